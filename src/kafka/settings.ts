@@ -1,0 +1,6 @@
+export interface KafkaSettings {
+  brokers: string[];
+  /** Absolute paths of PEM files. With none of them, the system's authorities are trusted. */
+  ssl: { ca?: string; cert?: string; key?: string } | null;
+  sasl: { mechanism: 'plain' | 'scram-sha-256' | 'scram-sha-512'; username: string; password: string } | null;
+}

@@ -1,0 +1,16 @@
+/** Whoever makes a log takes the topology's secrets out of every line. */
+export interface Log {
+  info(message: string): void;
+  warn(message: string): void;
+  error(message: string): void;
+}
+
+export const silentLog: Log = { info() {}, warn() {}, error() {} };
+
+export function prefixed(log: Log, prefix: string): Log {
+  return {
+    info: (message) => log.info(`${prefix}: ${message}`),
+    warn: (message) => log.warn(`${prefix}: ${message}`),
+    error: (message) => log.error(`${prefix}: ${message}`),
+  };
+}
