@@ -1,0 +1,33 @@
+// Makes a checkout ready to run: installs the packages if they are absent or out of date, then compiles to dist/.
+import { spawnSync } from 'node:child_process';
+import { chmodSync, existsSync, readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+const readJson = (path) => JSON.parse(readFileSync(path, 'utf8'));
+const { bin, dependencies, devDependencies } = readJson('package.json');
+
+function run(command, args, options) {
+  // Standard output belongs to the command that follows the build.
+  const { status, error } = spawnSync(command, args, { stdio: ['ignore', 2, 2], ...options });
+  if (error) throw error;
+  if (status !== 0) process.exit(status ?? 1);
+}
+
+function isInstalled() {
+  const { packages } = readJson('package-lock.json');
+  return Object.keys({ ...dependencies, ...devDependencies }).every((name) => {
+    const manifest = `node_modules/${name}/package.json`;
+    return existsSync(manifest) && readJson(manifest).version === packages[`node_modules/${name}`]?.version;
+  });
+}
+
+if (process.argv.includes('--install') && !isInstalled()) {
+  const args = ['ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund'];
+  run('npm', args, { shell: process.platform === 'win32' });
+}
+if (!process.argv.includes('--no-compile')) {
+  // Types are checked by `npm run typecheck`.
+  run(process.execPath, ['node_modules/typescript/bin/tsc', '--noCheck']);
+  if (existsSync(bin.weir)) chmodSync(bin.weir, 0o755);
+}
