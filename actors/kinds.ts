@@ -1,0 +1,4 @@
+import { dedupe } from './dedupe.ts';
+import type { RowActorKind } from './row-actor.ts';
+
+export const rowActorKinds: RowActorKind[] = [dedupe];
