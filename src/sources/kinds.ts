@@ -1,0 +1,4 @@
+import type { SourceKind } from './source.ts';
+import { topicSource } from './topic.ts';
+
+export const sourceKinds: SourceKind[] = [topicSource];
