@@ -1,0 +1,73 @@
+import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import type { RunningPipeline } from '../../engine/engine.ts';
+import { rejectReasons } from '../../values/reject.ts';
+import type { Redact } from '../redaction.ts';
+import type { StateValues } from './state-values.ts';
+
+const commitBucketsSeconds = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10];
+
+export const commitSeconds = (): Histogram =>
+  new Histogram({
+    name: 'weir_commit_duration_seconds',
+    help: 'How long commits take.',
+    labelNames: ['pipeline'],
+    buckets: commitBucketsSeconds,
+    registers: [],
+  });
+
+/** A registry for one scrape, so that keys that are gone leave nothing behind and two scrapes share nothing. */
+export function registryOf(pipelines: ReadonlyMap<RunningPipeline, StateValues>, redact: Redact): Registry {
+  const registry = new Registry();
+  const about = (name: string, help: string, labels: string[]) => ({
+    name,
+    help,
+    labelNames: ['pipeline', ...labels],
+    registers: [registry],
+  });
+  const counter = (name: string, help: string, ...labels: string[]): Counter => new Counter(about(name, help, labels));
+  const gauge = (name: string, help: string, ...labels: string[]): Gauge => new Gauge(about(name, help, labels));
+
+  const up = gauge('weir_pipeline_up', '0 while the pipeline has failed or is backing off, else 1.');
+  const records = counter('weir_records_total', 'Records read and committed, skipped and rejected ones too.');
+  const rejects = counter('weir_rejects_total', 'Records rejected, and rows that a sink refused.', 'reason');
+  const delivered = counter('weir_rows_delivered_total', 'Rows that a sink has taken.', 'sink');
+  const outbox = gauge('weir_outbox_rows', 'Rows that wait for a sink.', 'sink');
+  const lagRecords = gauge('weir_lag_records', 'Records not yet committed.', 'topic', 'partition');
+  const lagSeconds = gauge('weir_lag_seconds', 'Age of the last record of the partition that is furthest behind.');
+  const watermark = gauge('weir_watermark_seconds', 'The watermark, in seconds since 1970.');
+  const actors = gauge('weir_actors', 'Keys that have state.');
+  const stateValue = gauge('weir_state_value', 'A numeric column of a key, in its newest window.', 'key', 'column');
+  const omitted = gauge('weir_state_keys_omitted', 'Keys beyond metrics.max_keys, which weir_state_value leaves out.');
+
+  for (const [running, state] of pipelines) {
+    const pipeline = running.plan.name;
+    const status = running.status();
+    const topic = redact(running.plan.source.topic ?? '');
+    up.set({ pipeline }, status.phase === 'failed' || status.phase === 'backing_off' ? 0 : 1);
+    records.inc({ pipeline }, status.counts.records);
+    // Zeros too: Prometheus sees no increase in a series that begins at its first reject.
+    for (const reason of rejectReasons) rejects.inc({ pipeline, reason }, status.counts.rejects[reason] ?? 0);
+    for (const { id, deliveredRows, backlogRows } of status.sinks) {
+      delivered.inc({ pipeline, sink: redact(id) }, deliveredRows);
+      outbox.inc({ pipeline, sink: redact(id) }, backlogRows);
+    }
+    for (const { partition, lag } of status.partitions) lagRecords.set({ pipeline, topic, partition }, lag);
+    lagSeconds.set({ pipeline }, status.lagMs / 1000);
+    const { watermarkMs } = status;
+    if (watermarkMs !== null && Number.isFinite(watermarkMs)) watermark.set({ pipeline }, watermarkMs / 1000);
+    actors.set({ pipeline }, status.actors);
+    for (const { key, column, value } of state.values) stateValue.set({ pipeline, key, column }, value);
+    omitted.set({ pipeline }, state.omittedKeys);
+  }
+  addProcessMetrics(registry);
+  return registry;
+}
+
+/** Not prom-client's defaults: they keep a timer running in an idle process, and three of them fail promtool. */
+function addProcessMetrics(registry: Registry): void {
+  const about = (name: string, help: string) => ({ name, help, registers: [registry] });
+  const { user, system } = process.cpuUsage();
+  new Counter(about('process_cpu_seconds_total', 'User and system CPU time.')).inc((user + system) / 1e6);
+  new Gauge(about('process_resident_memory_bytes', 'Resident memory.')).set(process.memoryUsage.rss());
+  new Gauge(about('process_start_time_seconds', 'When the process began.')).set(performance.timeOrigin / 1000);
+}

@@ -1,0 +1,131 @@
+import { z } from 'zod';
+import type { RunningPipeline } from '../engine/engine.ts';
+import type { Pipeline } from '../topology/plan.ts';
+import { formatTimestamp } from '../values/timestamp.ts';
+import { type Column, typeName } from '../values/value.ts';
+import type { Redact } from './redaction.ts';
+
+const text = z.string();
+const count = z.int();
+const time = z.iso.datetime();
+const columnsSchema = z.array(z.object({ name: text, type: text }));
+
+export const pipelineSchema = z.object({
+  name: text,
+  status: z.enum(['starting', 'restoring', 'running', 'paused', 'backing_off', 'draining', 'failed', 'stopped']),
+  waiting_for: text.nullable().describe('One sentence on why nothing is coming out.'),
+  error: text.nullable().describe('Why it failed or is backing off.'),
+  warnings: z.array(text),
+  batch: count.describe('The number of the last commit.'),
+  lag: count.describe('Records that are not yet committed.'),
+  lag_seconds: z.number(),
+  actors: count,
+  watermark: time.nullable(),
+  counts: z
+    .object({
+      records: count.describe('All that were read, skipped and rejected ones too.'),
+      skipped: count,
+      rejected: count,
+      lost: count,
+      source_failures: count,
+      emitted: count,
+      rejects: z.record(text, count).describe('By reason.'),
+    })
+    .describe('Since the state began.'),
+  partitions: z.array(
+    z.object({ partition: count, position: count, end: count, lag: count, watermark: time.nullable() }),
+  ),
+  sinks: z.array(
+    z.object({
+      id: text,
+      kind: text,
+      mode: z.enum(['append', 'table']),
+      topic: text.nullable(),
+      backlog: count.describe('Rows in the outbox.'),
+      delivered: count,
+      error: text.nullable(),
+    }),
+  ),
+  rebuild: z.object({ done: count, total: count }).nullable().describe('Records replayed after an edit.'),
+  counting_since: z.record(text, time).describe('For each aggregate that was added with --carry.'),
+  source: z.object({ kind: text, label: text, topic: text.nullable() }),
+  upstream: z.array(text).describe('The pipelines that write what this one reads.'),
+  kind: text.describe('`pass`, `aggregate`, or the kind of actor.'),
+  key: z.array(text),
+  window: z.union([z.object({ size_ms: count, every_ms: count }), z.object({ gap_ms: count }), z.null()]),
+  columns: columnsSchema.describe('Of emitted rows.'),
+  state_columns: columnsSchema,
+});
+
+type Description = z.infer<typeof pipelineSchema>;
+
+export function describePipeline(pipeline: RunningPipeline, redact: Redact): Description {
+  const { plan } = pipeline;
+  const status = pipeline.status();
+  const { records, skipped, lost, sourceFailures, emitted, rejects } = status.counts;
+  const rejected = Object.values(rejects).reduce((sum, some) => sum + some, 0);
+  const clean = (sentence: string | null | undefined): string | null => (sentence ? redact(sentence) : null);
+  const topics = new Map([
+    ...plan.sinks.map(({ id, topic }) => [id, topic] as const),
+    ...plan.rejects.sinks.map(({ id, topic }) => [`rejects:${id}`, topic] as const),
+  ]);
+  return {
+    name: plan.name,
+    status: status.phase,
+    waiting_for: clean(status.waitingFor),
+    error: clean(status.error),
+    warnings: status.warnings.map((warning) => redact(warning)),
+    batch: status.batch,
+    lag: status.lag,
+    lag_seconds: status.lagMs / 1000,
+    actors: status.actors,
+    watermark: timeOf(status.watermarkMs),
+    counts: { records, skipped, rejected, lost, source_failures: sourceFailures, emitted, rejects },
+    partitions: status.partitions.map(({ partition, position, end, lag, watermarkMs }) => ({
+      partition,
+      position,
+      end,
+      lag,
+      watermark: timeOf(watermarkMs),
+    })),
+    sinks: status.sinks.map(({ id, kind, mode, backlogRows, deliveredRows, error }) => ({
+      id: redact(id),
+      kind,
+      mode,
+      topic: clean(topics.get(id)),
+      backlog: backlogRows,
+      delivered: deliveredRows,
+      error: clean(error),
+    })),
+    rebuild: status.rebuild,
+    counting_since: Object.fromEntries(
+      Object.entries(status.countingSinceMs).map(([name, ms]) => [name, formatTimestamp(ms)]),
+    ),
+    source: { kind: plan.source.kind, label: redact(plan.source.label), topic: clean(plan.source.topic) },
+    upstream: plan.upstream,
+    kind: plan.work.kind === 'actor' ? plan.work.plan.kind : plan.work.kind,
+    key: plan.key.map(({ name }) => name),
+    window: windowOf(plan),
+    columns: describeColumns(plan.columns),
+    state_columns: describeColumns(stateColumns(plan)),
+  };
+}
+
+function timeOf(ms: number | null): string | null {
+  return ms !== null && Number.isFinite(ms) ? formatTimestamp(ms) : null;
+}
+
+function windowOf({ work }: Pipeline): Description['window'] {
+  if (work.kind !== 'aggregate' || !work.window) return null;
+  const { window } = work;
+  return window.kind === 'session' ? { gap_ms: window.gapMs } : { size_ms: window.sizeMs, every_ms: window.everyMs };
+}
+
+function stateColumns({ work, key, columns }: Pipeline): Column[] {
+  if (work.kind === 'actor') return [...key, ...work.plan.stateColumns];
+  return work.kind === 'aggregate' ? columns : [];
+}
+
+function describeColumns(columns: readonly Column[]): Description['columns'] {
+  return columns.map(({ name, type }) => ({ name, type: typeName(type) }));
+}

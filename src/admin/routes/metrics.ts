@@ -1,0 +1,48 @@
+import { z } from 'zod';
+import type { Engine, RunningPipeline } from '../../engine/engine.ts';
+import { commitSeconds, registryOf } from '../metrics/registry.ts';
+import { readStateValues, type StateValues } from '../metrics/state-values.ts';
+import { Pace } from '../pace.ts';
+import type { Redact } from '../redaction.ts';
+import { type Route, route } from '../route.ts';
+
+/** It times commits until `closing` aborts. */
+export function metricsRoute(engine: Engine, redact: Redact, closing: AbortSignal): Route {
+  const commits = commitSeconds();
+  const unwatches = [...engine.pipelines].map(([pipeline, running]) => {
+    commits.zero({ pipeline });
+    return running.watch(({ durationMs }) => commits.observe({ pipeline }, durationMs / 1000), { rows: false });
+  });
+  closing.addEventListener('abort', () => {
+    for (const unwatch of unwatches) unwatch();
+  });
+
+  async function scrape(): Promise<string> {
+    const pace = new Pace(closing);
+    const states = new Map<RunningPipeline, StateValues>();
+    for (const pipeline of engine.pipelines.values()) {
+      states.set(pipeline, await readStateValues(pipeline, redact, pace));
+    }
+    const registry = registryOf(states, redact);
+    registry.registerMetric(commits);
+    return registry.metrics();
+  }
+
+  // Scrapes that overlap share one reading, so they hold one snapshot between them.
+  let scraping: Promise<string> | undefined;
+  return route({
+    id: 'getMetrics',
+    method: 'GET',
+    url: '/metrics',
+    summary: 'Metrics for Prometheus',
+    answers: { 'text/plain': z.string() },
+    async handle({ reply }) {
+      scraping ??= scrape().finally(() => {
+        scraping = undefined;
+      });
+      const text = await scraping;
+      reply.type('text/plain; version=0.0.4; charset=utf-8');
+      return text;
+    },
+  });
+}

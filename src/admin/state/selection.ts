@@ -1,0 +1,61 @@
+import type { Scan, Snapshot } from '../../engine/engine.ts';
+import type { Row } from '../../values/value.ts';
+import { ApiError } from '../api-error.ts';
+import type { Pace } from '../pace.ts';
+
+/** The rows that a request asks for, in stored order. */
+export interface Selection {
+  /** Can be called again and again. */
+  scan(cursor?: string): Scan;
+  matches(row: Row): boolean;
+  pace: Pace;
+}
+
+export interface Page {
+  rows: Row[];
+  /** The cursor of the next page, or null after the last. */
+  next: string | null;
+}
+
+/** A page ends early once its texts are this long, so that `limit` large rows cannot exhaust memory. */
+const maxPageCharacters = 32 * 1024 * 1024;
+
+export async function storedPage({ scan, matches, pace }: Selection, limit: number, cursor?: string): Promise<Page> {
+  const rows: Row[] = [];
+  const scanning = scan(cursor);
+  let characters = 0;
+  let next: string | null = null;
+  for (const row of scanning) {
+    if (matches(row)) {
+      if (next !== null) return { rows, next };
+      rows.push(row);
+      for (const value of row) if (typeof value === 'string') characters += value.length;
+      if (rows.length === limit || characters > maxPageCharacters) next = scanning.cursor();
+    }
+    if (pace.due()) await pace.rest();
+  }
+  return { rows, next: null };
+}
+
+/** Each key's newest row. The cursor counts keys, so keys that come or go between two pages shift the second. */
+export function newestScan(snapshot: Snapshot, cursor = 'n0'): Scan {
+  if (!/^n\d{1,15}$/.test(cursor)) throw badCursor();
+  const skipped = Number(cursor.slice(1));
+  let passed = 0;
+  return {
+    *[Symbol.iterator]() {
+      for (const { row } of snapshot.newest()) yield ++passed > skipped ? row : passedOver;
+    },
+    cursor: () => `n${Math.max(passed, skipped)}`,
+  };
+}
+
+/** Stands for a row before the cursor, so that skipping many is paced like reading them. It must never match. */
+export const passedOver: Row = [];
+
+export function badCursor(): ApiError {
+  return new ApiError(
+    'bad_request',
+    'This cursor is not the "next" of a request with the same sort. Start without it.',
+  );
+}
