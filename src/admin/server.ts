@@ -7,6 +7,7 @@ import { openApiRoute } from './openapi.ts';
 import { changesRoute } from './routes/changes.ts';
 import { healthRoutes } from './routes/health.ts';
 import { metricsRoute } from './routes/metrics.ts';
+import { pageRoutes } from './routes/page.ts';
 import { pipelineRoutes } from './routes/pipelines.ts';
 import { stateRoutes } from './routes/state.ts';
 
@@ -35,6 +36,7 @@ export async function startAdmin({ topology, engine, topics, log, port }: AdminO
     changesRoute(engine, redact),
     metricsRoute(engine, redact, closing.signal),
     ...healthRoutes(engine),
+    ...pageRoutes(topology.admin.token),
   ];
   routes.push(openApiRoute([...routes], Boolean(topology.admin.token)));
   const admin = { ...topology.admin, port: port ?? topology.admin.port };

@@ -1,0 +1,78 @@
+import { connect, signOut } from './api.js';
+import { say, setText } from './dom.js';
+import { drawGraph } from './graph.js';
+import { openPipeline } from './pipeline-view.js';
+
+const pollMs = 1000;
+const rateSpanMs = 5000;
+const byId = (id) => document.getElementById(id);
+
+export function start(headers) {
+  const api = connect(headers);
+  const samples = new Map();
+  let pipelines = [];
+  let outline;
+  let graph;
+  let view;
+
+  /** Records a second, over the last few polls. */
+  function rateOf({ name, counts }) {
+    const now = { ms: performance.now(), records: counts.records };
+    const recent = (samples.get(name) ?? []).filter(({ ms, records }) => now.ms - ms < rateSpanMs && records <= now.records);
+    samples.set(name, [...recent, now]);
+    const first = recent[0];
+    return first && now.ms - first.ms > pollMs / 2 ? ((now.records - first.records) * 1000) / (now.ms - first.ms) : undefined;
+  }
+
+  function draw() {
+    const chosen =
+      pipelines.find(({ name }) => `#${encodeURIComponent(name)}` === location.hash) ??
+      pipelines.find(({ kind }) => kind !== 'pass') ??
+      pipelines[0];
+    if (!chosen) return;
+    if (view?.name !== chosen.name) {
+      view?.close();
+      view = openPipeline(byId('pipeline'), chosen, api.pipeline(chosen.name), poll);
+    }
+    graph.update(pipelines, chosen.name);
+    view.update(chosen);
+  }
+
+  function showConnection(text, tone) {
+    say(byId('connection'), text);
+    byId('connection').className = `badge ${tone}`;
+    document.body.classList.toggle('offline', tone === 'bad');
+  }
+
+  async function poll() {
+    const answer = await api.pipelines().catch(() => null);
+    if (!answer) return showConnection('no answer; trying again', 'bad');
+    showConnection('live', 'good');
+    document.querySelector('main').hidden = false;
+    document.title = answer.name === 'weir' ? 'weir' : `${answer.name} · weir`;
+    setText(byId('topology'), answer.name === 'weir' ? '' : answer.name);
+    pipelines = answer.pipelines.map((pipeline) => ({ ...pipeline, rate: rateOf(pipeline) }));
+    // weir may have been started again with an edited topology.
+    const next = JSON.stringify(
+      pipelines.map((one) => [one.name, one.source, one.key, one.window, one.columns, one.sinks.map(({ id }) => id)]),
+    );
+    if (next !== outline) {
+      outline = next;
+      graph?.close();
+      graph = drawGraph(byId('graph'), pipelines);
+      view?.close();
+      view = undefined;
+    }
+    draw();
+  }
+
+  async function keepPolling() {
+    if (!document.hidden) await poll().catch(reportError);
+    setTimeout(keepPolling, pollMs);
+  }
+
+  byId('sign-out').hidden = !headers.authorization;
+  byId('sign-out').addEventListener('click', signOut);
+  addEventListener('hashchange', draw);
+  keepPolling();
+}
