@@ -34,7 +34,7 @@ export function registryOf(pipelines: ReadonlyMap<RunningPipeline, StateValues>,
   const outbox = gauge('weir_outbox_rows', 'Rows that wait for a sink.', 'sink');
   const lagRecords = gauge('weir_lag_records', 'Records not yet committed.', 'topic', 'partition');
   const lagSeconds = gauge('weir_lag_seconds', 'Age of the last record of the partition that is furthest behind.');
-  const watermark = gauge('weir_watermark_seconds', 'The watermark, in seconds since 1970.');
+  const watermark = gauge('weir_watermark_seconds', 'The watermark, in seconds since 1970; 0 until there is one.');
   const actors = gauge('weir_actors', 'Keys that have state.');
   const stateValue = gauge('weir_state_value', 'A numeric column of a key, in its newest window.', 'key', 'column');
   const omitted = gauge('weir_state_keys_omitted', 'Keys beyond metrics.max_keys, which weir_state_value leaves out.');
@@ -53,8 +53,10 @@ export function registryOf(pipelines: ReadonlyMap<RunningPipeline, StateValues>,
     }
     for (const { partition, lag } of status.partitions) lagRecords.set({ pipeline, topic, partition }, lag);
     lagSeconds.set({ pipeline }, status.lagMs / 1000);
-    const { watermarkMs } = status;
-    if (watermarkMs !== null && Number.isFinite(watermarkMs)) watermark.set({ pipeline }, watermarkMs / 1000);
+    // A watermark that a silent partition keeps from ever starting must show too, or no alert could see it.
+    const watermarkMs = status.watermarkMs ?? 0;
+    const hasWatermark = running.plan.time.delayMs !== null && Number.isFinite(watermarkMs);
+    if (hasWatermark) watermark.set({ pipeline }, watermarkMs / 1000);
     actors.set({ pipeline }, status.actors);
     for (const { key, column, value } of state.values) stateValue.set({ pipeline, key, column }, value);
     omitted.set({ pipeline }, state.omittedKeys);

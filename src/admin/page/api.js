@@ -41,7 +41,8 @@ export function connect(headers) {
     pipeline(name) {
       const base = `/${encodeURIComponent(name)}`;
       return {
-        get: async (what, query, signal) => parseExactly(await (await send(`${base}/${what}`, query, { signal })).text()),
+        get: async (what, query, signal) =>
+          parseExactly(await (await send(`${base}/${what}`, query, { signal })).text()),
         post: (action) => send(`${base}/${action}`, {}, { method: 'POST' }),
         /** Follows /changes until `signal` aborts. Not with EventSource, which cannot send the token. */
         async follow(query, signal, onEvent) {

@@ -18,10 +18,14 @@ export function start(headers) {
   /** Records a second, over the last few polls. */
   function rateOf({ name, counts }) {
     const now = { ms: performance.now(), records: counts.records };
-    const recent = (samples.get(name) ?? []).filter(({ ms, records }) => now.ms - ms < rateSpanMs && records <= now.records);
+    const recent = (samples.get(name) ?? []).filter(
+      ({ ms, records }) => now.ms - ms < rateSpanMs && records <= now.records,
+    );
     samples.set(name, [...recent, now]);
     const first = recent[0];
-    return first && now.ms - first.ms > pollMs / 2 ? ((now.records - first.records) * 1000) / (now.ms - first.ms) : undefined;
+    return first && now.ms - first.ms > pollMs / 2
+      ? ((now.records - first.records) * 1000) / (now.ms - first.ms)
+      : undefined;
   }
 
   function draw() {

@@ -3,7 +3,8 @@ const compact = new Intl.NumberFormat('en-US', { notation: 'compact', maximumSig
 
 export const count = (number) => grouped.format(number);
 export const brief = (number) => (Math.abs(number) < 10_000 ? count(number) : compact.format(number));
-export const rate = (perSecond) => (perSecond === undefined ? '–' : brief(perSecond < 10 ? perSecond : Math.round(perSecond)));
+export const rate = (perSecond) =>
+  perSecond === undefined ? '–' : brief(perSecond < 10 ? perSecond : Math.round(perSecond));
 export const words = (name) => name.replaceAll('_', ' ');
 export const isNumeric = ({ type }) => /^(int|double|decimal)/.test(type);
 

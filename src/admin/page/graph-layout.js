@@ -6,7 +6,9 @@ export function layOut(pipelines) {
     return nodes.get(id);
   };
   const place = (id, kind, label, topic) =>
-    topic ? node(`topic ${topic}`, { kind: 'topic', label: topic }) : node(id, { kind, label: withoutKind(label, kind) });
+    topic
+      ? node(`topic ${topic}`, { kind: 'topic', label: topic })
+      : node(id, { kind, label: withoutKind(label, kind) });
   const link = (from, to, pipeline, sink) => {
     from.next.push({ to, pipeline, sink });
     to.fed = true;

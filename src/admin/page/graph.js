@@ -15,7 +15,9 @@ export function drawGraph(parent, pipelines) {
     node.box.style.gridArea = `${node.row + 1} / ${node.column + 1}`;
     grid.append(node.box);
   }
-  const edges = nodes.flatMap((from) => from.next.map((edge) => ({ ...edge, from, wire: wires.appendChild(svg('path')) })));
+  const edges = nodes.flatMap((from) =>
+    from.next.map((edge) => ({ ...edge, from, wire: wires.appendChild(svg('path')) })),
+  );
   parent.replaceChildren(grid);
 
   const resizing = new ResizeObserver(() => {
@@ -43,7 +45,9 @@ export function drawGraph(parent, pipelines) {
 }
 
 function placeBox({ kind, label }) {
-  const name = label ? [element('small', {}, kind), element('span', { title: label }, label)] : [element('span', {}, kind)];
+  const name = label
+    ? [element('small', {}, kind), element('span', { title: label }, label)]
+    : [element('span', {}, kind)];
   return element('div.place', {}, ...name, element('em', { hidden: '' }));
 }
 

@@ -12,7 +12,10 @@ export function createStateCharts({ pipeline, api, closed, keepFresh }, searchTe
   const measures = columns.filter((column) => isNumeric(column) && !key.includes(column.name));
   const hasBars = measures.length > 0 && keyColumns.length > 0;
   const hasLine =
-    measures.length > 0 && window && keyColumns.length === key.length && columns.some(({ name }) => name === 'window_start');
+    measures.length > 0 &&
+    window &&
+    keyColumns.length === key.length &&
+    columns.some(({ name }) => name === 'window_start');
   const labelOf = (row) => keyColumns.map(({ name, type }) => shown(row[name], type)).join(' / ');
   const keyOf = (row) => JSON.stringify(key.map((name) => (row[name] === null ? null : exact(row[name]))));
   let measure = measures[0];

@@ -19,7 +19,11 @@ export function stateTab(context) {
   const pager = createPager(reload);
   const card = element('div.card.listing', {}, table.node, pager.node);
   const rows = keepFresh(async (signal) => {
-    const page = await api.get('state', { ...pager.query(), sort, search: search.value, newest: newest.checked }, signal);
+    const page = await api.get(
+      'state',
+      { ...pager.query(), sort, search: search.value, newest: newest.checked },
+      signal,
+    );
     table.show(page.rows, search.value ? 'No key matches.' : 'No state yet. It appears with the first commit.');
     pager.show(page);
     card.ariaBusy = 'false';

@@ -48,7 +48,8 @@ export function pageRoutes(token: string | null): Route[] {
       async handle({ name, reply }) {
         files ??= await readPageFiles();
         const text = files.modules.get(name);
-        if (!text) throw new ApiError('not_found', `The page has no "${name}". ${hint(name, [...files.modules.keys()])}`);
+        if (!text)
+          throw new ApiError('not_found', `The page has no "${name}". ${hint(name, [...files.modules.keys()])}`);
         reply.type('text/javascript; charset=utf-8');
         return text;
       },
