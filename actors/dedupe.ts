@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { positiveDuration } from '../src/topology/options.ts';
+import { besideKey } from './planning.ts';
 import type { RowActor, RowActorKind } from './row-actor.ts';
 
 const options = z.strictObject({
@@ -15,16 +16,16 @@ const options = z.strictObject({
 
 /** The state is one number, the time of the row that passed, since there may be millions of keys. */
 function dedupeActor(withinMs: number | undefined): RowActor<number> {
-  const remember = (passedMs: number): number | undefined => withinMs && passedMs + withinMs;
+  const forgetAtMs = (passedMs: number): number | undefined => withinMs && passedMs + withinMs;
   return {
     receive(passedMs, row, timeMs) {
       const isRepeat = passedMs !== null && (withinMs === undefined || timeMs < passedMs + withinMs);
-      if (isRepeat) return { state: passedMs, wakeAtMs: remember(passedMs) };
-      return { state: timeMs, emit: [row], wakeAtMs: remember(timeMs) };
+      if (isRepeat) return { state: passedMs, wakeAtMs: forgetAtMs(passedMs) };
+      return { state: timeMs, emit: [row], wakeAtMs: forgetAtMs(timeMs) };
     },
     wake(passedMs, timeMs) {
       // A timer may have been set under a shorter `within`.
-      const dueMs = remember(passedMs);
+      const dueMs = forgetAtMs(passedMs);
       return dueMs !== undefined && dueMs <= timeMs ? { state: null } : { state: passedMs, wakeAtMs: dueMs };
     },
     show: (passedMs) => [passedMs],
@@ -37,11 +38,11 @@ export const dedupe: RowActorKind<z.infer<typeof options>> = {
     'Passes the first row of each key unchanged and drops its repeats. With `within`, the key is forgotten that long ' +
     'after the row that passed, and its next row passes again. The state shows `first_seen`.',
   options,
-  plan: (written, { columns }) => ({
+  plan: (written, { columns, key }) => ({
     kind: 'dedupe',
     fingerprint: `dedupe within ${written.dedupe?.within ?? 'ever'}`,
     columns: [...columns],
-    stateColumns: [{ name: 'first_seen', type: { kind: 'timestamp' } }],
+    stateColumns: besideKey([{ name: 'first_seen', type: { kind: 'timestamp' } }], key),
     actor: dedupeActor(written.dedupe?.within),
   }),
 };
