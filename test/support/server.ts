@@ -16,3 +16,13 @@ export interface TestServer {
 
 /** Downloads and builds are kept here, outside the checkout, from one run to the next. */
 export const cacheFolder: string = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'weir-test');
+
+/** A server of a test's own, which it may take down and bring back at the same address. */
+export interface RestartableServer {
+  address: string;
+  /** Ends it as a crash would. Its data stays. */
+  halt(): Promise<void>;
+  resume(): Promise<void>;
+  /** Ends it and removes its data. */
+  stop(): Promise<void>;
+}

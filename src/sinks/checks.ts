@@ -1,0 +1,47 @@
+import { z } from 'zod';
+import { nearest } from '../system/nearest.ts';
+import { isWholeRecord } from '../values/value.ts';
+import type { SinkChecking } from './sink.ts';
+
+/** `byDefault` finishes the sentence "The default is …". */
+export function modeOption(byDefault: string) {
+  return z
+    .enum(['append', 'table'])
+    .optional()
+    .describe(`\`append\` adds each emitted row; \`table\` mirrors the current result. The default is ${byDefault}.`);
+}
+
+export function hasTable(checking: SinkChecking): boolean {
+  if (checking.aggregated) return true;
+  checking.problem(['mode'], 'mode: table mirrors the result of aggregate, and these rows are none. Use mode: append.');
+  return false;
+}
+
+/** For a sink that keeps a table up to date row by row. */
+export function hasIdentity(checking: SinkChecking): boolean {
+  if (checking.identity) return true;
+  if (!hasTable(checking)) return false;
+  checking.problem(
+    [],
+    'In table mode this sink finds each row by its window and key, but `then` drops, changes or multiplies them. ' +
+      'Leave those columns as they are, or use mode: append.',
+  );
+  return false;
+}
+
+/** `what` needs named, typed columns. */
+export function hasFields(checking: SinkChecking, option: string, what: string): boolean {
+  if (!isWholeRecord(checking.columns)) return true;
+  checking.problem([option], `${what} needs columns, and this pipeline passes whole records on. Declare its fields.`);
+  return false;
+}
+
+/** The index of the column that the option at `path` names. */
+export function findColumn(checking: SinkChecking, path: (string | number)[], name: string): number | undefined {
+  const names = checking.columns.map((column) => column.name);
+  if (names.includes(name)) return names.indexOf(name);
+  const meant = nearest(name, names);
+  const remedy = meant ? `Did you mean ${meant}?` : `The columns are ${names.join(', ')}.`;
+  checking.problem(path, `The rows have no column ${JSON.stringify(name)}. ${remedy}`);
+  return undefined;
+}

@@ -1,0 +1,19 @@
+import { jsonEncoder } from '../formats/output/json.ts';
+import { textOf } from '../formats/output/text.ts';
+import type { Column, Row } from '../values/value.ts';
+
+/** Writes the values of `columns` as one text: a single one plainly (null stays null), others as a JSON object. */
+export function keyEncoder(columns: readonly Column[]): (values: Row) => string | null {
+  if (columns.length !== 1) return jsonEncoder(columns);
+  return ([value]) => (value === null ? null : textOf(value, columns[0].type));
+}
+
+export function pick<Item>(items: readonly Item[], indexes: readonly number[]): Item[] {
+  return indexes.map((index) => items[index]);
+}
+
+/** Where the `wanted` columns are in a delivery. Null if it is from before an edit and lacks one of them. */
+export function locate(columns: readonly Column[], wanted: readonly Column[]): number[] | null {
+  const indexes = wanted.map(({ name }) => columns.findIndex((column) => column.name === name));
+  return indexes.includes(-1) ? null : indexes;
+}

@@ -1,0 +1,113 @@
+import { z } from 'zod';
+import { jsonEncoder } from '../formats/output/json.ts';
+import type { Message } from '../formats/records.ts';
+import { type Compression, compressions } from '../topics/topics.ts';
+import { topicName } from '../topology/options.ts';
+import type { Column, Row } from '../values/value.ts';
+import { findColumn, hasFields, hasIdentity, modeOption } from './checks.ts';
+import { keyEncoder, locate, pick } from './row-key.ts';
+import type { ParcelWriter, Refusal, SinkContext, SinkKind } from './sink.ts';
+import { writerName } from './writer-name.ts';
+
+/** Parcels share a transaction until it holds about this much. */
+const transactionBytes = 16 * 1024 * 1024;
+
+/** A compacted topic needs a key on every message, so a table's null key is a byte that no text has. */
+const nullKey = Buffer.from([0xff]);
+
+const options = z.strictObject({
+  topic: topicName.describe('The topic to write. It is created if it is absent.'),
+  mode: modeOption('`append`'),
+  key: z.string().optional().describe('The column that gives each message its key. By default, the window and key.'),
+  compression: z.enum(compressions).optional().describe('How Kafka batches are compressed.'),
+  partitions: z.int().min(1).max(10_000).optional().describe('How many partitions a new Kafka topic gets.'),
+});
+
+interface Target {
+  id: string;
+  topic: string;
+  mode: 'append' | 'table';
+  /** Null: messages have no key. */
+  keyColumns: Column[] | null;
+  compression?: Compression;
+  partitions?: number;
+}
+
+export const topicSink: SinkKind<z.output<typeof options>> = {
+  name: 'topic',
+  docs: `Writes each row as a JSON message, exactly once for a consumer that reads committed records.
+A key of one column is its plain text; a key of several is a JSON object. Rows that are not aggregated have no key
+unless \`key\` names one. Table mode also writes a tombstone for each row that leaves the result.`,
+  options,
+  plan({ topic, mode = 'append', key, compression, partitions }, checking) {
+    if (mode === 'table' && !hasIdentity(checking)) return undefined;
+    let keyIndexes = mode === 'table' || checking.identity?.length ? checking.identity : null;
+    if (key !== undefined) {
+      const index = hasFields(checking, 'key', 'key') ? findColumn(checking, ['key'], key) : undefined;
+      if (index === undefined) return undefined;
+      if (mode === 'table' && String(keyIndexes) !== String(index)) {
+        checking.problem(['key'], `${key} alone does not tell the rows of this table apart. Leave key out.`);
+        return undefined;
+      }
+      keyIndexes = [index];
+    }
+    const id = `topic:${topic}`;
+    const keyColumns = keyIndexes && pick(checking.columns, keyIndexes);
+    const open = (context: SinkContext) =>
+      openWriter({ id, topic, mode, keyColumns, compression, partitions }, context);
+    return { kind: 'topic', id, mode, topic, takes: 'parcels', open };
+  },
+};
+
+async function openWriter(target: Target, context: SinkContext): Promise<ParcelWriter> {
+  const { topic, compression, partitions } = target;
+  const writer = writerName(context, target.id);
+  const producer = await context.topics.markedProducer(topic, writer, { compression, partitions });
+  let marker = producer.marker;
+  let maxBytes: number | undefined;
+  return {
+    async write({ columns, parcels, last }) {
+      maxBytes ??= await context.topics.maxMessageBytes(topic);
+      const keyIndexes = target.keyColumns && locate(columns, target.keyColumns);
+      // Changes to a table that had another key: the whole new table follows them.
+      if (!keyIndexes && target.mode === 'table') return {};
+      const encode = jsonEncoder(columns);
+      const encodeKey = keyEncoder(pick(columns, keyIndexes ?? []));
+      const ofIdentity = (values: Row) => encodeKey(values) ?? (target.mode === 'table' ? nullKey : null);
+      const refused: Refusal[] = [];
+      let messages: Message[] = [];
+      let bytes = 0;
+      for (const { number, clear, removed, rows } of parcels) {
+        const isNew = number > marker;
+        const add = (message: Message, limit: number): boolean => {
+          const length = (message.key?.length ?? 0) + (message.value?.length ?? 0);
+          // A character is at most three bytes for each of its code units, so most messages need no measuring.
+          if (length * 3 > limit && sizeOf(message) > limit) return false;
+          if (isNew) messages.push(message);
+          bytes += length;
+          return true;
+        };
+        if (clear && isNew && marker > 0) {
+          context.log.warn(`the table is sent anew to topic ${topic}; keys that it no longer has get no tombstone`);
+        }
+        for (const identity of removed) add({ key: ofIdentity(identity), value: null }, maxBytes);
+        for (const row of rows) {
+          const message = { key: keyIndexes && ofIdentity(pick(row, keyIndexes)), value: encode(row) };
+          if (add(message, maxBytes)) continue;
+          refused.push({ row, message: `The row is ${sizeOf(message)} bytes; topic ${topic} takes ${maxBytes}.` });
+          if (target.mode === 'table') add({ key: message.key, value: null }, maxBytes);
+        }
+        if (isNew && (bytes >= transactionBytes || number === last)) {
+          await producer.send(messages, number);
+          [marker, messages, bytes] = [number, [], 0];
+        }
+      }
+      return { refused };
+    },
+    close: () => producer.close(),
+  };
+}
+
+function sizeOf({ key, value }: Message): number {
+  return Buffer.byteLength(key ?? '') + Buffer.byteLength(value ?? '');
+}
