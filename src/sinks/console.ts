@@ -71,5 +71,5 @@ function appending({ pipeline, print }: SinkContext, limit = Number.POSITIVE_INF
 }
 
 function asLines(columns: readonly Column[], rows: Row[]): string {
-  return `${(isWholeRecord(columns) ? rows.join('\n') : renderTable(columns, rows)).trimEnd()}\n`;
+  return isWholeRecord(columns) ? `${rows.join('\n')}\n` : renderTable(columns, rows);
 }

@@ -27,10 +27,6 @@ export function appendingWriter(path: string, format: FileFormat, context: SinkC
   async function moveToEnd(file: FileHandle, parcel: number, row: number): Promise<void> {
     let { size } = await file.stat();
     if (size < cursor.offset) context.log.warn(`${path} was moved away or shortened; rows go on from its end`);
-    if (mayFindOwnRows && size > cursor.offset && (await holdsOnlyZeros(file, cursor.offset, size))) {
-      await file.truncate(cursor.offset);
-      size = cursor.offset;
-    }
     if (size > 0 && (await readAt(file, size - 1, 1))[0] !== newline) {
       await file.appendFile('\n');
       size++;
@@ -53,15 +49,17 @@ export function appendingWriter(path: string, format: FileFormat, context: SinkC
       else if (!mayFindOwnRows || size < cursor.offset) await moveToEnd(file, number, firstRow);
       else {
         const found = await readAt(file, cursor.offset, bytes.length);
-        let keptBytes = found.length;
-        if (found.equals(bytes.subarray(0, found.length))) cursor.offset += keptBytes;
-        else {
-          const kept = leadingLines(found, lines);
-          keptBytes = kept.bytes;
-          cursor.offset += keptBytes;
+        const differsAt = found.findIndex((byte, index) => byte !== bytes[index]);
+        let kept = { count: 0, bytes: found.length };
+        if (differsAt >= 0 && (await holdsOnlyZeros(file, cursor.offset + differsAt, size))) {
+          await file.truncate(cursor.offset + differsAt);
+          kept.bytes = differsAt;
+        } else if (differsAt >= 0) kept = leadingLines(found, lines);
+        cursor.offset += kept.bytes;
+        bytes = bytes.subarray(kept.bytes);
+        if (bytes.length > 0 && cursor.offset < (await file.stat()).size) {
           await moveToEnd(file, number, firstRow + kept.count);
         }
-        bytes = bytes.subarray(keptBytes);
       }
       await file.appendFile(bytes);
       cursor = { ...cursor, parcel: number + 1, row: 0, offset: cursor.offset + bytes.length };
