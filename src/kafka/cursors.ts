@@ -1,0 +1,162 @@
+import type { Checkpoint, Reading } from '../sources/source.ts';
+import { Failure } from '../system/failure.ts';
+import type { Log } from '../system/log.ts';
+import type { TopicReading } from '../topics/topics.ts';
+import type { Value } from '../values/value.ts';
+import type { Cluster } from './cluster.ts';
+import type { Layout } from './metadata.ts';
+import {
+  firstOffsets,
+  gapFailure,
+  idIn,
+  isAnotherTopic,
+  notesOf,
+  originIn,
+  presentEnds,
+  rewrittenNote,
+} from './positions.ts';
+import { listOffsets } from './topic-admin.ts';
+
+/** How far one partition has been fetched. */
+export interface Cursor {
+  readonly partition: number;
+  /** The id of the topic that `offset` refers to. */
+  id: string | null;
+  offset: number;
+  stopAt: number;
+  /** Whether the partition is known to hold `offset`. Nothing is fetched until it is. */
+  verified: boolean;
+  /** When a chunk last said where the partition ends. */
+  toldAtMs: number;
+  /** For the next chunk to carry. */
+  news: { notes?: Map<string, Value>; lost?: number };
+}
+
+/** Keeps a cursor for each partition, at an offset that the topic really holds. */
+export class Cursors {
+  readonly all: Cursor[] = [];
+  private readonly cluster: Cluster;
+  private readonly log: Log;
+  private readonly reading: Reading;
+  private readonly options: TopicReading;
+  /** A replay must start where the first reading did. */
+  private readonly history: Checkpoint;
+  private start: TopicReading['start'];
+
+  constructor(cluster: Cluster, log: Log, reading: Reading, options: TopicReading) {
+    this.cluster = cluster;
+    this.log = log;
+    this.reading = reading;
+    this.options = options;
+    this.start = options.start;
+    this.history = typeof reading.until === 'object' ? reading.until : reading.from;
+  }
+
+  /** Whatever a topic holds when it appears came after we started. */
+  sawNoTopic(): void {
+    if (this.start === 'latest') this.start = 'earliest';
+  }
+
+  /** Brings the cursors into line with `layout`, and gives the stable end of each that may now be marked verified. */
+  async align(layout: Layout): Promise<Map<Cursor, number>> {
+    if (this.all.length === 0) await this.place(layout);
+    if (this.reading.until === 'never') {
+      while (this.all.length < layout.leaders.length) this.add(layout, 0, Number.POSITIVE_INFINITY);
+    }
+    if (this.all.some((cursor) => isAnotherTopic(cursor.id, layout))) await this.restart(layout);
+    const doubted = this.all.filter((cursor) => !cursor.verified && layout.leaders[cursor.partition]);
+    const partitions = doubted.map((cursor) => cursor.partition);
+    const [starts, ends, stable] = await Promise.all(
+      (['start', 'end', 'stable'] as const).map((place) => listOffsets(this.cluster, layout, partitions, place)),
+    );
+    for (const cursor of doubted) {
+      this.verify(cursor, layout, starts.get(cursor.partition) ?? 0, ends.get(cursor.partition) ?? 0);
+    }
+    return new Map(doubted.map((cursor) => [cursor, stable.get(cursor.partition) ?? 0]));
+  }
+
+  private async place(layout: Layout): Promise<void> {
+    const isFirstRun = originIn(this.history, 0) === undefined;
+    const origins = isFirstRun ? await firstOffsets(this.cluster, layout, this.start) : undefined;
+    const stops = await this.stopsIn(layout);
+    for (const partition of layout.leaders.keys()) this.add(layout, origins?.get(partition) ?? 0, stops(partition));
+    // The very first chunk carries every origin. Else, after a crash, the rest would pass for new partitions.
+    if (isFirstRun) for (const { news } of this.all.slice(1)) note(this.all[0], [...(news.notes ?? [])]);
+  }
+
+  private async stopsIn(layout: Layout): Promise<(partition: number) => number> {
+    const { until } = this.reading;
+    if (until === 'never') return () => Number.POSITIVE_INFINITY;
+    if (until !== 'now') return (partition) => until.offsets.get(partition) ?? 0;
+    const { ends, held } = await presentEnds(this.cluster, layout);
+    if (held > 0) this.log.warn(`${held} records of topic ${layout.topic} wait behind an open transaction`);
+    return (partition) => ends.get(partition) ?? 0;
+  }
+
+  private add(layout: Layout, firstOffset: number, stopAt: number): void {
+    const { from } = this.reading;
+    const partition = this.all.length;
+    const origin = originIn(this.history, partition) ?? firstOffset;
+    const id = idIn(this.history, partition) ?? layout.id;
+    const offset = from.offsets.get(partition) ?? origin;
+    const cursor: Cursor = { partition, id, offset, stopAt, verified: false, toldAtMs: 0, news: {} };
+    this.all.push(cursor);
+    if (originIn(from, partition) === undefined || idIn(from, partition) !== id) {
+      note(cursor, notesOf(partition, id, origin));
+    }
+  }
+
+  private async restart(layout: Layout): Promise<void> {
+    const what = `Topic ${layout.topic} was deleted and created again, so the stored offsets mean nothing in it.`;
+    if (!this.maySkip) throw gapFailure(what, 'read the new topic from its start');
+    const stops = await this.stopsIn(layout);
+    this.log.warn(`${what} Reading the new topic from its start.`);
+    this.all.length = Math.min(this.all.length, layout.leaders.length);
+    for (const { partition, id } of this.all) {
+      if (!isAnotherTopic(id, layout)) continue;
+      const stopAt = stops(partition);
+      // A new object, so that a fetch which is still under way cannot move it.
+      const cursor: Cursor = { partition, id: layout.id, offset: 0, stopAt, verified: false, toldAtMs: 0, news: {} };
+      note(cursor, [...notesOf(partition, layout.id, 0), [rewrittenNote, true]]);
+      this.all[partition] = cursor;
+    }
+  }
+
+  private verify(cursor: Cursor, layout: Layout, start: number, end: number): void {
+    const { offset } = cursor;
+    const place = `partition ${cursor.partition} of topic ${layout.topic}`;
+    const isReplay = typeof this.reading.until === 'object';
+    if (isReplay && offset >= cursor.stopAt) return;
+    if (isReplay && end < cursor.stopAt) {
+      throw new Failure(
+        `The log of ${place} ends at offset ${end}, so it cannot be read again up to ${cursor.stopAt}.`,
+      );
+    }
+    if (this.reading.until === 'now') cursor.stopAt = Math.min(cursor.stopAt, end);
+    if (offset < start) {
+      const lost = start - offset;
+      const what = `${lost} records of ${place} (offsets ${offset} to ${start - 1}) were deleted before they were read.`;
+      if (!this.maySkip) throw gapFailure(what, 'go on without them');
+      this.log.warn(`${what} Going on without them.`);
+      cursor.offset = start;
+      cursor.news.lost = (cursor.news.lost ?? 0) + lost;
+    } else if (offset > end) {
+      const what = `The log of ${place} ends at offset ${end}, but was read up to ${offset}: it was cut back or replaced.`;
+      if (!this.maySkip) throw gapFailure(what, 'go on with what it holds');
+      // Without ids, a topic that was made again looks just like this, and is the likelier cause.
+      cursor.offset = layout.id === null ? start : end;
+      this.log.warn(`${what} Going on from offset ${cursor.offset}.`);
+      note(cursor, [[rewrittenNote, true]]);
+    }
+  }
+
+  /** A replay promises the same records, so it can skip none. */
+  private get maySkip(): boolean {
+    return this.options.onGap === 'skip' && typeof this.reading.until !== 'object';
+  }
+}
+
+function note(cursor: Cursor, notes: [string, Value][]): void {
+  cursor.news.notes ??= new Map();
+  for (const [name, value] of notes) cursor.news.notes.set(name, value);
+}

@@ -1,0 +1,27 @@
+import type { Clock } from '../system/clock.ts';
+import type { Log } from '../system/log.ts';
+import type { Topics } from '../topics/topics.ts';
+import { batchOverheadBytes } from './batch-encoder.ts';
+import { Cluster } from './cluster.ts';
+import { kafkaSource } from './kafka-source.ts';
+import { openMarkedProducer } from './marked-producer.ts';
+import { openProducer } from './producer.ts';
+import type { KafkaSettings } from './settings.ts';
+import { maxBatchBytesOf } from './topic-writer.ts';
+
+/** Connects when first used. `name` is the topology's: the prefix of transactional ids and of the marker topic. */
+export function kafkaTopics(
+  settings: KafkaSettings,
+  { clock, log, name = 'weir' }: { clock: Clock; log: Log; name?: string },
+): Topics {
+  const cluster = new Cluster(settings, clock);
+  const markerTopic = `${name}.sink-markers`;
+  return {
+    maxMessageBytes: async (topic) => (await maxBatchBytesOf(cluster, topic)) - batchOverheadBytes,
+    source: (topic, reading) => kafkaSource(cluster, log, topic, reading),
+    producer: (topic, writing) => openProducer(cluster, topic, writing),
+    markedProducer: (topic, writer, writing) =>
+      openMarkedProducer(cluster, { topic, markerTopic, transactionalId: `${name}.${writer}` }, writing),
+    close: async () => cluster.close(),
+  };
+}

@@ -1,0 +1,118 @@
+// weir uses kafkajs one layer below its public API: a connection, with its version handshake, its SASL and its typed
+// requests. The layers above retry, reset offsets and create topics on their own. These are the parts that are used,
+// as they are in kafkajs 2.2.4, which is why that version is pinned.
+import { createRequire } from 'node:module';
+import type { Socket } from 'node:net';
+import type { KafkaSettings } from './settings.ts';
+
+interface Transaction {
+  transactionalId: string;
+  producerId: string;
+  producerEpoch: number;
+}
+
+interface OfTopic<Partition> {
+  topic: string;
+  partitions: Partition[];
+}
+
+export interface KafkajsBroker {
+  versions: Record<number, { minVersion: number; maxVersion: number } | undefined>;
+  connect(): Promise<void>;
+  listOffsets(request: {
+    isolationLevel: number;
+    topics: OfTopic<{ partition: number; timestamp: number }>[];
+  }): Promise<{ responses: OfTopic<{ partition: number; offset: string }>[] }>;
+  findGroupCoordinator(request: {
+    groupId: string;
+    coordinatorType: number;
+  }): Promise<{ coordinator: { host: string; port: number } }>;
+  offsetCommit(request: {
+    groupId: string;
+    groupGenerationId: number;
+    memberId: string;
+    topics: OfTopic<{ partition: number; offset: number }>[];
+  }): Promise<unknown>;
+  createTopics(request: {
+    topics: {
+      topic: string;
+      numPartitions: number;
+      replicationFactor: number;
+      configEntries: { name: string; value: string }[];
+    }[];
+  }): Promise<unknown>;
+  describeConfigs(request: {
+    resources: { type: number; name: string; configNames: string[] }[];
+  }): Promise<{ resources: { configEntries: { configValue: string }[] }[] }>;
+  initProducerId(request: {
+    transactionalId: string | null;
+    transactionTimeout: number;
+  }): Promise<{ producerId: string; producerEpoch: number }>;
+  addPartitionsToTxn(request: Transaction & { topics: OfTopic<number>[] }): Promise<unknown>;
+  endTxn(request: Transaction & { transactionResult: boolean }): Promise<unknown>;
+}
+
+interface KafkajsConnection {
+  requestQueue: {
+    pending: unknown[];
+    scheduleCheckPendingRequests(): void;
+    fulfillRequest(reply: { correlationId: number; payload: Buffer; size: number }): void;
+  };
+  send(exchange: {
+    request: { apiKey: number; apiVersion: number; encode(): unknown };
+    response: { decode(payload: Buffer): Buffer; parse(payload: Buffer): Buffer };
+  }): Promise<Buffer>;
+}
+
+export interface KafkajsClient {
+  broker: KafkajsBroker;
+  /** Sends a request that is already encoded, and gives its reply undecoded. */
+  exchange(apiKey: number, apiVersion: number, body: Buffer): Promise<Buffer>;
+  /** Hands kafkajs one whole reply from the socket. */
+  receive(frame: Buffer): void;
+}
+
+const load = createRequire(import.meta.url);
+const ignore = (): void => {};
+const logger = { debug: ignore, info: ignore, warn: ignore, error: ignore, namespace: (): unknown => logger };
+
+export function kafkajsClient(options: {
+  host: string;
+  port: number;
+  sasl: KafkaSettings['sasl'];
+  connectionTimeout: number;
+  socketFactory(events: { onConnect(): void }): Socket;
+}): KafkajsClient {
+  const Broker = load('kafkajs/src/broker');
+  const ConnectionPool = load('kafkajs/src/network/connectionPool');
+  const Encoder = load('kafkajs/src/protocol/encoder');
+  const connectionPool = new ConnectionPool({
+    ...options,
+    sasl: options.sasl && { ...options.sasl }, // kafkajs writes into it
+    clientId: 'weir',
+    logger,
+    enforceRequestTimeout: false, // it would poll ten times a second; a link keeps its own timers
+  });
+  const connection: KafkajsConnection = connectionPool.pool[0];
+  const queue = connection.requestQueue;
+  // Left alone, this timer sets itself again every millisecond, even when nothing is pending.
+  const schedule = queue.scheduleCheckPendingRequests.bind(queue);
+  queue.scheduleCheckPendingRequests = () => void (queue.pending.length > 0 && schedule());
+  const asItIs = (payload: Buffer): Buffer => payload;
+  return {
+    broker: new Broker({ connectionPool, logger, allowAutoTopicCreation: false }),
+    exchange: (apiKey, apiVersion, body) =>
+      connection.send({
+        request: { apiKey, apiVersion, encode: () => new Encoder().writeBuffer(body) },
+        response: { decode: asItIs, parse: asItIs },
+      }),
+    receive: (frame) =>
+      queue.fulfillRequest({ correlationId: frame.readInt32BE(0), payload: frame.subarray(4), size: frame.length }),
+  };
+}
+
+export function describeErrorCode(code: number): string {
+  const known: { code: number; type: string; message: string }[] = load('kafkajs/src/protocol/error').errorCodes;
+  const found = known.find((entry) => entry.code === code);
+  return found ? `${found.message} (${found.type})` : `error code ${code}`;
+}

@@ -1,0 +1,137 @@
+import type { Socket } from 'node:net';
+import type { Clock } from '../system/clock.ts';
+import { Failure, messageOf } from '../system/failure.ts';
+import { translate } from './broker-error.ts';
+import { type KafkajsBroker, type KafkajsClient, kafkajsClient } from './kafkajs.ts';
+import { type Address, openReplySocket } from './reply-socket.ts';
+import type { KafkaSettings } from './settings.ts';
+
+const connectTimeoutMs = 10_000;
+const requestTimeoutMs = 30_000;
+
+/** One connection to one broker. It never connects twice: once broken, every call fails, and another is made. */
+export class Link {
+  /** Where the next reply goes. */
+  allocate: (bytes: number) => Buffer = Buffer.allocUnsafe;
+  /** Resolves once connected and authenticated. */
+  readonly ready: Promise<void>;
+  private readonly name: string;
+  private readonly settings: KafkaSettings;
+  private readonly clock: Clock;
+  private readonly client: KafkajsClient;
+  private readonly waiters = new Set<(error: Error) => void>();
+  private socket: Socket | undefined;
+  private fault: Error | undefined;
+  private replies = 0;
+
+  constructor(address: Address, settings: KafkaSettings, clock: Clock) {
+    this.name = `Kafka at ${address.host}:${address.port}`;
+    this.settings = settings;
+    this.clock = clock;
+    this.client = kafkajsClient({
+      ...address,
+      sasl: settings.sasl,
+      connectionTimeout: connectTimeoutMs * 2,
+      socketFactory: ({ onConnect }) => this.openSocket(address, onConnect),
+    });
+    this.ready = this.guard(() => this.client.broker.connect(), connectTimeoutMs).catch((error: unknown) => {
+      throw this.breakWith(this.explain(error));
+    });
+  }
+
+  get broken(): boolean {
+    return this.fault !== undefined;
+  }
+
+  supports(apiKey: number, version: number): boolean {
+    return (this.client.broker.versions[apiKey]?.maxVersion ?? -1) >= version;
+  }
+
+  /** Makes one of kafkajs' requests. `doing` completes "Kafka refused to". */
+  async call<T>(doing: string, request: (broker: KafkajsBroker) => Promise<T>): Promise<T> {
+    try {
+      return await this.guard(() => request(this.client.broker), requestTimeoutMs);
+    } catch (error) {
+      throw translate(error, doing);
+    }
+  }
+
+  /** Makes one of our own requests. */
+  async exchange(apiKey: number, version: number, body: Buffer): Promise<Buffer> {
+    if (!this.supports(apiKey, version)) throw new Failure(`${this.name} is too old. weir needs Kafka 2.4 or newer.`);
+    return this.guard(() => this.client.exchange(apiKey, version, body), requestTimeoutMs);
+  }
+
+  close(): void {
+    this.breakWith(new Error(`the connection to ${this.name} was closed`));
+  }
+
+  private openSocket(address: Address, onConnect: () => void): Socket {
+    if (this.fault) throw this.fault;
+    const receive = (frame: Buffer): void => {
+      this.replies++;
+      this.client.receive(frame);
+    };
+    try {
+      const replies = { allocate: (bytes: number) => this.allocate(bytes), receive };
+      this.socket = openReplySocket(address, this.settings.ssl, replies, onConnect);
+    } catch (error) {
+      throw this.breakWith(this.explain(error));
+    }
+    this.socket.on('error', (error) => this.breakWith(this.explain(error)));
+    this.socket.on('end', () => this.breakWith(this.explain(new Error('it closed the connection'))));
+    // A call keeps the process alive by its timer; an idle link does not.
+    return this.socket.unref();
+  }
+
+  private guard<T>(work: () => Promise<T>, timeoutMs: number): Promise<T> {
+    if (this.fault) return Promise.reject(this.fault);
+    const cancel = this.clock.after(timeoutMs, () =>
+      this.breakWith(new Error(`${this.name} gave no answer within ${timeoutMs / 1000} s`)),
+    );
+    let waiter: (error: Error) => void;
+    return new Promise<T>((resolve, reject) => {
+      waiter = reject;
+      this.waiters.add(reject);
+      work().then(resolve, reject);
+    }).finally(() => {
+      cancel();
+      this.waiters.delete(waiter);
+    });
+  }
+
+  private breakWith(error: Error): Error {
+    this.fault ??= error;
+    for (const reject of this.waiters) reject(this.fault);
+    // With an error, so that kafkajs drops its own timers and requests.
+    this.socket?.destroy(this.fault);
+    return this.fault;
+  }
+
+  private explain(error: unknown): Error {
+    if (error instanceof Failure) return error;
+    const { code, name, type, reason } = error as Partial<Record<'code' | 'name' | 'type' | 'reason', string>>;
+    const { ssl, sasl } = this.settings;
+    if (sasl && (name === 'KafkaJSSASLAuthenticationError' || type?.includes('SASL'))) {
+      return new Failure(
+        `${this.name} refused user "${sasl.username}" with ${sasl.mechanism} (${messageOf(error)}). ` +
+          'Check the username, password and mechanism under kafka.sasl.',
+      );
+    }
+    if (/^ERR_SSL_.*(CERTIFICATE|UNKNOWN_CA|HANDSHAKE_FAILURE)/.test(`${code}`)) {
+      return new Failure(`${this.name} refused our certificate (${reason}). Check kafka.ssl.cert and kafka.ssl.key.`);
+    }
+    if (/CERT|^UNABLE_TO_|^INVALID_(CA|PURPOSE)$/.test(`${code}`)) {
+      return new Failure(
+        `The certificate of ${this.name} is not trusted (${messageOf(error)}). ` +
+          'It must be in date, name that host, and be signed by an authority in kafka.ssl.ca.',
+      );
+    }
+    // A broker hangs up without a word on a client that speaks the wrong protocol.
+    const hungUp = code === undefined || code === 'ECONNRESET';
+    let hint = '';
+    if (hungUp && this.replies === 0) hint = ssl ? '; if it does not use TLS, remove kafka.ssl' : '';
+    else if (hungUp && this.replies === 1 && !sasl) hint = '; if it needs a password, set kafka.sasl';
+    return new Error(`${this.name} cannot be reached (${messageOf(error)}${hint})`);
+  }
+}

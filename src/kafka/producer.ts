@@ -1,0 +1,43 @@
+import type { Message } from '../formats/records.ts';
+import type { Producer, TopicWriting } from '../topics/topics.ts';
+import type { Cluster } from './cluster.ts';
+import { ensureTopic } from './topic-admin.ts';
+import { type Identity, TopicWriter } from './topic-writer.ts';
+
+export const transactionTimeoutMs = 60_000;
+
+/** With a transactional id, this fences every earlier holder of it, and ends the transaction that one left open. */
+export function newIdentity(cluster: Cluster, transactionalId: string | null): Promise<Identity> {
+  return cluster.persist(async () => {
+    const link = await (transactionalId ? cluster.coordinator('transaction', transactionalId) : cluster.anyLink());
+    const { producerId, producerEpoch } = await link.call(`admit producer ${transactionalId ?? 'weir'}`, (broker) =>
+      broker.initProducerId({ transactionalId, transactionTimeout: transactionTimeoutMs }),
+    );
+    return { transactionalId, producerId, producerEpoch, sequences: new Map() };
+  });
+}
+
+/** Idempotent: a batch that is sent again, after a cut connection or a change of leader, is stored once. */
+export async function openProducer(cluster: Cluster, topic: string, writing: TopicWriting): Promise<Producer> {
+  const open = async (): Promise<{ writer: TopicWriter; identity: Identity }> => {
+    const layout = await ensureTopic(cluster, topic, writing.partitions);
+    const writer = await TopicWriter.open(cluster, layout, writing.compression);
+    return { writer, identity: await newIdentity(cluster, null) };
+  };
+  let session: Awaited<ReturnType<typeof open>> | undefined = await open();
+  let idle: Promise<void> = Promise.resolve();
+  const write = async (messages: readonly Message[]): Promise<void> => {
+    session ??= await open();
+    await session.writer.write(session.identity, await session.writer.route(messages));
+  };
+  return {
+    send(messages) {
+      const sent = idle.then(() => write(messages));
+      idle = sent.catch(() => {
+        session = undefined;
+      });
+      return sent;
+    },
+    close: () => idle,
+  };
+}
