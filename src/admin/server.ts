@@ -10,6 +10,7 @@ import { metricsRoute } from './routes/metrics.ts';
 import { pageRoutes } from './routes/page.ts';
 import { pipelineRoutes } from './routes/pipelines.ts';
 import { stateRoutes } from './routes/state.ts';
+import { topicRoute } from './routes/topics.ts';
 
 export interface AdminOptions {
   topology: Topology;
@@ -34,6 +35,7 @@ export async function startAdmin({ topology, engine, topics, log, port }: AdminO
     ...pipelineRoutes(engine, topology),
     ...stateRoutes(engine, redact),
     changesRoute(engine, redact),
+    topicRoute(topology, topics, closing.signal),
     metricsRoute(engine, redact, closing.signal),
     ...healthRoutes(engine),
     ...pageRoutes(topology.admin.token),

@@ -104,7 +104,8 @@ export function createLine(closed) {
     show(title, points, whenEmpty) {
       setText(caption, title);
       canvas.hidden = points.length === 0;
-      canvas.setAttribute('aria-label', `${title}: ${points.filter(([, value]) => value !== null).length} windows`);
+      const windows = points.filter(([, value]) => value !== null).length;
+      canvas.setAttribute('aria-label', `${title}: ${windows} ${windows === 1 ? 'window' : 'windows'}`);
       say(note, points.length === 0 ? whenEmpty : null);
       plot.setData([points.map(([seconds]) => seconds), points.map(([, value]) => value)]);
     },

@@ -1,0 +1,113 @@
+import type { IncomingMessage } from 'node:http';
+import { Readable } from 'node:stream';
+import { z } from 'zod';
+import { readRecords } from '../formats/files/read.ts';
+import { parseJson } from '../formats/json/parse.ts';
+import type { Message, RecordFormat } from '../formats/records.ts';
+import { Failure, messageOf } from '../system/failure.ts';
+import { ApiError } from './api-error.ts';
+import { Pace } from './pace.ts';
+import type { Call } from './route.ts';
+
+export const maxBodyBytes = 64 * 1024 * 1024;
+const maxFaultsShown = 20;
+/** About what a message costs in memory beside its bytes. */
+const messageOverheadBytes = 160;
+
+export const bodyQuery = z.object({
+  format: z
+    .enum(['csv', 'tsv', 'json', 'jsonl', 'text'], 'give csv, tsv, json, jsonl or text')
+    .optional()
+    .describe('Default: told from the body.'),
+  encoding: z.string().optional().describe('Default: told from the body.'),
+  delimiter: z.string().optional().describe('For CSV. Default: told from the body.'),
+});
+
+export interface Body {
+  messages: Message[];
+  unreadable: number;
+  faults: { line: number; message: string }[];
+}
+
+interface Limits {
+  as: RecordFormat;
+  maxMessageBytes: number;
+  /** Hears of memory as it is taken, and throws if there is no more. */
+  hold(bytes: number): void;
+}
+
+/** Reads all of a body before any of it is appended, so that a request that is refused leaves nothing behind. */
+export async function readBody(call: Call<z.output<typeof bodyQuery>>, limits: Limits): Promise<Body> {
+  const { request, query, signal } = call;
+  const { as, maxMessageBytes, hold } = limits;
+  const type = request.headers['content-type'] ?? '';
+  if (/^multipart\//i.test(type)) {
+    throw new ApiError(
+      'unsupported_media_type',
+      'Send the records as the whole body, as curl --data-binary @FILE does.',
+    );
+  }
+  const stream = Readable.from(await receive(request.raw, hold), { objectMode: false });
+  const format = query.format ?? (/^text\/csv/i.test(type) ? 'csv' : undefined);
+  const body: Body = { messages: [], unreadable: 0, faults: [] };
+  const pace = new Pace(signal);
+  try {
+    for await (const records of readRecords({ stream, name: 'the body' }, { ...query, format, as, now: Date.now })) {
+      const { bytes, spans, faults, file } = records;
+      for (let index = 0; index < records.count; index++) {
+        if (pace.due()) await pace.rest();
+        const value = Buffer.from(bytes.subarray(spans[index * 4], spans[index * 4 + 1]));
+        const line = file?.lines[index] ?? body.messages.length + 1;
+        const known = faults?.get(index);
+        if (known?.reason === 'too_large' || value.length > maxMessageBytes) {
+          const size = known?.message ?? `it has ${value.length} bytes, and the topic takes ${maxMessageBytes}`;
+          throw new ApiError('too_large', `The record at line ${line} is too large: ${size}. Nothing was appended.`);
+        }
+        if (value.length === 0 && !known) continue;
+        hold(value.length + messageOverheadBytes);
+        body.messages.push({ key: null, value });
+        const message = known?.message ?? (as === 'json' ? jsonFault(value.toString()) : undefined);
+        if (message !== undefined && ++body.unreadable <= maxFaultsShown) body.faults.push({ line, message });
+      }
+    }
+  } catch (error) {
+    throw error instanceof Failure ? new ApiError('unreadable', error.message) : error;
+  }
+  if (body.unreadable < body.messages.length) return body;
+  const [first] = body.faults;
+  throw new ApiError(
+    'unreadable',
+    first
+      ? `No record of the body can be read, so nothing was appended. Line ${first.line}: ${first.message}`
+      : 'The body holds no record. Send a file with curl --data-binary @FILE, since -d drops its line ends.',
+  );
+}
+
+async function receive(request: IncomingMessage, hold: Limits['hold']): Promise<Buffer[]> {
+  const tooLarge = (): ApiError =>
+    new ApiError('too_large', `A body may hold ${maxBodyBytes} bytes. Send it in parts, or use weir produce.`);
+  if (Number(request.headers['content-length']) > maxBodyBytes) throw tooLarge();
+  const pieces: Buffer[] = [];
+  let bytes = 0;
+  try {
+    // The connection must outlive a refusal, or the client would never read it.
+    for await (const piece of request.iterator({ destroyOnReturn: false })) {
+      bytes += piece.length;
+      if (bytes > maxBodyBytes) throw tooLarge();
+      hold(piece.length);
+      pieces.push(piece);
+    }
+  } finally {
+    request.resume();
+  }
+  return pieces;
+}
+
+function jsonFault(text: string): string | undefined {
+  try {
+    if (text.trim() !== '') parseJson(text);
+    return undefined;
+  } catch (error) {
+    return messageOf(error);
+  }
+}
