@@ -1,0 +1,88 @@
+import { afterLineEnd, afterMark, CR, LF, QUOTE, SPACE } from './splitter.ts';
+
+export const maxColumns = 20_000;
+
+/**
+ * Finds the cells of one row, in place. A parser that builds strings and objects is several times slower, and
+ * cannot go on at the next line after a quote that is never closed.
+ */
+export class Cells {
+  count = 0;
+  /** Three for each cell: its start and end, without padding or quotes, and 1 if it was quoted. */
+  readonly spans: number[] = [];
+  /** Where the row's text ends. */
+  end = 0;
+  /** How many line ends lie inside its quotes. */
+  innerLines = 0;
+  /** What is wrong with its quotes, if anything. */
+  broken: string | null = null;
+
+  constructor(private readonly delimiter: number) {}
+
+  /** Reads the row at `start`. Gives the start of the next, or -1 if the row may go on in later text. */
+  scan(text: Buffer, start: number, ending: boolean): number {
+    const { delimiter, spans } = this;
+    const { length } = text;
+    let at = afterMark(text, start);
+    let filled = 0;
+    this.innerLines = 0;
+    this.broken = null;
+    for (; ; at++) {
+      while (at < length && this.isPadding(text[at])) at++;
+      const quoted = at < length && text[at] === QUOTE;
+      const first = quoted ? at + 1 : at;
+      let last = 0;
+      if (quoted) {
+        last = this.closingQuote(text, first);
+        if (last === length) this.broken = 'A quote is never closed.';
+        at = Math.min(last + 1, length);
+        while (at < length && this.isPadding(text[at])) at++;
+      }
+      const rest = at;
+      for (; at < length; at++) {
+        const byte = text[at];
+        if (byte === delimiter || (byte <= CR && (byte === LF || byte === CR))) break;
+      }
+      if (!quoted) for (last = at; last > first && text[last - 1] <= SPACE; ) last--;
+      else if (at > rest) this.broken ??= 'Text follows a closing quote. Inside quotes, a quote is written twice.';
+      if (filled <= maxColumns * 3) {
+        spans[filled++] = first;
+        spans[filled++] = last;
+        spans[filled++] = quoted ? 1 : 0;
+      }
+      if (at === length || text[at] !== delimiter) break;
+    }
+    this.count = filled / 3;
+    this.end = at;
+    return afterLineEnd(text, at, ending);
+  }
+
+  /** How many cells there are, up to the last that holds something. */
+  used(): number {
+    let used = this.count;
+    while (used > 0 && this.spans[used * 3 - 3] === this.spans[used * 3 - 2]) used--;
+    return used;
+  }
+
+  texts(text: Buffer): string[] {
+    return Array.from({ length: this.count }, (_, cell) => {
+      const written = text.toString('utf8', this.spans[cell * 3], this.spans[cell * 3 + 1]);
+      return (this.spans[cell * 3 + 2] ? written.replaceAll('""', '"') : written).trim();
+    });
+  }
+
+  private isPadding(byte: number): boolean {
+    return byte <= SPACE && byte !== this.delimiter && byte !== LF && byte !== CR;
+  }
+
+  private closingQuote(text: Buffer, start: number): number {
+    for (let at = start; at < text.length; at++) {
+      const byte = text[at];
+      if (byte === QUOTE) {
+        if (text[at + 1] !== QUOTE) return at;
+        at++;
+      } else if (byte === LF || (byte === CR && text[at + 1] !== LF && text[at + 1] !== CR)) this.innerLines++;
+    }
+    return text.length;
+  }
+}

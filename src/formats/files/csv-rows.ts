@@ -1,0 +1,122 @@
+import { Rejection } from '../../values/reject.ts';
+import { maxRecordBytes } from '../records.ts';
+import { Cells } from './csv-cells.ts';
+import type { CsvLayout } from './csv-layout.ts';
+import { fromDecimalComma, isAmbiguousNumber } from './decimal-marks.ts';
+import { type Input, partitionMembers } from './input.ts';
+import { isJsonNumber, JsonCells } from './json-cells.ts';
+import { afterLineEnd, endOfLine, type Found, type Splitter, type Stand, skipLine } from './splitter.ts';
+
+const nullBytes = Buffer.from('null');
+
+/** Makes a JSON object of each row below the header. */
+export class CsvSplitter implements Splitter {
+  readonly skip = skipLine;
+  private readonly cells: Cells;
+  /** What stands before each cell, and after the last. */
+  private readonly openings: Buffer[];
+  private readonly closing: Buffer;
+  private readonly frameBytes: number;
+  private readonly firstName: Buffer;
+  private readonly warned = new Set<string>();
+
+  constructor(
+    private readonly stand: Stand,
+    private readonly layout: CsvLayout,
+    private readonly input: Input,
+    private readonly warn: (sentence: string) => void,
+  ) {
+    const { columns, delimiter } = layout;
+    this.cells = new Cells(delimiter.charCodeAt(0));
+    this.openings = columns.map((name, index) => Buffer.from(`${index ? ',' : '{'}${JSON.stringify(name)}:`));
+    this.closing = Buffer.from(`${partitionMembers(input, columns)}}`);
+    this.frameBytes = this.openings.reduce((sum, { length }) => sum + length + 4, this.closing.length);
+    this.firstName = Buffer.from(columns[0]);
+  }
+
+  split(text: Buffer, ending: boolean, found: Found): number {
+    const { cells, stand, layout } = this;
+    const json = new JsonCells(Math.min(text.length * 4, text.length + 1024 * 1024));
+    let start = 0;
+    while (start < text.length) {
+      let next = cells.scan(text, start, ending);
+      if (next < 0 && (cells.innerLines === 0 || text.length - start <= maxRecordBytes)) break;
+      let { end, innerLines } = cells;
+      let problem = cells.used() === 0 && !cells.broken ? null : this.problemWithShape(text);
+      if (innerLines > 0 && (problem || next < 0)) {
+        // A stray quote has swallowed the lines below, and they are rows of their own.
+        problem = 'A quote is never closed.';
+        innerLines = 0;
+        end = endOfLine(text, start);
+        next = afterLineEnd(text, end, true);
+      }
+      if (stand.line >= layout.firstLine && (problem || cells.used() > 0)) {
+        const first = json.length;
+        json.reserve(this.frameBytes + (end - start) * 6);
+        problem ??= this.write(text, json);
+        if (problem) {
+          json.length = first;
+          json.copy(text, start, end);
+        }
+        found.add(first, json.length, stand.line, problem ? new Rejection('unreadable', problem) : undefined);
+      }
+      stand.line += 1 + innerLines;
+      start = next;
+    }
+    found.bytes = json.bytes.subarray(0, json.length);
+    return start;
+  }
+
+  private problemWithShape(text: Buffer): string | null {
+    const { cells, layout } = this;
+    if (cells.broken) return cells.broken;
+    const width = layout.columns.length;
+    if (cells.count < layout.named) return `The header has ${layout.named} cells and this row only ${cells.count}.`;
+    if (cells.count > width && cells.used() > width) {
+      return `The header has ${width} cells and this row ${cells.used()}. A value that holds ${JSON.stringify(layout.delimiter)} needs quotes round it.`;
+    }
+    if (this.stand.line < layout.firstLine) return null;
+    const [start, end] = cells.spans;
+    if (end - start === 5 && (text[start] | 32) === 116 && /^total$/i.test(text.toString('latin1', start, end))) {
+      this.warnOnce('total', 'this looks like a row of totals, and is read like any other. Remove it, or filter it out.');
+    }
+    return width > 1 && this.repeatsHeader(text, start, end) ? 'This row repeats the header.' : null;
+  }
+
+  private repeatsHeader(text: Buffer, firstStart: number, firstEnd: number): boolean {
+    const { firstName, layout } = this;
+    if (firstEnd - firstStart !== firstName.length) return false;
+    for (let at = 0; at < firstName.length; at++) if (text[firstStart + at] !== firstName[at]) return false;
+    return this.cells.texts(text).every((cell, index) => index >= layout.named || cell === layout.columns[index]);
+  }
+
+  /** Gives what is wrong with the row, if anything. */
+  private write(text: Buffer, json: JsonCells): string | null {
+    const { openings, layout } = this;
+    const { spans, count } = this.cells;
+    for (let column = 0; column < openings.length; column++) {
+      json.copy(openings[column]);
+      const start = spans[column * 3];
+      const end = spans[column * 3 + 1];
+      if (column >= count || start === end) json.copy(nullBytes);
+      else if (layout.marks[column] !== 'point' && isAmbiguousNumber(text, start, end)) {
+        const written = text.toString('latin1', start, end);
+        const name = layout.columns[column];
+        if (layout.marks[column] === null) {
+          return `${written} in column ${name} may be ${written.replace(/[.,]/, '')} or have a fraction, and no other number tells which. Set the decimal option to point or comma.`;
+        }
+        const number = fromDecimalComma(written);
+        this.warnOnce('comma', `numbers have decimal commas here, so ${written} in column ${name} is read as ${number}.`);
+        json.copy(Buffer.from(number));
+      } else if (isJsonNumber(text, start, end)) json.copy(text, start, end);
+      else json.string(text, start, end, spans[column * 3 + 2] === 1);
+    }
+    json.copy(this.closing);
+    return null;
+  }
+
+  private warnOnce(topic: string, sentence: string): void {
+    if (!this.warned.has(topic)) this.warn(`${this.input.name}:${this.stand.line}: ${sentence}`);
+    this.warned.add(topic);
+  }
+}

@@ -1,0 +1,36 @@
+import type { DecimalMark } from './options.ts';
+
+/** `1.234` and `1,234` are about one or about a thousand, depending on the country. */
+const ambiguous = /^-?[1-9]\d{0,2}[.,]\d{3}$/;
+
+const withMark: Record<DecimalMark, RegExp> = {
+  point: /^[-+]?(\d*|\d{1,3}([, '\u00a0\u202f]\d{3})+)\.\d+$|^[-+]?[1-9]\d{0,2}(,\d{3}){2,}$/,
+  comma: /^[-+]?(\d*|\d{1,3}([. '\u00a0\u202f]\d{3})+),\d+$/,
+};
+
+export function isAmbiguousNumber(text: Buffer, start: number, end: number): boolean {
+  if (end - start < 5 || end - start > 8 || (text[end - 4] !== 44 && text[end - 4] !== 46)) return false;
+  return ambiguous.test(text.toString('latin1', start, end));
+}
+
+/** An ambiguous number from a column with decimal commas, as JSON. */
+export function fromDecimalComma(written: string): string {
+  return written.replace('.', '').replace(',', '.');
+}
+
+function marksIn(cells: string[]): DecimalMark[] {
+  const telling = cells.filter((cell) => cell.length < 40 && !ambiguous.test(cell));
+  return (['point', 'comma'] as const).filter((mark) => telling.some((cell) => withMark[mark].test(cell)));
+}
+
+/**
+ * Each column's decimal mark, or null if it cannot be told: from its own numbers, else from the other columns'.
+ * With nothing to go by it is the point, except between semicolons, which are used where the mark is a comma.
+ */
+export function decimalMarksOf(rows: string[][], width: number, delimiter: string): (DecimalMark | null)[] {
+  const byColumn = Array.from({ length: width }, (_, column) => marksIn(rows.map((row) => row[column] ?? '')));
+  const inFile = new Set(byColumn.flat());
+  const settled = inFile.size === 1 ? [...inFile][0] : inFile.size === 0 && delimiter !== ';' ? 'point' : null;
+  const usual = delimiter === ',' ? 'point' : settled;
+  return byColumn.map((own) => (own.length === 1 ? own[0] : usual));
+}

@@ -1,0 +1,71 @@
+import { BACKSLASH, QUOTE, SPACE } from './splitter.ts';
+
+const MINUS = 45;
+const POINT = 46;
+const ZERO = 48;
+
+const escapes = Array.from({ length: SPACE }, (_, byte) => JSON.stringify(String.fromCharCode(byte)).slice(1, -1));
+
+function afterDigits(text: Buffer, start: number, end: number): number {
+  let at = start;
+  while (at < end && text[at] >= ZERO && text[at] <= ZERO + 9) at++;
+  return at;
+}
+
+export function isJsonNumber(text: Buffer, start: number, end: number): boolean {
+  const first = text[start] === MINUS ? start + 1 : start;
+  let at = afterDigits(text, first, end);
+  if (at === first || (text[first] === ZERO && at > first + 1)) return false;
+  if (at < end && text[at] === POINT) {
+    const fraction = at + 1;
+    at = afterDigits(text, fraction, end);
+    if (at === fraction) return false;
+  }
+  if (at === end) return true;
+  if ((text[at] | 32) !== 101) return false;
+  const exponent = text[at + 1] === MINUS || text[at + 1] === 43 ? at + 2 : at + 1;
+  return exponent < end && afterDigits(text, exponent, end) === end;
+}
+
+/** Writes CSV cells as JSON, from bytes to bytes. Its loops beat `Buffer.copy` on pieces this short. */
+export class JsonCells {
+  bytes: Buffer;
+  length = 0;
+
+  constructor(expectedBytes: number) {
+    this.bytes = Buffer.allocUnsafe(expectedBytes);
+  }
+
+  /** The other methods do not check for room. */
+  reserve(more: number): void {
+    if (this.length + more <= this.bytes.length) return;
+    const larger = Buffer.allocUnsafe(Math.max(this.bytes.length * 2, this.length + more));
+    this.bytes.copy(larger, 0, 0, this.length);
+    this.bytes = larger;
+  }
+
+  copy(text: Buffer, start = 0, end = text.length): void {
+    const { bytes } = this;
+    let { length } = this;
+    for (let at = start; at < end; at++) bytes[length++] = text[at];
+    this.length = length;
+  }
+
+  /** Takes up to six bytes for each, and two more. In a quoted cell, quotes are doubled. */
+  string(text: Buffer, start: number, end: number, quoted: boolean): void {
+    const { bytes } = this;
+    let { length } = this;
+    bytes[length++] = QUOTE;
+    for (let at = start; at < end; at++) {
+      const byte = text[at];
+      if (byte < SPACE) length += bytes.write(escapes[byte], length, 'latin1');
+      else {
+        if (byte === QUOTE || byte === BACKSLASH) bytes[length++] = BACKSLASH;
+        if (byte === QUOTE && quoted) at++;
+        bytes[length++] = byte;
+      }
+    }
+    bytes[length++] = QUOTE;
+    this.length = length;
+  }
+}

@@ -1,0 +1,105 @@
+import { isUtf8 } from 'node:buffer';
+import { integer } from '../../values/integer.ts';
+import type { ParquetParsers, SchemaElement, SchemaTree } from 'hyparquet';
+import { formatDecimal } from '../../values/decimal.ts';
+
+type Encode = (value: unknown) => string;
+
+/** The text of a JSON column, which is written as it stands so that its big numbers stay exact. */
+class JsonText {
+  constructor(readonly text: string) {}
+}
+
+/** ISO 8601 with every digit that is not zero. A time past any calendar stays a number. */
+function timestamp(units: bigint, digits: number): string | bigint {
+  const perSecond = 10n ** BigInt(digits);
+  const fraction = ((units % perSecond) + perSecond) % perSecond;
+  const date = new Date(Number((units - fraction) / perSecond) * 1000);
+  if (Number.isNaN(date.getTime())) return units;
+  const written = String(fraction).padStart(digits, '0');
+  return `${date.toISOString().slice(0, -4)}${written.slice(0, 3)}${written.slice(3).replace(/0+$/, '')}Z`;
+}
+
+export const exactParsers: Partial<ParquetParsers> = {
+  timestampFromMilliseconds: (millis) => timestamp(millis, 3),
+  timestampFromMicroseconds: (micros) => timestamp(micros, 6),
+  timestampFromNanoseconds: (nanos) => timestamp(nanos, 9),
+  dateFromDays: (days) => (Math.abs(days) > 1e8 ? days : new Date(days * 86_400_000).toISOString().slice(0, -14)),
+  jsonFromBytes: (bytes) => bytes && new JsonText(Buffer.from(bytes).toString()),
+};
+
+/** Without its annotation, hyparquet gives a decimal's own integer and not the nearest double. */
+export function withRawDecimals(element: SchemaElement): SchemaElement {
+  return scaleOf(element) === undefined ? element : { ...element, converted_type: undefined, logical_type: undefined };
+}
+
+function scaleOf({ converted_type, logical_type, scale }: SchemaElement): number | undefined {
+  if (logical_type?.type === 'DECIMAL') return logical_type.scale;
+  return converted_type === 'DECIMAL' ? (scale ?? 0) : undefined;
+}
+
+function unscaled(value: unknown): bigint {
+  if (!(value instanceof Uint8Array)) return BigInt(value as number | bigint);
+  return BigInt.asIntN(value.length * 8, BigInt(`0x0${Buffer.from(value).toString('hex')}`));
+}
+
+/** The shortest text that reads back as the same single-precision number: 0.1, not 0.10000000149. */
+function float(value: number): string {
+  for (let digits = 6; digits < 10; digits++) {
+    const shorter = Number(value.toPrecision(digits));
+    if (Math.fround(shorter) === value) return String(shorter);
+  }
+  return plain(value);
+}
+
+function timeOfDay(units: bigint, digits: number): string {
+  return JSON.stringify(String(timestamp(units, digits)).slice(11, -1).replace(/\.000$/, ''));
+}
+
+function plain(value: unknown): string {
+  if (value === null || value === undefined || Number.isNaN(value)) return 'null';
+  if (typeof value === 'string') return JSON.stringify(value);
+  if (typeof value !== 'object') return String(value);
+  if (value instanceof JsonText) return value.text;
+  if (value instanceof Uint8Array) {
+    const bytes = Buffer.from(value);
+    return JSON.stringify(bytes.toString(isUtf8(bytes) ? 'utf8' : 'base64'));
+  }
+  if (Array.isArray(value)) return `[${value.map(plain).join(',')}]`;
+  return object(value, () => plain);
+}
+
+function object(value: unknown, encoderFor: (name: string) => Encode): string {
+  const members = Object.entries(value as object);
+  return `{${members.map(([name, member]) => `${JSON.stringify(name)}:${encoderFor(name)(member)}`).join(',')}}`;
+}
+
+function presentEncoder({ element, children }: SchemaTree): Encode {
+  const { converted_type: converted, logical_type: logical } = element;
+  const scale = scaleOf(element);
+  if (scale !== undefined) return (value) => formatDecimal(integer(unscaled(value)), scale);
+  if (element.type === 'FLOAT') return (value) => float(value as number);
+  if (logical?.type === 'TIME' || converted === 'TIME_MILLIS' || converted === 'TIME_MICROS') {
+    const unit = logical?.type === 'TIME' ? logical.unit : converted === 'TIME_MILLIS' ? 'MILLIS' : 'MICROS';
+    return (value) => timeOfDay(unscaled(value), { MILLIS: 3, MICROS: 6, NANOS: 9 }[unit]);
+  }
+  if (children.length === 0 || logical?.type === 'VARIANT') return plain;
+  const [repeated] = children;
+  if (converted === 'LIST' && repeated.children.length <= 1) return valueEncoder(repeated.children[0] ?? repeated);
+  if (converted === 'MAP' && repeated.children.length === 2) {
+    const encode = valueEncoder(repeated.children[1]);
+    return (value) => object(value, () => encode);
+  }
+  const encoders = new Map(children.map((child) => [child.element.name, valueEncoder(child)]));
+  return (value) => object(value, (name) => encoders.get(name) ?? plain);
+}
+
+/** Writes a column's values as JSON. A list's encoder is its element's, which any depth of arrays leads to. */
+export function valueEncoder(column: SchemaTree): Encode {
+  const present = presentEncoder(column);
+  const encode: Encode = (value) => {
+    if (value === null || value === undefined) return 'null';
+    return Array.isArray(value) ? `[${value.map(encode).join(',')}]` : present(value);
+  };
+  return encode;
+}

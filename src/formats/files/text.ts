@@ -1,0 +1,149 @@
+import { isUtf8 } from 'node:buffer';
+import { Rejection } from '../../values/reject.ts';
+import { maxRecordBytes, type Records } from '../records.ts';
+import { CsvSplitter } from './csv-rows.ts';
+import { checkIsUtf8, encodingOf, transcoded, westernMender } from './encoding.ts';
+import type { Input } from './input.ts';
+import { Intake } from './intake.ts';
+import { jsonValueSplitter } from './json-values.ts';
+import { detectLayout, isJsonText, type Layout } from './layout.ts';
+import { lineSplitter } from './lines.ts';
+import type { ReadOptions } from './options.ts';
+import { keptBytes, type Piece, type Place, recordsOf, tooLarge, valueAt, withValues } from './piece.ts';
+import { afterLineEnd, Found, type Splitter, type Stand } from './splitter.ts';
+
+const sampleBytes = 64 * 1024;
+const maxSampleBytes = 4 * 1024 * 1024;
+/** How long a live input may be silent before what has come is used. */
+const patienceMs = 100;
+
+/** Whether a growing input ends in a record that is not whole yet. */
+export type Unfinished = boolean;
+
+/** Reads text from its start. `raw` already holds the first bytes. */
+export async function* textPieces(input: Input, raw: Intake, options: ReadOptions): AsyncGenerator<Piece, Unfinished> {
+  const encoding = encodingOf(raw.held, options.encoding);
+  const intake = encoding === 'utf-8' ? raw : new Intake(transcoded(raw.rest(), encoding));
+  const layout = await settleLayout(input, intake, options);
+  if (layout === null) return intake.held.length > 0;
+  const start = { byte: 0, line: 1, inArray: false, records: 0, layout };
+  return yield* piecesFrom(start, input, intake, options, input.file !== undefined && intake === raw);
+}
+
+async function settleLayout(input: Input, intake: Intake, options: ReadOptions): Promise<Layout | null> {
+  const patience = input.live ? patienceMs : undefined;
+  let size = sampleBytes;
+  if (intake.held.length < size && !(input.live && intake.held.length > 0)) await intake.gather(size, patience);
+  for (;;) {
+    const filled = intake.held.length >= size;
+    let text = intake.held.subarray(0, size);
+    // A header may be longer than the usual sample.
+    if (filled && size < maxSampleBytes && !/^.{0,3}\s*[[{]|[\r\n].+[\r\n]/.test(text.toString('latin1'))) size *= 4;
+    else {
+      if (options.encoding === undefined && !isUtf8(text)) {
+        await checkIsUtf8(input.name, text);
+        text = (await westernMender())(text) ?? text;
+      }
+      const ending = intake.ended && !input.growing && !filled;
+      const layout = detectLayout(input, { text, ending, full: ending || filled }, options);
+      if (layout !== null || intake.ended) return layout;
+    }
+    if (intake.held.length < size) await intake.gather(size, patience);
+  }
+}
+
+function splitterFor(layout: Layout, stand: Stand, input: Input, { warn = () => {} }: ReadOptions): Splitter {
+  if (layout.kind === 'csv') return new CsvSplitter(stand, layout, input, warn);
+  if (layout.kind === 'jsonValues') return jsonValueSplitter(stand);
+  return lineSplitter(stand, layout.kind === 'text' ? 'keep' : 'drop');
+}
+
+/** Reads on from `start`, where `intake` stands. With `seekable`, its bytes are the file's own. */
+export async function* piecesFrom(
+  start: Place,
+  input: Input,
+  intake: Intake,
+  options: ReadOptions,
+  seekable: boolean,
+): AsyncGenerator<Piece, Unfinished> {
+  const { layout } = start;
+  const stand = { line: start.line, inArray: start.inArray };
+  const splitter = splitterFor(layout, stand, input, options);
+  const mend = mender(options);
+  let { byte, records: count } = start;
+  let place = seekable && byte > 0 ? start : null;
+  const use = (bytes: number): void => {
+    intake.use(bytes);
+    byte += bytes;
+  };
+  const piece = async (found: Found): Promise<Piece> => {
+    const records = await mend(recordsOf(found, input.name, count, options.now()));
+    const before = place;
+    count += records.count;
+    if (seekable) place = { ...stand, byte, records: count, layout };
+    return { records, before, after: place, readBytes: seekable ? byte : undefined };
+  };
+  for (;;) {
+    const found = new Found(intake.held);
+    use(splitter.split(intake.held, intake.ended && !input.growing, found));
+    if (intake.ended && layout.kind === 'jsonLines' && isWholeObject(intake.held)) {
+      found.add(found.bytes.length - intake.held.length, found.bytes.length, stand.line);
+      use(intake.held.length);
+    }
+    if (found.lines.length > 0) yield await piece(found);
+    if (intake.held.length > maxRecordBytes) {
+      const refused = new Found(Buffer.from(intake.held.subarray(0, keptBytes)));
+      refused.add(0, keptBytes, stand.line, tooLarge);
+      let end = splitter.skip(intake.held, true);
+      while (end < 0 && !intake.ended) {
+        use(intake.held.length);
+        await intake.gather(1);
+        end = splitter.skip(intake.held, false);
+      }
+      if (end < 0 && input.growing) return true;
+      const next = end >= 0 && layout.kind === 'text' ? afterLineEnd(intake.held, end, true) : end;
+      if (next > end) stand.line++;
+      use(end < 0 ? intake.held.length : next);
+      yield await piece(refused);
+    } else if (intake.ended) return intake.held.length > 0 || stand.inArray;
+    else {
+      // Doubling keeps the time spent on one long record linear.
+      const size = intake.held.length > sampleBytes ? Math.min(intake.held.length * 2, maxRecordBytes + 1) : 1;
+      await intake.gather(size, input.live ? patienceMs : undefined);
+    }
+  }
+}
+
+function isWholeObject(text: Buffer): boolean {
+  return text[text.length - 1] === 125 && isJsonText(text.toString());
+}
+
+const notUtf8 = new Rejection(
+  'unreadable',
+  'The record is not UTF-8. If the file is in a code page, set the encoding option, such as windows-1251.',
+);
+
+/** Reads stray bytes in Western text as windows-1252 and says so. Other records that are not UTF-8 are faults. */
+function mender({ encoding, warn }: ReadOptions): (records: Records) => Promise<Records> {
+  let mendWestern: ((bytes: Buffer) => Buffer | null) | undefined;
+  let warned = false;
+  return async (records) => {
+    const { bytes, spans, count, file } = records;
+    if (isUtf8(bytes.subarray(spans[0], spans[count * 4 - 3]))) return records;
+    mendWestern ??= await westernMender();
+    const faults = new Map(records.faults);
+    const values = Array.from({ length: count }, (_, index) => {
+      const value = valueAt(records, index);
+      if (faults.has(index) || isUtf8(value)) return value;
+      const mended = encoding === undefined ? mendWestern?.(value) : null;
+      if (!mended) faults.set(index, notUtf8);
+      else if (!warned) {
+        warned = true;
+        const place = `${file?.name}:${file?.lines[index]}`;
+        warn?.(`${place}: this is not UTF-8, so it is read as windows-1252. If letters look wrong, set the encoding option.`);
+      }
+      return mended ?? value;
+    });
+    return { ...withValues(records, values), faults: faults.size > 0 ? faults : undefined };
+  };
+}

@@ -1,0 +1,109 @@
+import { pipeline, Readable } from 'node:stream';
+import { createGunzip, createInflateRaw } from 'node:zlib';
+import { Failure, messageOf } from '../../system/failure.ts';
+import { chunksOf, damaged, type Input, isHiddenOrTemporary, isSystemError, type RandomAccess } from './input.ts';
+
+const maxUnpackedBytes = 64 * 1024 ** 3;
+/** Past the first `freeBytes`, input may unpack to `maxRatio` times its size. Real tables stay under 50. */
+const freeBytes = 128 * 1024 ** 2;
+const maxRatio = 400;
+const maxZipEntries = 100_000;
+const unpackedChunkBytes = 256 * 1024;
+
+/** Counts what one input unpacks to, through all its layers. */
+export class UnpackingLimit {
+  packedBytes = 0;
+  private unpackedBytes = 0;
+
+  constructor(
+    private readonly name: string,
+    private readonly maxBytes = maxUnpackedBytes,
+  ) {}
+
+  add(bytes: number): void {
+    this.unpackedBytes += bytes;
+    const tooLarge = this.unpackedBytes > this.maxBytes;
+    if (!tooLarge && this.unpackedBytes <= freeBytes + this.packedBytes * maxRatio) return;
+    const bound = tooLarge ? `${Math.round(this.maxBytes / 1024 ** 2)} MiB` : `${maxRatio} times its size`;
+    throw new Failure(`${this.name} unpacks to more than ${bound}. If that is as it should be, unpack it first.`);
+  }
+}
+
+async function* inflated(
+  name: string,
+  kind: 'gzip' | 'zip',
+  packed: AsyncIterable<Buffer>,
+  limit: UnpackingLimit,
+): AsyncGenerator<Buffer> {
+  const inflater = (kind === 'gzip' ? createGunzip : createInflateRaw)({ chunkSize: unpackedChunkBytes });
+  try {
+    for await (const chunk of pipeline(Readable.from(packed, { objectMode: false }), inflater, () => {})) {
+      limit.add(chunk.length);
+      yield chunk;
+    }
+  } catch (error) {
+    const fromZlib = error instanceof Error && 'code' in error && String(error.code).startsWith('Z_');
+    throw fromZlib ? damaged(name, kind, error.message) : error;
+  }
+}
+
+export function gunzipped(input: Input, packed: AsyncIterable<Buffer>, limit: UnpackingLimit): Input {
+  const { name, live, partition } = input;
+  return { name, live, partition, chunks: () => inflated(name, 'gzip', packed, limit) };
+}
+
+interface ZipEntry {
+  name: string;
+  start: number;
+  end: number;
+  deflated: boolean;
+  crc: number;
+}
+
+/** The files of an archive in its own order, without the hidden ones. */
+export async function unzipped(name: string, file: RandomAccess, limit: UnpackingLimit): Promise<Input[]> {
+  const { crc32 } = await import('@node-rs/crc32');
+  const entries = await zipEntries(name, file).catch((error) => {
+    throw error instanceof Failure || isSystemError(error) ? error : damaged(name, 'zip', messageOf(error));
+  });
+  return entries.map((entry) => ({
+    name: `${name}/${entry.name}`,
+    async *chunks() {
+      const stored = chunksOf(file, entry.start, entry.end);
+      let crc = 0;
+      for await (const chunk of entry.deflated ? inflated(name, 'zip', stored, limit) : stored) {
+        if (!entry.deflated) limit.add(chunk.length);
+        crc = crc32(chunk, crc);
+        yield chunk;
+      }
+      if (crc !== entry.crc) throw damaged(name, 'zip', `the checksum of ${entry.name} is wrong`);
+    },
+  }));
+}
+
+async function zipEntries(name: string, file: RandomAccess): Promise<ZipEntry[]> {
+  const { default: yauzl } = await import('yauzl');
+  class Reader extends yauzl.RandomAccessReader {
+    override _readStreamForRange(start: number, end: number): Readable {
+      return Readable.from(chunksOf(file, start, end), { objectMode: false });
+    }
+  }
+  const zip = await yauzl.fromRandomAccessReaderPromise(new Reader(), file.size, { autoClose: false });
+  if (zip.entryCount > maxZipEntries) throw new Failure(`${name} holds over ${maxZipEntries} files. Unpack it first.`);
+  const entries: ZipEntry[] = [];
+  for await (const entry of zip.eachEntry()) {
+    const { fileName, compressionMethod } = entry;
+    if (fileName === '[Content_Types].xml' || fileName === 'META-INF/manifest.xml') {
+      throw new Failure(`${name} is a spreadsheet or an office document. Save it as CSV.`);
+    }
+    if (fileName.endsWith('/') || isHiddenOrTemporary(fileName)) continue;
+    if (entry.isEncrypted() || (compressionMethod !== 0 && compressionMethod !== 8)) {
+      const problem = entry.isEncrypted() ? 'is encrypted' : 'is not compressed with deflate';
+      throw new Failure(`${fileName} in ${name} ${problem}. Unpack it first.`);
+    }
+    const { fileDataStart: start } = await zip.readLocalFileHeaderPromise(entry, { minimal: true });
+    const end = start + entry.compressedSize;
+    entries.push({ name: fileName, start, end, deflated: compressionMethod === 8, crc: entry.crc32 });
+  }
+  return entries;
+}
