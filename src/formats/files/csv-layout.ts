@@ -66,9 +66,7 @@ function headerIndex(rows: SampleRow[]): number {
   for (const { used } of rows.slice(0, 100)) votes.set(used, (votes.get(used) ?? 0) + 1);
   const [[usual]] = [...votes].sort(([a, aVotes], [b, bVotes]) => bVotes - aVotes || b - a);
   const top = rows.slice(0, maxTitleRows);
-  const index = top.findIndex(
-    (row) => row.used >= usual && filled(row) + (row.cells[0] ? 0 : 1) > row.used / 2,
-  );
+  const index = top.findIndex((row) => row.used >= usual && filled(row) + (row.cells[0] ? 0 : 1) > row.used / 2);
   if (index < 0) return 0;
   const [found, next] = rows.slice(index, index + 2);
   if (hasNumbers(found)) {
@@ -137,7 +135,9 @@ export function csvLayout(
   const place = `${name}:${header.line}`;
   if (rival) {
     const [chosen, other] = [delimiter, rival].map((each) => JSON.stringify(each));
-    warn(`${place}: both ${chosen} and ${other} could be the delimiter; took ${chosen}. The delimiter option settles it.`);
+    warn(
+      `${place}: both ${chosen} and ${other} could be the delimiter; took ${chosen}. The delimiter option settles it.`,
+    );
   }
   if (above.length > 0) warn(`${place}: took this line as the header, and passed over the title above it.`);
   const names = header.cells.slice(0, header.used);

@@ -78,7 +78,10 @@ export class CsvSplitter implements Splitter {
     if (this.stand.line < layout.firstLine) return null;
     const [start, end] = cells.spans;
     if (end - start === 5 && (text[start] | 32) === 116 && /^total$/i.test(text.toString('latin1', start, end))) {
-      this.warnOnce('total', 'this looks like a row of totals, and is read like any other. Remove it, or filter it out.');
+      this.warnOnce(
+        'total',
+        'this looks like a row of totals, and is read like any other. Remove it, or filter it out.',
+      );
     }
     return width > 1 && this.repeatsHeader(text, start, end) ? 'This row repeats the header.' : null;
   }
@@ -106,7 +109,10 @@ export class CsvSplitter implements Splitter {
           return `${written} in column ${name} may be ${written.replace(/[.,]/, '')} or have a fraction, and no other number tells which. Set the decimal option to point or comma.`;
         }
         const number = fromDecimalComma(written);
-        this.warnOnce('comma', `numbers have decimal commas here, so ${written} in column ${name} is read as ${number}.`);
+        this.warnOnce(
+          'comma',
+          `numbers have decimal commas here, so ${written} in column ${name} is read as ${number}.`,
+        );
         json.copy(Buffer.from(number));
       } else if (isJsonNumber(text, start, end)) json.copy(text, start, end);
       else json.string(text, start, end, spans[column * 3 + 2] === 1);

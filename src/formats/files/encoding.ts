@@ -49,7 +49,8 @@ const sequenceOrStray =
   /[\xc2-\xdf][\x80-\xbf]|(?:\xe0[\xa0-\xbf]|[\xe1-\xec\xee\xef][\x80-\xbf]|\xed[\x80-\x9f])[\x80-\xbf]|(?:\xf0[\x90-\xbf]|[\xf1-\xf3][\x80-\xbf]|\xf4[\x80-\x8f])[\x80-\xbf]{2}|([\x80-\xff])/g;
 
 /** What Western text does not hold: whole words of accented letters, unassigned bytes, and signs inside a word. */
-const notWestern = /[\xc0-\xff]{3}|[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[a-z][\xb3\xb9\xbe\xbf][a-z]|\xff\xfe|\xfe\xff/;
+const notWestern =
+  /[\xc0-\xff]{3}|[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[a-z][\xb3\xb9\xbe\xbf][a-z]|\xff\xfe|\xfe\xff/;
 
 function looksWestern(bytes: Buffer): boolean {
   return !notWestern.test(bytes.toString('latin1').replace(sequenceOrStray, (_, stray) => stray ?? ' '));

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
-import { integer } from '../../values/integer.ts';
 import type { ParquetParsers, SchemaElement, SchemaTree } from 'hyparquet';
 import { formatDecimal } from '../../values/decimal.ts';
+import { integer } from '../../values/integer.ts';
 
 type Encode = (value: unknown) => string;
 
@@ -53,7 +53,11 @@ function float(value: number): string {
 }
 
 function timeOfDay(units: bigint, digits: number): string {
-  return JSON.stringify(String(timestamp(units, digits)).slice(11, -1).replace(/\.000$/, ''));
+  return JSON.stringify(
+    String(timestamp(units, digits))
+      .slice(11, -1)
+      .replace(/\.000$/, ''),
+  );
 }
 
 function plain(value: unknown): string {

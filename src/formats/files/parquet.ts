@@ -1,6 +1,6 @@
 import { type Compressors, type FileMetaData, parquetMetadataAsync, parquetRead, parquetSchema } from 'hyparquet';
 import { Failure, messageOf } from '../../system/failure.ts';
-import { damaged, partitionMembers, type Input, isSystemError, type RandomAccess } from './input.ts';
+import { damaged, type Input, isSystemError, partitionMembers, type RandomAccess } from './input.ts';
 import type { ReadOptions } from './options.ts';
 import { exactParsers, valueEncoder, withRawDecimals } from './parquet-values.ts';
 import { type Piece, recordsOf } from './piece.ts';
@@ -78,7 +78,9 @@ async function* rowGroups(input: Input, access: RandomAccess, firstWanted: numbe
     rowEnd += count;
     if (rowEnd <= firstWanted || count === 0) continue;
     if (group.total_byte_size > maxGroupBytes || count * group.columns.length > maxGroupValues) {
-      throw new Failure(`${input.name} has a row group of ${count} rows, too large to hold. Write it with smaller groups.`);
+      throw new Failure(
+        `${input.name} has a row group of ${count} rows, too large to hold. Write it with smaller groups.`,
+      );
     }
     const values = names.map(() => new Array<unknown>(count));
     await parquetRead({

@@ -140,7 +140,9 @@ function mender({ encoding, warn }: ReadOptions): (records: Records) => Promise<
       else if (!warned) {
         warned = true;
         const place = `${file?.name}:${file?.lines[index]}`;
-        warn?.(`${place}: this is not UTF-8, so it is read as windows-1252. If letters look wrong, set the encoding option.`);
+        warn?.(
+          `${place}: this is not UTF-8, so it is read as windows-1252. If letters look wrong, set the encoding option.`,
+        );
       }
       return mended ?? value;
     });
