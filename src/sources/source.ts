@@ -1,3 +1,4 @@
+import type { FileOptions } from '../formats/files/options.ts';
 import type { Message, RecordFormat, Records } from '../formats/records.ts';
 import type { Clock } from '../system/clock.ts';
 import type { Log } from '../system/log.ts';
@@ -92,6 +93,8 @@ export interface SourcePlan {
   identity: string;
   topic?: string;
   format: RecordFormat;
+  /** How a file source reads its files, so that `try` reads one in the same way. */
+  file?: FileOptions;
   open(context: SourceContext): Source;
 }
 

@@ -1,0 +1,71 @@
+import { type FileHandle, open } from 'node:fs/promises';
+import { dirname, parse } from 'node:path';
+import { fileAccess, type RandomAccess } from '../../formats/files/input.ts';
+import { isAbsence, type Listing, type Sighting, sightingOf } from './listing.ts';
+import { type FileNote, stillHolds } from './note.ts';
+
+export interface OpenFile {
+  handle: FileHandle;
+  access: RandomAccess;
+  sighting: Sighting;
+}
+
+/** Null if it has gone meanwhile. */
+export async function openFile(listing: Listing, path: string): Promise<OpenFile | null> {
+  const handle = await open(listing.absolute(path)).catch((error) => {
+    if (isAbsence(error)) return null;
+    throw error;
+  });
+  if (handle === null) return null;
+  const stats = await handle.stat();
+  return { handle, access: fileAccess(handle, stats.size), sighting: sightingOf(path, stats) };
+}
+
+/** Finds where each noted file is now, through renames and rotation. A file is given to one note at most. */
+export async function locate(listing: Listing, notes: FileNote[], listed: Sighting[]): Promise<Map<number, Sighting>> {
+  const located = new Map<number, Sighting>();
+  const taken = new Set<string>();
+  const byPath = new Map(listed.map((file) => [file.path, file]));
+  const byInode = new Map(listed.map((file) => [file.inode, file]));
+  const folders = new Map<string, Promise<Sighting[]>>();
+
+  const atItsPath = ({ path, gone }: FileNote): Sighting | undefined =>
+    byPath.get(path) ?? (gone ? undefined : listing.sight(path));
+  const beside = async ({ path, gone }: FileNote): Promise<Sighting[]> => {
+    if (gone) return [];
+    if (!folders.has(dirname(path))) folders.set(dirname(path), listing.neighbours(path));
+    return (await folders.get(dirname(path))) ?? [];
+  };
+  const holds = async (file: Sighting, note: FileNote): Promise<boolean> => {
+    if (file.stamp === note.finished) return true;
+    const opened = file.size >= note.readBytes && (await openFile(listing, file.path));
+    return opened ? stillHolds(opened.access, note).finally(() => opened.handle.close()) : false;
+  };
+  const sameInode = (note: FileNote) => (file: Sighting | undefined) => file?.inode === note.inode;
+
+  const ways: ((note: FileNote) => Promise<(Sighting | undefined)[]>)[] = [
+    async (note) => [atItsPath(note)].filter(sameInode(note)),
+    // Renamed, perhaps to a name that the glob does not match.
+    async (note) => [byInode.get(note.inode) ?? (await beside(note)).find(sameInode(note))],
+    // Written anew with the same beginning, or the project was copied.
+    async (note) => [atItsPath(note)],
+    // Copied to a name like its own and then truncated, as logrotate's copytruncate does.
+    async (note) =>
+      atItsPath(note)
+        ? (await beside(note)).filter(({ path }) => parse(path).base.startsWith(parse(note.path).name))
+        : [],
+  ];
+  let lost = [...notes.filter((note) => !note.gone), ...notes.filter((note) => note.gone).reverse()];
+  for (const candidatesFor of ways) {
+    for (const note of lost) {
+      for (const file of await candidatesFor(note)) {
+        if (!file || taken.has(file.path) || !(await holds(file, note))) continue;
+        taken.add(file.path);
+        located.set(note.id, file);
+        break;
+      }
+    }
+    lost = lost.filter((note) => !located.has(note.id));
+  }
+  return located;
+}
