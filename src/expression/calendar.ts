@@ -1,7 +1,9 @@
+import { dateMs, dayMs } from '../values/timestamp.ts';
 import { boundedTimestamp } from './limits.ts';
 
 export const hourMs = 3_600_000;
-export const dayMs = 24 * hourMs;
+export const monthNames = 'January February March April May June July August September October November December'.split(' ');
+export const weekdayNames = 'Monday Tuesday Wednesday Thursday Friday Saturday Sunday'.split(' ');
 
 const scratch = new Date(0);
 
@@ -18,8 +20,8 @@ export function midnightMs(year: number, month: number, day: number): number {
 
 /** Months count from 1. Null if there is no such day. */
 export function validDateMs(year: number, month: number, day: number): number | null {
-  const ms = midnightMs(year, month - 1, day);
-  return utc(ms).getUTCMonth() === month - 1 && utc(ms).getUTCDate() === day ? boundedTimestamp(ms) : null;
+  const ms = dateMs(year, month, day);
+  return Number.isNaN(ms) ? null : boundedTimestamp(ms);
 }
 
 export function floorTo(ms: number, unitMs: number): number {

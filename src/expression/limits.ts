@@ -1,6 +1,7 @@
 import { fitsPrecision } from '../values/decimal.ts';
 import { fitsInt64 } from '../values/integer.ts';
 import { Rejection } from '../values/reject.ts';
+import { isTimestamp } from '../values/timestamp.ts';
 import type { Integer, Value } from '../values/value.ts';
 
 export const maxExpressionChars = 100_000;
@@ -11,8 +12,6 @@ export const maxExplodedRows = 1_000_000;
 export const maxTextChars = 2 ** 24;
 export const maxListItems = 1_000_000;
 
-const minTimestampMs = -62_167_219_200_000;
-const maxTimestampMs = 253_402_300_799_999;
 
 /** Text as a message quotes it. */
 export function excerpt(text: string): string {
@@ -38,7 +37,7 @@ export function boundedDouble(value: number): number | null {
 }
 
 export function boundedTimestamp(ms: number): number {
-  if (ms >= minTimestampMs && ms <= maxTimestampMs) return ms + 0;
+  if (isTimestamp(ms)) return ms + 0;
   throw new Rejection('overflow', 'a time falls outside the years 0 to 9999; check whether it is in seconds or ms');
 }
 

@@ -1,5 +1,6 @@
 import { type Integer, typeName } from '../../values/value.ts';
-import { addMonths, dayMs } from '../calendar.ts';
+import { dayMs } from '../../values/timestamp.ts';
+import { addMonths } from '../calendar.ts';
 import { asDate, coerce, decimalType } from '../casts.ts';
 import { boundedTimestamp } from '../limits.ts';
 import { apply, durationType, mistake, type Term, timestampType } from '../term.ts';
