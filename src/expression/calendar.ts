@@ -2,7 +2,9 @@ import { dateMs, dayMs } from '../values/timestamp.ts';
 import { boundedTimestamp } from './limits.ts';
 
 export const hourMs = 3_600_000;
-export const monthNames = 'January February March April May June July August September October November December'.split(' ');
+export const monthNames = 'January February March April May June July August September October November December'.split(
+  ' ',
+);
 export const weekdayNames = 'Monday Tuesday Wednesday Thursday Friday Saturday Sunday'.split(' ');
 
 const scratch = new Date(0);

@@ -12,7 +12,6 @@ export const maxExplodedRows = 1_000_000;
 export const maxTextChars = 2 ** 24;
 export const maxListItems = 1_000_000;
 
-
 /** Text as a message quotes it. */
 export function excerpt(text: string): string {
   return `'${text.length > 60 ? `${text.slice(0, 60).toWellFormed()}…` : text}'`;

@@ -22,9 +22,13 @@ function sha2(text: string, bits: number): string | null {
 
 function hex([term]: Term[]): Term {
   if (isNumeric(term.type)) {
-    return taking([intType], stringType, (value: Integer) => BigInt.asUintN(64, BigInt(value)).toString(16).toUpperCase())([term]);
+    return taking([intType], stringType, (value: Integer) =>
+      BigInt.asUintN(64, BigInt(value)).toString(16).toUpperCase(),
+    )([term]);
   }
-  return taking([stringType], stringType, (text: string) => boundedText(Buffer.from(text).toString('hex').toUpperCase()))([term]);
+  return taking([stringType], stringType, (text: string) =>
+    boundedText(Buffer.from(text).toString('hex').toUpperCase()),
+  )([term]);
 }
 
 function decodeUrl(text: string): string | null {
@@ -53,7 +57,10 @@ function jsonPath(path: string): (string | number)[] {
   if (`$${steps.map(([whole]) => whole).join('')}` === path) {
     return steps.map(([, name, quotedName, index]) => name ?? quotedName ?? Number(index));
   }
-  throw new Rejection('wrong_type', `${excerpt(path)} is not a JSON path; write one such as $.items[0].name, without *`);
+  throw new Rejection(
+    'wrong_type',
+    `${excerpt(path)} is not a JSON path; write one such as $.items[0].name, without *`,
+  );
 }
 
 function getJsonObject([json, path]: Term[]): Term {
@@ -65,9 +72,22 @@ function getJsonObject([json, path]: Term[]): Term {
 }
 
 export const encodingFunctions: SqlFunction[] = [
-  { signature: 'parse_json(text)', aliases: ['try_parse_json'], doc: 'The text as a json value; null if it is not JSON.', check: ([text]) => asJson(text) },
-  { signature: 'to_json(x)', doc: 'The value as JSON text.', check: ([x]) => apply(stringType, [cast(x, jsonType)], (value: Value) => boundedText(stringifyJson(value))) },
-  { signature: 'get_json_object(json, path)', doc: 'What is at a path such as `$.items[0].name`, as text.', check: getJsonObject },
+  {
+    signature: 'parse_json(text)',
+    aliases: ['try_parse_json'],
+    doc: 'The text as a json value; null if it is not JSON.',
+    check: ([text]) => asJson(text),
+  },
+  {
+    signature: 'to_json(x)',
+    doc: 'The value as JSON text.',
+    check: ([x]) => apply(stringType, [cast(x, jsonType)], (value: Value) => boundedText(stringifyJson(value))),
+  },
+  {
+    signature: 'get_json_object(json, path)',
+    doc: 'What is at a path such as `$.items[0].name`, as text.',
+    check: getJsonObject,
+  },
   {
     signature: 'json_array_length(json)',
     doc: 'The number of items; null if it is no array.',
@@ -76,15 +96,54 @@ export const encodingFunctions: SqlFunction[] = [
   {
     signature: 'json_object_keys(json)',
     doc: 'A list of the names in an object; null if it is no object.',
-    check: ([json]) => apply({ kind: 'list', of: stringType }, [asJson(json)], (value: object) => (typeof value === 'object' && !Array.isArray(value) ? Object.keys(value) : null)),
+    check: ([json]) =>
+      apply({ kind: 'list', of: stringType }, [asJson(json)], (value: object) =>
+        typeof value === 'object' && !Array.isArray(value) ? Object.keys(value) : null,
+      ),
   },
-  { signature: 'md5(text)', doc: 'The MD5 hash, in hexadecimal.', check: taking([stringType], stringType, (text: string) => digest('md5', text)) },
-  { signature: 'sha1(text)', aliases: ['sha'], doc: 'The SHA-1 hash, in hexadecimal.', check: taking([stringType], stringType, (text: string) => digest('sha1', text)) },
-  { signature: 'sha2(text, bits)', doc: 'The SHA-2 hash of 224, 256, 384 or 512 bits, in hexadecimal.', check: taking([stringType, 'count'], stringType, sha2) },
-  { signature: 'crc32(text)', doc: 'The CRC-32 checksum.', check: taking([stringType], intType, (text: string) => crc32(text)) },
+  {
+    signature: 'md5(text)',
+    doc: 'The MD5 hash, in hexadecimal.',
+    check: taking([stringType], stringType, (text: string) => digest('md5', text)),
+  },
+  {
+    signature: 'sha1(text)',
+    aliases: ['sha'],
+    doc: 'The SHA-1 hash, in hexadecimal.',
+    check: taking([stringType], stringType, (text: string) => digest('sha1', text)),
+  },
+  {
+    signature: 'sha2(text, bits)',
+    doc: 'The SHA-2 hash of 224, 256, 384 or 512 bits, in hexadecimal.',
+    check: taking([stringType, 'count'], stringType, sha2),
+  },
+  {
+    signature: 'crc32(text)',
+    doc: 'The CRC-32 checksum.',
+    check: taking([stringType], intType, (text: string) => crc32(text)),
+  },
   { signature: 'hex(x)', doc: 'An int, or the bytes of text, in hexadecimal.', check: hex },
-  { signature: 'base64(text)', doc: 'The bytes of the text in Base64, on one line.', check: taking([stringType], stringType, (text: string) => boundedText(Buffer.from(text).toString('base64'))) },
-  { signature: 'unbase64(text)', doc: 'Base64 decoded, as text.', check: taking([stringType], stringType, (text: string) => Buffer.from(text, 'base64').toString()) },
-  { signature: 'url_encode(text)', doc: 'Encoded as in a form or query string.', check: taking([stringType], stringType, (text: string) => boundedText(new URLSearchParams({ '': text }).toString().slice(1))) },
-  { signature: 'url_decode(text)', aliases: ['try_url_decode'], doc: 'The reverse of `url_encode`; null if malformed.', check: taking([stringType], stringType, decodeUrl) },
+  {
+    signature: 'base64(text)',
+    doc: 'The bytes of the text in Base64, on one line.',
+    check: taking([stringType], stringType, (text: string) => boundedText(Buffer.from(text).toString('base64'))),
+  },
+  {
+    signature: 'unbase64(text)',
+    doc: 'Base64 decoded, as text.',
+    check: taking([stringType], stringType, (text: string) => Buffer.from(text, 'base64').toString()),
+  },
+  {
+    signature: 'url_encode(text)',
+    doc: 'Encoded as in a form or query string.',
+    check: taking([stringType], stringType, (text: string) =>
+      boundedText(new URLSearchParams({ '': text }).toString().slice(1)),
+    ),
+  },
+  {
+    signature: 'url_decode(text)',
+    aliases: ['try_url_decode'],
+    doc: 'The reverse of `url_encode`; null if malformed.',
+    check: taking([stringType], stringType, decodeUrl),
+  },
 ];

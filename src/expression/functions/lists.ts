@@ -64,7 +64,11 @@ export const concatenateLists = onLists((...lists) => {
 
 function array(terms: Term[]): Term {
   const of = commonType(terms);
-  return applyToAll(listOf(of), terms.map((term) => coerce(term, of)), (...values: Value[]) => boundedList(values));
+  return applyToAll(
+    listOf(of),
+    terms.map((term) => coerce(term, of)),
+    (...values: Value[]) => boundedList(values),
+  );
 }
 
 function size(value: Value): number {
@@ -96,13 +100,18 @@ function sorted([list, ...ascending]: Term[], nullSign: number): Term {
   const order = orderOf(itemType(list), list);
   const compare = (a: Value, b: Value): number =>
     a === null || b === null ? nullSign * (Number(a === null) - Number(b === null)) : order(a as never, b as never);
-  return apply(list.type, [list, ...ascending.map((term) => coerce(term, booleanType))], (values: Value[], up = true) =>
-    up ? values.toSorted(compare) : values.toSorted(compare).reverse(),
+  return apply(
+    list.type,
+    [list, ...ascending.map((term) => coerce(term, booleanType))],
+    (values: Value[], up = true) => (up ? values.toSorted(compare) : values.toSorted(compare).reverse()),
   );
 }
 
 function join(list: (string | null)[], separator: string, inPlaceOfNull?: string): string {
-  return joinText(list.flatMap((text) => text ?? inPlaceOfNull ?? []), separator);
+  return joinText(
+    list.flatMap((text) => text ?? inPlaceOfNull ?? []),
+    separator,
+  );
 }
 
 function reverse([term]: Term[]): Term {
@@ -120,7 +129,9 @@ function sequence(start: number, stop: number, step = start <= stop ? 1 : -1): V
 
 function flatten([term]: Term[]): Term {
   const inner = itemType({ ...term, type: itemType(term) });
-  return apply(listOf(inner), [coerce(term, listOf(listOf(inner)))], (lists: Value[][]) => (lists.some((list) => list === null) ? null : lists.flat()));
+  return apply(listOf(inner), [coerce(term, listOf(listOf(inner)))], (lists: Value[][]) =>
+    lists.some((list) => list === null) ? null : lists.flat(),
+  );
 }
 
 export const listFunctions: SqlFunction[] = [
@@ -131,16 +142,42 @@ export const listFunctions: SqlFunction[] = [
     doc: 'The number of items, or of names in a JSON object; -1 for null.',
     check: ([list]) => applyToAll(intType, [list.type.kind === jsonType.kind ? list : asList(list)], size),
   },
-  { signature: 'array_size(list)', doc: 'The number of items; null for null.', check: ([list]) => apply(intType, [asList(list)], size) },
-  { signature: 'element_at(list, position)', aliases: ['try_element_at'], doc: 'One item, counting from 1, or from the end if negative.', check: elementAt },
-  { signature: 'get(list, index)', doc: 'The same as `list[index]`, which counts from 0.', check: ([list, index]) => item(asList(list), index) },
-  { signature: 'slice(list, position, length)', doc: 'Some items, counting from 1, or from the end if negative.', check: (terms) => taking([listOf(itemType(terms[0])), 'count'], listOf(itemType(terms[0])), slice)(terms) },
+  {
+    signature: 'array_size(list)',
+    doc: 'The number of items; null for null.',
+    check: ([list]) => apply(intType, [asList(list)], size),
+  },
+  {
+    signature: 'element_at(list, position)',
+    aliases: ['try_element_at'],
+    doc: 'One item, counting from 1, or from the end if negative.',
+    check: elementAt,
+  },
+  {
+    signature: 'get(list, index)',
+    doc: 'The same as `list[index]`, which counts from 0.',
+    check: ([list, index]) => item(asList(list), index),
+  },
+  {
+    signature: 'slice(list, position, length)',
+    doc: 'Some items, counting from 1, or from the end if negative.',
+    check: (terms) => taking([listOf(itemType(terms[0])), 'count'], listOf(itemType(terms[0])), slice)(terms),
+  },
   {
     signature: 'array_contains(list, x)',
     doc: 'Whether the list holds x; null if it does not but holds a null.',
-    check: (terms) => apply(booleanType, listAndItem(terms), (list: Value[], x: Value) => indexOf(list, x) >= 0 || (list.includes(null) ? null : false)),
+    check: (terms) =>
+      apply(
+        booleanType,
+        listAndItem(terms),
+        (list: Value[], x: Value) => indexOf(list, x) >= 0 || (list.includes(null) ? null : false),
+      ),
   },
-  { signature: 'array_position(list, x)', doc: 'Where x first occurs, from 1; 0 if it does not.', check: (terms) => apply(intType, listAndItem(terms), (list: Value[], x: Value) => indexOf(list, x) + 1) },
+  {
+    signature: 'array_position(list, x)',
+    doc: 'Where x first occurs, from 1; 0 if it does not.',
+    check: (terms) => apply(intType, listAndItem(terms), (list: Value[], x: Value) => indexOf(list, x) + 1),
+  },
   {
     signature: 'array_remove(list, x)',
     doc: 'Without the items that equal x.',
@@ -149,17 +186,45 @@ export const listFunctions: SqlFunction[] = [
       return apply(pair[0].type, pair, (list: Value[], x: Value) => filterBy(list, [x], false));
     },
   },
-  { signature: 'array_compact(list)', doc: 'Without its nulls.', check: onLists((list) => list.filter((value) => value !== null)) },
+  {
+    signature: 'array_compact(list)',
+    doc: 'Without its nulls.',
+    check: onLists((list) => list.filter((value) => value !== null)),
+  },
   { signature: 'array_distinct(list)', doc: 'Without repeats.', check: onLists(distinct) },
-  { signature: 'array_union(a, b)', doc: 'The items of either list, without repeats.', check: onLists((a, b) => boundedList(distinct([...a, ...b]))) },
-  { signature: 'array_intersect(a, b)', doc: 'The items of both lists, without repeats.', check: onLists((a, b) => distinct(filterBy(a, b, true))) },
-  { signature: 'array_except(a, b)', doc: 'The items of a that b lacks, without repeats.', check: onLists((a, b) => distinct(filterBy(a, b, false))) },
+  {
+    signature: 'array_union(a, b)',
+    doc: 'The items of either list, without repeats.',
+    check: onLists((a, b) => boundedList(distinct([...a, ...b]))),
+  },
+  {
+    signature: 'array_intersect(a, b)',
+    doc: 'The items of both lists, without repeats.',
+    check: onLists((a, b) => distinct(filterBy(a, b, true))),
+  },
+  {
+    signature: 'array_except(a, b)',
+    doc: 'The items of a that b lacks, without repeats.',
+    check: onLists((a, b) => distinct(filterBy(a, b, false))),
+  },
   { signature: 'array_min(list)', doc: 'The least item that is not null.', check: extreme(-1) },
   { signature: 'array_max(list)', doc: 'The greatest item that is not null.', check: extreme(1) },
-  { signature: 'sort_array(list[, ascending])', doc: 'Sorted, with null as the least.', check: (terms) => sorted(terms, -1) },
+  {
+    signature: 'sort_array(list[, ascending])',
+    doc: 'Sorted, with null as the least.',
+    check: (terms) => sorted(terms, -1),
+  },
   { signature: 'array_sort(list)', doc: 'Sorted, with nulls last.', check: (terms) => sorted(terms, 1) },
-  { signature: 'array_join(list, separator[, null_text])', doc: 'The items as one text. Nulls are skipped unless a text is given for them.', check: taking([listOf(stringType), stringType], stringType, join) },
+  {
+    signature: 'array_join(list, separator[, null_text])',
+    doc: 'The items as one text. Nulls are skipped unless a text is given for them.',
+    check: taking([listOf(stringType), stringType], stringType, join),
+  },
   { signature: 'reverse(x)', doc: 'A list, or text, backwards.', check: reverse },
   { signature: 'flatten(lists)', doc: 'One list from a list of lists.', check: flatten },
-  { signature: 'sequence(start, stop[, step])', doc: 'A list of the ints from start to stop, both included.', check: taking(['count'], listOf(intType), sequence) },
+  {
+    signature: 'sequence(start, stop[, step])',
+    doc: 'A list of the ints from start to stop, both included.',
+    check: taking(['count'], listOf(intType), sequence),
+  },
 ];

@@ -15,16 +15,26 @@ function like([text, pattern, escapeTerm]: Term[], ignoreCase: boolean): Term {
   if ([...escapeCharacter].length !== 1) throw mistake('the escape is a single character', escapeTerm);
   const fold = (value: string): string => (ignoreCase ? value.toLowerCase() : value);
   const prepare = (source: string): ((value: string) => boolean) => likeMatcher(fold(source), escapeCharacter);
-  return withPattern(booleanType, pattern, prepare, [coerce(text, stringType)], (matches, value: string) => matches(fold(value)));
+  return withPattern(booleanType, pattern, prepare, [coerce(text, stringType)], (matches, value: string) =>
+    matches(fold(value)),
+  );
 }
 
-function withRegex(type: Type, [text, pattern]: Term[], run: (regex: Regex, ...values: never[]) => Value, ...more: Term[]): Term {
+function withRegex(
+  type: Type,
+  [text, pattern]: Term[],
+  run: (regex: Regex, ...values: never[]) => Value,
+  ...more: Term[]
+): Term {
   return withPattern(type, pattern, compileRegex, [coerce(text, stringType), ...more], run);
 }
 
 function checkGroup(regex: Regex, group: number): void {
   if (group >= 0 && group <= regex.groups) return;
-  throw new Rejection('wrong_type', `the pattern has no group ${group}; put one in parentheses, or use 0 for the whole match`);
+  throw new Rejection(
+    'wrong_type',
+    `the pattern has no group ${group}; put one in parentheses, or use 0 for the whole match`,
+  );
 }
 
 function extract(regex: Regex, text: string, group: number, most: number): string[] {
@@ -38,21 +48,27 @@ function extract(regex: Regex, text: string, group: number, most: number): strin
 function groupOf([, pattern, group = constant(intType, 1)]: Term[]): Term {
   const term = argument(group, 'count');
   const [source, index] = [pattern.constant, term.constant];
-  if (typeof source === 'string' && typeof index === 'number') whileChecking(() => checkGroup(compileRegex(source), index), pattern);
+  if (typeof source === 'string' && typeof index === 'number')
+    whileChecking(() => checkGroup(compileRegex(source), index), pattern);
   return term;
 }
 
 /** Text stands for itself and a number for a group, as `$1` does in Java. */
 function replacementParts(regex: Regex, replacement: string): (string | number)[] {
   if (!/[\\$]/.test(replacement)) return [replacement];
-  return Array.from(replacement.matchAll(/\\(.)|\$(\d)(\d?)|[^\\$]+|./gsu)).flatMap<string | number>(([whole, escaped, digit, next]) => {
-    if (whole === '$' || whole === '\\') {
-      throw new Rejection('wrong_type', `in the replacement ${excerpt(replacement)}, put a backslash before a plain ${whole}`);
-    }
-    if (digit === undefined) return [escaped ?? whole];
-    checkGroup(regex, Number(digit));
-    return Number(digit + next) <= regex.groups ? [Number(digit + next)] : [Number(digit), next];
-  });
+  return Array.from(replacement.matchAll(/\\(.)|\$(\d)(\d?)|[^\\$]+|./gsu)).flatMap<string | number>(
+    ([whole, escaped, digit, next]) => {
+      if (whole === '$' || whole === '\\') {
+        throw new Rejection(
+          'wrong_type',
+          `in the replacement ${excerpt(replacement)}, put a backslash before a plain ${whole}`,
+        );
+      }
+      if (digit === undefined) return [escaped ?? whole];
+      checkGroup(regex, Number(digit));
+      return Number(digit + next) <= regex.groups ? [Number(digit + next)] : [Number(digit), next];
+    },
+  );
 }
 
 function replace(regex: Regex, text: string, replacement: string): string {
@@ -113,14 +129,35 @@ function count(regex: Regex, text: string): number {
   return matches;
 }
 
-const onTwoTexts = (run: (text: string, part: string) => boolean): SqlFunction['check'] => taking([stringType], booleanType, run);
+const onTwoTexts = (run: (text: string, part: string) => boolean): SqlFunction['check'] =>
+  taking([stringType], booleanType, run);
 
 export const matchingFunctions: SqlFunction[] = [
-  { signature: 'contains(text, part)', doc: 'Whether the text holds the part.', check: onTwoTexts((text, part) => text.includes(part)) },
-  { signature: 'startswith(text, part)', doc: 'Whether the text starts with the part.', check: onTwoTexts((text, part) => text.startsWith(part)) },
-  { signature: 'endswith(text, part)', doc: 'Whether the text ends with the part.', check: onTwoTexts((text, part) => text.endsWith(part)) },
-  { signature: 'like(text, pattern[, escape])', doc: 'The same as `text like pattern`: `%` is any text and `_` any character.', check: (terms) => like(terms, false) },
-  { signature: 'ilike(text, pattern[, escape])', doc: 'As `like`, ignoring case.', check: (terms) => like(terms, true) },
+  {
+    signature: 'contains(text, part)',
+    doc: 'Whether the text holds the part.',
+    check: onTwoTexts((text, part) => text.includes(part)),
+  },
+  {
+    signature: 'startswith(text, part)',
+    doc: 'Whether the text starts with the part.',
+    check: onTwoTexts((text, part) => text.startsWith(part)),
+  },
+  {
+    signature: 'endswith(text, part)',
+    doc: 'Whether the text ends with the part.',
+    check: onTwoTexts((text, part) => text.endsWith(part)),
+  },
+  {
+    signature: 'like(text, pattern[, escape])',
+    doc: 'The same as `text like pattern`: `%` is any text and `_` any character.',
+    check: (terms) => like(terms, false),
+  },
+  {
+    signature: 'ilike(text, pattern[, escape])',
+    doc: 'As `like`, ignoring case.',
+    check: (terms) => like(terms, true),
+  },
   {
     signature: 'rlike(text, regex)',
     aliases: ['regexp', 'regexp_like'],
@@ -130,23 +167,43 @@ export const matchingFunctions: SqlFunction[] = [
   {
     signature: 'regexp_extract(text, regex[, group])',
     doc: 'A group (by default 1) of the first match; empty if there is none.',
-    check: (terms) => withRegex(stringType, terms, (regex, text: string, group: number) => extract(regex, text, group, 1)[0] ?? '', groupOf(terms)),
+    check: (terms) =>
+      withRegex(
+        stringType,
+        terms,
+        (regex, text: string, group: number) => extract(regex, text, group, 1)[0] ?? '',
+        groupOf(terms),
+      ),
   },
   {
     signature: 'regexp_extract_all(text, regex[, group])',
     doc: 'A list of that group of every match.',
-    check: (terms) => withRegex(textListType, terms, (regex, text: string, group: number) => extract(regex, text, group, maxListItems + 1), groupOf(terms)),
+    check: (terms) =>
+      withRegex(
+        textListType,
+        terms,
+        (regex, text: string, group: number) => extract(regex, text, group, maxListItems + 1),
+        groupOf(terms),
+      ),
   },
   {
     signature: 'regexp_substr(text, regex)',
     doc: 'The first match; null if there is none.',
     check: (terms) => withRegex(stringType, terms, (regex, text: string) => extract(regex, text, 0, 1)[0] || null),
   },
-  { signature: 'regexp_count(text, regex)', doc: 'The number of matches.', check: (terms) => withRegex(intType, terms, count) },
+  {
+    signature: 'regexp_count(text, regex)',
+    doc: 'The number of matches.',
+    check: (terms) => withRegex(intType, terms, count),
+  },
   {
     signature: 'regexp_replace(text, regex, replacement)',
     doc: 'Replaces every match; `$1` stands for its first group.',
     check: (terms) => withRegex(stringType, terms, replace, replacementOf(terms)),
   },
-  { signature: 'split(text, regex[, limit])', doc: 'A list of the pieces between matches, empty ones included.', check: checkSplit },
+  {
+    signature: 'split(text, regex[, limit])',
+    doc: 'A list of the pieces between matches, empty ones included.',
+    check: checkSplit,
+  },
 ];

@@ -6,8 +6,18 @@ import { type ArithmeticOperator, arithmetic, bitwise, negate } from '../operato
 import { apply, constant, doubleType, intType, orNullOnOverflow, type Term } from '../term.ts';
 import { type SqlFunction, taking } from './definition.ts';
 
-function onDoubles(signature: string, doc: string, run: (x: number, y: number) => number, ...aliases: string[]): SqlFunction {
-  return { signature, aliases, doc, check: taking([doubleType], doubleType, (x: number, y: number) => boundedDouble(run(x, y))) };
+function onDoubles(
+  signature: string,
+  doc: string,
+  run: (x: number, y: number) => number,
+  ...aliases: string[]
+): SqlFunction {
+  return {
+    signature,
+    aliases,
+    doc,
+    check: taking([doubleType], doubleType, (x: number, y: number) => boundedDouble(run(x, y))),
+  };
 }
 
 function lenient(name: string, operator: ArithmeticOperator): SqlFunction {
@@ -43,8 +53,16 @@ function widthBucket(x: number, from: number, to: number, buckets: number): numb
 export const numberFunctions: SqlFunction[] = [
   { signature: 'abs(x)', doc: 'Without its sign.', check: absolute },
   { signature: 'negative(x)', doc: 'The same as `-x`.', check: ([x]) => negate(x) },
-  { signature: 'mod(x, y)', doc: 'The same as `x % y`, which has the sign of x.', check: ([x, y]) => arithmetic('%', x, y) },
-  { signature: 'pmod(x, y)', doc: 'The remainder, never negative for a positive y.', check: ([x, y]) => arithmetic('pmod', x, y) },
+  {
+    signature: 'mod(x, y)',
+    doc: 'The same as `x % y`, which has the sign of x.',
+    check: ([x, y]) => arithmetic('%', x, y),
+  },
+  {
+    signature: 'pmod(x, y)',
+    doc: 'The remainder, never negative for a positive y.',
+    check: ([x, y]) => arithmetic('pmod', x, y),
+  },
   lenient('try_add', '+'),
   lenient('try_subtract', '-'),
   lenient('try_multiply', '*'),
@@ -56,7 +74,9 @@ export const numberFunctions: SqlFunction[] = [
   onDoubles('hypot(x, y)', 'The square root of x² + y².', Math.hypot),
   onDoubles('exp(x)', 'e to the power of x.', Math.exp),
   onDoubles('ln(x)', 'The natural logarithm; null unless x is positive.', ln),
-  onDoubles('log([base, ]x)', 'The logarithm, by default the natural one.', (a, b) => (b === undefined ? ln(a) : ln(b) / ln(a))),
+  onDoubles('log([base, ]x)', 'The logarithm, by default the natural one.', (a, b) =>
+    b === undefined ? ln(a) : ln(b) / ln(a),
+  ),
   onDoubles('log10(x)', 'The logarithm to base 10.', ofPositive(Math.log10)),
   onDoubles('log2(x)', 'The logarithm to base 2.', ofPositive(Math.log2)),
   onDoubles('log1p(x)', 'The natural logarithm of 1 + x.', (x) => (x > -1 ? Math.log1p(x) : Number.NaN)),
@@ -77,6 +97,14 @@ export const numberFunctions: SqlFunction[] = [
     doc: 'Which of that many equal buckets holds x, from 1; 0 or buckets + 1 outside them.',
     check: taking([doubleType, doubleType, doubleType, 'count'], intType, widthBucket),
   },
-  { signature: 'shiftleft(x, bits)', doc: 'The 64 bits of x moved left.', check: (terms) => bitwise(terms, (x, bits) => x << (bits & 63n)) },
-  { signature: 'shiftright(x, bits)', doc: 'The 64 bits of x moved right, keeping the sign.', check: (terms) => bitwise(terms, (x, bits) => x >> (bits & 63n)) },
+  {
+    signature: 'shiftleft(x, bits)',
+    doc: 'The 64 bits of x moved left.',
+    check: (terms) => bitwise(terms, (x, bits) => x << (bits & 63n)),
+  },
+  {
+    signature: 'shiftright(x, bits)',
+    doc: 'The 64 bits of x moved right, keeping the sign.',
+    check: (terms) => bitwise(terms, (x, bits) => x >> (bits & 63n)),
+  },
 ];

@@ -1,5 +1,11 @@
 import { decimalFromDouble, decimalToDouble, formatDecimal, parseDecimal, powerOfTen } from '../../values/decimal.ts';
-import { addIntegers, divideIntegers, divideRounded, multiplyIntegers, remainderOfIntegers } from '../../values/integer.ts';
+import {
+  addIntegers,
+  divideIntegers,
+  divideRounded,
+  multiplyIntegers,
+  remainderOfIntegers,
+} from '../../values/integer.ts';
 import type { Integer } from '../../values/value.ts';
 import { asDecimalType, coerce, decimalType, numeric } from '../casts.ts';
 import { doubleToInt } from '../conversions.ts';
@@ -12,8 +18,10 @@ type Rounding = (value: Integer, divisor: Integer) => Integer;
 
 const maxPlaces = 38;
 
-const down: Rounding = (value, divisor) => addIntegers(divideIntegers(value, divisor), remainderOfIntegers(value, divisor) < 0 ? -1 : 0);
-const up: Rounding = (value, divisor) => addIntegers(divideIntegers(value, divisor), remainderOfIntegers(value, divisor) > 0 ? 1 : 0);
+const down: Rounding = (value, divisor) =>
+  addIntegers(divideIntegers(value, divisor), remainderOfIntegers(value, divisor) < 0 ? -1 : 0);
+const up: Rounding = (value, divisor) =>
+  addIntegers(divideIntegers(value, divisor), remainderOfIntegers(value, divisor) > 0 ? 1 : 0);
 const halfEven: Rounding = (value, divisor) => {
   const isTie = multiplyIntegers(remainderOfIntegers(value, divisor), value < 0 ? -2 : 2) === divisor;
   const towardsZero = divideIntegers(value, divisor);
@@ -34,7 +42,9 @@ function unitsOfDouble(value: number, places: number, rounding: Rounding): Integ
 }
 
 function unitsOfDecimal(value: Integer, scale: number, places: number, rounding: Rounding): Integer {
-  return places >= scale ? multiplyIntegers(value, powerOfTen(places - scale)) : rounding(value, powerOfTen(scale - places));
+  return places >= scale
+    ? multiplyIntegers(value, powerOfTen(places - scale))
+    : rounding(value, powerOfTen(scale - places));
 }
 
 function roundExact(term: Term, places: number, rounding: Rounding): Term {
@@ -71,14 +81,25 @@ function formatNumber([x, placesTerm]: Term[]): Term {
   const places = placesOf(placesTerm);
   return apply(stringType, [term], (value: Integer) => {
     if (places < 0) return null;
-    const units = term.type.kind === 'double' ? unitsOfDouble(Number(value), places, halfEven) : unitsOfDecimal(value, asDecimalType(term.type).scale, places, halfEven);
+    const units =
+      term.type.kind === 'double'
+        ? unitsOfDouble(Number(value), places, halfEven)
+        : unitsOfDecimal(value, asDecimalType(term.type).scale, places, halfEven);
     return formatDecimal(units, places).replace(/\d+/, (whole) => whole.replace(/\B(?=(?:\d{3})+$)/g, ','));
   });
 }
 
 export const roundingFunctions: SqlFunction[] = [
-  { signature: 'round(x[, places])', doc: 'Rounded, with a half going away from zero.', check: (terms) => rounded(terms, divideRounded) },
-  { signature: 'bround(x[, places])', doc: 'Rounded, with a half going to the even neighbour.', check: (terms) => rounded(terms, halfEven) },
+  {
+    signature: 'round(x[, places])',
+    doc: 'Rounded, with a half going away from zero.',
+    check: (terms) => rounded(terms, divideRounded),
+  },
+  {
+    signature: 'bround(x[, places])',
+    doc: 'Rounded, with a half going to the even neighbour.',
+    check: (terms) => rounded(terms, halfEven),
+  },
   { signature: 'floor(x[, places])', doc: 'Rounded down.', check: toWhole(down, Math.floor) },
   { signature: 'ceil(x[, places])', aliases: ['ceiling'], doc: 'Rounded up.', check: toWhole(up, Math.ceil) },
   { signature: 'format_number(x, places)', doc: 'Text such as `12,345.68`.', check: formatNumber },

@@ -31,7 +31,9 @@ function trim(text: string, characters: string, left: boolean, right: boolean): 
 
 /** As in Spark, the characters come first when there are two arguments. */
 function trimming(left: boolean, right: boolean): SqlFunction['check'] {
-  return taking(texts, stringType, (a: string, b?: string) => (b === undefined ? trim(a, ' ', left, right) : trim(b, a, left, right)));
+  return taking(texts, stringType, (a: string, b?: string) =>
+    b === undefined ? trim(a, ' ', left, right) : trim(b, a, left, right),
+  );
 }
 
 function repeat(text: string, times: number): string {
@@ -93,27 +95,89 @@ function concatenate(terms: Term[]): Term {
 }
 
 function concatenateWith([separator, ...rest]: Term[]): Term {
-  const terms = rest.map((term) => coerce(term, term.type.kind === 'list' ? { kind: 'list', of: stringType } : stringType));
-  const parts = applyToAll({ kind: 'list', of: stringType }, terms, (...values: Value[][]) => values.flat().filter((part) => part !== null));
+  const terms = rest.map((term) =>
+    coerce(term, term.type.kind === 'list' ? { kind: 'list', of: stringType } : stringType),
+  );
+  const parts = applyToAll({ kind: 'list', of: stringType }, terms, (...values: Value[][]) =>
+    values.flat().filter((part) => part !== null),
+  );
   return apply(stringType, [parts, coerce(separator, stringType)], joinText);
 }
 
 export const textFunctions: SqlFunction[] = [
-  { signature: 'length(text)', aliases: ['len', 'char_length', 'character_length'], doc: 'The number of characters.', check: taking(texts, intType, characterCount) },
-  { signature: 'octet_length(text)', doc: 'The number of bytes in UTF-8.', check: taking(texts, intType, (text: string) => Buffer.byteLength(text)) },
-  { signature: 'lower(text)', aliases: ['lcase'], doc: 'In lower case.', check: taking(texts, stringType, (text: string) => boundedText(text.toLowerCase())) },
-  { signature: 'upper(text)', aliases: ['ucase'], doc: 'In upper case.', check: taking(texts, stringType, (text: string) => boundedText(text.toUpperCase())) },
-  { signature: 'initcap(text)', doc: 'In lower case, with a capital at the start and after each space.', check: taking(texts, stringType, capitalise) },
-  { signature: 'trim([characters, ]text)', doc: 'Without spaces, or those characters, at either end.', check: trimming(true, true) },
+  {
+    signature: 'length(text)',
+    aliases: ['len', 'char_length', 'character_length'],
+    doc: 'The number of characters.',
+    check: taking(texts, intType, characterCount),
+  },
+  {
+    signature: 'octet_length(text)',
+    doc: 'The number of bytes in UTF-8.',
+    check: taking(texts, intType, (text: string) => Buffer.byteLength(text)),
+  },
+  {
+    signature: 'lower(text)',
+    aliases: ['lcase'],
+    doc: 'In lower case.',
+    check: taking(texts, stringType, (text: string) => boundedText(text.toLowerCase())),
+  },
+  {
+    signature: 'upper(text)',
+    aliases: ['ucase'],
+    doc: 'In upper case.',
+    check: taking(texts, stringType, (text: string) => boundedText(text.toUpperCase())),
+  },
+  {
+    signature: 'initcap(text)',
+    doc: 'In lower case, with a capital at the start and after each space.',
+    check: taking(texts, stringType, capitalise),
+  },
+  {
+    signature: 'trim([characters, ]text)',
+    doc: 'Without spaces, or those characters, at either end.',
+    check: trimming(true, true),
+  },
   { signature: 'ltrim([characters, ]text)', doc: 'As `trim`, at the start only.', check: trimming(true, false) },
   { signature: 'rtrim([characters, ]text)', doc: 'As `trim`, at the end only.', check: trimming(false, true) },
-  { signature: 'btrim(text[, characters])', doc: 'As `trim`, with the text first.', check: (terms) => trimming(true, true)(terms.toReversed()) },
-  { signature: 'concat(x, …)', doc: 'Joins texts, or lists; null if any is null. The same as `||`.', check: concatenate },
-  { signature: 'concat_ws(separator, x, …)', doc: 'Joins texts and lists of texts with a separator, skipping nulls.', check: concatenateWith },
-  { signature: 'substring(text, position[, length])', aliases: ['substr'], doc: 'A part. Positions count from 1, or from the end if negative.', check: taking([stringType, 'count'], stringType, substring) },
-  { signature: 'left(text, length)', doc: 'The first characters.', check: taking([stringType, 'count'], stringType, (text: string, length: number) => substring(text, 1, length)) },
-  { signature: 'right(text, length)', doc: 'The last characters.', check: taking([stringType, 'count'], stringType, (text: string, length: number) => (length > 0 ? substring(text, -length) : '')) },
-  { signature: 'substring_index(text, separator, count)', doc: 'What is before that many separators; after, from the end, if negative.', check: taking([stringType, stringType, 'count'], stringType, substringIndex) },
+  {
+    signature: 'btrim(text[, characters])',
+    doc: 'As `trim`, with the text first.',
+    check: (terms) => trimming(true, true)(terms.toReversed()),
+  },
+  {
+    signature: 'concat(x, …)',
+    doc: 'Joins texts, or lists; null if any is null. The same as `||`.',
+    check: concatenate,
+  },
+  {
+    signature: 'concat_ws(separator, x, …)',
+    doc: 'Joins texts and lists of texts with a separator, skipping nulls.',
+    check: concatenateWith,
+  },
+  {
+    signature: 'substring(text, position[, length])',
+    aliases: ['substr'],
+    doc: 'A part. Positions count from 1, or from the end if negative.',
+    check: taking([stringType, 'count'], stringType, substring),
+  },
+  {
+    signature: 'left(text, length)',
+    doc: 'The first characters.',
+    check: taking([stringType, 'count'], stringType, (text: string, length: number) => substring(text, 1, length)),
+  },
+  {
+    signature: 'right(text, length)',
+    doc: 'The last characters.',
+    check: taking([stringType, 'count'], stringType, (text: string, length: number) =>
+      length > 0 ? substring(text, -length) : '',
+    ),
+  },
+  {
+    signature: 'substring_index(text, separator, count)',
+    doc: 'What is before that many separators; after, from the end, if negative.',
+    check: taking([stringType, stringType, 'count'], stringType, substringIndex),
+  },
   {
     signature: 'split_part(text, separator, position)',
     doc: 'One piece, counting from 1, or from the end if negative; empty if there is none.',
@@ -121,13 +185,45 @@ export const textFunctions: SqlFunction[] = [
       position === 0 ? null : (piecesOf(text, separator).at(position > 0 ? position - 1 : position) ?? ''),
     ),
   },
-  { signature: 'instr(text, part)', doc: 'Where the part first occurs, from 1; 0 if it does not.', check: taking(texts, intType, (text: string, part: string) => locate(part, text)) },
-  { signature: 'locate(part, text[, position])', aliases: ['position'], doc: 'As `instr`, looking from a position on.', check: taking([stringType, stringType, 'count'], intType, locate) },
-  { signature: 'replace(text, part[, replacement])', doc: 'Replaces, or removes, every occurrence.', check: taking(texts, stringType, (text: string, part: string, by = '') => joinText(piecesOf(text, part), by)) },
-  { signature: 'translate(text, from, to)', doc: 'Replaces each character of `from` by the one at its place in `to`.', check: taking(texts, stringType, translate) },
+  {
+    signature: 'instr(text, part)',
+    doc: 'Where the part first occurs, from 1; 0 if it does not.',
+    check: taking(texts, intType, (text: string, part: string) => locate(part, text)),
+  },
+  {
+    signature: 'locate(part, text[, position])',
+    aliases: ['position'],
+    doc: 'As `instr`, looking from a position on.',
+    check: taking([stringType, stringType, 'count'], intType, locate),
+  },
+  {
+    signature: 'replace(text, part[, replacement])',
+    doc: 'Replaces, or removes, every occurrence.',
+    check: taking(texts, stringType, (text: string, part: string, by = '') => joinText(piecesOf(text, part), by)),
+  },
+  {
+    signature: 'translate(text, from, to)',
+    doc: 'Replaces each character of `from` by the one at its place in `to`.',
+    check: taking(texts, stringType, translate),
+  },
   { signature: 'lpad(text, length[, pad])', doc: 'Filled at the start, or cut, to a length.', check: padding('left') },
   { signature: 'rpad(text, length[, pad])', doc: 'Filled at the end, or cut, to a length.', check: padding('right') },
-  { signature: 'repeat(text, times)', doc: 'The text that many times.', check: taking([stringType, 'count'], stringType, repeat) },
-  { signature: 'ascii(text)', doc: 'The code point of the first character; 0 for empty text.', check: taking(texts, intType, (text: string) => text.codePointAt(0) ?? 0) },
-  { signature: 'chr(code)', aliases: ['char'], doc: 'The character with that code, modulo 256.', check: taking([intType], stringType, (code: number) => (code < 0 ? '' : String.fromCharCode(Number(BigInt(code) % 256n)))) },
+  {
+    signature: 'repeat(text, times)',
+    doc: 'The text that many times.',
+    check: taking([stringType, 'count'], stringType, repeat),
+  },
+  {
+    signature: 'ascii(text)',
+    doc: 'The code point of the first character; 0 for empty text.',
+    check: taking(texts, intType, (text: string) => text.codePointAt(0) ?? 0),
+  },
+  {
+    signature: 'chr(code)',
+    aliases: ['char'],
+    doc: 'The character with that code, modulo 256.',
+    check: taking([intType], stringType, (code: number) =>
+      code < 0 ? '' : String.fromCharCode(Number(BigInt(code) % 256n)),
+    ),
+  },
 ];

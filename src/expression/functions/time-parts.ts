@@ -1,5 +1,17 @@
 import { dayMs } from '../../values/timestamp.ts';
-import { dayOfYear, floorTo, hourMs, midnightMs, monthNames, monthsSinceYearZero, startOfDay, utc, weekday, weekdayNames, weekOfYear } from '../calendar.ts';
+import {
+  dayOfYear,
+  floorTo,
+  hourMs,
+  midnightMs,
+  monthNames,
+  monthsSinceYearZero,
+  startOfDay,
+  utc,
+  weekday,
+  weekdayNames,
+  weekOfYear,
+} from '../calendar.ts';
 import { asDate, decimalType } from '../casts.ts';
 import { boundedTimestamp, excerpt } from '../limits.ts';
 import { intType, mistake, stringType, type Term, timestampType } from '../term.ts';
@@ -55,7 +67,10 @@ function extract([unit, time]: Term[]): Term {
 }
 
 const truncations: Record<string, (ms: number) => number> = Object.fromEntries([
-  ...Object.entries(monthsByUnit).map(([unit, months]) => [unit, (ms: number) => midnightMs(0, floorTo(monthsSinceYearZero(ms), months), 1)]),
+  ...Object.entries(monthsByUnit).map(([unit, months]) => [
+    unit,
+    (ms: number) => midnightMs(0, floorTo(monthsSinceYearZero(ms), months), 1),
+  ]),
   ...Object.entries(msByUnit).map(([unit, unitMs]) => [unit, (ms: number) => floorTo(ms, unitMs)]),
   ['week', (ms: number) => boundedTimestamp(startOfDay(ms) - weekday(ms) * dayMs)],
 ]);
@@ -77,9 +92,22 @@ export const timePartFunctions: SqlFunction[] = [
   part('hour', 'The hour, from 0 to 23.', parts.hour),
   part('minute', 'The minute, from 0 to 59.', parts.minute),
   part('second', 'The second, from 0 to 59.', parts.second),
-  { signature: 'dayname(time)', doc: '`Mon` to `Sun`.', check: taking([timestampType], stringType, (ms: number) => weekdayNames[weekday(ms)].slice(0, 3)) },
-  { signature: 'monthname(time)', doc: '`Jan` to `Dec`.', check: taking([timestampType], stringType, (ms: number) => monthNames[utc(ms).getUTCMonth()].slice(0, 3)) },
-  { signature: 'date_part(unit, time)', aliases: ['datepart', 'extract'], doc: 'One part of a time; also written `extract(hour from time)`.', check: extract },
+  {
+    signature: 'dayname(time)',
+    doc: '`Mon` to `Sun`.',
+    check: taking([timestampType], stringType, (ms: number) => weekdayNames[weekday(ms)].slice(0, 3)),
+  },
+  {
+    signature: 'monthname(time)',
+    doc: '`Jan` to `Dec`.',
+    check: taking([timestampType], stringType, (ms: number) => monthNames[utc(ms).getUTCMonth()].slice(0, 3)),
+  },
+  {
+    signature: 'date_part(unit, time)',
+    aliases: ['datepart', 'extract'],
+    doc: 'One part of a time; also written `extract(hour from time)`.',
+    check: extract,
+  },
   {
     signature: 'date_trunc(unit, time)',
     doc: 'The start of the year, quarter, month, week, day, hour, minute or second.',

@@ -23,23 +23,32 @@ function toTimestamp([x, pattern]: Term[]): Term {
 }
 
 function format(time: Term, pattern: Term): Term {
-  return withPattern(stringType, pattern, timeFormatter, [coerce(time, timestampType)], (write, ms: number) => write(ms));
+  return withPattern(stringType, pattern, timeFormatter, [coerce(time, timestampType)], (write, ms: number) =>
+    write(ms),
+  );
 }
 
 function knownZone(name: string): string {
   if (isZone(name)) return name;
-  throw new Rejection('wrong_type', `${excerpt(name)} is not a time zone; write one such as 'Asia/Kolkata' or '+05:30'`);
+  throw new Rejection(
+    'wrong_type',
+    `${excerpt(name)} is not a time zone; write one such as 'Asia/Kolkata' or '+05:30'`,
+  );
 }
 
 function inZone(run: (zone: string, ms: number) => number): SqlFunction['check'] {
-  return ([time, zone]) => withPattern(timestampType, zone, knownZone, [coerce(time, timestampType)], (name, ms: number) => boundedTimestamp(run(name, ms)));
+  return ([time, zone]) =>
+    withPattern(timestampType, zone, knownZone, [coerce(time, timestampType)], (name, ms: number) =>
+      boundedTimestamp(run(name, ms)),
+    );
 }
 
 function monthsBetween(end: number, start: number): number {
   const months = monthsSinceYearZero(end) - monthsSinceYearZero(start);
   const days = utc(end).getUTCDate() - utc(start).getUTCDate();
   if (days === 0 || [end, start].every((ms) => startOfDay(ms) === lastDayOfMonth(ms))) return months;
-  const seconds = days * 86_400 + Math.floor((end - startOfDay(end)) / 1000) - Math.floor((start - startOfDay(start)) / 1000);
+  const seconds =
+    days * 86_400 + Math.floor((end - startOfDay(end)) / 1000) - Math.floor((start - startOfDay(start)) / 1000);
   return Math.round((months + seconds / (31 * 86_400)) * 1e8) / 1e8 + 0;
 }
 
@@ -57,15 +66,28 @@ interface Unit {
 const units: Record<string, Unit> = Object.fromEntries([
   ...Object.entries(monthsByUnit).map(([name, months]): [string, Unit] => [
     name,
-    { add: (count, ms) => addMonths(ms, count * months), between: (start, end) => Math.trunc(wholeMonths(start, end) / months) + 0 },
+    {
+      add: (count, ms) => addMonths(ms, count * months),
+      between: (start, end) => Math.trunc(wholeMonths(start, end) / months) + 0,
+    },
   ]),
   ...Object.entries(msByUnit).map(([name, unitMs]): [string, Unit] => [
     name,
-    { add: (count, ms) => boundedTimestamp(ms + count * unitMs), between: (start, end) => Math.trunc((end - start) / unitMs) + 0 },
+    {
+      add: (count, ms) => boundedTimestamp(ms + count * unitMs),
+      between: (start, end) => Math.trunc((end - start) / unitMs) + 0,
+    },
   ]),
 ]);
 
-function makeTimestamp(year: number, month: number, day: number, hour: number, minute: number, seconds: number): number | null {
+function makeTimestamp(
+  year: number,
+  month: number,
+  day: number,
+  hour: number,
+  minute: number,
+  seconds: number,
+): number | null {
   const ms = Math.floor(Math.round(seconds * 1e6) / 1000);
   const time = (validDateMs(year, month, day) ?? Number.NaN) + clockMs(hour, minute, Math.floor(ms / 1000), ms % 1000);
   return Number.isNaN(time) || hour > 23 ? null : boundedTimestamp(time);
@@ -75,11 +97,34 @@ const timeAndCount: Parameter[] = [timestampType, 'count'];
 const toSeconds = (time: Term): Term => cast(coerce(time, timestampType), intType);
 
 export const timeFunctions: SqlFunction[] = [
-  { signature: 'now()', aliases: ['current_timestamp'], doc: 'The time at which the row is handled.', check: () => now },
-  { signature: 'current_date()', aliases: ['curdate'], doc: 'The start of the day of `now()`.', check: () => cast(now, { kind: 'date' }) },
-  { signature: 'to_timestamp(x[, pattern])', aliases: ['try_to_timestamp'], doc: 'Reads a time, by a pattern such as `dd/MM/yyyy HH:mm`; null if it cannot.', check: toTimestamp },
-  { signature: 'to_date(x[, pattern])', doc: 'As `to_timestamp`, cut to the start of its day.', check: (terms) => cast(toTimestamp(terms), { kind: 'date' }) },
-  { signature: 'date_format(time, pattern)', doc: 'A time as text, by a pattern such as `yyyy-MM-dd`.', check: ([time, pattern]) => format(time, pattern) },
+  {
+    signature: 'now()',
+    aliases: ['current_timestamp'],
+    doc: 'The time at which the row is handled.',
+    check: () => now,
+  },
+  {
+    signature: 'current_date()',
+    aliases: ['curdate'],
+    doc: 'The start of the day of `now()`.',
+    check: () => cast(now, { kind: 'date' }),
+  },
+  {
+    signature: 'to_timestamp(x[, pattern])',
+    aliases: ['try_to_timestamp'],
+    doc: 'Reads a time, by a pattern such as `dd/MM/yyyy HH:mm`; null if it cannot.',
+    check: toTimestamp,
+  },
+  {
+    signature: 'to_date(x[, pattern])',
+    doc: 'As `to_timestamp`, cut to the start of its day.',
+    check: (terms) => cast(toTimestamp(terms), { kind: 'date' }),
+  },
+  {
+    signature: 'date_format(time, pattern)',
+    doc: 'A time as text, by a pattern such as `yyyy-MM-dd`.',
+    check: ([time, pattern]) => format(time, pattern),
+  },
   {
     signature: 'unix_timestamp([x, pattern])',
     aliases: ['to_unix_timestamp'],
@@ -92,27 +137,68 @@ export const timeFunctions: SqlFunction[] = [
     check: ([seconds, pattern = plainFormat]) => format(cast(coerce(seconds, intType), timestampType), pattern),
   },
   { signature: 'unix_seconds(time)', doc: 'Whole seconds since 1970.', check: ([time]) => toSeconds(time) },
-  { signature: 'unix_millis(time)', doc: 'Milliseconds since 1970.', check: taking([timestampType], intType, (ms: number) => ms) },
-  { signature: 'timestamp_seconds(seconds)', doc: 'The time that many seconds after 1970.', check: ([seconds]) => cast(numeric(seconds), timestampType) },
-  { signature: 'timestamp_millis(ms)', doc: 'The time that many milliseconds after 1970.', check: taking(['count'], timestampType, boundedTimestamp) },
-  { signature: 'timestamp_micros(us)', doc: 'The time that many microseconds after 1970, cut to milliseconds.', check: taking(['count'], timestampType, (us: number) => boundedTimestamp(Math.floor(us / 1000))) },
-  { signature: 'make_date(year, month, day)', doc: 'The start of that day; null if there is none.', check: toDate(['count'], validDateMs) },
+  {
+    signature: 'unix_millis(time)',
+    doc: 'Milliseconds since 1970.',
+    check: taking([timestampType], intType, (ms: number) => ms),
+  },
+  {
+    signature: 'timestamp_seconds(seconds)',
+    doc: 'The time that many seconds after 1970.',
+    check: ([seconds]) => cast(numeric(seconds), timestampType),
+  },
+  {
+    signature: 'timestamp_millis(ms)',
+    doc: 'The time that many milliseconds after 1970.',
+    check: taking(['count'], timestampType, boundedTimestamp),
+  },
+  {
+    signature: 'timestamp_micros(us)',
+    doc: 'The time that many microseconds after 1970, cut to milliseconds.',
+    check: taking(['count'], timestampType, (us: number) => boundedTimestamp(Math.floor(us / 1000))),
+  },
+  {
+    signature: 'make_date(year, month, day)',
+    doc: 'The start of that day; null if there is none.',
+    check: toDate(['count'], validDateMs),
+  },
   {
     signature: 'make_timestamp(year, month, day, hour, minute, seconds)',
     doc: 'That time; null if there is none.',
     check: taking(['count', 'count', 'count', 'count', 'count', doubleType], timestampType, makeTimestamp),
   },
-  { signature: 'date_add(time, days)', aliases: ['dateadd'], doc: 'The day that many days later.', check: toDate(timeAndCount, (ms, days) => units.day.add(days, startOfDay(ms))) },
-  { signature: 'date_sub(time, days)', doc: 'The day that many days earlier.', check: toDate(timeAndCount, (ms, days) => units.day.add(-days, startOfDay(ms))) },
-  { signature: 'add_months(time, months)', doc: 'The day that many months later.', check: toDate(timeAndCount, (ms, months) => addMonths(startOfDay(ms), months)) },
+  {
+    signature: 'date_add(time, days)',
+    aliases: ['dateadd'],
+    doc: 'The day that many days later.',
+    check: toDate(timeAndCount, (ms, days) => units.day.add(days, startOfDay(ms))),
+  },
+  {
+    signature: 'date_sub(time, days)',
+    doc: 'The day that many days earlier.',
+    check: toDate(timeAndCount, (ms, days) => units.day.add(-days, startOfDay(ms))),
+  },
+  {
+    signature: 'add_months(time, months)',
+    doc: 'The day that many months later.',
+    check: toDate(timeAndCount, (ms, months) => addMonths(startOfDay(ms), months)),
+  },
   { signature: 'last_day(time)', doc: 'The last day of the month.', check: toDate([timestampType], lastDayOfMonth) },
   {
     signature: 'datediff(end, start)',
     aliases: ['date_diff'],
     doc: 'The number of days from one date to the other.',
-    check: taking([timestampType], intType, (end: number, start: number) => (startOfDay(end) - startOfDay(start)) / dayMs),
+    check: taking(
+      [timestampType],
+      intType,
+      (end: number, start: number) => (startOfDay(end) - startOfDay(start)) / dayMs,
+    ),
   },
-  { signature: 'months_between(end, start)', doc: 'Months from one to the other, with a day as 1/31.', check: taking([timestampType], doubleType, monthsBetween) },
+  {
+    signature: 'months_between(end, start)',
+    doc: 'Months from one to the other, with a day as 1/31.',
+    check: taking([timestampType], doubleType, monthsBetween),
+  },
   {
     signature: 'timestampadd(unit, count, time)',
     doc: 'The time that many units later, as in `timestampadd(hour, 2, t)`.',
@@ -123,6 +209,14 @@ export const timeFunctions: SqlFunction[] = [
     doc: 'The number of whole units from start to end.',
     check: ([unit, ...terms]) => taking([timestampType], intType, forUnit(unit, units).between)(terms),
   },
-  { signature: 'from_utc_timestamp(time, zone)', doc: 'What clocks in the zone show at that time.', check: inZone((zone, ms) => ms + offsetMs(zone, ms)) },
-  { signature: 'to_utc_timestamp(time, zone)', doc: 'The time at which clocks in the zone show this.', check: inZone(localToUtcMs) },
+  {
+    signature: 'from_utc_timestamp(time, zone)',
+    doc: 'What clocks in the zone show at that time.',
+    check: inZone((zone, ms) => ms + offsetMs(zone, ms)),
+  },
+  {
+    signature: 'to_utc_timestamp(time, zone)',
+    doc: 'The time at which clocks in the zone show this.',
+    check: inZone(localToUtcMs),
+  },
 ];

@@ -1,5 +1,5 @@
-import { type Integer, typeName } from '../../values/value.ts';
 import { dayMs } from '../../values/timestamp.ts';
+import { type Integer, typeName } from '../../values/value.ts';
 import { addMonths } from '../calendar.ts';
 import { asDate, coerce, decimalType } from '../casts.ts';
 import { boundedTimestamp } from '../limits.ts';

@@ -10,7 +10,10 @@ function stretchesOf(pattern: string, escapeCharacter: string): string[] {
     const character = characters[i];
     if (character === escapeCharacter) {
       if (!['%', '_', escapeCharacter].includes(characters[++i])) {
-        throw new Rejection('wrong_type', `in the pattern ${excerpt(pattern)}, ${escapeCharacter} must come before %, _ or itself`);
+        throw new Rejection(
+          'wrong_type',
+          `in the pattern ${excerpt(pattern)}, ${escapeCharacter} must come before %, _ or itself`,
+        );
       }
       stretches[stretches.length - 1] += quoted(characters[i]);
     } else if (character === '%') stretches.push('');

@@ -23,7 +23,15 @@ export function withPattern<Prepared>(
   };
   const term = coerce(pattern, stringType);
   const written = term.constant;
-  if (typeof written === 'string') return apply(type, others, run.bind(null, whileChecking(() => bounded(written), pattern)));
+  if (typeof written === 'string')
+    return apply(
+      type,
+      others,
+      run.bind(
+        null,
+        whileChecking(() => bounded(written), pattern),
+      ),
+    );
   const kept = new Map<string, Prepared>();
   return apply(type, [term, ...others], (text: string, ...values: never[]) => {
     let prepared = kept.get(text);
@@ -46,5 +54,8 @@ const maxMatchSteps = 200_000_000;
 /** Matching takes at worst one step for each character of the text and part of the pattern. */
 export function checkMatchSteps(patternSize: number, text: string): void {
   if (patternSize * text.length <= maxMatchSteps) return;
-  throw new Rejection('too_large', `text of ${text.length} characters is too long to match with a pattern of this size`);
+  throw new Rejection(
+    'too_large',
+    `text of ${text.length} characters is too long to match with a pattern of this size`,
+  );
 }

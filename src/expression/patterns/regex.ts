@@ -32,7 +32,9 @@ const plainPattern = new RegExp(String.raw`^(?:\^?${atom}{1,16}\+?|\(${atom}{1,1
 function plainRegex(pattern: string): Regex | undefined {
   if (!plainPattern.test(pattern)) return undefined;
   const source = pattern.replace(/\[(?:\\.|[^\]])+\]|\\./g, (part) =>
-    part === '\\s' ? '[ \\t-\\r]' : part.replace(/\\./g, (sequence) => (sequence === '\\s' ? '\\t\\n\\v\\f\\r\\x20' : sequence)),
+    part === '\\s'
+      ? '[ \\t-\\r]'
+      : part.replace(/\\./g, (sequence) => (sequence === '\\s' ? '\\t\\n\\v\\f\\r\\x20' : sequence)),
   );
   if (/\\s-|-\\s/.test(pattern)) return undefined;
   let search: RegExp;
@@ -81,14 +83,18 @@ function searchBudget(pattern: string, stepsEach: number): () => void {
     steps = 0;
     startMs ??= cpuMs();
     if (cpuMs() - startMs < maxMatchingCpuMs) return;
-    throw new Rejection('too_large', `finding every match of ${excerpt(pattern)} took more than ${maxMatchingCpuMs} ms`);
+    throw new Rejection(
+      'too_large',
+      `finding every match of ${excerpt(pattern)} took more than ${maxMatchingCpuMs} ms`,
+    );
   };
 }
 
 function linearRegex(pattern: string): Regex {
   const compiled = compileLinear(pattern);
   const size = compiled.programSize();
-  if (size > maxProgramSize) throw new Rejection('too_large', `${excerpt(pattern)} repeats too much; use smaller counts in {…}`);
+  if (size > maxProgramSize)
+    throw new Rejection('too_large', `${excerpt(pattern)} repeats too much; use smaller counts in {…}`);
   return {
     groups: compiled.groupCount(),
     test(text) {
