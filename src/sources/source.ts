@@ -95,6 +95,8 @@ export interface SourcePlan {
   format: RecordFormat;
   /** How a file source reads its files, so that `try` reads one in the same way. */
   file?: FileOptions;
+  /** Whether it would read the file or folder that a sink writes at this absolute path. */
+  reads?(path: string): boolean;
   open(context: SourceContext): Source;
 }
 

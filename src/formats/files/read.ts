@@ -2,12 +2,14 @@ import { open } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 import { Failure } from '../../system/failure.ts';
 import type { Records } from '../records.ts';
-import { fileAccess, fileInput, type Input, isSystemError } from './input.ts';
+import { fileAccess, fileInput, type Input, isSystemError, type RandomAccess } from './input.ts';
 import type { ReadOptions } from './options.ts';
 import { readPieces } from './pieces.ts';
 
 /** A stream is taken to be `live` unless it says not: its first records are passed on as soon as it pauses. */
-export type RecordInput = { path: string } | { stream: Readable; name: string; live?: boolean };
+export type RecordInput =
+  /** `reached` hears roughly what share of the file has been read. */
+  { path: string; reached?(share: number): void } | { stream: Readable; name: string; live?: boolean };
 
 /** The records of a file or a stream, with offsets from 0. Throws a `Failure` if it cannot be read as a whole. */
 export async function* readRecords(input: RecordInput, options: ReadOptions): AsyncGenerator<Records> {
@@ -21,12 +23,23 @@ export async function* readRecords(input: RecordInput, options: ReadOptions): As
     const stats = await handle.stat();
     if (stats.isDirectory()) throw new Failure(`${path} is a folder. Name one file in it.`);
     const opened = stats.isFile()
-      ? fileInput(path, path, fileAccess(handle, stats.size))
+      ? fileInput(path, path, watched(fileAccess(handle, stats.size), input.reached))
       : streamInput(path, handle.createReadStream({ autoClose: false }), true);
     yield* recordsIn(opened, options);
   } finally {
     await handle.close();
   }
+}
+
+function watched(file: RandomAccess, reached?: (share: number) => void): RandomAccess {
+  let readBytes = 0;
+  const slice = async (start: number, end: number): Promise<Buffer> => {
+    const bytes = await file.slice(start, end);
+    readBytes += bytes.length;
+    reached?.(Math.min(1, readBytes / file.size));
+    return bytes;
+  };
+  return { size: file.size, slice };
 }
 
 async function* recordsIn(input: Input, options: ReadOptions): AsyncGenerator<Records> {

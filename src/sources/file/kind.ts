@@ -62,6 +62,7 @@ file is followed, and one that is truncated or replaced is read from its start.`
       identity: [`file ${normalize(written).replace(/(.)\/$/, '$1')}`, ...settings].join(', '),
       format,
       file,
+      reads: (path) => new Listing(written, folder).covers(path),
       open({ clock, log }) {
         const reading = { ...file, as: format, now: () => clock.now() } as const;
         const files = () => ({ listing: new Listing(written, folder), reading, watch, perSecond, clock, log });

@@ -1,6 +1,7 @@
 import { existsSync, type Stats, statSync } from 'node:fs';
 import { readdir } from 'node:fs/promises';
-import { basename, dirname, join, resolve } from 'node:path';
+import { createRequire } from 'node:module';
+import { basename, dirname, join, relative, resolve, sep } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { isHiddenOrTemporary, isSystemError } from '../../formats/files/input.ts';
 
@@ -70,6 +71,19 @@ export class Listing {
 
   isTheOneFile(path: string): boolean {
     return !this.isGlob && path === this.pattern;
+  }
+
+  /** Whether it would list the file at `absolute`, or Parquet files in a folder there. Neither need exist yet. */
+  covers(absolute: string): boolean {
+    const holds = (outer: string, inner: string): boolean => `${inner}${sep}`.startsWith(join(outer, sep));
+    const start = this.absolute(this.isGlob ? '' : this.pattern);
+    if (holds(absolute, start)) return true;
+    const path = relative(start, absolute).replaceAll(sep, '/');
+    if (!holds(start, absolute) || isHiddenOrTemporary(path)) return false;
+    if (!this.isGlob) return true;
+    const picomatch: typeof import('picomatch') = createRequire(import.meta.url)('picomatch');
+    const isFile = /\.(csv|tsv|json|jsonl|ndjson)$/i.test(path);
+    return picomatch.isMatch(isFile ? path : `${path}/part.parquet`, this.pattern);
   }
 
   sight(path: string): Sighting | undefined {

@@ -1,0 +1,70 @@
+import type { KafkaSettings } from '../kafka/settings.ts';
+import type { Store } from '../store/store.ts';
+import { systemClock as clock } from '../system/clock.ts';
+import { UsageFailure } from '../system/failure.ts';
+import { nearest } from '../system/nearest.ts';
+import type { Producer, Topics } from '../topics/topics.ts';
+import { brokersFromEnvironment, loadSettings } from '../topology/file.ts';
+import type { Invocation } from './invocation.ts';
+import { hasNoTopology } from './settings.ts';
+
+/** A topic that is open for `produce`. */
+export interface Target {
+  producer: Producer;
+  maxBytes: number;
+  /** For people: `on Kafka`. */
+  where: string;
+  close(): Promise<void>;
+}
+
+/** Finds out where the topic lives, and gives the way to open it. Until then nothing is created. */
+export async function destinationOf(
+  invocation: Invocation,
+  topic: string,
+  partitions?: number,
+): Promise<() => Promise<Target>> {
+  const { terminal, topologyFile, stateFolder } = invocation;
+  const { log } = terminal;
+  const open = async (topics: Topics, where: string, store?: Store): Promise<Target> => {
+    const producer = await topics.producer(topic, { partitions });
+    const close = async (): Promise<void> => {
+      for (const each of [producer, topics, store]) await each?.close();
+    };
+    return { producer, maxBytes: await topics.maxMessageBytes(topic), where, close };
+  };
+  const onKafka = (kafka: KafkaSettings) => async (): Promise<Target> => {
+    const { kafkaTopics } = await import('../kafka/kafka-topics.ts');
+    return open(kafkaTopics(kafka, { clock, log }), `on Kafka at ${kafka.brokers.join(', ')}`);
+  };
+  const embeddedIn = (folder: string) => async (): Promise<Target> => {
+    if (partitions && partitions > 1) log.warn('An embedded topic has one partition, so --partitions does nothing.');
+    const [{ openStore }, { embeddedTopics }] = await Promise.all([
+      import('../store/lmdb-store.ts'),
+      import('../topics/embedded.ts'),
+    ]);
+    const store = await openStore(folder, 'append');
+    return open(embeddedTopics(store, clock), `in ${folder}`, store);
+  };
+
+  if (hasNoTopology(invocation)) {
+    const kafka = await brokersFromEnvironment();
+    if (kafka) return onKafka(kafka);
+    if (stateFolder) return embeddedIn(stateFolder);
+    throw new UsageFailure(
+      `There is no ${topologyFile} here to say where ${topic} lives. Name one with -t FILE, or set KAFKA_BROKERS.`,
+    );
+  }
+  const settings = await loadSettings(topologyFile, { stateFolder, kafka: true });
+  terminal.redact = settings.redact;
+  if (settings.kafka) return onKafka(settings.kafka);
+  if (process.env.KAFKA_BROKERS) {
+    log.warn(
+      `KAFKA_BROKERS is set, but ${topologyFile} does not use it. Add kafka: { brokers: "\${KAFKA_BROKERS}" } to send to Kafka.`,
+    );
+  }
+  if (!settings.topicsRead.includes(topic)) {
+    const near = nearest(topic, settings.topicsRead);
+    log.warn(`No pipeline in ${topologyFile} reads ${topic}.${near ? ` Did you mean ${near}?` : ''}`);
+  }
+  return embeddedIn(settings.stateFolder);
+}

@@ -1,0 +1,29 @@
+import { planEdits } from '../engine/edits.ts';
+import { hasState, openStore } from '../store/lmdb-store.ts';
+import { memoryStore } from '../store/memory-store.ts';
+import { systemClock as clock } from '../system/clock.ts';
+import { type Invocation, pipelineNamed, topologyOf } from './invocation.ts';
+import { openTopics } from './topics.ts';
+
+export async function plan(invocation: Invocation, { carry = [] }: { carry?: string[] }): Promise<number> {
+  const { terminal } = invocation;
+  const { log } = terminal;
+  const topology = await topologyOf(invocation);
+  const { pipelines, name, stateFolder } = topology;
+  for (const each of carry) pipelineNamed(topology, each);
+  for (const warning of topology.warnings) log.warn(warning);
+  const store = hasState(stateFolder) ? await openStore(stateFolder, 'read') : memoryStore();
+  const topics = await openTopics(topology.kafka, store, log);
+  try {
+    const edits = await planEdits({ pipelines, name, store, topics, clock, log, carry });
+    const lines = edits.flatMap(({ pipeline, action, sentences }) => [
+      `${pipeline}: ${action}`,
+      ...sentences.map((sentence) => `  ${sentence}`),
+    ]);
+    await terminal.print(topology.redact(`${lines.join('\n')}\n`));
+    return edits.some(({ action }) => action === 'refuse') ? 1 : 0;
+  } finally {
+    await topics.close();
+    await store.close();
+  }
+}

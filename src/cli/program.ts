@@ -1,0 +1,172 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { Command, InvalidArgumentError, Option } from 'commander';
+import { decimalMarks, fileFormats } from '../formats/files/options.ts';
+import type { Invocation } from './invocation.ts';
+import type { Terminal } from './terminal.ts';
+
+export const defaultTopologyFile = 'topology.yaml';
+
+/** Shown under each command's help, and in the reference. */
+export const examples: Record<string, string[]> = {
+  weir: ['weir run', 'weir state rainfall', 'weir try rainfall samples/rainfall.csv', 'weir help produce'],
+  run: ['weir run', 'weir run -t jobs/sales.yaml --port 0', 'weir run --once --drain', 'weir run --carry rainfall'],
+  check: ['weir check', 'weir check -t jobs/sales.yaml'],
+  try: ['weir try rainfall samples/rainfall.csv', 'head -1000 events.jsonl | weir try clicks - --format csv'],
+  produce: [
+    'weir produce demo.rainfall samples/rainfall.csv --rate 50/s',
+    'KAFKA_BROKERS=localhost:9092 weir produce orders orders.jsonl --key order_id',
+  ],
+  state: [
+    'weir state rainfall',
+    'weir state rainfall "NORTH COAST" --format json',
+    'weir state trains --from 2024-03-01T08:00 --to 2024-03-01T09:00 --format csv',
+  ],
+  rejects: ['weir rejects rainfall', 'weir rejects rainfall --format jsonl'],
+  plan: ['weir plan', 'weir plan --carry rainfall'],
+  reset: ['weir reset rainfall'],
+  backup: ['weir backup backups/monday'],
+  restore: ['weir restore backups/monday'],
+};
+
+/** Each command's code is loaded only when it runs. It gives its exit status to `end`, or throws. */
+export function createProgram(terminal: Terminal, end: (status: number) => void): Command {
+  const program = new Command('weir')
+    .description('Keeps a few numbers for each key of a stream, exactly once, as topology.yaml says.')
+    .option('-t, --topology <file>', 'the topology file', defaultTopologyFile)
+    .option('--state <dir>', "the state folder, in place of the topology's", nonEmpty)
+    .version(version(), '-v, --version', 'print the version')
+    .helpOption('-h, --help', 'print help')
+    .helpCommand('help [command]', "print a command's options and examples")
+    .configureHelp({ showGlobalOptions: true })
+    .showHelpAfterError('Add --help to see the options and some examples.')
+    .exitOverride();
+  const invocation = (): Invocation => ({
+    terminal,
+    topologyFile: program.opts().topology,
+    stateFolder: program.opts().state,
+  });
+  const command = (usage: string, description: string): Command => program.command(usage).description(description);
+
+  command('run', 'Run the pipelines until Ctrl+C or SIGTERM, then commit and exit.')
+    .option('--port <number>', "the admin port, in place of the topology's; 0 picks a free one", wholeNumber(0, 65_535))
+    .option('--once', 'handle the input there is now, deliver it and exit; serves no API unless --port is given')
+    .option('--drain', 'with --once: also close the windows that are still open')
+    .addOption(carryOption())
+    .action(async (options) => end(await (await import('./run.ts')).run(invocation(), options)));
+
+  command('check', 'Check the topology file without connecting to anything.').action(async () =>
+    (await import('./check.ts')).check(invocation()),
+  );
+
+  withInputOptions(
+    command(
+      'try <pipeline> <file>',
+      'Run one pipeline over a file (- for standard input), with no state, sinks or network.',
+    ),
+  )
+    .addOption(formatOption())
+    .action(async (name, file, options) =>
+      end(await (await import('./try.ts')).tryPipeline(invocation(), name, file, options)),
+    );
+
+  withInputOptions(
+    command('produce <topic> [file]', "Send a file's records, or typed lines, to a topic, creating it if absent."),
+  )
+    .option('--rate <rate>', 'send at this pace, such as 50/s')
+    .option('--key <column>', 'the column or path whose value keys each message')
+    .option('--partitions <number>', 'for a Kafka topic that has to be created', wholeNumber(1, 10_000))
+    .action(async (topic, file, options) =>
+      end(await (await import('./produce.ts')).produce(invocation(), topic, file ?? '-', options)),
+    );
+
+  command(
+    'state <pipeline> [key...]',
+    'Print committed state: all of it, one key, or a leading part of a key (@null is null).',
+  )
+    .option('--from <time>', 'only windows that start at or after this time')
+    .option('--to <time>', 'only windows that start before this time')
+    .addOption(limitOption())
+    .addOption(formatOption())
+    .action(async (name, key, options) => (await import('./state.ts')).printState(invocation(), name, key, options));
+
+  command('rejects <pipeline>', 'Print the rejected records that are kept, oldest first.')
+    .addOption(limitOption())
+    .addOption(formatOption())
+    .action(async (name, options) => (await import('./rejects.ts')).printRejects(invocation(), name, options));
+
+  command(
+    'plan',
+    "Say what a restart would do to each pipeline's state, and change nothing. Exits 1 if it would be refused.",
+  )
+    .addOption(carryOption())
+    .action(async (options) => end(await (await import('./plan.ts')).plan(invocation(), options)));
+
+  command('reset <pipeline>', "Forget a pipeline's state, so that it starts again from its source.")
+    .addOption(yesOption())
+    .action(async (name, options) => end(await (await import('./reset.ts')).reset(invocation(), name, options)));
+
+  command('backup <dir>', 'Copy the state into a new folder, whether or not weir is running.').action(async (folder) =>
+    (await import('./backup.ts')).backup(invocation(), folder),
+  );
+
+  command('restore <dir>', 'Replace the state with a backup. Stop weir first.')
+    .addOption(yesOption())
+    .action(async (folder, options) =>
+      end(await (await import('./restore.ts')).restoreBackup(invocation(), folder, options)),
+    );
+
+  for (const each of [program, ...program.commands]) {
+    const lines = examples[each.name()]?.map((example) => `  ${example}`);
+    if (lines) each.addHelpText('after', `\nExamples:\n${lines.join('\n')}`);
+  }
+  return program;
+}
+
+function version(): string {
+  // The source lies two folders deep, and its build three.
+  const beside = new URL('../../package.json', import.meta.url);
+  return JSON.parse(readFileSync(existsSync(beside) ? beside : new URL('../package.json', beside), 'utf8')).version;
+}
+
+function withInputOptions(command: Command): Command {
+  return command
+    .addOption(
+      new Option('--input-format <format>', 'what the file holds, where it does not make that clear').choices(
+        fileFormats,
+      ),
+    )
+    .option('--encoding <name>', "the file's encoding, such as windows-1252")
+    .option('--delimiter <character>', 'what separates the cells of a CSV file')
+    .addOption(new Option('--decimal <mark>', 'the decimal mark of numbers in a CSV file').choices(decimalMarks));
+}
+
+function formatOption(): Option {
+  return new Option('--format <format>', 'how to print rows')
+    .choices(['table', 'json', 'jsonl', 'csv'])
+    .default('table');
+}
+
+function limitOption(): Option {
+  return new Option('--limit <rows>', 'print at most this many').argParser(wholeNumber(1));
+}
+
+function yesOption(): Option {
+  return new Option('-y, --yes', 'do not ask first; weir asks only on a terminal');
+}
+
+function carryOption(): Option {
+  const description = "keep what still fits of this pipeline's state across an edit, without a replay; can be repeated";
+  return new Option('--carry <pipeline>', description).argParser((name, names: string[] = []) => [...names, name]);
+}
+
+function wholeNumber(least: number, most = Infinity): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
+    throw new InvalidArgumentError(`Write a whole number from ${least} ${most === Infinity ? 'up' : `to ${most}`}.`);
+  };
+}
+
+function nonEmpty(text: string): string {
+  if (text === '') throw new InvalidArgumentError('Name a folder.');
+  return text;
+}

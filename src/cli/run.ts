@@ -1,0 +1,99 @@
+import type { Engine } from '../engine/engine.ts';
+import { startEngine } from '../engine/start.ts';
+import { openStore } from '../store/lmdb-store.ts';
+import { systemClock as clock } from '../system/clock.ts';
+import { UsageFailure } from '../system/failure.ts';
+import { onInterruption } from './interruption.ts';
+import { type Invocation, pipelineNamed, topologyOf } from './invocation.ts';
+import { counted, type Headway, showProgress } from './progress.ts';
+import { OutputClosed } from './terminal.ts';
+import { openTopics } from './topics.ts';
+
+interface RunOptions {
+  port?: number;
+  once?: boolean;
+  drain?: boolean;
+  carry?: string[];
+}
+
+/** A smaller lag is the ordinary ebb and flow of a stream. */
+const backlogRecords = 10_000;
+
+export async function run(
+  invocation: Invocation,
+  { port, once = false, drain = false, carry = [] }: RunOptions,
+): Promise<number> {
+  if (drain && !once) throw new UsageFailure('--drain closes windows at the end of the input, so it needs --once.');
+  const { terminal } = invocation;
+  const { log } = terminal;
+  // Until the engine runs there is nothing to commit.
+  let stop = (): void => void terminal.exit(0);
+  onInterruption(() => stop());
+  const topology = await topologyOf(invocation);
+  for (const name of carry) pipelineNamed(topology, name);
+  await terminal.startLogging();
+  for (const warning of topology.warnings) log.warn(warning);
+  const print = (text: string): Promise<void> =>
+    terminal.print(text).catch((error) => {
+      if (error instanceof OutputClosed) stop();
+      throw error;
+    });
+
+  const closers: (() => unknown)[] = [];
+  try {
+    const store = await openStore(topology.stateFolder, 'write');
+    closers.push(() => store.close());
+    const topics = await openTopics(topology.kafka, store, log);
+    closers.push(() => topics.close());
+    const serving = !once || port !== undefined ? await import('../admin/server.ts') : undefined;
+    const { pipelines, name } = topology;
+    const engine = await startEngine({ pipelines, name, store, topics, clock, log, print, once, drain, carry });
+    closers.push(() => engine.stop());
+    let stopped = false;
+    const stopping = new Promise<void>((resolve) => {
+      stop = () => {
+        stopped = true;
+        resolve();
+      };
+    });
+    const admin = await serving?.startAdmin({ topology, engine, topics, log, port });
+    if (admin) {
+      closers.push(() => admin.close());
+      const where = topology.kafka ? `on Kafka at ${topology.kafka.brokers.join(', ')}` : 'embedded';
+      log.info(
+        `Running ${counted(pipelines.length, 'pipeline')}; topics are ${where}. Admin API and live page: ${admin.url}`,
+      );
+    }
+    closers.push(showProgress(terminal, () => headwayOf(engine, once)));
+    await Promise.race([stopping, once ? engine.ended : allFailed(engine)]);
+    const failed = [...engine.pipelines].filter(([, pipeline]) => pipeline.status().phase === 'failed');
+    if (failed.length === 0 || (stopped && !once)) return 0;
+    log.error(`Failed: ${failed.map(([each]) => each).join(', ')}. What was committed is kept.`);
+    return 1;
+  } finally {
+    for (const close of closers.reverse()) await close();
+  }
+}
+
+/** While one pipeline is left, the API can show why the others failed, and resume them. */
+function allFailed(engine: Engine): Promise<void> {
+  return new Promise((resolve) => {
+    const look = (): void => {
+      if ([...engine.pipelines.values()].every((pipeline) => pipeline.status().phase === 'failed')) resolve();
+    };
+    void engine.ended.then(() => {
+      look();
+      setInterval(look, 1000).unref();
+    });
+  });
+}
+
+function headwayOf(engine: Engine, once: boolean): Headway | undefined {
+  for (const [name, pipeline] of engine.pipelines) {
+    const { rebuild, counts, lag, phase } = pipeline.status();
+    if (rebuild) return { label: `Rebuilding ${name}`, records: rebuild.done, left: rebuild.total - rebuild.done };
+    if (phase === 'running' && lag > (once ? 0 : backlogRecords))
+      return { label: name, records: counts.records, left: lag };
+  }
+  return undefined;
+}

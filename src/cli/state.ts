@@ -1,0 +1,65 @@
+import type { Query } from '../engine/engine.ts';
+import { valueFromText } from '../formats/convert.ts';
+import { type OutputFormat, renderRows } from '../formats/output/render.ts';
+import { Failure, UsageFailure } from '../system/failure.ts';
+import type { Pipeline } from '../topology/plan.ts';
+import { Rejection } from '../values/reject.ts';
+import { type Type, typeName, type Value } from '../values/value.ts';
+import { type Invocation, pipelineNamed, topologyOf } from './invocation.ts';
+import { firstRows, withSnapshot } from './stored.ts';
+
+interface StateOptions {
+  from?: string;
+  to?: string;
+  limit?: number;
+  format: OutputFormat;
+}
+
+export async function printState(
+  invocation: Invocation,
+  name: string,
+  key: string[],
+  options: StateOptions,
+): Promise<void> {
+  const topology = await topologyOf(invocation, { offline: true });
+  const pipeline = pipelineNamed(topology, name);
+  const query = queryOf(pipeline, key, options);
+  await withSnapshot(topology.stateFolder, pipeline, async (snapshot) => {
+    if (key.length > 0 && [...firstRows(snapshot.rows({ key: query.key }), 1)].length === 0) {
+      throw new Failure(`${name} has no key "${key.join('", "')}". To see its keys: weir state ${name} --limit 20`);
+    }
+    const rows = firstRows(snapshot.rows(query), options.limit);
+    await invocation.terminal.printAll(renderRows(options.format, snapshot.columns, rows));
+  });
+}
+
+function queryOf({ name, key, work }: Pipeline, parts: string[], { from, to }: StateOptions): Query {
+  if (work.kind === 'pass') throw new UsageFailure(`${name} keeps no state, since it has no "aggregate" or "actor".`);
+  if (parts.length > key.length) {
+    const has = key.length === 0 ? 'has no key' : `is keyed by ${key.map((column) => column.name).join(', ')}`;
+    const remedy = key.length === 0 ? 'Leave it out.' : 'Put a value that holds spaces in quotes.';
+    throw new UsageFailure(`${name} ${has}, but the key given is "${parts.join('", "')}". ${remedy}`);
+  }
+  if ((from ?? to) !== undefined && !(work.kind === 'aggregate' && work.window)) {
+    throw new UsageFailure(`--from and --to choose windows, and ${name} has none.`);
+  }
+  const timeOf = (option: string, text?: string): number | undefined =>
+    text === undefined ? undefined : (parsed(option, text, { kind: 'timestamp' }) as number);
+  const values = parts.map((part, index) =>
+    part === '@null' ? null : parsed(`The key column ${key[index].name}`, part, key[index].type),
+  );
+  return { key: parts.length > 0 ? values : undefined, fromMs: timeOf('--from', from), toMs: timeOf('--to', to) };
+}
+
+function parsed(what: string, text: string, type: Type): Value {
+  if (type.kind === 'string') return text;
+  let why = `"${text}" is not one.`;
+  try {
+    const value = valueFromText(text, type);
+    if (value !== null) return value;
+  } catch (error) {
+    if (!(error instanceof Rejection)) throw error;
+    why = error.message;
+  }
+  throw new UsageFailure(`${what} is of type ${typeName(type)}: ${why}`);
+}

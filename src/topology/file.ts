@@ -1,0 +1,99 @@
+import { existsSync, statSync } from 'node:fs';
+import { dirname, isAbsolute, join, relative, resolve } from 'node:path';
+import type { KafkaSettings } from '../kafka/settings.ts';
+import { UsageFailure } from '../system/failure.ts';
+import { readDocument } from './document.ts';
+import { parseDotenv } from './dotenv.ts';
+import { Mistakes } from './mistakes.ts';
+import type { Path, Place } from './place.ts';
+import { planSettings, type Settings } from './settings.ts';
+import { plainLines, readTextFile } from './text-file.ts';
+import type { Environment } from './variables.ts';
+
+export interface Loading {
+  /** In place of the process's environment. `.env` fills in what it lacks. */
+  env?: Environment;
+  /** In place of the file's `state`. */
+  stateFolder?: string;
+}
+
+export interface Compiling extends Loading {
+  file: string;
+  warnings?: string[];
+}
+
+/** The text of a topology file, and the environment with its `.env`. */
+export async function readTopologyFile(file: string, loading: Loading): Promise<[text: string, Compiling]> {
+  const topology = await readTextFile(file, shown(file));
+  if (!topology) throw new UsageFailure(whyAbsent(file));
+  const dotenv = await withDotenv(dirname(file), loading.env ?? process.env);
+  const warnings = [topology.warning, dotenv.warning].filter((warning) => warning !== undefined);
+  return [topology.text, { ...loading, file, env: dotenv.env, warnings }];
+}
+
+/** Checks the settings, then whatever `planRest` plans, and throws all the mistakes of both at once. */
+export async function compileFile<Rest>(
+  text: string,
+  { file, env = process.env, stateFolder, warnings = [] }: Compiling,
+  needed: (path: Path) => boolean,
+  planRest: (pipelines: Place, paths: { file: string; folder: string; stateFolder: string }) => Promise<Rest>,
+): Promise<Settings & Rest> {
+  const mistakes = new Mistakes(shown(file), plainLines(text));
+  const root = readDocument(mistakes, env, (path) => needed(path) && !(stateFolder && path[0] === 'state'));
+  const folder = dirname(resolve(file));
+  const settings = planSettings(root, folder);
+  const paths = { file: resolve(file), stateFolder: stateFolder ? resolve(stateFolder) : settings.stateFolder };
+  const rest = await planRest(root.get('pipelines'), { ...paths, folder });
+  mistakes.throwIfAny();
+  const redact = (line: string): string => mistakes.secrets.redact(line);
+  return { ...settings, ...paths, ...rest, warnings: [...warnings, ...mistakes.warnings()], redact };
+}
+
+/** The settings, and what can be told of the pipelines without checking them. */
+export type Outline = Settings & { pipelineNames: string[]; topicsRead: string[] };
+
+/** For commands that run no pipeline. */
+export async function loadSettings(file: string, loading: Loading & { kafka: boolean }): Promise<Outline> {
+  const needed = ([part]: Path): boolean => part === 'state' || (part === 'kafka' && loading.kafka);
+  return compileFile(...(await readTopologyFile(file, loading)), needed, async (pipelines) => ({
+    pipelineNames: [...(pipelines.entries?.keys() ?? [])],
+    topicsRead: pipelines.children.flatMap((pipeline) => pipeline.get('from', 'topic').scalar?.text || []),
+  }));
+}
+
+/** What `KAFKA_BROKERS` says, where there is no topology file. */
+export async function brokersFromEnvironment(): Promise<KafkaSettings | null> {
+  const { env } = await withDotenv('.', process.env);
+  const compiling = { file: 'KAFKA_BROKERS', env };
+  const settings = await compileFile(
+    'kafka:\n  brokers: ${KAFKA_BROKERS:-}',
+    compiling,
+    () => true,
+    async () => ({}),
+  );
+  return settings.kafka;
+}
+
+async function withDotenv(folder: string, real: Environment): Promise<{ env: Environment; warning?: string }> {
+  const file = join(folder, '.env');
+  const dotenv = await readTextFile(file, shown(file));
+  const set = Object.entries(real).filter(([, value]) => value !== undefined);
+  return {
+    env: { ...parseDotenv(dotenv?.text ?? '', shown(file)), ...Object.fromEntries(set) },
+    warning: dotenv?.warning,
+  };
+}
+
+function shown(file: string): string {
+  const near = relative('.', file);
+  return isAbsolute(file) && near && !near.startsWith('..') ? near : file;
+}
+
+function whyAbsent(file: string): string {
+  if (existsSync(file) && statSync(file).isDirectory()) {
+    return `${file} is a folder. Name the topology file in it: -t ${join(file, 'topology.yaml')}`;
+  }
+  const similar = [file.replace(/\.yaml$/, '.yml'), `${file}.yaml`, `${file}.txt`].find((other) => existsSync(other));
+  const remedy = similar ? `Did you mean -t ${similar}?` : 'Name one with -t FILE, or start one with "weir init".';
+  return `There is no topology file ${file}. ${remedy}`;
+}

@@ -1,0 +1,48 @@
+import { type Compiling, compileFile, type Loading, readTopologyFile } from './file.ts';
+import { checkPaths, orderPipelines } from './graph.ts';
+import { type PlacedPipeline, planPipeline } from './pipeline.ts';
+import type { Path, Place } from './place.ts';
+import type { Topology } from './plan.ts';
+import { readNamed } from './read.ts';
+
+export const maxPipelines = 1000;
+
+interface Connecting {
+  /**
+   * For commands that connect to nothing: variables that only sources, sinks, Kafka and the API need may be unset.
+   * A sink that lacks one is left out, and such a source cannot be opened.
+   */
+  offline?: boolean;
+}
+
+/** Throws one `UsageFailure` that lists all mistakes. */
+export async function loadTopology(file: string, options: Loading & Connecting = {}): Promise<Topology> {
+  const [text, compiling] = await readTopologyFile(file, options);
+  return compileTopology(text, { ...compiling, offline: options.offline });
+}
+
+export function compileTopology(text: string, options: Compiling & Connecting): Promise<Topology> {
+  const needed = (path: Path): boolean => !options.offline || !isConnection(path);
+  return compileFile(text, options, needed, async (place, { file, folder, stateFolder }) => {
+    const pipelines: PlacedPipeline[] = [];
+    for (const [name, entry] of entriesOf(place)) pipelines.push(await planPipeline(name, entry, folder));
+    checkPaths(pipelines, file, stateFolder);
+    return { pipelines: orderPipelines(pipelines) };
+  });
+}
+
+function isConnection([top, , part, option]: Path): boolean {
+  if (top !== 'pipelines') return top === 'admin' || top === 'kafka';
+  return part === 'to' || (part === 'from' && option !== 'format') || (part === 'rejects' && option === 'to');
+}
+
+function entriesOf(place: Place): [string, Place][] {
+  const example = '{ events: { from: { topic: events }, to: [console] } }';
+  if (!place.given) place.misplaced(`The topology has no pipelines. Add one, such as pipelines: ${example}.`);
+  const entries = (place.given && readNamed(place, example)) || [];
+  if (entries.length <= maxPipelines) return entries;
+  place.misplaced(
+    `There are ${entries.length} pipelines; the limit is ${maxPipelines}. Split them over several topologies.`,
+  );
+  return [];
+}

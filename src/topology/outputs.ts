@@ -1,0 +1,45 @@
+import { sinkKinds } from '../sinks/kinds.ts';
+import type { SinkChecking, SinkPlan } from '../sinks/sink.ts';
+import { rejectColumns } from '../values/reject.ts';
+import { chooseKind } from './kind.ts';
+import type { Checking } from './options.ts';
+import type { Place } from './place.ts';
+import { expectOptions, read } from './read.ts';
+import { pipelineOptions, rejectsOptions } from './schema.ts';
+
+export interface PlacedSink {
+  plan: SinkPlan;
+  place: Place;
+}
+
+/** Without `rows`, which a mistake has left in doubt, only the sinks' own options are checked. */
+export async function planSinks(
+  list: Place,
+  rows: Omit<SinkChecking, keyof Checking> | undefined,
+  folder: string,
+): Promise<PlacedSink[]> {
+  const sinks: PlacedSink[] = [];
+  for (const place of list.asList()) {
+    const chosen = chooseKind(place, sinkKinds, 'sink');
+    const plan = rows && (await chosen?.plan(rows, folder));
+    if (!plan) continue;
+    if (sinks.some((other) => other.plan.id === plan.id)) {
+      place.problem(
+        `This pipeline already has a sink named ${plan.id}. Remove one, or give it a destination with another name.`,
+      );
+    } else {
+      sinks.push({ plan, place });
+    }
+  }
+  return sinks;
+}
+
+export async function planRejects(place: Place, folder: string): Promise<{ fail: boolean; sinks: PlacedSink[] }> {
+  if (!place.entries) return { fail: read(place, pipelineOptions.shape.rejects) === 'fail', sinks: [] };
+  expectOptions(place, Object.keys(rejectsOptions.shape));
+  const sinks = await planSinks(place.get('to'), { columns: rejectColumns, aggregated: false, identity: null }, folder);
+  for (const sink of sinks) {
+    if (sink.plan.mode === 'table') sink.place.get('mode').problem('Rejects are only ever added to. Use mode: append.');
+  }
+  return { fail: false, sinks };
+}

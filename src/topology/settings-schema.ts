@@ -1,0 +1,51 @@
+import { z } from 'zod';
+import { spelled } from './options.ts';
+
+export const adminOptions = z.strictObject({
+  host: z.string().min(1).default('127.0.0.1').describe('The address to listen on. Any but loopback needs a `token`.'),
+  port: z.int().min(0).max(65_535).default(8080).describe('The port to listen on; 0 picks a free one.'),
+  token: z
+    .string()
+    .optional()
+    .describe('If not empty, every route but the health checks needs `Authorization: Bearer TOKEN`.'),
+});
+
+const pemFile = z.string().optional();
+
+export const kafkaOptions = z.strictObject({
+  brokers: z
+    .union([z.string(), z.array(z.string())])
+    .optional()
+    .describe('`HOST:PORT` of one or more brokers, as a list or with commas. With none, topics are embedded.'),
+  ssl: z
+    .union([
+      z.boolean(),
+      z.strictObject({
+        ca: pemFile.describe("A PEM file of the authorities to trust, in place of the system's."),
+        cert: pemFile.describe("A PEM file with weir's own certificate."),
+        key: pemFile.describe('A PEM file with the private key of `cert`.'),
+      }),
+    ])
+    .optional()
+    .describe("Connects with TLS. `true` trusts the system's authorities."),
+  sasl: z
+    .strictObject({
+      mechanism: z.enum(['plain', 'scram-sha-256', 'scram-sha-512']).describe('How the password is proved.'),
+      username: z.string().describe('The user to sign in as.'),
+      password: z.string().describe('Best taken from the environment: `${KAFKA_PASSWORD}`.'),
+    })
+    .optional()
+    .describe('Signs in to the brokers.'),
+});
+
+export const settingsOptions = z.strictObject({
+  name: spelled(
+    (text) => (/^\w[\w.-]{0,99}$/.test(text) ? text : undefined),
+    'a name that Kafka takes. Use up to 100 letters, digits, dots, dashes and underscores.',
+  )
+    .prefault('weir')
+    .describe('The prefix of consumer groups, which are named `NAME.PIPELINE`.'),
+  state: z.string().min(1).default('.weir').describe('The folder that holds state, positions and embedded topics.'),
+  admin: adminOptions.optional().describe('The HTTP API, the metrics and the live page.'),
+  kafka: kafkaOptions.optional().describe('Where topics live. Without brokers they are embedded in the state folder.'),
+});

@@ -1,0 +1,89 @@
+import { existsSync } from 'node:fs';
+import { isIPv4 } from 'node:net';
+import { resolve } from 'node:path';
+import type { KafkaSettings } from '../kafka/settings.ts';
+import type { Place } from './place.ts';
+import type { Topology } from './plan.ts';
+import { expectOptions, read, readOptions } from './read.ts';
+import { adminOptions, kafkaOptions, settingsOptions } from './settings-schema.ts';
+
+/** All of a topology but its pipelines. */
+export type Settings = Omit<Topology, 'pipelines'>;
+
+export function planSettings(root: Place, folder: string): Pick<Settings, 'name' | 'stateFolder' | 'admin' | 'kafka'> {
+  const { shape } = settingsOptions;
+  expectOptions(root, [...Object.keys(shape), 'pipelines']);
+  return {
+    name: read(root.get('name'), shape.name) ?? '',
+    stateFolder: resolve(folder, read(root.get('state'), shape.state) ?? ''),
+    admin: planAdmin(root.get('admin')),
+    kafka: planKafka(root.get('kafka'), folder),
+  };
+}
+
+function planAdmin(place: Place): Settings['admin'] {
+  const { host = '127.0.0.1', port = 0, token: written } = readOptions(place, adminOptions.shape);
+  const token = written?.trim() || null;
+  if (token && !/^[!-~]+$/.test(token)) {
+    place
+      .get('token')
+      .problem('The token must fit in an HTTP header. Use ASCII letters, digits and punctuation, without spaces.');
+  }
+  if (!/^([\w.-]+|\[?[\da-f.]*:[\da-f.]*:[\da-f:.]*\]?)$/i.test(host)) {
+    place.get('host').problem(`"${host}" is not a host. Write a name or an address alone, and the port under "port".`);
+  } else if (!isLoopback(host) && !token && place.get('token').sound) {
+    const remedy = 'Add token: ${WEIR_TOKEN} and set that variable, or listen on 127.0.0.1.';
+    place.get('host').problem(`On ${host} other machines can reach the API, so it needs a token. ${remedy}`);
+  }
+  return { host: host.replace(/^\[|\]$/g, ''), port, token };
+}
+
+function isLoopback(host: string): boolean {
+  return /^(localhost|::1|\[::1\])$/i.test(host) || (isIPv4(host) && host.startsWith('127.'));
+}
+
+function planKafka(place: Place, folder: string): KafkaSettings | null {
+  const { brokers: written, ssl, sasl } = readOptions(place, kafkaOptions.shape);
+  const brokers = written === undefined ? [] : place.get('brokers').asList().flatMap(planBrokers);
+  if (brokers.length === 0) return null;
+  // Like an empty list of brokers, an empty user lets one file serve with and without the setting.
+  const signsIn = sasl !== undefined && (sasl.username !== '' || sasl.password !== '');
+  for (const name of signsIn ? (['username', 'password'] as const) : []) {
+    if (sasl?.[name] === '')
+      place.get('sasl', name).problem(`The ${name} is empty. Give both username and password, or neither.`);
+  }
+  return {
+    brokers,
+    ssl: ssl ? planSsl(place.get('ssl'), ssl === true ? {} : ssl, folder) : null,
+    sasl: signsIn ? sasl : null,
+  };
+}
+
+function planBrokers(place: Place): string[] {
+  return [...(place.scalar?.text ?? '').matchAll(/[^\s,]+/g)].map(({ 0: written, index }) => {
+    const broker = written.replace(/^plaintext:\/\//i, '');
+    const port = Number(/^(?:[\w.-]+|\[[\da-f:.]+\]):(\d+)$/i.exec(broker)?.[1]);
+    if (!(port > 0 && port < 65_536)) {
+      place.problem(`"${written}" is not a broker's address. Write HOST:PORT, such as localhost:9092.`, index);
+    }
+    return broker;
+  });
+}
+
+type SslFiles = NonNullable<KafkaSettings['ssl']>;
+
+function planSsl(place: Place, written: SslFiles, folder: string): SslFiles {
+  const files: SslFiles = {};
+  for (const name of ['ca', 'cert', 'key'] as const) {
+    const path = written[name];
+    if (!path) continue;
+    files[name] = resolve(folder, path);
+    if (path.includes('-----BEGIN'))
+      place.get(name).misplaced(`"${name}" takes the path of a PEM file, not its contents.`);
+    else if (!existsSync(files[name]))
+      place.get(name).problem(`There is no file ${files[name]}. Paths start at the topology file.`);
+  }
+  if (!files.cert !== !files.key)
+    place.misplaced('A certificate and its private key go together. Give both "cert" and "key".');
+  return files;
+}

@@ -1,0 +1,96 @@
+import { checkCondition, checkExpression } from '../expression/check.ts';
+import type { Expression, Step } from '../expression/expression.ts';
+import { columnsAfter } from '../expression/steps.ts';
+import { type Column, isWholeRecord, typeName } from '../values/value.ts';
+import type { Place } from './place.ts';
+import { expectOptions, readNamed } from './read.ts';
+import { stepOptions } from './schema.ts';
+import { Scope, withoutScraps } from './scope.ts';
+import { listed } from './spelling.ts';
+
+const stepNames = Object.keys(stepOptions.shape);
+
+export interface Stepped {
+  steps: Step[];
+  scope: Scope;
+}
+
+export function planSteps(place: Place, before: Scope): Stepped {
+  const done: Stepped = { steps: [], scope: place.given ? needingFields(place, before) : before };
+  for (const item of place.asList()) {
+    expectOptions(item, stepNames);
+    const names = [...(item.entries?.keys() ?? [])];
+    if (item.broken || names.some((name) => !stepNames.includes(name))) {
+      done.scope = Scope.lost;
+      continue;
+    }
+    if (names.length === 0) item.problem(`This step is empty. Write ${listed(stepNames)}, or remove it.`);
+    if (names.length > 1)
+      item.get(names[1]).misplaced(`Each item is one step. Start "${names[1]}" with a dash of its own.`);
+    for (const name of names) {
+      if (name === 'where') planWhere(item.get(name), done);
+      else if (name === 'select') planSelect(item.get(name), done);
+      else planColumns(item.get(name), name === 'set' ? 'set' : 'explode', done);
+    }
+  }
+  return done;
+}
+
+/** Reports an option that works on columns where the record is not taken apart. */
+export function needingFields(place: Place, scope: Scope): Scope {
+  if (!isWholeRecord(scope.columns)) return scope;
+  if (!place.broken) {
+    place.misplaced(
+      `${place.label} needs columns, and this pipeline declares none. Add "fields", such as fields: { city: string }.`,
+    );
+  }
+  return Scope.lost;
+}
+
+/** The names under `key` or `select`. Undefined after a mistake. */
+export function planColumnList(place: Place, scope: Scope): Column[] | undefined {
+  const seen = new Set<Column>();
+  const items = place.asList();
+  for (const item of items) {
+    const column = scope.column(item);
+    if (column && seen.has(column)) item.problem(`"${column.name}" is in this list twice. Remove one.`);
+    if (column) seen.add(column);
+  }
+  return seen.size === items.length ? [...seen] : undefined;
+}
+
+function add(done: Stepped, step: Step): void {
+  done.steps.push(step);
+  done.scope = done.scope.having(columnsAfter([step], done.scope.columns));
+}
+
+function planWhere(place: Place, done: Stepped): void {
+  const condition = done.scope.expression(place, checkCondition);
+  if (condition) add(done, { kind: 'where', condition });
+}
+
+function planSelect(place: Place, done: Stepped): void {
+  const columns = planColumnList(place, done.scope);
+  if (columns?.length === 0) place.problem('"select" needs at least one column, as in select: [city, temp].');
+  if (columns?.length) done.steps.push({ kind: 'select', names: columns.map((column) => column.name) });
+  done.scope = columns?.length ? new Scope(columns) : Scope.lost;
+}
+
+function planColumns(place: Place, kind: 'set' | 'explode', done: Stepped): void {
+  const entries = readNamed(place, kind === 'set' ? '{ total: price * quantity }' : `{ word: "split(line, ' ')" }`);
+  if (!entries) done.scope = Scope.lost;
+  for (const [name, entry] of withoutScraps(entries ?? [])) {
+    const value = done.scope.expression(entry, checkExpression);
+    if (value && kind === 'set') add(done, { kind, name, value });
+    else if (value && isExplodable(entry, value)) add(done, { kind: 'explode', name, list: value });
+    else done.scope = done.scope.doubting(name);
+  }
+}
+
+function isExplodable(place: Place, { type }: Expression): boolean {
+  if (type.kind === 'list' || type.kind === 'json') return true;
+  place.problem(
+    `"explode" needs a list, but this is of type ${typeName(type)}. To make a list of text, use split(text, ',').`,
+  );
+  return false;
+}
