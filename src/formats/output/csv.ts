@@ -1,0 +1,44 @@
+import type { Column, Row, Type, Value } from '../../values/value.ts';
+import { isNumeral, textOf } from './text.ts';
+
+const formulaStart = /^(?:[\t\r]|\s*[=+\-@])/;
+// Semicolons and tabs too, since a spreadsheet may split on them and find a formula behind.
+const needsQuotes = /[",;\t\r\n]|^ | $|^$/;
+const needsCare = /^[\s=+\-@]|[",;\t\r\n]| $|^$/;
+
+function textCell(text: string): string {
+  if (!needsCare.test(text)) return text;
+  const harmless = formulaStart.test(text) && !isNumeral(text) ? `'${text}` : text;
+  return needsQuotes.test(harmless) ? `"${harmless.replaceAll('"', '""')}"` : harmless;
+}
+
+function cell(value: Value, type: Type): string {
+  if (value === null) return '';
+  const text = textOf(value, type);
+  return typeof value === 'string' || typeof value === 'object' ? textCell(text) : text;
+}
+
+export function csvHeader(columns: readonly Column[]): string {
+  return columns.map(({ name }) => textCell(name)).join(',');
+}
+
+/** Writes a row by RFC 4180, with no line end. Null is an empty cell, and an empty text is `""`. */
+export function csvEncoder(columns: readonly Column[]): (row: Row) => string {
+  const types = columns.map(({ type }) => type);
+  // Sorted rows repeat their windows and keys, so each column's last cell is kept.
+  const lastValues: Value[] = types.map(() => null);
+  const lastCells: string[] = types.map((_, index) => (index === 0 ? '' : ','));
+  return (row) => {
+    let line = '';
+    for (let index = 0; index < types.length; index++) {
+      const value = row[index];
+      if (value !== lastValues[index] || typeof value === 'object') {
+        lastValues[index] = value;
+        lastCells[index] = index === 0 ? cell(value, types[0]) : `,${cell(value, types[index])}`;
+      }
+      line += lastCells[index];
+    }
+    // Readers skip an empty line, which would lose a lone null.
+    return line || '""';
+  };
+}
