@@ -1,0 +1,86 @@
+import { parseDecimal } from '../../values/decimal.ts';
+import { dayMs, formatTimestamp, isTimestamp, parseTimestamp } from '../../values/timestamp.ts';
+import { localToUtcMs } from '../../values/zone.ts';
+import type { Field } from '../field.ts';
+import type { Complaints, Conversion } from './conversion.ts';
+import { compileTimeFormat } from './time-format.ts';
+import { instantOf, type TimeSetting } from './time-parts.ts';
+import { spelledParts } from './time-spellings.ts';
+
+export const timeUnits = ['s', 'ms', 'us', 'ns', 'excel'] as const;
+
+/** The power of ten that turns each unit into milliseconds. */
+export const unitExponents: Record<string, number | undefined> = { s: 3, ms: 0, us: -3, ns: -6 };
+
+/** A number of seconds that is read as milliseconds lands before this. */
+export const endOf1970Ms = 365 * dayMs;
+
+/** Excel's day 0, as it counts from March 1900 on. */
+const excelEpochMs = Date.UTC(1899, 11, 30);
+
+export function timeSetting({ zone, date }: Field['reading']): TimeSetting {
+  return {
+    dateMs: parseTimestamp(date ?? '') ?? NaN,
+    toUtc: zone === undefined ? undefined : (localMs) => localToUtcMs(zone, localMs),
+  };
+}
+
+const numeral = /^([+-]?\d+(?:\.\d+)?)(?:[eE]([+-]?\d{1,3}))?$/;
+
+/** Rounds down by the digits, since 1.005 * 1000 is 1004.99… in a double. */
+function numberToMs(mantissa: string, exponent: number): number {
+  const femtoseconds = BigInt(parseDecimal(`${mantissa}e${exponent}`, 12) ?? 0);
+  const perMs = 10n ** 12n;
+  return Number(femtoseconds / perMs - (femtoseconds % perMs < 0n ? 1n : 0n));
+}
+
+export function timeConversion(reading: Field['reading'], complaints: Complaints): Conversion {
+  const setting = timeSetting(reading);
+  const unit = reading.unit ?? 'ms';
+  const compiled = reading.format === undefined ? undefined : compileTimeFormat(reading.format);
+  if (compiled && 'mistake' in compiled) throw new RangeError(compiled.mistake);
+  const format = compiled;
+
+  function fromNumber(text: string, mantissa: string, exponent: number): number {
+    let ms = numberToMs(mantissa, exponent + (unitExponents[unit] ?? 0));
+    if (unit === 'excel') {
+      ms = excelEpochMs + Math.round(Number(text) * dayMs);
+      if (setting.toUtc && isTimestamp(ms)) ms = setting.toUtc(ms);
+    }
+    if (!isTimestamp(ms)) {
+      const remedy = `Give the field the right unit: ${timeUnits.join(', ')}.`;
+      throw complaints.rejection('overflow', text, `with unit: ${unit} is outside the years 0 to 9999. ${remedy}`);
+    }
+    if (ms > 0 && ms < endOf1970Ms) {
+      const remedy = /^(19|20)\d\d[01]\d[0-3]\d$/.test(text)
+        ? 'If it is a date, give the field format: yyyyMMdd; if a count of seconds, unit: s.'
+        : `If it counts ${unit === 's' ? 'days' : 'seconds'}, give the field unit: ${unit === 's' ? 'excel' : 's'}.`;
+      complaints.warn(text, `with unit: ${unit} lands in 1970 (${formatTimestamp(ms)}). ${remedy}`);
+    }
+    return ms;
+  }
+
+  function fromSpelling(text: string): number {
+    const parts = format ? format.read(text) : spelledParts(text);
+    const refuse = (why: string) => complaints.rejection('wrong_type', text, why);
+    if (!parts && format) throw refuse(`does not fit format: ${reading.format}. Mend the value or the format.`);
+    if (!parts) throw refuse('is not a time. Write it as 2024-01-31 08:26:00, or give the field a format.');
+    if ('formats' in parts) {
+      const [dayFirst, monthFirst] = parts.formats.map((letters) => JSON.stringify(letters));
+      throw refuse(`could start with the day or the month. Give the field format: ${dayFirst} or ${monthFirst}.`);
+    }
+    if (parts.year === undefined && reading.date === undefined) {
+      throw refuse('is only a time of day. Give the field a date, such as date: 2024-01-31.');
+    }
+    const ms = instantOf(parts, setting);
+    if (isTimestamp(ms)) return ms;
+    throw refuse(`is not a time that exists. Mend the value, or ${format ? 'the' : 'give the field a'} format.`);
+  }
+
+  return (text) => {
+    if (format) return fromSpelling(text);
+    const [, mantissa, exponent = '0'] = numeral.exec(text) ?? [];
+    if (mantissa !== undefined) return fromNumber(text, mantissa, Number(exponent));
+    return parseTimestamp(text, setting.toUtc) ?? fromSpelling(text);
+  };
+}

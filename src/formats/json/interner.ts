@@ -1,0 +1,49 @@
+import { ByteCache } from '../byte-cache.ts';
+import { stringAt } from './parse.ts';
+
+const capacity = 16_384;
+/** How many strings go past a cache that has not paid, before it is tried again. */
+const restLength = 64 * capacity;
+
+/** Gives one field's strings. A repeated one is not built again, and keeps the hash that a `Map` has worked out. */
+export class Interner {
+  private readonly cache = new ByteCache<string>(capacity);
+  private hits = 0;
+  private resting = 0;
+
+  /** `start` and `end` take in the quotes of a checked JSON string. */
+  stringAt(bytes: Buffer, view: DataView, start: number, end: number): string {
+    if (this.resting > 0) {
+      this.resting--;
+      return build(bytes, start, end);
+    }
+    const known = this.cache.find(view, start, end);
+    if (known === undefined) return this.add(build(bytes, start, end));
+    if (this.hits < capacity) this.hits++;
+    return known;
+  }
+
+  private add(text: string): string {
+    if (this.cache.isFull) {
+      if (this.hits < capacity) this.resting = restLength;
+      this.hits = 0;
+    }
+    this.cache.keep(text);
+    return text;
+  }
+}
+
+/** An array for each length up to which `fromCharCode` is quicker than a call into Node's decoder. */
+const codesOfLength = Array.from({ length: 33 }, (_, length) => Array.from({ length }, () => 0));
+
+function build(bytes: Buffer, start: number, end: number): string {
+  const length = end - start - 2;
+  if (length >= codesOfLength.length) return stringAt(bytes, start, end);
+  const codes = codesOfLength[length];
+  for (let index = 0; index < length; index++) {
+    const byte = bytes[start + 1 + index];
+    if (byte >= 0x80 || byte === 0x5c) return stringAt(bytes, start, end);
+    codes[index] = byte;
+  }
+  return String.fromCharCode.apply(null, codes);
+}
