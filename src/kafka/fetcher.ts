@@ -204,7 +204,7 @@ export class Fetcher {
   }
 
   private say(obstacle: string | null): void {
-    if (obstacle !== this.said) this.reading.waiting(obstacle);
+    if (obstacle !== this.said) this.reading.waiting(obstacle && `Waiting, because ${obstacle}.`);
     this.said = obstacle;
   }
 }
