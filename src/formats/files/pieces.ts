@@ -59,7 +59,7 @@ export async function* readPieces(
       }
       const namedParquet = options.format === 'parquet' || (/\.parquet$/i.test(name) && start.length < 10);
       // The magic is followed by a page's header, which no text starts with.
-      if (/^50415231(15|[01])/.test(start) || (namedParquet && start !== '')) {
+      if (/^504152311/.test(start) || (namedParquet && start !== '')) {
         if (options.as === 'text') throw new Failure(`${name} is Parquet, but the pipeline reads lines of text.`);
         const { parquetPieces } = await import('./parquet.ts');
         yield* parquetPieces(layer, await randomAccess(layer, intake.rest()), options, firstWanted);
