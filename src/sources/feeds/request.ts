@@ -34,7 +34,7 @@ export async function request(endpoint: Endpoint, { clock }: Running, signal: Ab
       throw new Refusal(`status ${status}${await explanationOf(response, endpoint)}`, status, retryAfterMs);
     }
     await response.body?.cancel();
-    const next = URL.canParse(location, url) ? new URL(location, url) : undefined;
+    const next = URL.canParse(location, url.href) ? new URL(location, url) : undefined;
     if (!next || next.username || next.password || redirects === maxRedirects) {
       throw new Refusal(`status ${status}, with a redirect that leads nowhere`, status, 0);
     }
