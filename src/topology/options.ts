@@ -59,12 +59,14 @@ export function spelled<Parsed>(parse: (text: string) => Parsed | undefined, exp
 }
 
 /** In milliseconds; zero is allowed. */
-export const duration = spelled(parseDurationMs, 'a duration. Write one such as 500ms, 10s, 20m, 1h or 7d.');
+export const duration = spelled(parseDurationMs, 'a duration. Write one such as 500ms, 10s, 20m, 1h or 7d.').meta({
+  title: 'duration',
+});
 
 export const positiveDuration = spelled(
   (text) => parseDurationMs(text) || undefined,
   'a duration above zero. Write one such as 500ms, 10s, 20m, 1h or 7d.',
-);
+).meta({ title: 'duration' });
 
 export const rate = spelled(parseRate, 'a rate. Write one such as 200/s or 30/m.');
 

@@ -56,7 +56,8 @@ export const metricsOptions = z.strictObject({
   max_keys: z.int().min(0).max(1_000_000).default(1000).describe('The most keys that `weir_state_value` exports.'),
 });
 
-const sinks = oneOrMore(z.union([z.literal('console'), anyOf(sinkKinds)]));
+export const sinkOptions = z.union([z.literal('console'), anyOf(sinkKinds)]);
+const sinks = oneOrMore(sinkOptions);
 
 export const rejectsOptions = z.strictObject({
   to: sinks.describe('Sinks that get every reject, in append mode.'),

@@ -12,14 +12,24 @@ const pieceLength = 64 * 1024;
 const blockRows = 10_000;
 const blockLength = 16 * 1024 * 1024;
 
+/** For rows that come in lots. Each call gives all the text there is so far; go through it before the next. */
+export interface RowRenderer {
+  add(rows: Iterable<Row>): Iterable<string>;
+  end(): Iterable<string>;
+}
+
 /** The text of `rows`, in pieces of about 64 kB. Every line ends in a line feed. */
-export function renderRows(format: OutputFormat, columns: readonly Column[], rows: Iterable<Row>): Iterable<string> {
-  const asLine = (line: string): string => line;
-  if (format === 'json') return jsonArray(columns, rows);
-  if (format === 'jsonl') return inPieces('', rows, jsonEncoder(columns));
-  if (format === 'table') return inPieces('', tableLines(columns, rows), asLine);
-  if (spreads(columns)) return inPieces('', recordCsvLines(rows), asLine);
-  return inPieces(`${csvHeader(columns)}\n`, rows, csvEncoder(columns));
+export function* renderRows(format: OutputFormat, columns: readonly Column[], rows: Iterable<Row>): Iterable<string> {
+  const renderer = rowRenderer(format, columns);
+  yield* renderer.add(rows);
+  yield* renderer.end();
+}
+
+export function rowRenderer(format: OutputFormat, columns: readonly Column[]): RowRenderer {
+  if (format === 'json') return jsonArray(columns);
+  if (format === 'jsonl') return headed('', jsonEncoder(columns));
+  if (format === 'table') return blockwise(tableLines(columns));
+  return spreads(columns) ? blockwise(recordCsvLines()) : headed(`${csvHeader(columns)}\n`, csvEncoder(columns));
 }
 
 function spreads(columns: readonly Column[]): boolean {
@@ -37,21 +47,49 @@ function* inPieces<Item>(head: string, items: Iterable<Item>, lineOf: (item: Ite
   if (piece) yield piece;
 }
 
-function* jsonArray(columns: readonly Column[], rows: Iterable<Row>): Generator<string> {
-  const encode = jsonEncoder(columns);
-  let piece = '[';
-  let lead = '\n';
-  for (const row of rows) {
-    piece += lead + encode(row);
-    lead = ',\n';
-    if (piece.length < pieceLength) continue;
-    yield piece;
-    piece = '';
-  }
-  yield lead === '\n' ? '[]\n' : `${piece}\n]\n`;
+function headed(header: string, lineOf: (row: Row) => string): RowRenderer {
+  const unwritten = [header];
+  const add = (rows: Iterable<Row>): Iterable<string> => inPieces(unwritten.pop() ?? '', rows, lineOf);
+  return { add, end: () => add([]) };
 }
 
-/** Always at least one block. Rows are copied, since their source may fill one array again and again. */
+function jsonArray(columns: readonly Column[]): RowRenderer {
+  const encode = jsonEncoder(columns);
+  let lead = '[\n';
+  return {
+    *add(rows) {
+      let piece = '';
+      for (const row of rows) {
+        piece += lead + encode(row);
+        lead = ',\n';
+        if (piece.length < pieceLength) continue;
+        yield piece;
+        piece = '';
+      }
+      if (piece) yield piece;
+    },
+    end: () => [lead === '[\n' ? '[]\n' : '\n]\n'],
+  };
+}
+
+type BlockLines = (block: Row[]) => Iterable<string>;
+
+/** With no rows at all, `linesOf` gets one empty block, for the header. */
+function blockwise(linesOf: BlockLines): RowRenderer {
+  let started = false;
+  const textOf = (block: Row[]): Iterable<string> => inPieces('', linesOf(block), (line) => line);
+  return {
+    *add(rows) {
+      for (const block of inBlocks(rows)) {
+        started = true;
+        yield* textOf(block);
+      }
+    },
+    end: () => (started ? [] : textOf([])),
+  };
+}
+
+/** Rows are copied, since their source may fill one array again and again. */
 function* inBlocks(rows: Iterable<Row>): Generator<Row[]> {
   let block: Row[] = [];
   let length = 0;
@@ -64,22 +102,22 @@ function* inBlocks(rows: Iterable<Row>): Generator<Row[]> {
     block.push(row.slice());
     for (const value of row) if (typeof value === 'string') length += value.length;
   }
-  yield block;
+  if (block.length > 0) yield block;
 }
 
-function* tableLines(columns: readonly Column[], rows: Iterable<Row>): Generator<string> {
+function tableLines(columns: readonly Column[]): BlockLines {
   const write = tableWriter();
   const spread = spreads(columns) ? recordSpreader() : (block: Row[]) => ({ columns, rows: block });
-  for (const block of inBlocks(rows)) {
+  return (block) => {
     const table = spread(block);
-    yield* write(table.columns, table.rows);
-  }
+    return write(table.columns, table.rows);
+  };
 }
 
-function* recordCsvLines(records: Iterable<Row>): Generator<string> {
+function recordCsvLines(): BlockLines {
   const spread = recordSpreader();
   let header: Column[] | undefined;
-  for (const block of inBlocks(records)) {
+  return function* (block) {
     const { columns, rows } = spread(block);
     if (!header) yield csvHeader(columns);
     header ??= columns;
@@ -90,5 +128,5 @@ function* recordCsvLines(records: Iterable<Row>): Generator<string> {
       );
     }
     yield* rows.map(csvEncoder(columns));
-  }
+  };
 }
