@@ -13,7 +13,7 @@ export async function plan(invocation: Invocation, { carry = [] }: { carry?: str
   for (const each of carry) pipelineNamed(topology, each);
   for (const warning of topology.warnings) log.warn(warning);
   const store = hasState(stateFolder) ? await openStore(stateFolder, 'read') : memoryStore();
-  const topics = await openTopics(topology.kafka, store, log);
+  const topics = await openTopics(topology, store, log);
   try {
     const edits = await planEdits({ pipelines, name, store, topics, clock, log, carry });
     const lines = edits.flatMap(({ pipeline, action, sentences }) => [

@@ -43,7 +43,7 @@ export async function run(
   try {
     const store = await openStore(topology.stateFolder, 'write');
     closers.push(() => store.close());
-    const topics = await openTopics(topology.kafka, store, log);
+    const topics = await openTopics(topology, store, log);
     closers.push(() => topics.close());
     const serving = !once || port !== undefined ? await import('../admin/server.ts') : undefined;
     const { pipelines, name } = topology;

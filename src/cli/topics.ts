@@ -1,11 +1,11 @@
-import type { KafkaSettings } from '../kafka/settings.ts';
 import type { Store } from '../store/store.ts';
 import { systemClock as clock } from '../system/clock.ts';
 import type { Log } from '../system/log.ts';
 import type { Topics } from '../topics/topics.ts';
+import type { Topology } from '../topology/plan.ts';
 
 /** Kafka's topics if there are brokers, else those in the store. */
-export async function openTopics(kafka: KafkaSettings | null, store: Store, log: Log): Promise<Topics> {
-  if (kafka) return (await import('../kafka/kafka-topics.ts')).kafkaTopics(kafka, { clock, log });
+export async function openTopics({ kafka, name }: Topology, store: Store, log: Log): Promise<Topics> {
+  if (kafka) return (await import('../kafka/kafka-topics.ts')).kafkaTopics(kafka, { clock, log, name });
   return (await import('../topics/embedded.ts')).embeddedTopics(store, clock);
 }
