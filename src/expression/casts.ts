@@ -27,6 +27,10 @@ export function cast(term: Term, to: CastTarget, lenient = false): Term {
   }
   const convert = conversion(term.type, to);
   if (!convert) throw mistake(`${typeName(term.type)} cannot be cast to ${typeName(to)}`, term);
+  if (lenient && term.type.kind === 'string' && to.kind === 'int') {
+    // Unlike cast, Spark's try_cast does not cut off a fraction.
+    return apply(to, [term], orNullOnOverflow((text: string) => (text.includes('.') ? null : convert(text as never))));
+  }
   if (convert === unchanged) return { ...term, type: to, meaning: undefined };
   return { ...apply(to, [term], lenient ? orNullOnOverflow(convert) : convert), at: term.at };
 }

@@ -3,10 +3,11 @@ import type { Type, Value } from '../../values/value.ts';
 import { coerce } from '../casts.ts';
 import { checkListLength, checkTextLength, excerpt, maxListItems } from '../limits.ts';
 import { likeMatcher } from '../patterns/like.ts';
-import { withPattern } from '../patterns/prepared.ts';
+import { quoted, searchable, withPattern } from '../patterns/prepared.ts';
 import { compileRegex, type Regex } from '../patterns/regex.ts';
 import { apply, booleanType, constant, intType, mistake, stringType, type Term, whileChecking } from '../term.ts';
 import { argument, literalText, type SqlFunction, taking } from './definition.ts';
+import { piecesOf } from './text.ts';
 
 const textListType: Type = { kind: 'list', of: stringType };
 
@@ -120,6 +121,8 @@ function checkSplit(terms: Term[]): Term {
   const [text, pattern] = terms;
   const limit = terms.slice(2).map((term) => argument(term, 'count'));
   if (pattern.constant === '') return apply(textListType, [coerce(text, stringType), ...limit], characters);
+  const isPlain = typeof pattern.constant === 'string' && quoted(pattern.constant) === pattern.constant;
+  if (isPlain && limit.length === 0) return apply(textListType, [coerce(text, stringType), pattern], piecesOf);
   return withRegex(textListType, terms, split, ...limit);
 }
 
@@ -136,7 +139,7 @@ export const matchingFunctions: SqlFunction[] = [
   {
     signature: 'contains(text, part)',
     doc: 'Whether the text holds the part.',
-    check: onTwoTexts((text, part) => text.includes(part)),
+    check: onTwoTexts((text, part) => searchable(text, part).includes(part)),
   },
   {
     signature: 'startswith(text, part)',

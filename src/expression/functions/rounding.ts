@@ -85,7 +85,8 @@ function formatNumber([x, placesTerm]: Term[]): Term {
       term.type.kind === 'double'
         ? unitsOfDouble(Number(value), places, halfEven)
         : unitsOfDecimal(value, asDecimalType(term.type).scale, places, halfEven);
-    return formatDecimal(units, places).replace(/\d+/, (whole) => whole.replace(/\B(?=(?:\d{3})+$)/g, ','));
+    const sign = value < 0 && units === 0 ? '-' : '';
+    return sign + formatDecimal(units, places).replace(/\d+/, (whole) => whole.replace(/\B(?=(?:\d{3})+$)/g, ','));
   });
 }
 

@@ -2,6 +2,7 @@ import type { Value } from '../../values/value.ts';
 import { coerce } from '../casts.ts';
 import { characterCount, sliceCharacters } from '../characters.ts';
 import { boundedText, checkListLength, checkTextLength, joinText, maxListItems } from '../limits.ts';
+import { searchable } from '../patterns/prepared.ts';
 import { apply, applyToAll, intType, stringType, type Term } from '../term.ts';
 import { type SqlFunction, taking } from './definition.ts';
 import { concatenateLists } from './lists.ts';
@@ -53,18 +54,19 @@ function padding(side: 'left' | 'right'): SqlFunction['check'] {
 function locate(part: string, text: string, position = 1): number {
   if (position < 1) return 0;
   if (part === '') return 1;
-  const index = text.indexOf(part, sliceCharacters(text, 0, position - 1).length);
+  const index = searchable(text, part).indexOf(part, sliceCharacters(text, 0, position - 1).length);
   return index < 0 ? 0 : characterCount(text.slice(0, index)) + 1;
 }
 
-function piecesOf(text: string, separator: string): string[] {
-  const pieces = separator === '' ? [text] : text.split(separator, maxListItems + 1);
+export function piecesOf(text: string, separator: string): string[] {
+  const pieces = separator === '' ? [text] : searchable(text, separator).split(separator, maxListItems + 1);
   checkListLength(pieces.length);
   return pieces;
 }
 
 function substringIndex(text: string, separator: string, count: number): string {
   if (separator === '' || count === 0) return '';
+  searchable(text, separator);
   let at = count > 0 ? -1 : text.length;
   for (let left = Math.abs(count); left > 0; left--) {
     at = count > 0 ? text.indexOf(separator, at + 1) : at === 0 ? -1 : text.lastIndexOf(separator, at - 1);

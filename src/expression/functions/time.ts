@@ -94,7 +94,6 @@ function makeTimestamp(
 }
 
 const timeAndCount: Parameter[] = [timestampType, 'count'];
-const toSeconds = (time: Term): Term => cast(coerce(time, timestampType), intType);
 
 export const timeFunctions: SqlFunction[] = [
   {
@@ -129,14 +128,15 @@ export const timeFunctions: SqlFunction[] = [
     signature: 'unix_timestamp([x, pattern])',
     aliases: ['to_unix_timestamp'],
     doc: 'Seconds since 1970 of a time, of text that holds one, or of now.',
-    check: ([x = now, pattern = plainFormat]) => toSeconds(toTimestamp([x, pattern])),
+    check: ([x = now, pattern = plainFormat]) =>
+ taking([timestampType], intType, (ms: number) => Math.trunc(ms / 1000) + 0)([toTimestamp([x, pattern])]),
   },
   {
     signature: 'from_unixtime(seconds[, pattern])',
     doc: 'Seconds since 1970 as text.',
     check: ([seconds, pattern = plainFormat]) => format(cast(coerce(seconds, intType), timestampType), pattern),
   },
-  { signature: 'unix_seconds(time)', doc: 'Whole seconds since 1970.', check: ([time]) => toSeconds(time) },
+  { signature: 'unix_seconds(time)', doc: 'Whole seconds since 1970.', check: ([time]) => cast(coerce(time, timestampType), intType) },
   {
     signature: 'unix_millis(time)',
     doc: 'Milliseconds since 1970.',

@@ -44,7 +44,8 @@ function atScale(term: Term, scale: number): Term {
 }
 
 /** Text or JSON, read as what it is compared with. */
-function readLike(term: Term, other: Type): Term {
+function readLike(term: Term, { type: other, meaning }: Term): Term {
+  if (meaning === 'date') return castReadable(term, { kind: 'date' });
   if (term.type.kind === 'json' && other.kind === 'int') {
     // JavaScript compares a bigint with a double exactly, so neither a long id nor a fraction loses anything.
     const toDouble = conversion(jsonType, doubleType) as (value: Value) => Value;
@@ -63,8 +64,8 @@ function comparable(left: Term, right: Term): Term[] {
     return [atScale(left, scale), atScale(right, scale)];
   }
   if (a.kind === 'json' || (a.kind === 'string' && b.kind !== 'json' && b.kind !== 'list'))
-    return comparable(readLike(left, b), right);
-  if (b.kind === 'json' || (b.kind === 'string' && a.kind !== 'list')) return comparable(left, readLike(right, a));
+    return comparable(readLike(left, right), right);
+  if (b.kind === 'json' || (b.kind === 'string' && a.kind !== 'list')) return comparable(left, readLike(right, left));
   if (a.kind === 'boolean' && isNumeric(b)) return comparable(cast(left, { kind: 'int' }), right);
   if (b.kind === 'boolean' && isNumeric(a)) return comparable(left, cast(right, { kind: 'int' }));
   if (a.kind === 'list' && b.kind === 'list')

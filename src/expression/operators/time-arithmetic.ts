@@ -36,6 +36,9 @@ export function timeOrNumberArithmetic(operator: '+' | '-' | '*' | '/', left: Te
   const [leftIsTime, rightIsTime] = [left, right].map(({ type }) => type.kind === 'timestamp');
   const textAndInterval = left.type.kind === 'string' && right.meaning === 'duration';
   if (operator === '-' && (rightIsTime || (leftIsTime && right.type.kind === 'string'))) {
+    if (left.meaning === 'date' && right.meaning === 'date') {
+      throw mistake('for the days between two dates, write datediff(end, start)');
+    }
     const times = [coerce(left, timestampType), coerce(right, timestampType)];
     return { ...apply(durationType, times, (a: number, b: number) => a - b), meaning: 'duration' };
   }

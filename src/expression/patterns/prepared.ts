@@ -59,3 +59,9 @@ export function checkMatchSteps(patternSize: number, text: string): void {
     `text of ${text.length} characters is too long to match with a pattern of this size`,
   );
 }
+
+/** Looking for plain text is quicker, but with a long part it has the same worst case. */
+export function searchable(text: string, part: string): string {
+  checkMatchSteps(part.length >> 4, text);
+  return text;
+}

@@ -3,6 +3,7 @@ import type { RE2JS } from 're2js';
 import { messageOf } from '../../system/failure.ts';
 import { Rejection } from '../../values/reject.ts';
 import { excerpt } from '../limits.ts';
+import { fromJavaSyntax } from './java-syntax.ts';
 import { checkMatchSteps } from './prepared.ts';
 
 export interface Match {
@@ -30,13 +31,12 @@ const plainPattern = new RegExp(String.raw`^(?:\^?${atom}{1,16}\+?|\(${atom}{1,1
 
 /** Splitting on ` `, `,` or `\s+` is the common case, and many times faster in the built-in engine. */
 function plainRegex(pattern: string): Regex | undefined {
-  if (!plainPattern.test(pattern)) return undefined;
+  if (!plainPattern.test(pattern) || /\\s-|-\\s/.test(pattern)) return undefined;
   const source = pattern.replace(/\[(?:\\.|[^\]])+\]|\\./g, (part) =>
     part === '\\s'
       ? '[ \\t-\\r]'
       : part.replace(/\\./g, (sequence) => (sequence === '\\s' ? '\\t\\n\\v\\f\\r\\x20' : sequence)),
   );
-  if (/\\s-|-\\s/.test(pattern)) return undefined;
   let search: RegExp;
   try {
     search = new RegExp(source, 'gu');
@@ -58,8 +58,9 @@ function plainRegex(pattern: string): Regex | undefined {
 
 function compileLinear(pattern: string): RE2JS {
   const engine: typeof RE2JS = createRequire(import.meta.url)('re2js').RE2JS;
+  const source = fromJavaSyntax(pattern);
   try {
-    return engine.compile(pattern);
+    return engine.compile(source);
   } catch (error) {
     const reason = /\(\?<?[=!]|\(\?>|\\[1-9]|[*+?}]\+/.test(pattern)
       ? 'look-around, back-references and possessive repeats are not supported, so that matching never hangs'
