@@ -9,7 +9,13 @@ const columns = [
   { name: 's', type: { kind: 'string' } },
   { name: 't', type: { kind: 'timestamp' } },
 ];
-const rows = Array.from({ length: 1000 }, (_, i) => [i, i / 7, i * 13, `Train ${i} left platform ${i % 9}`, 1.7e12 + i * 1e6]);
+const rows = Array.from({ length: 1000 }, (_, i) => [
+  i,
+  i / 7,
+  i * 13,
+  `Train ${i} left platform ${i % 9}`,
+  1.7e12 + i * 1e6,
+]);
 
 const cases = [
   ['s', (row) => row[3]],

@@ -1,7 +1,7 @@
 import { maxPrecision } from '../values/decimal.ts';
 import { type Type, typeName } from '../values/value.ts';
 import { startOfDay, utc } from './calendar.ts';
-import { conversion, unchanged } from './conversions.ts';
+import { conversion, textToDate, unchanged } from './conversions.ts';
 import { excerpt } from './limits.ts';
 import type { CastTarget } from './syntax/tree.ts';
 import { apply, doubleType, mistake, orNullOnOverflow, stringType, type Term, timestampType } from './term.ts';
@@ -21,6 +21,7 @@ export function asDate(term: Term): Term {
 }
 
 export function cast(term: Term, to: CastTarget, lenient = false): Term {
+  if (to.kind === 'date' && term.type.kind === 'string') return asDate(apply(timestampType, [term], textToDate));
   if (to.kind === 'date') return asDate(apply(timestampType, [cast(term, timestampType, lenient)], startOfDay));
   if (term.meaning === 'date' && to.kind === 'string') {
     return apply(to, [term], (ms: number) => utc(ms).toISOString().slice(0, 10));
@@ -29,7 +30,11 @@ export function cast(term: Term, to: CastTarget, lenient = false): Term {
   if (!convert) throw mistake(`${typeName(term.type)} cannot be cast to ${typeName(to)}`, term);
   if (lenient && term.type.kind === 'string' && to.kind === 'int') {
     // Unlike cast, Spark's try_cast does not cut off a fraction.
-    return apply(to, [term], orNullOnOverflow((text: string) => (text.includes('.') ? null : convert(text as never))));
+    return apply(
+      to,
+      [term],
+      orNullOnOverflow((text: string) => (text.includes('.') ? null : convert(text as never))),
+    );
   }
   if (convert === unchanged) return { ...term, type: to, meaning: undefined };
   return { ...apply(to, [term], lenient ? orNullOnOverflow(convert) : convert), at: term.at };
@@ -100,10 +105,13 @@ function wider(a: Type, b: Type): Type | undefined {
 }
 
 /** The type that can hold all of these, as the branches of a `case` need. */
-export function commonType(terms: readonly Pick<Term, 'type' | 'at'>[]): Type {
+export function commonType(terms: readonly Pick<Term, 'type' | 'at' | 'constant'>[]): Type {
+  const amongDecimals = terms.some(({ type }) => type.kind === 'decimal');
   let type: Type = { kind: 'null' };
   for (const term of terms) {
-    const next = wider(type, term.type);
+    // A small whole literal has 32 bits in Spark, and so ten digits.
+    const isSmall = term.type.kind === 'int' && typeof term.constant === 'number' && Math.abs(term.constant) < 2 ** 31;
+    const next = wider(type, amongDecimals && isSmall ? decimalType(10, 0) : term.type);
     if (!next) throw mistake(`${typeName(type)} and ${typeName(term.type)} do not go together; cast one of them`, term);
     type = next;
   }

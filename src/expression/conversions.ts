@@ -10,6 +10,7 @@ import {
 import { divideIntegers, integer } from '../values/integer.ts';
 import { parseTimestamp } from '../values/timestamp.ts';
 import { type Integer, type Type, typeName, type Value } from '../values/value.ts';
+import { isZone, localToUtcMs } from '../values/zone.ts';
 import { utc, validDateMs } from './calendar.ts';
 import { boundedDecimal, boundedDouble, boundedInt, boundedText, boundedTimestamp, joinText } from './limits.ts';
 
@@ -129,12 +130,20 @@ function textToBoolean(text: string): boolean | null {
   return ['false', 'f', 'no', 'n', '0'].includes(word) ? false : null;
 }
 
+/** The day as it is written, whatever time and offset follow it. */
+export function textToDate(text: string): number | null {
+  const day = /^(\d{4})(?:-(\d\d?)(?:-(\d\d?)(?=$|[ T])|$)|$)/.exec(text.trim());
+  return day && validDateMs(Number(day[1]), Number(day[2] ?? 1), Number(day[3] ?? 1));
+}
+
+/** Spark also reads a year or month alone, an hour without minutes, and the name of a zone. */
 function textToTimestamp(text: string): number | null {
+  const plain = parseTimestamp(text);
+  if (plain !== undefined) return plain;
   const trimmed = text.trim();
-  const day = /^(\d{4})(?:-(\d\d?)(?:-(\d\d?))?)?$/.exec(trimmed);
-  return day
-    ? validDateMs(Number(day[1]), Number(day[2] ?? 1), Number(day[3] ?? 1))
-    : (parseTimestamp(trimmed) ?? null);
+  if (trimmed.length <= 'yyyy-mm'.length) return textToDate(trimmed);
+  const [, hour, rest = ':00', zone = 'UTC'] = /^([\d-]+[ T]\d\d?)(:[\d:.]+)?(?: ?([A-Z]\S*))?$/.exec(trimmed) ?? [];
+  return (hour && isZone(zone) ? parseTimestamp(hour + rest, (localMs) => localToUtcMs(zone, localMs)) : null) ?? null;
 }
 
 /** A number counts seconds. */

@@ -4,7 +4,16 @@ import { compileProjection } from '../../src/expression/compile.ts';
 import { type Row, typeName } from '../../src/values/value.ts';
 import { columnsOf } from './evaluate.ts';
 
-const columns = columnsOf({ k: 'string', a: 'int', x: 'double', d: 'decimal(10,2)', s: 'string', t: 'timestamp', j: 'json', 'a b': 'int' });
+const columns = columnsOf({
+  k: 'string',
+  a: 'int',
+  x: 'double',
+  d: 'decimal(10,2)',
+  s: 'string',
+  t: 'timestamp',
+  j: 'json',
+  'a b': 'int',
+});
 const key = [columns[0]];
 
 // Stored state is recognised by these spellings: a change here makes users rebuild theirs.
@@ -38,7 +47,20 @@ test.each([
 test('spellings of one expression agree, and different expressions do not', () => {
   const spell = (text: string): string => checkExpression(text, columns).canonical;
   expect(spell('(A+1)*2 <> X')).toBe(spell('not ((`a` + 1) * 2 == x) -- note'));
-  const different = ['1', '1.0', '1.00', '1d', '1bd', "'1'", 'a - (a - 1)', 'a - a - 1', "'a'", 'a', "concat('a', 'b')", "concat('a\\', \\'b')"];
+  const different = [
+    '1',
+    '1.0',
+    '1.00',
+    '1d',
+    '1bd',
+    "'1'",
+    'a - (a - 1)',
+    'a - a - 1',
+    "'a'",
+    'a',
+    "concat('a', 'b')",
+    "concat('a\\', \\'b')",
+  ];
   expect(new Set(different.map(spell)).size).toBe(different.length);
 });
 

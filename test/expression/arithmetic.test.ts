@@ -11,8 +11,12 @@ const size = (big: bigint): bigint => (big < 0n ? -big : big);
 
 /** Values of every length, and those next to where a double or an int ends. */
 function upTo(most: bigint): fc.Arbitrary<bigint> {
-  const edges = fc.tuple(fc.constantFrom(0n, 2n ** 53n, -(2n ** 53n), 94_906_266n, most, -most), fc.bigInt(-2n, 2n)).map(([edge, by]) => edge + by);
-  const anyLength = fc.tuple(fc.bigInt(-most, most), fc.bigInt(0n, BigInt(most.toString(2).length))).map(([value, bits]) => value >> bits);
+  const edges = fc
+    .tuple(fc.constantFrom(0n, 2n ** 53n, -(2n ** 53n), 94_906_266n, most, -most), fc.bigInt(-2n, 2n))
+    .map(([edge, by]) => edge + by);
+  const anyLength = fc
+    .tuple(fc.bigInt(-most, most), fc.bigInt(0n, BigInt(most.toString(2).length)))
+    .map(([value, bits]) => value >> bits);
   return fc.oneof(edges, anyLength).filter((value) => value <= most && value >= -most);
 }
 
@@ -35,9 +39,15 @@ test.each<[string, (a: bigint, b: bigint) => bigint | null]>([
   fc.assert(agrees, { seed, numRuns: 1500 });
 });
 
-const decimal = fc.integer({ min: 1, max: 38 }).chain((precision) =>
-  fc.record({ precision: fc.constant(precision), scale: fc.integer({ min: 0, max: precision }), value: upTo(10n ** BigInt(precision) - 1n) }),
-);
+const decimal = fc
+  .integer({ min: 1, max: 38 })
+  .chain((precision) =>
+    fc.record({
+      precision: fc.constant(precision),
+      scale: fc.integer({ min: 0, max: precision }),
+      value: upTo(10n ** BigInt(precision) - 1n),
+    }),
+  );
 
 /** Each takes two numbers over the common denominator `one`, and gives a fraction. */
 test.each<[string, (a: bigint, b: bigint, one: bigint) => [bigint, bigint]]>([
@@ -53,11 +63,17 @@ test.each<[string, (a: bigint, b: bigint, one: bigint) => [bigint, bigint]]>([
   const agrees = fc.property(decimal, decimal, (a, b) => {
     const columns = columnsOf({ a: `decimal(${a.precision},${a.scale})`, b: `decimal(${b.precision},${b.scale})` });
     const { precision, scale } = checkExpression(text, columns).type as { precision: number; scale: number };
-    const [top, bottom] = model(a.value * 10n ** BigInt(38 - a.scale), b.value * 10n ** BigInt(38 - b.scale), 10n ** 38n);
+    const [top, bottom] = model(
+      a.value * 10n ** BigInt(38 - a.scale),
+      b.value * 10n ** BigInt(38 - b.scale),
+      10n ** 38n,
+    );
     const found = outcome(() => evaluator(text, columns)(canonical(a.value), canonical(b.value)));
     if (bottom === 0n) return void expect(found).toBeNull();
     const rounded = (2n * size(top) * 10n ** BigInt(scale) + size(bottom)) / (2n * size(bottom));
-    expect(found).toBe(rounded >= 10n ** BigInt(precision) ? overflow : canonical(top < 0n === bottom < 0n ? rounded : -rounded));
+    expect(found).toBe(
+      rounded >= 10n ** BigInt(precision) ? overflow : canonical(top < 0n === bottom < 0n ? rounded : -rounded),
+    );
   });
   fc.assert(agrees, { seed, numRuns: 500 });
 });

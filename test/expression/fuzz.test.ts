@@ -9,7 +9,15 @@ import type { Row, Type, Value } from '../../src/values/value.ts';
 import { columnsOf, evaluator } from './evaluate.ts';
 
 const seed = Number(process.env.WEIR_TEST_SEED ?? 7);
-const columns = columnsOf({ a: 'int', x: 'double', d: 'decimal(38,6)', s: 'string', t: 'timestamp', p: 'boolean', j: 'json' });
+const columns = columnsOf({
+  a: 'int',
+  x: 'double',
+  d: 'decimal(38,6)',
+  s: 'string',
+  t: 'timestamp',
+  p: 'boolean',
+  j: 'json',
+});
 const rows: Row[] = [
   [2, 2.5, 1_500_000, 'a,😀 b', 1_700_000_000_123, true, { a: [1, null] }],
   [0, 0, 0, '', 0, false, []],
@@ -41,7 +49,15 @@ function above(operand: fc.Arbitrary<string>): fc.Arbitrary<string> {
     fc.constantFrom(...signatures).chain((signature) => callOf(signature, operand)),
     fc.tuple(operand, fc.constantFrom(...operators), operand).map((parts) => `(${parts.join(' ')})`),
     fc.tuple(operand, fc.constantFrom(...types)).map(([value, type]) => `cast(${value} as ${type})`),
-    three.chain(([a, b, c]) => fc.constantFrom(`(${a} in (${b}, ${c}))`, `(${a} between ${b} and ${c})`, `${a}[${b}]`, `case ${a} when ${b} then ${c} end`, `(${a} - interval 1 year)`)),
+    three.chain(([a, b, c]) =>
+      fc.constantFrom(
+        `(${a} in (${b}, ${c}))`,
+        `(${a} between ${b} and ${c})`,
+        `${a}[${b}]`,
+        `case ${a} when ${b} then ${c} end`,
+        `(${a} - interval 1 year)`,
+      ),
+    ),
   );
 }
 
@@ -56,7 +72,8 @@ function isOfType(value: Value, type: Type): boolean {
   if (type.kind === 'int') return isInteger(value, 2n ** 63n);
   if (type.kind === 'decimal') return type.scale <= type.precision && isInteger(value, 10n ** BigInt(type.precision));
   if (type.kind === 'double') return Number.isFinite(value);
-  if (type.kind === 'timestamp') return Number.isInteger(value) && /^\d{4}-/.test(new Date(value as number).toISOString());
+  if (type.kind === 'timestamp')
+    return Number.isInteger(value) && /^\d{4}-/.test(new Date(value as number).toISOString());
   if (type.kind === 'list') return Array.isArray(value) && value.every((item) => isOfType(item, type.of));
   if (type.kind === 'string') return typeof value === 'string' && value.isWellFormed();
   return type.kind === 'json' || typeof value === type.kind;
@@ -91,7 +108,9 @@ function exercise(text: string): boolean {
 const leaf = fc.constantFrom(...leaves);
 
 test('every function gives values of its type, whatever it is given', () => {
-  const neverAccepted = signatures.filter((signature) => !fc.sample(callOf(signature, leaf), { seed, numRuns: 120 }).map(exercise).includes(true));
+  const neverAccepted = signatures.filter(
+    (signature) => !fc.sample(callOf(signature, leaf), { seed, numRuns: 120 }).map(exercise).includes(true),
+  );
   expect(neverAccepted.length, String(neverAccepted)).toBeLessThan(5);
 });
 
@@ -101,7 +120,10 @@ test('what checks also compiles, and gives values of its type or rejects the rec
 });
 
 test('any run of tokens or characters is accepted, or refused with a place', () => {
-  const words = "( ) ( ) , . [ ] :: ' ` \\ /* -- not in is case when then else end as cast( trim( extract( sum( from interval 1e 1.e5 1e-999999bd distinct filter escape date".split(' ');
+  const words =
+    "( ) ( ) , . [ ] :: ' ` \\ /* -- not in is case when then else end as cast( trim( extract( sum( from interval 1e 1.e5 1e-999999bd distinct filter escape date".split(
+      ' ',
+    );
   const token = fc.oneof(fc.constantFrom(...words, ...operators), leaf, fc.string({ unit: 'binary', maxLength: 2 }));
   const texts = fc.sample(fc.array(token, { maxLength: 7 }), { seed, numRuns: 8000 }).map((tokens) => tokens.join(' '));
   expect(texts.filter(exercise).length).toBeGreaterThan(100);

@@ -6,24 +6,39 @@ import { columnsOf, evaluator, mistakeIn, outcome } from './evaluate.ts';
 
 const text = columnsOf({ s: 'string' });
 
-test.each(['"); throw 1; ("', "'); throw 1; ('", '`${oops()}`', '*/ oops /*', '\\', '\u2028oops', '__proto__', 'input', 'k0', '$&'])(
-  '%s stays text as a name, a literal and a JSON key',
-  (hostile) => {
-    const columns: Column[] = [{ name: hostile, type: { kind: 'json' } }];
-    const name = `\`${hostile.replaceAll('`', '``')}\``;
-    const literal = `'${hostile.replace(/['\\]/g, '\\$&')}'`;
-    const list = checkExpression(`array(${name}.${name} || ${literal})`, columns);
-    const project = compileProjection(columns, [{ kind: 'explode', name: hostile, list }], [hostile], Date.now);
-    const out: Row = [];
-    project([{ [hostile]: 'x' }], out);
-    expect(out).toEqual([`x${hostile}`]);
-    expect(String(project)).not.toMatch(/throw|oops|proto/);
-  },
-);
+test.each([
+  '"); throw 1; ("',
+  "'); throw 1; ('",
+  '`${oops()}`',
+  '*/ oops /*',
+  '\\',
+  '\u2028oops',
+  '__proto__',
+  'input',
+  'k0',
+  '$&',
+])('%s stays text as a name, a literal and a JSON key', (hostile) => {
+  const columns: Column[] = [{ name: hostile, type: { kind: 'json' } }];
+  const name = `\`${hostile.replaceAll('`', '``')}\``;
+  const literal = `'${hostile.replace(/['\\]/g, '\\$&')}'`;
+  const list = checkExpression(`array(${name}.${name} || ${literal})`, columns);
+  const project = compileProjection(columns, [{ kind: 'explode', name: hostile, list }], [hostile], Date.now);
+  const out: Row = [];
+  project([{ [hostile]: 'x' }], out);
+  expect(out).toEqual([`x${hostile}`]);
+  expect(String(project)).not.toMatch(/throw|oops|proto/);
+});
 
-test.each(['j.__proto__', 'j.constructor', "j['toString']", 'j.list.length', 'j.text.length', 'j.text[0]', "get_json_object(j, '$.constructor')"])(
-  '%s reaches nothing that the record does not hold',
-  (expression) => expect(evaluator(expression, columnsOf({ j: 'json' }))({ list: [1], text: 'abc' })).toBeNull(),
+test.each([
+  'j.__proto__',
+  'j.constructor',
+  "j['toString']",
+  'j.list.length',
+  'j.text.length',
+  'j.text[0]',
+  "get_json_object(j, '$.constructor')",
+])('%s reaches nothing that the record does not hold', (expression) =>
+  expect(evaluator(expression, columnsOf({ j: 'json' }))({ list: [1], text: 'abc' })).toBeNull(),
 );
 
 test.each([

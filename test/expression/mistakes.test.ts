@@ -2,11 +2,22 @@ import { expect, test } from 'vitest';
 import { checkAggregate, checkCondition, checkExpression } from '../../src/expression/check.ts';
 import { columnsOf, mistakeIn } from './evaluate.ts';
 
-const columns = columnsOf({ temp: 'double', city: 'string', t: 'timestamp', j: 'json', 'Station Code': 'string', Id: 'int', ID: 'int' });
+const columns = columnsOf({
+  temp: 'double',
+  city: 'string',
+  t: 'timestamp',
+  j: 'json',
+  'Station Code': 'string',
+  Id: 'int',
+  ID: 'int',
+});
 
 /** `▸` marks the place that the error must point at. */
 function expectMistake(marked: string, words: string, check: (text: string) => unknown): void {
-  expect(mistakeIn(() => check(marked.replace('▸', '')))).toEqual({ at: marked.indexOf('▸'), message: expect.stringContaining(words) });
+  expect(mistakeIn(() => check(marked.replace('▸', '')))).toEqual({
+    at: marked.indexOf('▸'),
+    message: expect.stringContaining(words),
+  });
 }
 
 test.each([
@@ -64,4 +75,6 @@ test.each([
   ['percentile(temp, ▸95)', 'from 0 to 1'],
   ['first(temp, ▸false)', 'always skips nulls'],
   ['sum(temp) ▸over (partition by city)', 'key and window'],
-])('%s as an aggregate', (marked, words) => expectMistake(marked, words, (text) => checkAggregate(text, columns, [columns[1]])));
+])('%s as an aggregate', (marked, words) =>
+  expectMistake(marked, words, (text) => checkAggregate(text, columns, [columns[1]])),
+);

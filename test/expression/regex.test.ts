@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { builtInRegex } from '../../src/expression/patterns/built-in-regex.ts';
 import { compileRegex } from '../../src/expression/patterns/regex.ts';
 
 function matchesOf(pattern: string, text: string): unknown {
@@ -9,15 +10,30 @@ function matchesOf(pattern: string, text: string): unknown {
   return found;
 }
 
-test('a plain pattern matches in the built-in engine just as it does in RE2', () => {
-  const atom = fc.constantFrom(...String.raw`a é 😀 , - / \s \d \w \. \t \\ \[ [a-c] [^a] [\s,] [^\w\s] [\]a] [a\-c] [.] [a-]`.split(' '));
-  const pattern = fc
-    .tuple(fc.array(atom, { minLength: 1, maxLength: 2 }), fc.constantFrom('_', '_+', '(_)', '(_+)', '^_+'))
-    .map(([atoms, shape]) => shape.replace('_', atoms.join('')));
-  const text = fc.string({ unit: fc.constantFrom(...'abé😀,-/.1s_ \t\n\v\u00a0\\[]'), maxLength: 12 });
-  // Only RE2 is given a group that captures nothing.
-  const agrees = fc.property(pattern, text, (source, subject) => {
-    expect(matchesOf(source, subject)).toEqual(matchesOf(`(?:${source})`, subject));
+test('a pattern matches in the built-in engine just as it does in RE2', () => {
+  const atom = fc.constantFrom(
+    ...String.raw`a a é 😀 , - / . . \s \S \d \w \W \. \t \\ \[ [a-c] [^a] [\s,] [^\w\s] [\]a] [a\-c] [.] [a-]`.split(
+      ' ',
+    ),
+  );
+  const repeat = fc.constantFrom('', '', '', '+', '*', '?', '+?', '*?', '??', '{2}', '{0,2}', '{1,}');
+  const run = fc.array(fc.tuple(atom, repeat), { maxLength: 2 }).map((parts) => parts.flat().join(''));
+  const shape = fc.constantFrom('AB', '(A)B', 'A(B)', '^AB', 'A(B)$', 'A|B', '(A|B)a', '(A)|(B)', '(?:A|^)(B)');
+  const text = fc.string({ unit: fc.constantFrom(...'aaabé😀,-/.1s_ \t\n\r\v\u00a0\\[]'), maxLength: 10 });
+  const agrees = fc.property(shape, run, run, text, (form, a, b, subject) => {
+    const pattern = form.replace('A', a).replace('B', b);
+    const forRe2 = `(?-i)${pattern}`;
+    expect([builtInRegex(pattern)?.groups, builtInRegex(forRe2)]).toEqual([expect.any(Number), undefined]);
+    expect(matchesOf(pattern, subject)).toEqual(matchesOf(forRe2, subject));
   });
-  fc.assert(agrees, { seed: 3, numRuns: 2000 });
+  fc.assert(agrees, { seed: 3, numRuns: 4000 });
+});
+
+test('the more a pattern can backtrack, the less text the built-in engine gets', () => {
+  const longest = (pattern: string): number => builtInRegex(pattern)?.maxTextChars ?? -1;
+  expect(longest(String.raw`\s+`)).toBe(Number.POSITIVE_INFINITY);
+  expect(longest(String.raw`\s+$`)).toBeLessThan(5000);
+  expect(longest('a*a*a*a*a*a*b')).toBeLessThan(30);
+  expect(longest(`${'a?'.repeat(30)}b`)).toBeLessThan(0);
+  expect(longest('(a+)+b')).toBeLessThan(0);
 });

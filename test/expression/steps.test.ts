@@ -27,13 +27,28 @@ function pipeline(columns: Column[], ...written: Written[]): (...row: Row) => Ro
 }
 
 test('each step sees what the one before it left', () => {
-  const run = pipeline(columnsOf({ a: 'int', b: 'int' }), ['set', 'old', 'a'], ['set', 'a', "a || '!'"], ['where', 'b > 0'], ['select', 'old', 'a']);
+  const run = pipeline(
+    columnsOf({ a: 'int', b: 'int' }),
+    ['set', 'old', 'a'],
+    ['set', 'a', "a || '!'"],
+    ['where', 'b > 0'],
+    ['select', 'old', 'a'],
+  );
   expect([run(1, 1), run(1, 0), run(1, null)]).toEqual([[[1, '1!']], [], []]);
 });
 
 test('explode makes a row of each item, and later steps work on each', () => {
-  const run = pipeline(columnsOf({ line: 'string' }), ['explode', 'line', "split(line, ' ')"], ['where', "line != ''"], ['explode', 'n', 'sequence(1, length(line))']);
-  expect(run('a  bc')).toEqual([['a', 1], ['bc', 1], ['bc', 2]]);
+  const run = pipeline(
+    columnsOf({ line: 'string' }),
+    ['explode', 'line', "split(line, ' ')"],
+    ['where', "line != ''"],
+    ['explode', 'n', 'sequence(1, length(line))'],
+  );
+  expect(run('a  bc')).toEqual([
+    ['a', 1],
+    ['bc', 1],
+    ['bc', 2],
+  ]);
   expect(run(null)).toEqual([]);
 });
 
@@ -82,7 +97,11 @@ test.each<[string, Value]>([
   expect(evaluator(text, columnsOf({ j: 'json' }))(json)).toEqual(expected);
 });
 
-test.each(['if(a > 1, 0, a * a)', 'coalesce(0, a * a)', 'int(a < 1 and a * a > 0)', 'case a when a then 0 else a * a end'])(
-  '%s leaves alone the part that it does not need',
-  (text) => expect(evaluator(text, columnsOf({ a: 'int' }))(2 ** 40)).toBe(0),
+test.each([
+  'if(a > 1, 0, a * a)',
+  'coalesce(0, a * a)',
+  'int(a < 1 and a * a > 0)',
+  'case a when a then 0 else a * a end',
+])('%s leaves alone the part that it does not need', (text) =>
+  expect(evaluator(text, columnsOf({ a: 'int' }))(2 ** 40)).toBe(0),
 );

@@ -9,7 +9,13 @@ test('names and offsets are zones, and other text is not', () => {
 });
 
 test('offsets agree with luxon', () => {
-  const zone = fc.constantFrom('Europe/Berlin', 'America/St_Johns', 'Australia/Lord_Howe', 'Africa/Casablanca', 'Pacific/Apia');
+  const zone = fc.constantFrom(
+    'Europe/Berlin',
+    'America/St_Johns',
+    'Australia/Lord_Howe',
+    'Africa/Casablanca',
+    'Pacific/Apia',
+  );
   const agrees = fc.property(zone, fc.integer({ min: -2e9, max: 4e9 }), (name, seconds) => {
     expect(offsetMs(name, seconds * 1000)).toBe(Math.round(IANAZone.create(name).offset(seconds * 1000) * 60_000));
   });

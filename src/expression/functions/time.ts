@@ -117,7 +117,7 @@ export const timeFunctions: SqlFunction[] = [
   {
     signature: 'to_date(x[, pattern])',
     doc: 'As `to_timestamp`, cut to the start of its day.',
-    check: (terms) => cast(toTimestamp(terms), { kind: 'date' }),
+    check: (terms) => cast(terms.length > 1 ? toTimestamp(terms) : terms[0], { kind: 'date' }),
   },
   {
     signature: 'date_format(time, pattern)',
@@ -129,14 +129,18 @@ export const timeFunctions: SqlFunction[] = [
     aliases: ['to_unix_timestamp'],
     doc: 'Seconds since 1970 of a time, of text that holds one, or of now.',
     check: ([x = now, pattern = plainFormat]) =>
- taking([timestampType], intType, (ms: number) => Math.trunc(ms / 1000) + 0)([toTimestamp([x, pattern])]),
+      taking([timestampType], intType, (ms: number) => Math.trunc(ms / 1000) + 0)([toTimestamp([x, pattern])]),
   },
   {
     signature: 'from_unixtime(seconds[, pattern])',
     doc: 'Seconds since 1970 as text.',
     check: ([seconds, pattern = plainFormat]) => format(cast(coerce(seconds, intType), timestampType), pattern),
   },
-  { signature: 'unix_seconds(time)', doc: 'Whole seconds since 1970.', check: ([time]) => cast(coerce(time, timestampType), intType) },
+  {
+    signature: 'unix_seconds(time)',
+    doc: 'Whole seconds since 1970.',
+    check: ([time]) => cast(coerce(time, timestampType), intType),
+  },
   {
     signature: 'unix_millis(time)',
     doc: 'Milliseconds since 1970.',

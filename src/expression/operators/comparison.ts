@@ -95,7 +95,9 @@ export function isIn(subject: Term, items: Term[]): Term {
   return once(subject, (value) => {
     const groups = new Map<string, { probe: Term; members: Set<Value> }>();
     const others: Term[] = [];
-    for (const item of items) {
+    for (const written of items) {
+      // Unlike =, Spark's in compares text with a number as text.
+      const item = value.type.kind === 'string' && isNumeric(written.type) ? coerce(written, stringType) : written;
       const [probe, member] = comparable(value, item).map(identity);
       if (member.constant === undefined || member.constant === null) {
         others.push(inline(booleanType, [probe, member], ([a, b]) => `${a} === ${b}`));

@@ -3,6 +3,7 @@ import type { RE2JS } from 're2js';
 import { messageOf } from '../../system/failure.ts';
 import { Rejection } from '../../values/reject.ts';
 import { excerpt } from '../limits.ts';
+import { builtInRegex } from './built-in-regex.ts';
 import { fromJavaSyntax } from './java-syntax.ts';
 import { checkMatchSteps } from './prepared.ts';
 
@@ -24,37 +25,6 @@ const maxProgramSize = 20_000;
 const maxMatchingCpuMs = 2000;
 /** A step of RE2 costs about this many of the built-in engine's. */
 const linearStepCost = 4;
-
-const atom = String.raw`(?:[^\\^$.|?*+()[\]{}]|\\[swdtnr$()*+./?[\\\]^{|}]|\[\^?(?:[^\\[\]&]|\\[swdtnr.\\[\]-])+\])`;
-/** A fixed run of characters and classes, of which only the last may repeat: there is nothing to backtrack into. */
-const plainPattern = new RegExp(String.raw`^(?:\^?${atom}{1,16}\+?|\(${atom}{1,16}\+?\))$`, 'u');
-
-/** Splitting on ` `, `,` or `\s+` is the common case, and many times faster in the built-in engine. */
-function plainRegex(pattern: string): Regex | undefined {
-  if (!plainPattern.test(pattern) || /\\s-|-\\s/.test(pattern)) return undefined;
-  const source = pattern.replace(/\[(?:\\.|[^\]])+\]|\\./g, (part) =>
-    part === '\\s'
-      ? '[ \\t-\\r]'
-      : part.replace(/\\./g, (sequence) => (sequence === '\\s' ? '\\t\\n\\v\\f\\r\\x20' : sequence)),
-  );
-  let search: RegExp;
-  try {
-    search = new RegExp(source, 'gu');
-  } catch {
-    return undefined;
-  }
-  return {
-    groups: pattern.startsWith('(') ? 1 : 0,
-    test: (text) => text.search(search) >= 0,
-    each(text, visit) {
-      search.lastIndex = 0;
-      for (let found = search.exec(text); found; found = search.exec(text)) {
-        const [whole] = found;
-        if (!visit({ start: found.index, end: search.lastIndex, group: () => whole })) return;
-      }
-    },
-  };
-}
 
 function compileLinear(pattern: string): RE2JS {
   const engine: typeof RE2JS = createRequire(import.meta.url)('re2js').RE2JS;
@@ -112,7 +82,30 @@ function linearRegex(pattern: string): Regex {
   };
 }
 
+function eachMatch(search: RegExp, text: string, visit: (match: Match) => boolean): void {
+  let found: RegExpExecArray | null;
+  const group = (index: number): string => found?.[index] ?? '';
+  search.lastIndex = 0;
+  for (found = search.exec(text); found; found = search.exec(text)) {
+    const end = search.lastIndex;
+    if (!visit({ start: found.index, end, group })) return;
+    if (end === found.index) search.lastIndex += (text.codePointAt(end) ?? 0) > 0xffff ? 2 : 1;
+  }
+}
+
 /** Throws a `Rejection` if the pattern is wrong. */
 export function compileRegex(pattern: string): Regex {
-  return plainRegex(pattern) ?? linearRegex(pattern);
+  const builtIn = builtInRegex(pattern);
+  if (!builtIn) return linearRegex(pattern);
+  const { search, groups, maxTextChars } = builtIn;
+  let compiled: Regex | undefined;
+  const linear = (): Regex => {
+    compiled ??= linearRegex(pattern);
+    return compiled;
+  };
+  return {
+    groups,
+    test: (text) => (text.length <= maxTextChars ? text.search(search) >= 0 : linear().test(text)),
+    each: (text, visit) => (text.length <= maxTextChars ? eachMatch(search, text, visit) : linear().each(text, visit)),
+  };
 }
