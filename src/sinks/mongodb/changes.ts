@@ -1,0 +1,104 @@
+import { createHash } from 'node:crypto';
+import { type AnyBulkWriteOperation, BSON, type Collection, MongoBulkWriteError, type WriteError } from 'mongodb';
+import { jsonEncoder } from '../../formats/output/json.ts';
+import type { Column, Row } from '../../values/value.ts';
+import { findRefused } from '../refusal.ts';
+import { pick } from '../row-key.ts';
+import type { Parcel, Refusal } from '../sink.ts';
+import type { Fields } from './documents.ts';
+
+/** MongoDB's 16 MiB, less room for the operation around the document. */
+const maxDocumentBytes = 16 * 1024 * 1024 - 4096;
+const maxPlainIdBytes = 512;
+
+const duplicateKey = 11000;
+/** Codes that blame a document: a bad value, too deep, a bad name, failed validation, too large, a bad index key. */
+const documentFaults = new Set([2, 14, 15, 22, 52, 55, 56, 57, 121, 171, 10334, duplicateKey, 16755, 17280, 17419]);
+
+export type Stored = { _id: string; _weir?: { writer: string; parcel: number } };
+
+export interface Destination {
+  collection: Collection<Stored>;
+  writer: string;
+  columns: readonly Column[];
+  encode(row: Row): Fields;
+}
+
+interface Change {
+  id: string;
+  row: Row;
+  document: Stored;
+}
+
+export async function appendParcel(destination: Destination, { number, rows }: Parcel): Promise<Refusal[]> {
+  const prefix = `${destination.writer}-${String(number).padStart(16, '0')}-`;
+  const changes = rows.map((row, index) => changeOf(destination, row, prefix + String(index).padStart(6, '0')));
+  return put(destination, changes, ({ document }) => ({ insertOne: { document } }), {});
+}
+
+/** Each document records the parcel that wrote it, so that neither a repeat nor an earlier self undoes a later one. */
+export async function mirrorParcel(destination: Destination, parcel: Parcel, keyIndexes: number[]): Promise<Refusal[]> {
+  const { collection, writer, columns } = destination;
+  const isLater = { '_weir.writer': writer, '_weir.parcel': { $gt: parcel.number } };
+  const encodeKey = jsonEncoder(pick(columns, keyIndexes));
+  const idOf = (identity: Row): string => shortened(encodeKey(identity));
+  const remove = async (identities: Row[]): Promise<void> => {
+    if (identities.length > 0) await collection.deleteMany({ _id: { $in: identities.map(idOf) }, $nor: [isLater] });
+  };
+  if (parcel.clear) await collection.deleteMany({ $nor: [isLater] });
+  await remove(parcel.removed);
+  const stamp = { writer, parcel: parcel.number };
+  const changes = parcel.rows.map((row) => changeOf(destination, row, idOf(pick(row, keyIndexes)), stamp));
+  const replace = ({ id, document }: Change) => ({
+    replaceOne: { filter: { _id: id, $nor: [isLater] }, replacement: document, upsert: true },
+  });
+  const refused = await put(destination, changes, replace, isLater);
+  await remove(refused.map(({ row }) => pick(row, keyIndexes)));
+  return refused;
+}
+
+function changeOf({ encode }: Destination, row: Row, id: string, stamp?: Stored['_weir']): Change {
+  const document = { _id: id, ...Object.fromEntries(encode(row)), ...(stamp && { _weir: stamp }) };
+  return { id, row, document };
+}
+
+function shortened(id: string): string {
+  return Buffer.byteLength(id) <= maxPlainIdBytes ? id : `sha256:${createHash('sha256').update(id).digest('hex')}`;
+}
+
+/** A clash of keys is no refusal if the document under that `_id` matches `isDone`. */
+async function put(
+  { collection }: Destination,
+  changes: Change[],
+  operationOf: (change: Change) => AnyBulkWriteOperation<Stored>,
+  isDone: object,
+): Promise<Refusal[]> {
+  const refused: Refusal[] = [];
+  const fitting = changes.filter(({ row, document }) => {
+    const bytes = BSON.calculateObjectSize(document);
+    if (bytes > maxDocumentBytes)
+      refused.push({ row, message: `The document is ${bytes} bytes; MongoDB takes 16 MiB.` });
+    return bytes <= maxDocumentBytes;
+  });
+  const refuse = ({ row }: Change, reason: string): void =>
+    void refused.push({ row, message: `MongoDB refuses the document: ${reason}` });
+  const offer = async (from: number, to: number): Promise<string | undefined> => {
+    const part = fitting.slice(from, to);
+    try {
+      await collection.bulkWrite(part.map(operationOf), { ordered: false });
+    } catch (error) {
+      if (!(error instanceof MongoBulkWriteError) || error.result.getWriteConcernError()) throw error;
+      const faults = [error.writeErrors].flat() as WriteError[];
+      // Some faults fail the whole command, and name no document.
+      if (faults.length === 0 && documentFaults.has(Number(error.code))) return error.message;
+      if (faults.length === 0 || faults.some(({ code }) => !documentFaults.has(code))) throw error;
+      const clashing = faults.filter(({ code }) => code === duplicateKey).map(({ index }) => part[index].id);
+      const found = collection.find({ _id: { $in: clashing }, ...isDone }, { projection: { _id: 1 } });
+      const done = new Set(clashing.length > 0 ? await found.map(({ _id }) => _id).toArray() : []);
+      for (const { index, errmsg } of faults) if (!done.has(part[index].id)) refuse(part[index], errmsg ?? '');
+    }
+    return undefined;
+  };
+  for (const [index, reason] of await findRefused(0, fitting.length, offer)) refuse(fitting[index], reason);
+  return refused;
+}

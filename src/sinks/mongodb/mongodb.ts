@@ -1,0 +1,41 @@
+import { z } from 'zod';
+import { spelled } from '../../topology/options.ts';
+import { hasIdentity, modeOption } from '../checks.ts';
+import { checkDatabaseUrl, databaseSinkId } from '../database-url.ts';
+import { pick } from '../row-key.ts';
+import type { SinkContext, SinkKind } from '../sink.ts';
+
+const collectionName = spelled(
+  (text) => (/^(?!system\.|\.)[^$\0]{1,120}$/.test(text) ? text : undefined),
+  "a collection's name. Use up to 120 characters, without $, and do not start with a dot or with `system.`.",
+);
+
+const options = z.strictObject({
+  mongodb: z.string().describe('The database, as `mongodb://user:password@host:27017/database`.'),
+  collection: collectionName.optional().describe("The collection to write; by default the pipeline's name."),
+  mode: modeOption('`table` if the pipeline aggregates, else `append`'),
+});
+
+export const mongodbSink: SinkKind<z.output<typeof options>> = {
+  name: 'mongodb',
+  docs: `Writes each row as a document, exactly once: weir chooses the \`_id\`, so a repeat finds its document there.
+Table mode takes the collection over, and deletes documents that are not in the result. It needs no transactions, so
+a single server will do. It is tested on FerretDB, not on MongoDB.`,
+  options,
+  plan({ mongodb: url, collection, mode: written }, checking) {
+    const address = checkDatabaseUrl(checking, 'mongodb', url, ['mongodb', 'mongodb+srv']);
+    const mode = written ?? (checking.aggregated ? 'table' : 'append');
+    if ((mode === 'table' && !hasIdentity(checking)) || !address) return undefined;
+    if (!address.database) {
+      checking.problem(['mongodb'], `The URL names no database. Add one after the host: ${address.hosts}/DATABASE`);
+      return undefined;
+    }
+    const id = databaseSinkId('mongodb', mode, address, collection ?? '');
+    const keyColumns = mode === 'table' ? pick(checking.columns, checking.identity ?? []) : null;
+    const open = async (context: SinkContext) => {
+      const target = { id, url, hosts: address.hosts, collection: collection ?? context.pipeline, keyColumns };
+      return (await import('./writer.ts')).openWriter(target, context);
+    };
+    return { kind: 'mongodb', id, mode, takes: 'parcels', open };
+  },
+};

@@ -1,0 +1,63 @@
+import { MongoClient } from 'mongodb';
+import { messageOf } from '../../system/failure.ts';
+import type { Column } from '../../values/value.ts';
+import { locate } from '../row-key.ts';
+import type { ParcelWriter, Refusal, SinkContext } from '../sink.ts';
+import { writerName } from '../writer-name.ts';
+import { appendParcel, type Destination, mirrorParcel, type Stored } from './changes.ts';
+import { documentEncoder } from './documents.ts';
+
+/** Defaults, which the URL may replace. A write must outlive a fail-over before weir forgets the rows. */
+const urlDefaults = { serverSelectionTimeoutMS: '5000', socketTimeoutMS: '120000', w: 'majority', appName: 'weir' };
+
+interface Target {
+  id: string;
+  url: string;
+  hosts: string;
+  collection: string;
+  /** Null in append mode. */
+  keyColumns: Column[] | null;
+}
+
+export async function openWriter(target: Target, context: SinkContext): Promise<ParcelWriter> {
+  const explain = (error: unknown): never => {
+    throw new Error(`MongoDB at ${target.hosts}, collection ${target.collection}: ${messageOf(error)}`, {
+      cause: error,
+    });
+  };
+  const client = await MongoClient.connect(withDefaults(target.url), { readPreference: 'primary' }).catch(explain);
+  const close = async (): Promise<void> => {
+    context.signal.removeEventListener('abort', close);
+    await client.close().catch(() => {});
+  };
+  context.signal.addEventListener('abort', close);
+  const build = await client
+    .db()
+    .command({ buildInfo: 1 })
+    .catch((error) => close().then(() => explain(error)));
+  // FerretDB 1 drops the connection when it meets a Decimal128.
+  const hasDecimals = !/^v?1\./.test(build.ferretdbVersion ?? build.ferretdb?.version ?? '');
+  const collection = client.db().collection<Stored>(target.collection);
+  const writer = writerName(context, target.id);
+  return {
+    async write({ columns, parcels }) {
+      const keyIndexes = target.keyColumns && locate(columns, target.keyColumns);
+      // Changes to a table that had another key: the whole new table follows them.
+      if (target.keyColumns && !keyIndexes) return {};
+      const destination: Destination = { collection, writer, columns, encode: documentEncoder(columns, hasDecimals) };
+      let refused: Refusal[] = [];
+      for (const parcel of parcels) {
+        const writing = keyIndexes ? mirrorParcel(destination, parcel, keyIndexes) : appendParcel(destination, parcel);
+        refused = refused.concat(await writing.catch(explain));
+      }
+      return { refused };
+    },
+    close,
+  };
+}
+
+function withDefaults(url: string): string {
+  const absent = Object.entries(urlDefaults).filter(([name]) => !new RegExp(`[?&]${name}=`, 'i').test(url));
+  if (absent.length === 0) return url;
+  return `${url.replace(/[?&]$/, '')}${/\?./.test(url) ? '&' : '?'}${new URLSearchParams(absent)}`;
+}

@@ -1,0 +1,78 @@
+import { createHash } from 'node:crypto';
+import { jsonEncoder } from '../../formats/output/json.ts';
+import type { Column } from '../../values/value.ts';
+import { findRefused } from '../refusal.ts';
+import type { ParcelWriter, Refusal, SinkContext, SnapshotWriter } from '../sink.ts';
+import { writerName } from '../writer-name.ts';
+import type { Endpoint } from './endpoint.ts';
+
+/** A request takes no more rows once it is this long. */
+const requestCharacters = 512 * 1024;
+const maxTableCharacters = 64 * 1024 * 1024;
+
+export function rowPoster(
+  endpoint: Endpoint,
+  id: string,
+  maxRows: number,
+): (context: SinkContext) => Promise<ParcelWriter> {
+  // Kept from one writer to the next. Under a rate limit, a delivery that always began again would never end.
+  const answers = new Map<string, string | undefined>();
+  return async (context) => ({
+    async write({ columns, parcels }) {
+      const encode = jsonEncoder(columns);
+      const refused: Refusal[] = [];
+      const used: string[] = [];
+      for (const { number, rows } of parcels) {
+        const lines = rows.map((row) => encode(row));
+        const offer = async (from: number, to: number): Promise<string | undefined> => {
+          const key = `${writerName(context, id)}-${number}-${from}-${to}`;
+          if (!answers.has(key)) answers.set(key, await endpoint.post(`[${lines.slice(from, to)}]`, key, context));
+          used.push(key);
+          return answers.get(key);
+        };
+        for (const [from, to] of requestsOf(lines, maxRows)) {
+          for (const [index, message] of await findRefused(from, to, offer))
+            refused.push({ row: rows[index], message });
+        }
+      }
+      for (const key of used) answers.delete(key);
+      return { refused };
+    },
+    async close() {},
+  });
+}
+
+function* requestsOf(lines: string[], maxRows: number): Iterable<[from: number, to: number]> {
+  let from = 0;
+  let length = 0;
+  for (let to = 1; to <= lines.length; to++) {
+    length += lines[to - 1].length;
+    if (to < lines.length && to - from < maxRows && length < requestCharacters) continue;
+    yield [from, to];
+    [from, length] = [to, 0];
+  }
+}
+
+export function tablePoster(
+  endpoint: Endpoint,
+  id: string,
+  columns: readonly Column[],
+): (context: SinkContext) => Promise<SnapshotWriter> {
+  const encode = jsonEncoder(columns);
+  return async (context) => ({
+    async replace({ batch, rows }) {
+      let lines = '';
+      for (const row of rows) {
+        lines += lines ? `,${encode(row)}` : encode(row);
+        if (lines.length > maxTableCharacters) {
+          throw new Error('the table is above 64 MiB, too large for one request. Use mode: append.');
+        }
+      }
+      // An edit can change the table within one batch, so the key covers the content too.
+      const digest = createHash('sha256').update(lines).digest('hex').slice(0, 16);
+      const reason = await endpoint.post(`[${lines}]`, `${writerName(context, id)}-${batch}-${digest}`, context);
+      if (reason !== undefined) throw new Error(reason);
+    },
+    async close() {},
+  });
+}

@@ -1,0 +1,38 @@
+import { expect, test } from 'vitest';
+import { counting, DrivenSink, parcel, wholeRecord } from './harness.ts';
+
+test('a table shows its first rows, says that there are more, and reads no further', async () => {
+  let read = 0;
+  function* endless() {
+    for (;;) yield [`k${read}`, read++];
+  }
+  const sink = new DrivenSink({ console: null, rows: 2 }, counting);
+  await sink.replace(endless(), 7);
+  expect(sink.printed).toMatch(/^main, batch 7\nkey +count\n[- ]+\nk0 +0\nk1 +1\nOnly the first 2 rows/);
+  expect(read).toBe(3);
+});
+
+test('a table that just fits has no hint', async () => {
+  const sink = new DrivenSink({ console: null, rows: 1 }, counting);
+  await sink.replace([['a', 9007199254740993n]]);
+  expect(sink.printed).toMatch(/a +9007199254740993\n\n$/);
+});
+
+test('append mode prints every whole record, one a line', async () => {
+  const lines = Array.from({ length: 30 }, (_, index) => `{"n":${index}}`);
+  const sink = new DrivenSink({ console: null }, { columns: wholeRecord });
+  await sink.deliver(
+    parcel(
+      1,
+      lines.map((line) => [line]),
+    ),
+  );
+  expect(sink.printed).toBe(`${lines.join('\n')}\n`);
+});
+
+test('in append mode, rows limits each batch however many parcels it has', async () => {
+  const sink = new DrivenSink({ console: null, rows: 2 }, { columns: wholeRecord });
+  const ofBatchOne = [[['1']], [['2'], ['3']], [['4']]].map((rows, index) => parcel(index + 1, rows, { batch: 1 }));
+  await sink.deliver(...ofBatchOne, parcel(4, [['5']]));
+  expect(sink.printed).toBe('1\n2\nOnly the first 2 rows of this batch are shown.\n5\n');
+});
