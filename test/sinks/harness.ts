@@ -92,9 +92,13 @@ export class DrivenSink {
       storeId: freshName(),
       pipeline: 'main',
       memo: null,
-      remember: async (memo) => void (this.context.memo = structuredClone(memo)),
+      remember: async (memo) => {
+        this.context.memo = structuredClone(memo);
+      },
       topics: topics as Topics,
-      print: async (text) => void (this.printed += text),
+      print: async (text) => {
+        this.printed += text;
+      },
       signal: new AbortController().signal,
       clock: systemClock,
       log: { ...silentLog, warn: (message) => this.warnings.push(message) },

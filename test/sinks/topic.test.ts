@@ -9,7 +9,10 @@ import { committedMessages } from './readers.ts';
 function topicSink(options: object, setting: Setting = {}) {
   const brokers = kafkaBrokers ?? '';
   const topic = freshName();
-  const topics = kafkaTopics({ brokers: brokers.split(',') }, { clock: systemClock, log: silentLog });
+  const topics = kafkaTopics(
+    { brokers: brokers.split(','), ssl: null, sasl: null },
+    { clock: systemClock, log: silentLog },
+  );
   onTestFinished(() => topics.close());
   const sink = new DrivenSink({ topic, partitions: 1, ...options }, setting, topics);
   const messages = () => committedMessages(brokers, topic);

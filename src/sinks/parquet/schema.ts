@@ -1,4 +1,4 @@
-import type { SchemaElement } from 'hyparquet';
+import type { SchemaElement } from 'hyparquet-writer';
 import { jsonOf } from '../../formats/output/json.ts';
 import type { Column, Integer, Type, Value } from '../../values/value.ts';
 

@@ -92,5 +92,5 @@ async function beginningOf({ body }: Response): Promise<string> {
 
 function retryAfterMs(header: string, nowMs: number): number {
   const ms = /^\d+(\.\d+)?$/.test(header) ? Number(header) * 1000 : Date.parse(header) - nowMs;
-  return ms > 0 ? ms : 0;
+  return Math.max(ms || 0, 0);
 }
