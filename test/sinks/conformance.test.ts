@@ -112,7 +112,7 @@ describe.each(destinationKinds)('$name', ({ name, skip, canBeDown, create }) => 
         },
         90_000,
       );
-    const isDelivered = ({ records, sinks: [sink] }: Status) =>
+    const isDelivered = ({ counts: { records }, sinks: [sink] }: Status) =>
       records === job.round * 12 && !sink.backlog && !sink.error;
     job.feed();
     await untilBoth('the first delivery', isDelivered);
@@ -128,6 +128,6 @@ describe.each(destinationKinds)('$name', ({ name, skip, canBeDown, create }) => 
 });
 
 interface Status {
-  records: number;
+  counts: { records: number };
   sinks: { backlog: number; error: string | null }[];
 }
