@@ -38,29 +38,36 @@ export function appendingWriter(path: string, format: FileFormat, context: SinkC
     await context.remember(cursor);
   }
 
+  /** Moves the cursor past the rows that are in the file already, and returns the bytes that are not. */
+  async function missingPart(file: FileHandle, parcel: number, row: number, lines: string[]): Promise<Buffer> {
+    const bytes = Buffer.from(lines.join(''));
+    const { size } = await file.stat();
+    if (!mayFindOwnRows || size < cursor.offset) {
+      if (size !== cursor.offset) await moveToEnd(file, parcel, row);
+      return bytes;
+    }
+    const found = await readAt(file, cursor.offset, bytes.length);
+    const differsAt = found.findIndex((byte, index) => byte !== bytes[index]);
+    if (differsAt < 0) {
+      cursor.offset += found.length;
+      mayFindOwnRows = cursor.offset < size;
+      return bytes.subarray(found.length);
+    }
+    if (await holdsOnlyZeros(file, cursor.offset + differsAt, size)) {
+      await file.truncate(cursor.offset + differsAt);
+      return missingPart(file, parcel, row, lines);
+    }
+    const kept = leadingLines(found, lines);
+    await moveToEnd(file, parcel, row + kept.count);
+    return bytes.subarray(kept.bytes);
+  }
+
   async function append(file: FileHandle, { parcels }: Delivery, encode: (row: Row) => string): Promise<void> {
     for (const { number, rows } of parcels) {
       if (number < cursor.parcel) continue;
       const firstRow = number === cursor.parcel ? cursor.row : 0;
       const lines = rows.slice(firstRow).map((row) => `${encode(row)}\n`);
-      let bytes = Buffer.from(lines.join(''));
-      const { size } = await file.stat();
-      if (size === cursor.offset) mayFindOwnRows = false;
-      else if (!mayFindOwnRows || size < cursor.offset) await moveToEnd(file, number, firstRow);
-      else {
-        const found = await readAt(file, cursor.offset, bytes.length);
-        const differsAt = found.findIndex((byte, index) => byte !== bytes[index]);
-        let kept = { count: 0, bytes: found.length };
-        if (differsAt >= 0 && (await holdsOnlyZeros(file, cursor.offset + differsAt, size))) {
-          await file.truncate(cursor.offset + differsAt);
-          kept.bytes = differsAt;
-        } else if (differsAt >= 0) kept = leadingLines(found, lines);
-        cursor.offset += kept.bytes;
-        bytes = bytes.subarray(kept.bytes);
-        if (bytes.length > 0 && cursor.offset < (await file.stat()).size) {
-          await moveToEnd(file, number, firstRow + kept.count);
-        }
-      }
+      const bytes = await missingPart(file, number, firstRow, lines);
       await file.appendFile(bytes);
       cursor = { ...cursor, parcel: number + 1, row: 0, offset: cursor.offset + bytes.length };
     }

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { type AnyBulkWriteOperation, BSON, type Collection, MongoBulkWriteError, type WriteError } from 'mongodb';
+import { type AnyBulkWriteOperation, BSON, type Collection, MongoBulkWriteError } from 'mongodb';
 import { jsonEncoder } from '../../formats/output/json.ts';
 import type { Column, Row } from '../../values/value.ts';
 import { findRefused } from '../refusal.ts';
@@ -11,9 +11,8 @@ import type { Fields } from './documents.ts';
 const maxDocumentBytes = 16 * 1024 * 1024 - 4096;
 const maxPlainIdBytes = 512;
 
-const duplicateKey = 11000;
-/** Codes that blame a document: a bad value, too deep, a bad name, failed validation, too large, a bad index key. */
-const documentFaults = new Set([2, 14, 15, 22, 52, 55, 56, 57, 121, 171, 10334, duplicateKey, 16755, 17280, 17419]);
+/** Codes that blame a document: a bad value, too deep, a bad name, failed validation, too large, a taken key. */
+const documentFaults = new Set([2, 14, 15, 22, 52, 55, 56, 57, 121, 171, 10334, 11000, 16755, 17280, 17419]);
 
 export type Stored = { _id: string; _weir?: { writer: string; parcel: number } };
 
@@ -33,7 +32,7 @@ interface Change {
 export async function appendParcel(destination: Destination, { number, rows }: Parcel): Promise<Refusal[]> {
   const prefix = `${destination.writer}-${String(number).padStart(16, '0')}-`;
   const changes = rows.map((row, index) => changeOf(destination, row, prefix + String(index).padStart(6, '0')));
-  return put(destination, changes, ({ document }) => ({ insertOne: { document } }), {});
+  return put(destination.collection, changes, ({ document }) => ({ insertOne: { document } }), {});
 }
 
 /** Each document records the parcel that wrote it, so that neither a repeat nor an earlier self undoes a later one. */
@@ -49,10 +48,13 @@ export async function mirrorParcel(destination: Destination, parcel: Parcel, key
   await remove(parcel.removed);
   const stamp = { writer, parcel: parcel.number };
   const changes = parcel.rows.map((row) => changeOf(destination, row, idOf(pick(row, keyIndexes)), stamp));
-  const replace = ({ id, document }: Change) => ({
-    replaceOne: { filter: { _id: id, $nor: [isLater] }, replacement: document, upsert: true },
-  });
-  const refused = await put(destination, changes, replace, isLater);
+  // Inserting is cheaper than an upsert, and on FerretDB, where each of those reads the collection, much cheaper.
+  const present = await idsAmong(collection, changes, {});
+  const operationOf = ({ id, document }: Change) =>
+    present.has(id)
+      ? { replaceOne: { filter: { _id: id, $nor: [isLater] }, replacement: document, upsert: true } }
+      : { insertOne: { document } };
+  const refused = await put(collection, changes, operationOf, { ...isLater, '_weir.parcel': { $gte: parcel.number } });
   await remove(refused.map(({ row }) => pick(row, keyIndexes)));
   return refused;
 }
@@ -66,9 +68,17 @@ function shortened(id: string): string {
   return Buffer.byteLength(id) <= maxPlainIdBytes ? id : `sha256:${createHash('sha256').update(id).digest('hex')}`;
 }
 
-/** A clash of keys is no refusal if the document under that `_id` matches `isDone`. */
+async function idsAmong(collection: Collection<Stored>, changes: Change[], filter: object): Promise<Set<string>> {
+  const found = collection.find({ _id: { $in: changes.map(({ id }) => id) }, ...filter }, { projection: { _id: 1 } });
+  return new Set(await found.map(({ _id }) => _id).toArray());
+}
+
+/**
+ * After a fault it looks which documents match `isDone`. The server's list of faults would not do: a repeat is among
+ * them, and FerretDB stops at the first bad update and blames the wrong one.
+ */
 async function put(
-  { collection }: Destination,
+  collection: Collection<Stored>,
   changes: Change[],
   operationOf: (change: Change) => AnyBulkWriteOperation<Stored>,
   isDone: object,
@@ -76,29 +86,27 @@ async function put(
   const refused: Refusal[] = [];
   const fitting = changes.filter(({ row, document }) => {
     const bytes = BSON.calculateObjectSize(document);
-    if (bytes > maxDocumentBytes)
-      refused.push({ row, message: `The document is ${bytes} bytes; MongoDB takes 16 MiB.` });
-    return bytes <= maxDocumentBytes;
+    if (bytes <= maxDocumentBytes) return true;
+    refused.push({ row, message: `The document is ${bytes} bytes; MongoDB takes 16 MiB.` });
+    return false;
   });
-  const refuse = ({ row }: Change, reason: string): void =>
-    void refused.push({ row, message: `MongoDB refuses the document: ${reason}` });
   const offer = async (from: number, to: number): Promise<string | undefined> => {
     const part = fitting.slice(from, to);
     try {
       await collection.bulkWrite(part.map(operationOf), { ordered: false });
+      return undefined;
     } catch (error) {
-      if (!(error instanceof MongoBulkWriteError) || error.result.getWriteConcernError()) throw error;
-      const faults = [error.writeErrors].flat() as WriteError[];
-      // Some faults fail the whole command, and name no document.
-      if (faults.length === 0 && documentFaults.has(Number(error.code))) return error.message;
-      if (faults.length === 0 || faults.some(({ code }) => !documentFaults.has(code))) throw error;
-      const clashing = faults.filter(({ code }) => code === duplicateKey).map(({ index }) => part[index].id);
-      const found = collection.find({ _id: { $in: clashing }, ...isDone }, { projection: { _id: 1 } });
-      const done = new Set(clashing.length > 0 ? await found.map(({ _id }) => _id).toArray() : []);
-      for (const { index, errmsg } of faults) if (!done.has(part[index].id)) refuse(part[index], errmsg ?? '');
+      if (!blamesDocuments(error)) throw error;
+      return (await idsAmong(collection, part, isDone)).size === part.length ? undefined : error.message;
     }
-    return undefined;
   };
-  for (const [index, reason] of await findRefused(0, fitting.length, offer)) refuse(fitting[index], reason);
+  for (const [index, reason] of await findRefused(0, fitting.length, offer)) {
+    refused.push({ row: fitting[index].row, message: `MongoDB refuses the document: ${reason}` });
+  }
   return refused;
+}
+
+function blamesDocuments(error: unknown): error is MongoBulkWriteError {
+  if (!(error instanceof MongoBulkWriteError) || error.result.getWriteConcernError()) return false;
+  return [error, error.writeErrors].flat().every(({ code }) => documentFaults.has(Number(code)));
 }

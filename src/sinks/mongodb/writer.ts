@@ -36,7 +36,7 @@ export async function openWriter(target: Target, context: SinkContext): Promise<
     .command({ buildInfo: 1 })
     .catch((error) => close().then(() => explain(error)));
   // FerretDB 1 drops the connection when it meets a Decimal128.
-  const hasDecimals = !/^v?1\./.test(build.ferretdbVersion ?? build.ferretdb?.version ?? '');
+  const hasDecimals = !('ferretdbVersion' in build);
   const collection = client.db().collection<Stored>(target.collection);
   const writer = writerName(context, target.id);
   return {
