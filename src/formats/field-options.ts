@@ -105,7 +105,7 @@ function planReading(type: Type, options: LongForm, problem: Problem): Field['re
     const kinds = option === 'decimal' ? ['int', 'double', 'decimal'] : ['timestamp'];
     if (!kinds.includes(type.kind)) {
       problem([option], `${option} is for ${kinds.join(', ')} fields, not for ${type.kind}. Remove it.`);
-    } else if (!(option === 'unit' && value === 'ms') && !(option === 'zone' && value === 'UTC')) {
+    } else if (!(option === 'unit' && value === 'ms' && !options.date) && !(option === 'zone' && value === 'UTC')) {
       reading[option] = value;
     }
   }

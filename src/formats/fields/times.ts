@@ -80,7 +80,9 @@ export function timeConversion(reading: Field['reading'], complaints: Complaints
   return (text) => {
     if (format) return fromSpelling(text);
     const [, mantissa, exponent = '0'] = numeral.exec(text) ?? [];
-    if (mantissa !== undefined) return fromNumber(text, mantissa, Number(exponent));
-    return parseTimestamp(text, setting.toUtc) ?? fromSpelling(text);
+    if (mantissa === undefined) return parseTimestamp(text, setting.toUtc) ?? fromSpelling(text);
+    if (reading.date === undefined || reading.unit !== undefined) return fromNumber(text, mantissa, Number(exponent));
+    const remedy = 'Write it as 08:26:00, or give the field a format such as HHmm, or a unit.';
+    throw complaints.rejection('wrong_type', text, `is not a time of day. ${remedy}`);
   };
 }

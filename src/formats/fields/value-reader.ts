@@ -62,11 +62,11 @@ export class ValueReader {
   }
 
   private timeAt(bytes: Buffer, start: number, end: number): number {
+    const { dateMs, toUtc } = this.setting;
     if (bytes[start] !== quote) {
       const ms = scaledAt(bytes, start, end, this.exponent);
-      return ms >= endOf1970Ms ? ms : NaN;
+      return ms >= endOf1970Ms && Number.isNaN(dateMs) ? ms : NaN;
     }
-    const { dateMs, toUtc } = this.setting;
     const localMs = Number.isNaN(dateMs) ? NaN : dateMs + timeOfDayAt(bytes, start + 1, end - 1);
     if (Number.isNaN(localMs)) return timestampAt(bytes, start + 1, end - 1, toUtc);
     return toUtc ? toUtc(localMs) : localMs;

@@ -7,39 +7,43 @@ import { tableWriter } from './table.ts';
 
 export type OutputFormat = 'table' | 'json' | 'jsonl' | 'csv';
 
-const pieceLength = 64 * 1024;
-/** How many rows are held to choose a table's widths, or the columns of whole records. */
-const blockRows = 10_000;
-const blockLength = 16 * 1024 * 1024;
-
-/** For rows that come in lots. Each call gives all the text there is so far; go through it before the next. */
+/** Gives the text of rows in pieces of about 64 kB. Read each answer to its end before asking for the next. */
 export interface RowRenderer {
   add(rows: Iterable<Row>): Iterable<string>;
   end(): Iterable<string>;
 }
 
-/** The text of `rows`, in pieces of about 64 kB. Every line ends in a line feed. */
+const pieceLength = 64 * 1024;
+/** How much is held to choose a table's widths, or the columns of whole records. */
+const blockRows = 10_000;
+const blockLength = 16 * 1024 * 1024;
+
+/** For rows that come a few at a time. The whole text ends in a line feed. */
+export function rowRenderer(format: OutputFormat, columns: readonly Column[]): RowRenderer {
+  const spreads = columns.length === 1 && isWholeRecord(columns);
+  if (format === 'json') return jsonArray(columns);
+  if (format === 'jsonl') return lineByLine('', jsonEncoder(columns));
+  if (format === 'csv') {
+    return spreads ? blockByBlock(recordCsvWriter()) : lineByLine(`${csvHeader(columns)}\n`, csvEncoder(columns));
+  }
+  const write = tableWriter();
+  const spread = spreads ? recordSpreader() : (rows: Row[]) => ({ columns, rows });
+  return blockByBlock((block) => {
+    const table = spread(block);
+    return write(table.columns, table.rows);
+  });
+}
+
 export function* renderRows(format: OutputFormat, columns: readonly Column[], rows: Iterable<Row>): Iterable<string> {
   const renderer = rowRenderer(format, columns);
   yield* renderer.add(rows);
   yield* renderer.end();
 }
 
-export function rowRenderer(format: OutputFormat, columns: readonly Column[]): RowRenderer {
-  if (format === 'json') return jsonArray(columns);
-  if (format === 'jsonl') return headed('', jsonEncoder(columns));
-  if (format === 'table') return blockwise(tableLines(columns));
-  return spreads(columns) ? blockwise(recordCsvLines()) : headed(`${csvHeader(columns)}\n`, csvEncoder(columns));
-}
-
-function spreads(columns: readonly Column[]): boolean {
-  return columns.length === 1 && isWholeRecord(columns);
-}
-
-function* inPieces<Item>(head: string, items: Iterable<Item>, lineOf: (item: Item) => string): Generator<string> {
+function* inPieces<Item>(head: string, items: Iterable<Item>, textOf: (item: Item) => string): Generator<string> {
   let piece = head;
   for (const item of items) {
-    piece += `${lineOf(item)}\n`;
+    piece += textOf(item);
     if (piece.length < pieceLength) continue;
     yield piece;
     piece = '';
@@ -47,86 +51,54 @@ function* inPieces<Item>(head: string, items: Iterable<Item>, lineOf: (item: Ite
   if (piece) yield piece;
 }
 
-function headed(header: string, lineOf: (row: Row) => string): RowRenderer {
-  const unwritten = [header];
-  const add = (rows: Iterable<Row>): Iterable<string> => inPieces(unwritten.pop() ?? '', rows, lineOf);
+function lineByLine(header: string, encode: (row: Row) => string): RowRenderer {
+  let unwritten = header;
+  const add = (rows: Iterable<Row>): Iterable<string> => {
+    const head = unwritten;
+    unwritten = '';
+    return inPieces(head, rows, (row) => `${encode(row)}\n`);
+  };
   return { add, end: () => add([]) };
 }
 
 function jsonArray(columns: readonly Column[]): RowRenderer {
   const encode = jsonEncoder(columns);
-  let lead = '[\n';
+  let count = 0;
   return {
-    *add(rows) {
-      let piece = '';
-      for (const row of rows) {
-        piece += lead + encode(row);
-        lead = ',\n';
-        if (piece.length < pieceLength) continue;
-        yield piece;
-        piece = '';
-      }
-      if (piece) yield piece;
-    },
-    end: () => [lead === '[\n' ? '[]\n' : '\n]\n'],
+    add: (rows) => inPieces('', rows, (row) => (count++ === 0 ? '[\n' : ',\n') + encode(row)),
+    end: () => [count === 0 ? '[]\n' : '\n]\n'],
   };
 }
 
-type BlockLines = (block: Row[]) => Iterable<string>;
-
-/** With no rows at all, `linesOf` gets one empty block, for the header. */
-function blockwise(linesOf: BlockLines): RowRenderer {
-  let started = false;
-  const textOf = (block: Row[]): Iterable<string> => inPieces('', linesOf(block), (line) => line);
-  return {
-    *add(rows) {
-      for (const block of inBlocks(rows)) {
-        started = true;
-        yield* textOf(block);
-      }
-    },
-    end: () => (started ? [] : textOf([])),
-  };
-}
-
-/** Rows are copied, since their source may fill one array again and again. */
-function* inBlocks(rows: Iterable<Row>): Generator<Row[]> {
-  let block: Row[] = [];
+/** `linesOf` gets at least one block. Rows are copied, since their source may fill one array again and again. */
+function blockByBlock(linesOf: (block: Row[]) => string[]): RowRenderer {
+  const block: Row[] = [];
   let length = 0;
-  for (const row of rows) {
-    if (block.length === blockRows || length > blockLength) {
-      yield block;
-      block = [];
-      length = 0;
-    }
-    block.push(row.slice());
-    for (const value of row) if (typeof value === 'string') length += value.length;
-  }
-  if (block.length > 0) yield block;
-}
-
-function tableLines(columns: readonly Column[]): BlockLines {
-  const write = tableWriter();
-  const spread = spreads(columns) ? recordSpreader() : (block: Row[]) => ({ columns, rows: block });
-  return (block) => {
-    const table = spread(block);
-    return write(table.columns, table.rows);
+  const flush = (): Iterable<string> => {
+    length = 0;
+    return inPieces('', linesOf(block.splice(0)), (line) => `${line}\n`);
+  };
+  return {
+    *add(rows) {
+      for (const row of rows) {
+        if (block.length === blockRows || length > blockLength) yield* flush();
+        block.push(row.slice());
+        for (const value of row) if (typeof value === 'string') length += value.length;
+      }
+    },
+    end: flush,
   };
 }
 
-function recordCsvLines(): BlockLines {
+function recordCsvWriter(): (records: Row[]) => string[] {
   const spread = recordSpreader();
-  let header: Column[] | undefined;
-  return function* (block) {
-    const { columns, rows } = spread(block);
-    if (!header) yield csvHeader(columns);
-    header ??= columns;
-    if (columns.length > header.length) {
-      const name = JSON.stringify(columns[header.length].name);
-      throw new Failure(
-        `A record has ${name}, but the CSV header was written without it. Declare fields, or use jsonl.`,
-      );
-    }
-    yield* rows.map(csvEncoder(columns));
+  let width: number | undefined;
+  return (records) => {
+    const { columns, rows } = spread(records);
+    const header = width === undefined ? [csvHeader(columns)] : [];
+    width ??= columns.length;
+    if (columns.length === width) return [...header, ...rows.map(csvEncoder(columns))];
+    const name = JSON.stringify(columns[width].name);
+    throw new Failure(`A record has ${name}, but the CSV header was written without it. Declare fields, or use jsonl.`);
   };
 }
