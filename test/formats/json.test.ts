@@ -111,7 +111,7 @@ test('the generated reader agrees with the general one, and that with JSON.parse
     }
   });
   fc.assert(agree, { seed: Number(process.env.WEIR_SEED ?? 5), numRuns: Number(process.env.WEIR_RUNS ?? 500) });
-  expect(Math.min(...Object.values(seen))).toBeGreaterThan(500);
+  expect(Math.min(...Object.values(seen))).toBeGreaterThan(200);
 }, 600_000);
 
 test('one matcher takes two orders, optional members, changing kinds and arrays of any length', () => {

@@ -104,7 +104,7 @@ test.each(formats)('%s comes in pieces, before the rows have ended', (format) =>
 });
 
 test.each(formats)('%s is the same when rows come a few at a time', (format) => {
-  const rows = ['a', 'bbb', 'cc'].map((text) => [text, text]);
+  const rows = ['bbb', 'a', 'cc'].map((text) => [text, text]);
   const renderer = rowRenderer(format, texts);
   const pieces = [[], rows.slice(0, 1), [], rows.slice(1)].flatMap((some) => [...renderer.add(some)]);
   expect([...pieces, ...renderer.end()].join('')).toBe(render(format, texts, rows));

@@ -28,10 +28,18 @@ export function rowRenderer(format: OutputFormat, columns: readonly Column[]): R
   }
   const write = tableWriter();
   const spread = spreads ? recordSpreader() : (rows: Row[]) => ({ columns, rows });
-  return blockByBlock((block) => {
+  const blocks = blockByBlock((block) => {
     const table = spread(block);
     return write(table.columns, table.rows);
   });
+  // A person is watching, so nothing is held back for rows that may be slow to come.
+  return {
+    *add(rows) {
+      yield* blocks.add(rows);
+      if (blocks.holdsRows()) yield* blocks.end();
+    },
+    end: blocks.end,
+  };
 }
 
 export function* renderRows(format: OutputFormat, columns: readonly Column[], rows: Iterable<Row>): Iterable<string> {
@@ -71,7 +79,7 @@ function jsonArray(columns: readonly Column[]): RowRenderer {
 }
 
 /** `linesOf` gets at least one block. Rows are copied, since their source may fill one array again and again. */
-function blockByBlock(linesOf: (block: Row[]) => string[]): RowRenderer {
+function blockByBlock(linesOf: (block: Row[]) => string[]): RowRenderer & { holdsRows(): boolean } {
   const block: Row[] = [];
   let length = 0;
   const flush = (): Iterable<string> => {
@@ -87,6 +95,7 @@ function blockByBlock(linesOf: (block: Row[]) => string[]): RowRenderer {
       }
     },
     end: flush,
+    holdsRows: () => block.length > 0,
   };
 }
 

@@ -74,6 +74,7 @@ export function tableWriter(): (columns: readonly Column[], rows: readonly Row[]
   const widths = new Map<string, number>();
   let heading: string | undefined;
   return (columns, rows) => {
+    if (rows.length === 0 && heading !== undefined) return [];
     const laidOut = columns.map((column, index) => {
       const values = rows.map((row) => row[index]);
       const cells = layOut(column, values, widths.get(column.name) ?? 1);
