@@ -1,0 +1,36 @@
+# How many trains stop at each station in any 20 minutes.
+name: ${WEIR_NAME:-trains}
+kafka:
+  brokers: ${KAFKA_BROKERS:-} # when empty, topics are embedded
+
+pipelines:
+  feed:
+    from:
+      file: ${TIMETABLE_FILE:-samples/made-up-timetable.zip}
+      rate: ${RATE:-20/s}
+    to:
+      - topic: train_stops
+
+  stations:
+    from:
+      topic: train_stops
+    fields:
+      station_code: { type: string, required: true }
+      # A timetable has times of day only, so all are put on one date.
+      arrival: { type: timestamp, from: Arrival time, date: '2017-12-22', default: '00:00:00' }
+      departure: { type: timestamp, from: Departure Time, date: '2017-12-22', default: '00:00:00' }
+    steps:
+      - where: departure > arrival
+    key: station_code
+    # The rows are not in order of time. Without a delay, none is late.
+    time: { field: arrival }
+    window: { size: 20m, every: 10s }
+    aggregate:
+      count: count(*)
+    then:
+      - where: count >= ${MIN_TRAINS:-1}
+    trigger: 5s
+    to:
+      - console
+      - file: out/stations.csv
+        mode: table
