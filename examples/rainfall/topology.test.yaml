@@ -7,7 +7,13 @@ cases:
           - { DIVISION: SALT PLAINS, ANNUAL: 310.5 }
           - { DIVISION: AMBER COAST, ANNUAL: 2500 }
       - state:
-          - { division: AMBER COAST, count: 2, min_annual_rainfall: 2500, max_annual_rainfall: 3000, mean_annual_rainfall: 2750 }
+          - {
+              division: AMBER COAST,
+              count: 2,
+              min_annual_rainfall: 2500,
+              max_annual_rainfall: 3000,
+              mean_annual_rainfall: 2750,
+            }
           - { division: SALT PLAINS, count: 1, mean_annual_rainfall: 310.5 }
 
   - name: a year without a figure is counted, and leaves the mean alone

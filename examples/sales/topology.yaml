@@ -18,7 +18,7 @@ pipelines:
       order_id: { type: string, required: true }
       product: string
       quantity: { type: int, required: true }
-      price: { type: 'decimal(10,2)', required: true }
+      price: { type: "decimal(10,2)", required: true }
     steps:
       - set: { total: quantity * price }
     to:

@@ -1,7 +1,7 @@
 cases:
   - name: words are counted across lines, and spaces are not
     steps:
-      - send: [to be or, 'not  to be']
+      - send: [to be or, "not  to be"]
       - state:
           - { word: be, count: 2 }
           - { word: not, count: 1 }

@@ -5,10 +5,10 @@ cases:
     variables: { MIN_TRAINS: 2 }
     steps:
       - send:
-          - { Station Code: ALD, Arrival time: '06:19:50', Departure Time: '06:21:00' }
-          - { Station Code: ALD, Arrival time: '06:00:00', Departure Time: '06:02:00' }
-          - { Station Code: BRK, Arrival time: '06:00:00', Departure Time: '06:02:00' }
-          - { Station Code: BRK, Arrival time: '06:20:00', Departure Time: '06:21:00' }
+          - { Station Code: ALD, Arrival time: "06:19:50", Departure Time: "06:21:00" }
+          - { Station Code: ALD, Arrival time: "06:00:00", Departure Time: "06:02:00" }
+          - { Station Code: BRK, Arrival time: "06:00:00", Departure Time: "06:02:00" }
+          - { Station Code: BRK, Arrival time: "06:20:00", Departure Time: "06:21:00" }
       - state:
           - { window_start: 2017-12-22T06:00:00Z, window_end: 2017-12-22T06:20:00Z, station_code: ALD, count: 2 }
 
@@ -17,8 +17,8 @@ cases:
     variables: { MIN_TRAINS: 2 }
     steps:
       - send:
-          - { Station Code: ALD, Arrival time: NA, Departure Time: '06:02:00' }
-          - { Station Code: ALD, Arrival time: '00:19:50', Departure Time: '00:21:00' }
+          - { Station Code: ALD, Arrival time: NA, Departure Time: "06:02:00" }
+          - { Station Code: ALD, Arrival time: "00:19:50", Departure Time: "00:21:00" }
       - state:
           - { window_start: 2017-12-22T00:00:00Z, station_code: ALD, count: 2 }
 
@@ -26,8 +26,8 @@ cases:
     pipeline: stations
     steps:
       - send:
-          - { Station Code: DUN, Arrival time: '07:00:00', Departure Time: '07:00:00' }
-          - { Station Code: DUN, Arrival time: about seven, Departure Time: '07:05:00' }
+          - { Station Code: DUN, Arrival time: "07:00:00", Departure Time: "07:00:00" }
+          - { Station Code: DUN, Arrival time: about seven, Departure Time: "07:05:00" }
       - rejects:
           - { reason: wrong_type, message: about seven }
       - state: []

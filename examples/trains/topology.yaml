@@ -17,8 +17,8 @@ pipelines:
     fields:
       station_code: { type: string, required: true }
       # A timetable has times of day only, so all are put on one date.
-      arrival: { type: timestamp, from: Arrival time, date: '2017-12-22', default: '00:00:00' }
-      departure: { type: timestamp, from: Departure Time, date: '2017-12-22', default: '00:00:00' }
+      arrival: { type: timestamp, from: Arrival time, date: "2017-12-22", default: "00:00:00" }
+      departure: { type: timestamp, from: Departure Time, date: "2017-12-22", default: "00:00:00" }
     steps:
       - where: departure > arrival
     key: station_code

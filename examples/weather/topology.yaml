@@ -24,7 +24,7 @@ pipelines:
       city: { type: string, from: name, required: true }
       country: { type: string, from: sys.country }
       observed: { type: timestamp, from: dt, unit: s, required: true }
-      sky: { type: string, from: 'weather[0].description' }
+      sky: { type: string, from: "weather[0].description" }
       temp: { type: double, from: main.temp }
       humidity: { type: int, from: main.humidity }
       pressure: { type: int, from: main.pressure }

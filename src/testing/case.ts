@@ -1,0 +1,29 @@
+import type { Pipeline } from '../topology/plan.ts';
+import type { Value } from '../values/value.ts';
+
+export interface Case {
+  name: string;
+  pipeline: Pipeline;
+  startMs: number;
+  steps: Step[];
+}
+
+export type Step = { /** `file:line`. */ place: string } & (
+  | { kind: 'send'; records: (string | Buffer | null)[] }
+  | { kind: 'wait'; ms: number }
+  | { kind: 'drain' }
+  | { kind: Subject; expected: ExpectedRow[] }
+);
+
+/** What a step can make a claim about. */
+export type Subject = 'rows' | 'state' | 'rejects';
+
+/** Only the columns that matter to the case. */
+export type ExpectedRow = ExpectedCell[];
+
+export interface ExpectedCell {
+  name: string;
+  /** The expected value as JSON. */
+  shown: string;
+  accepts(value: Value): boolean;
+}
