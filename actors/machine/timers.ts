@@ -58,7 +58,8 @@ export function followingEdits(timers: Timer[], snapshot: AnyMachineSnapshot, no
     const replaced = stale.find(({ id }) => id?.endsWith(`.${source.id}`)) ?? stale[0];
     const event = { type: eventType };
     const named = typeof delay === 'string' ? snapshot.machine.implementations.delays[delay] : delay;
-    const delayMs = typeof named === 'function' ? named({ context: snapshot.context, event }, undefined) : named;
+    const delayMs =
+      typeof named === 'function' ? named({ context: snapshot.context, event } as never, undefined) : named;
     current = withTimer(current, event, eventType, replaced?.setMs ?? nowMs, delayMs);
   }
   return current;

@@ -24,6 +24,8 @@ export const examples: Record<string, string[]> = {
   rejects: ['weir rejects rainfall', 'weir rejects rainfall --format jsonl'],
   plan: ['weir plan', 'weir plan --carry rainfall'],
   reset: ['weir reset rainfall'],
+  test: ['weir test', 'weir test cases/heat.yaml cases/silence.yaml'],
+  init: ['weir init', 'weir init weather', 'weir init sales -t shop/topology.yaml'],
   backup: ['weir backup backups/monday'],
   restore: ['weir restore backups/monday'],
 };
@@ -104,6 +106,14 @@ export function createProgram(terminal: Terminal, end: (status: number) => void)
   command('reset <pipeline>', "Forget a pipeline's state, so that it starts again from its source.")
     .addOption(yesOption())
     .action(async (name, options) => end(await (await import('./reset.ts')).reset(invocation(), name, options)));
+
+  command('test [files...]', 'Run the cases in topology.test.yaml, with no servers. Exits 1 if one fails.').action(
+    async (files) => end(await (await import('./test.ts')).test(invocation(), files)),
+  );
+
+  command('init [example]', 'Start a project here: the demo, or rainfall, weather, sales, trains or meetup.').action(
+    async (example) => (await import('./init.ts')).init(invocation(), example),
+  );
 
   command('backup <dir>', 'Copy the state into a new folder, whether or not weir is running.').action(async (folder) =>
     (await import('./backup.ts')).backup(invocation(), folder),

@@ -19,7 +19,7 @@ import { readExpected } from './expected.ts';
 import { writtenJson } from './written-json.ts';
 
 /** What the cases run on. */
-export interface Subjects {
+export interface Tested {
   /** The topology, with these variables set. */
   topology(variables: Record<string, string>): Promise<Topology>;
   stateColumns(pipeline: Pipeline): Promise<readonly Column[]>;
@@ -73,14 +73,14 @@ function choosePipeline(place: Place, { pipelines }: Topology): Pipeline | undef
   return pipelines[names.indexOf(name)] ?? place.problem(`There is no pipeline "${name}". ${choices(name, names)}`);
 }
 
-async function readCase(place: Place, subjects: Subjects): Promise<Case | undefined> {
+async function readCase(place: Place, tested: Tested): Promise<Case | undefined> {
   expectOptions(place, ['name', 'pipeline', 'variables', 'start', 'steps']);
   const name = read(place.get('name'), z.string().describe('It says what the case shows.')) ?? '';
   const startMs = read(place.get('start'), moment.optional()) ?? defaultStartMs;
   const variables = read(place.get('variables'), z.record(z.string(), z.string()).optional()) ?? {};
-  const pipeline = place.broken ? undefined : choosePipeline(place.get('pipeline'), await subjects.topology(variables));
+  const pipeline = place.broken ? undefined : choosePipeline(place.get('pipeline'), await tested.topology(variables));
   if (!pipeline) return undefined;
-  const columns = { rows: pipeline.columns, state: await subjects.stateColumns(pipeline), rejects: rejectColumns };
+  const columns = { rows: pipeline.columns, state: await tested.stateColumns(pipeline), rejects: rejectColumns };
   const steps = place
     .get('steps')
     .asList()
@@ -93,7 +93,7 @@ async function readCase(place: Place, subjects: Subjects): Promise<Case | undefi
 }
 
 /** Throws one `UsageFailure` that lists all mistakes. */
-export async function readCases(file: string, subjects: Subjects): Promise<Case[]> {
+export async function readCases(file: string, tested: Tested): Promise<Case[]> {
   const written = await readTextFile(file, file);
   if (!written) throw new UsageFailure(`There is no file of cases ${file}. Write one such as:\n\n${firstCase}`);
   const mistakes = new Mistakes(file, written.text);
@@ -103,7 +103,7 @@ export async function readCases(file: string, subjects: Subjects): Promise<Case[
   if (places.length === 0) root.get('cases').problem('There are no cases. List them under "cases:".');
   const cases: Case[] = [];
   for (const place of places) {
-    const found = await readCase(place, subjects);
+    const found = await readCase(place, tested);
     if (found) cases.push(found);
   }
   mistakes.throwIfAny();

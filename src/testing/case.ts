@@ -1,6 +1,10 @@
 import type { Pipeline } from '../topology/plan.ts';
 import type { Value } from '../values/value.ts';
 
+export function casesFileOf(topologyFile: string): string {
+  return topologyFile.replace(/(\.ya?ml)?$/i, '.test.yaml');
+}
+
 export interface Case {
   name: string;
   pipeline: Pipeline;
@@ -8,7 +12,8 @@ export interface Case {
   steps: Step[];
 }
 
-export type Step = { /** `file:line`. */ place: string } & (
+/** `place` is `file:line`. */
+export type Step = { place: string } & (
   | { kind: 'send'; records: (string | Buffer | null)[] }
   | { kind: 'wait'; ms: number }
   | { kind: 'drain' }

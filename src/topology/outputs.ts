@@ -20,6 +20,7 @@ export async function planSinks(
 ): Promise<PlacedSink[]> {
   const sinks: PlacedSink[] = [];
   for (const place of list.asList()) {
+    if (isSwitchedOff(place)) continue;
     const chosen = chooseKind(place, sinkKinds, 'sink');
     const plan = rows && (await chosen?.plan(rows, folder));
     if (!plan) continue;
@@ -32,6 +33,15 @@ export async function planSinks(
     }
   }
   return sinks;
+}
+
+/** `postgres: ${URL:-}` lets one file run with and without the server, as an empty `brokers` does. */
+function isSwitchedOff(sink: Place): boolean {
+  const name = sinkKinds.find((kind) => sink.entries?.has(kind.name))?.name;
+  const { scalar } = name ? sink.get(name) : sink;
+  if (!name || !scalar?.fromVariable || scalar.text !== '') return false;
+  sink.warn(`This ${name} sink is left out, since its variable is empty.`);
+  return true;
 }
 
 export async function planRejects(place: Place, folder: string): Promise<{ fail: boolean; sinks: PlacedSink[] }> {

@@ -156,15 +156,18 @@ describe('for any split and order of merging', () => {
     return fc.assert(agree, seeded);
   });
 
-  test.each([0, 1, 256, 257, 1000, 8000, 20_000, 300_000])('%i distinct values are counted within a twentieth', (size) => {
-    const folding = aggregator('approx_count_distinct', string);
-    for (const make of [(n: number) => n, (n: number) => `user-${n}`, (n: number) => 2n ** 60n + BigInt(n)]) {
-      const values = Array.from({ length: size }, (_, n) => make(n));
-      const found = fold(folding, [...values, null, ...values.slice(0, 500)], [2, 0, 0, 0, 0, 0, 1]);
-      expectNear(found, size, size <= 256 ? 0 : 0.05);
-      expect(found).toBe(fold(folding, values));
-    }
-  });
+  test.each([0, 1, 256, 257, 1000, 8000, 20_000, 300_000])(
+    '%i distinct values are counted within a twentieth',
+    (size) => {
+      const folding = aggregator('approx_count_distinct', string);
+      for (const make of [(n: number) => n, (n: number) => `user-${n}`, (n: number) => 2n ** 60n + BigInt(n)]) {
+        const values = Array.from({ length: size }, (_, n) => make(n));
+        const found = fold(folding, [...values, null, ...values.slice(0, 500)], [2, 0, 0, 0, 0, 0, 1]);
+        expectNear(found, size, size <= 256 ? 0 : 0.05);
+        expect(found).toBe(fold(folding, values));
+      }
+    },
+  );
 });
 
 test('decimals: the average gains four digits and rounds halves away from zero; the spread is in whole units', () => {
