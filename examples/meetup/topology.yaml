@@ -1,5 +1,5 @@
 # RSVPs from a long HTTP stream, counted by event and response, into PostgreSQL.
-name: ${WEIR_NAME:-meetup}
+name: meetup
 kafka:
   brokers: ${KAFKA_BROKERS:-} # when empty, topics are embedded
 

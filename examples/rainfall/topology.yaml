@@ -1,5 +1,5 @@
 # Yearly rainfall goes from a CSV file to a topic, and from there into a table by division.
-name: ${WEIR_NAME:-rainfall}
+name: rainfall
 kafka:
   brokers: ${KAFKA_BROKERS:-} # when empty, topics are embedded
 

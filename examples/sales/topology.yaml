@@ -1,5 +1,5 @@
 # Orders get a total, go on to Parquet and a topic, and add up on the console.
-name: ${WEIR_NAME:-sales}
+name: sales
 kafka:
   brokers: ${KAFKA_BROKERS:-} # when empty, topics are embedded
 

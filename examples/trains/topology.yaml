@@ -1,5 +1,5 @@
 # How many trains stop at each station in any 20 minutes.
-name: ${WEIR_NAME:-trains}
+name: trains
 kafka:
   brokers: ${KAFKA_BROKERS:-} # when empty, topics are embedded
 

@@ -1,5 +1,5 @@
 # The current weather of five cities: kept in Parquet and MongoDB, summed up, and watched.
-name: ${WEIR_NAME:-weather}
+name: weather
 kafka:
   brokers: ${KAFKA_BROKERS:-} # when empty, topics are embedded
 

@@ -1,0 +1,51 @@
+import { once } from 'node:events';
+import { type AddressInfo, createServer } from 'node:net';
+import { expect, onTestFinished, test } from 'vitest';
+import { dataFolder } from '../support/data.ts';
+import { eventually } from '../support/eventually.ts';
+import { Project, recordsRead, sql, ways } from './project.ts';
+
+test.for(ways())('sales, $way', async ({ restart, real, skip }, context) => {
+  context.skip(skip);
+  const project = await Project.of('sales', real);
+  const file = project.path(real ? 'orders.jsonl' : 'samples/made-up-orders.jsonl');
+  if (real) {
+    project.env.ORDERS_FILE = file;
+    await sql(`copy (select InvoiceNo order_id, Description product, Quantity quantity, UnitPrice price
+      from read_csv('${dataFolder}/retail/online-retail-2010-12.csv', types = {InvoiceNo: 'varchar'})) to '${file}'`);
+  }
+  const { stdout } = await project.feed(real ? 42_481 : 40, restart);
+
+  const orders = `select order_id::varchar order_id, product, quantity, quantity * price::decimal(10,2) total from '${file}'`;
+  const written = `select order_id, product, quantity, total from '${project.path('out/orders/*.parquet')}'`;
+  expect(await sql(`(${orders} except all ${written}) union all (${written} except all ${orders})`)).toEqual([]);
+  const [{ total }] = await sql(`select sum(total)::varchar total from (${orders})`);
+  expect(await project.rows('state', 'running_total')).toEqual([{ running_total: Number(total) }]);
+  expect(stdout).toContain(total);
+
+  const rushing = await sql(`
+    select product from (select product, sum(quantity) over (partition by product order by place) units
+      from (select *, row_number() over () place from '${file}'))
+    group by 1 having max(units) >= 20 order by 1 nulls first`);
+  const machines = await project.rows('state', 'rushes');
+  expect(rushing.length).toBeGreaterThan(0);
+  const names = (rows: typeof rushing) => new Set(rows.map(({ product }) => product));
+  expect(names(machines.filter(({ state }) => state === 'rush'))).toEqual(names(rushing));
+});
+
+test('the word count reads a socket, and goes on after a kill', async () => {
+  const project = await Project.of('sales', false);
+  const lines = ['to be or\n', 'not  to be\n'];
+  const server = createServer((socket) => socket.on('error', () => {}).write(lines.shift() ?? '')).listen(
+    0,
+    '127.0.0.1',
+  );
+  onTestFinished(() => void server.close());
+  await once(server, 'listening');
+  project.env.WORDS_SOCKET = `127.0.0.1:${(server.address() as AddressInfo).port}`;
+  const first = project.start({}, '-t', 'words.yaml');
+  await recordsRead(first, 'words', 1);
+  await first.kill();
+  const second = project.start({}, '-t', 'words.yaml');
+  await eventually('the counts on the console', () => /be\W+2\W+not\W+1\W+or\W+1\W+to\W+2/.test(second.stdout()));
+});
