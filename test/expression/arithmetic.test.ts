@@ -39,15 +39,13 @@ test.each<[string, (a: bigint, b: bigint) => bigint | null]>([
   fc.assert(agrees, { seed, numRuns: 1500 });
 });
 
-const decimal = fc
-  .integer({ min: 1, max: 38 })
-  .chain((precision) =>
-    fc.record({
-      precision: fc.constant(precision),
-      scale: fc.integer({ min: 0, max: precision }),
-      value: upTo(10n ** BigInt(precision) - 1n),
-    }),
-  );
+const decimal = fc.integer({ min: 1, max: 38 }).chain((precision) =>
+  fc.record({
+    precision: fc.constant(precision),
+    scale: fc.integer({ min: 0, max: precision }),
+    value: upTo(10n ** BigInt(precision) - 1n),
+  }),
+);
 
 /** Each takes two numbers over the common denominator `one`, and gives a fraction. */
 test.each<[string, (a: bigint, b: bigint, one: bigint) => [bigint, bigint]]>([

@@ -7,7 +7,7 @@ import { boundedTimestamp, excerpt } from '../limits.ts';
 import { withPattern } from '../patterns/prepared.ts';
 import { timeFormatter, timeParser } from '../patterns/time-pattern.ts';
 import { constant, doubleType, intType, stringType, type Term, timestampType } from '../term.ts';
-import { type Parameter, type SqlFunction, taking } from './definition.ts';
+import { literalText, type Parameter, type SqlFunction, taking } from './definition.ts';
 import { forUnit, monthsByUnit, msByUnit } from './time-parts.ts';
 
 const now: Term = { type: timestampType, emit: (code) => code.local(`Math.floor(${code.constant(code.now)}())`) };
@@ -19,6 +19,8 @@ function toDate(parameters: Parameter[], run: (...values: number[]) => number | 
 
 function toTimestamp([x, pattern]: Term[]): Term {
   if (!pattern || x.type.kind === 'timestamp') return cast(x, timestampType);
+  // Optional parts can make a pattern slow to match, so no record may supply one.
+  literalText(pattern, 'the pattern');
   return withPattern(timestampType, pattern, timeParser, [coerce(x, stringType)], (parse, text: string) => parse(text));
 }
 

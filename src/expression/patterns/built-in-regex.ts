@@ -38,9 +38,11 @@ function longestText(parts: RegExpExecArray[]): number {
 }
 
 export function builtInRegex(pattern: string): BuiltInRegex | undefined {
-  if (pattern.length > maxPatternChars || /\[.*(?:\\s-|-\\s).*\]/s.test(pattern)) return undefined;
+  if (pattern.length > maxPatternChars) return undefined;
   const parts = [...pattern.matchAll(part)];
   if (parts.map(([whole]) => whole).join('') !== pattern) return undefined;
+  // Spelt out beside a dash in a class, \s would become the end of a range.
+  if (parts.some(([whole]) => /\\s-|-\\s/.test(whole))) return undefined;
   const source = parts.map(([whole, single, repeats = '']) => (single ? respell(single) + repeats : whole)).join('');
   // Nothing that follows a last repeat can fail, so it is never tried again.
   const settled = parts.findLastIndex(([whole]) => whole !== ')');
