@@ -20,6 +20,7 @@ test.each(topologies)('the cases of %s pass on %s, in a new project', async (exa
 test('with no example it writes the demo, beside the topology file that is named', async () => {
   const cwd = folderWith();
   expect((await runWeir(['init', '-t', 'jobs/demo.yaml'], { cwd })).stdout).toContain('weir run -t jobs/demo.yaml');
+  expect((await runWeir(['test', '-t', 'jobs/demo.yaml'], { cwd })).status).toBe(0);
   const tried = await runWeir(['try', 'rainfall', 'jobs/samples/rainfall.csv', '-t', 'jobs/demo.yaml'], { cwd });
   expect(tried).toMatchObject({ status: 0, stdout: expect.stringContaining('mean_annual_rainfall') });
 });
