@@ -20,9 +20,6 @@ export const maxValues = 100_000;
 export const maxDepth = 64;
 const maxCharacters = 16 * 1024 * 1024;
 
-/** Where a user's own names are keys: a column named `token` is no secret. */
-const columnSections = new Set<unknown>(['fields', 'steps', 'then', 'aggregate', 'columns']);
-
 /**
  * Parses the file, unfolds aliases and replaces variables. A value with an unset variable is broken,
  * and that is a mistake wherever `needed` says so.
@@ -99,13 +96,8 @@ export function readDocument(mistakes: Mistakes, env: Environment, needed: (path
       if (!unset || needed(place.path)) mistakes.add(offsetInScalar(mistakes.text, node, written, at), message);
       place.broken = true;
     }
-    if (!place.path.slice(2).some((part) => columnSections.has(part))) {
-      for (const [name, value] of used) mistakes.secrets.addIfSecretVariable(name, value);
-      mistakes.secrets.addIfSecretOption(
-        place.path.length > 2 || place.path[0] === 'admin' ? String(place.path.at(-1)) : '',
-        text,
-      );
-    }
+    for (const [name, value] of used) mistakes.secrets.addIfSecretVariable(name, value);
+    noteSecrets(place.path, text, node, mistakes);
     const fromVariable = text !== written;
     const typed = node.value === null || typeof node.value === 'number' || typeof node.value === 'boolean';
     const value = typed && !fromVariable ? (node.value as Scalar['value']) : text;
@@ -118,6 +110,18 @@ export function readDocument(mistakes: Mistakes, env: Environment, needed: (path
   }
 
   return build(document.contents, [], startOf(document.contents, 0), 0);
+}
+
+/** Among credentials any value may be a secret, however its name is spelt. Among columns, `token` is just a name. */
+function noteSecrets(path: Path, text: string, node: ScalarNode, mistakes: Mistakes): void {
+  const [top, , part] = path;
+  const name = String(path.at(-1));
+  if (top === 'pipelines' && !['from', 'to', 'rejects', 'actor'].includes(String(part))) return;
+  if (!path.includes('columns')) mistakes.secrets.addIfSecretOption(name, text);
+  const open = ['host', 'port', 'brokers', 'ssl', 'ca', 'cert', 'key', 'mechanism', 'username'].includes(name);
+  if (top === 'kafka' && path[1] === 'sasl' && !open) mistakes.secrets.add(text);
+  const credential = top === 'pipelines' ? path.slice(3).includes('headers') : path.length > 1 && !open;
+  if (credential && node.range && text === node.source) mistakes.hide(node.range[0], node.range[1]);
 }
 
 function startOf(node: unknown, fallback: number): number {

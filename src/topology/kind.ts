@@ -36,12 +36,20 @@ export function chooseKind<Context extends Checking, Plan>(
   const kind = kinds.find((each) => each.name === name);
   if (!kind) {
     const word = keys.find((key) => meant(key, names)) ?? keys[0];
+    const [head] = word.split(':');
+    if (names.includes(head)) return place.get(word).misplaced(`Write "${head}: " with a space, and then its value.`);
     return place.get(word).misplaced(`There is no ${noun} "${word}". ${choices(word, names)}`);
   }
   if (second) {
     const remedy =
       noun === 'sink' ? 'Start each with a dash of its own.' : 'A pipeline has one; use a pipeline for each.';
     return place.get(second).misplaced(`"${name}" and "${second}" are two ${noun}s. ${remedy}`);
+  }
+  const [nested] = place.get(name).entries?.keys() ?? [];
+  if (nested !== undefined && noun !== 'actor') {
+    return place
+      .get(name, nested)
+      .misplaced(`The options of a ${noun} go beside "${name}", not under it. Line "${nested}" up with "${name}".`);
   }
   const options = read(place, kind.options, noun === 'actor' ? 'typed' : 'text');
   if (options === undefined) return undefined;

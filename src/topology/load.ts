@@ -25,7 +25,8 @@ export function compileTopology(text: string, options: Compiling & Connecting): 
   const needed = (path: Path): boolean => !options.offline || !isConnection(path);
   return compileFile(text, options, needed, async (place, { file, folder, stateFolder }) => {
     const pipelines: PlacedPipeline[] = [];
-    for (const [name, entry] of entriesOf(place)) pipelines.push(await planPipeline(name, entry, folder));
+    for (const [name, entry] of entriesOf(place))
+      pipelines.push(await planPipeline(name, entry, folder, options.offline ?? false));
     checkPaths(pipelines, file, stateFolder);
     return { pipelines: orderPipelines(pipelines) };
   });
@@ -40,6 +41,13 @@ function entriesOf(place: Place): [string, Place][] {
   const example = '{ events: { from: { topic: events }, to: [console] } }';
   if (!place.given) place.misplaced(`The topology has no pipelines. Add one, such as pipelines: ${example}.`);
   const entries = (place.given && readNamed(place, example)) || [];
+  const unnamed = place.get('from');
+  if (unnamed.entries && !unnamed.entries.has('from')) {
+    unnamed.misplaced(
+      'A pipeline needs a name. Add a line such as "events:" above this one, and indent its options below it.',
+    );
+    return [];
+  }
   if (entries.length <= maxPipelines) return entries;
   place.misplaced(
     `There are ${entries.length} pipelines; the limit is ${maxPipelines}. Split them over several topologies.`,

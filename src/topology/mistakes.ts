@@ -14,6 +14,7 @@ export class Mistakes {
   readonly secrets = new Secrets();
   readonly #errors = new Map<string, Remark>();
   readonly #warnings = new Map<string, Remark>();
+  readonly #hidden: [start: number, end: number][] = [];
 
   constructor(
     readonly shownAs: string,
@@ -27,6 +28,11 @@ export class Mistakes {
 
   warn(offset: number, message: string): void {
     this.#warnings.set(`${offset} ${message}`, { offset, message });
+  }
+
+  /** Keeps this stretch of the file out of quoted lines. */
+  hide(start: number, end: number): void {
+    this.#hidden.push([start, end]);
   }
 
   warnings(): string[] {
@@ -54,7 +60,10 @@ export class Mistakes {
 
   #quote({ offset }: Remark): string {
     const { line, before } = this.#position(offset);
-    const whole = this.secrets.redactSource(before + this.text.slice(offset).split('\n', 1)[0]);
+    const start = offset - before.length;
+    const characters = this.secrets.redactSource(this.text.slice(start).split('\n', 1)[0]).split('');
+    for (const [first, end] of this.#hidden) characters.fill('*', Math.max(0, first - start), Math.max(0, end - start));
+    const whole = characters.join('');
     const from = before.length < maxQuotedCharacters ? 0 : before.length - maxQuotedCharacters / 2;
     const to = from + maxQuotedCharacters;
     const lead = from > 0 ? '…' : '';

@@ -1,19 +1,17 @@
 import type { Step } from '../expression/expression.ts';
-import type { Field } from '../formats/field.ts';
-import { defaultFields, fieldOptions, planField } from '../formats/field-options.ts';
-import type { RecordFormat } from '../formats/records.ts';
+import { formatOfName } from '../formats/files/options.ts';
 import { sourceKinds } from '../sources/kinds.ts';
 import type { SourcePlan } from '../sources/source.ts';
 import { UsageFailure } from '../system/failure.ts';
 import type { Column } from '../values/value.ts';
 import { checkCombinations } from './combinations.ts';
-import { checkingAt, chooseKind } from './kind.ts';
+import { planFields } from './fields.ts';
+import { chooseKind } from './kind.ts';
 import { type PlacedSink, planRejects, planSinks } from './outputs.ts';
 import type { Place } from './place.ts';
 import type { Pipeline } from './plan.ts';
-import { expectOptions, read, readNamed, readOptions } from './read.ts';
+import { expectOptions, read, readOptions } from './read.ts';
 import { metricsOptions, pipelineName, pipelineOptions } from './schema.ts';
-import { Scope, withoutScraps } from './scope.ts';
 import { planSteps } from './steps.ts';
 import { planTime } from './timing.ts';
 import { planWork } from './work.ts';
@@ -26,7 +24,12 @@ export interface PlacedPipeline {
   sinks: PlacedSink[];
 }
 
-export async function planPipeline(name: string, place: Place, folder: string): Promise<PlacedPipeline> {
+export async function planPipeline(
+  name: string,
+  place: Place,
+  folder: string,
+  offline: boolean,
+): Promise<PlacedPipeline> {
   if (!pipelineName.test(name)) {
     place.misplaced(
       `"${name}" cannot name a pipeline, since names go into URLs and Kafka groups. Use up to 100 letters, digits, dashes and underscores.`,
@@ -35,7 +38,7 @@ export async function planPipeline(name: string, place: Place, folder: string): 
   const { shape } = pipelineOptions;
   expectOptions(place, Object.keys(shape));
   checkCombinations(place);
-  const source = await planSource(place.get('from'), folder);
+  const source = await planSource(place.get('from'), folder, offline);
   const { fields, scope } = planFields(place.get('fields'), source?.format, folder);
   const stepped = planSteps(place.get('steps'), scope);
   const worked = await planWork(place, stepped.scope, folder);
@@ -51,7 +54,7 @@ export async function planPipeline(name: string, place: Place, folder: string): 
   const rejects = await planRejects(place.get('rejects'), folder);
   const plan: Pipeline = {
     name,
-    source: source ?? unavailableSource(name),
+    source: source ?? unavailableSource(place.get('from')),
     upstream: [],
     fields,
     steps: stepped.steps,
@@ -70,34 +73,21 @@ export async function planPipeline(name: string, place: Place, folder: string): 
   return { plan, place, sinks: [...sinks, ...rejects.sinks] };
 }
 
-async function planSource(place: Place, folder: string): Promise<SourcePlan | undefined> {
+async function planSource(place: Place, folder: string, offline: boolean): Promise<SourcePlan | undefined> {
   if (!place.given) return place.misplaced('A pipeline needs a source. Add one, such as from: { topic: events }.');
-  return chooseKind(place, sourceKinds, 'source')?.plan({}, folder);
+  const unavailable = offline && !place.sound ? unavailableSource(place) : undefined;
+  return (await chooseKind(place, sourceKinds, 'source')?.plan({}, folder)) ?? unavailable;
 }
 
-function unavailableSource(pipeline: string): SourcePlan {
+/** A source that lacks a variable. What its records are like can still be told from what is written. */
+function unavailableSource(place: Place): SourcePlan {
+  const file = place.get('file').scalar?.text ?? '';
+  const written = place.get('format').scalar?.text ?? formatOfName(file);
   const open = (): never => {
-    throw new UsageFailure(`The source of ${pipeline} needs a variable that is not set. "weir check" names it.`);
+    throw new UsageFailure('The source needs a variable that is not set. "weir check" names it.');
   };
-  return { kind: 'unavailable', label: 'unavailable', identity: '', format: 'json', open };
-}
-
-function planFields(place: Place, format: RecordFormat | undefined, folder: string): { fields: Field[]; scope: Scope } {
-  const columnsOf = (fields: Field[]): Column[] => fields.map(({ name, type }) => ({ name, type }));
-  if (!place.given) {
-    const fields = defaultFields(format ?? 'json');
-    return { fields, scope: format ? new Scope(columnsOf(fields)) : Scope.lost };
-  }
-  const entries = readNamed(place, '{ city: string, temp: double }');
-  const fields: Field[] = [];
-  const doubtful: string[] = [];
-  for (const [name, entry] of withoutScraps(entries ?? [])) {
-    const options = read(entry, fieldOptions, entry.get('type').scalar?.text === 'json' ? 'typed' : 'text');
-    const field = options === undefined ? undefined : planField(name, options, checkingAt(entry, folder));
-    if (field) fields.push(field);
-    else doubtful.push(name);
-  }
-  return { fields, scope: entries ? new Scope(columnsOf(fields), doubtful) : Scope.lost };
+  const format = written === 'text' || written === 'msgpack' ? written : 'json';
+  return { kind: 'unavailable', label: 'an unavailable source', identity: '', format, open };
 }
 
 function identityAfter(steps: Step[], names: string[], columns: Column[]): number[] | null {

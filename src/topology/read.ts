@@ -134,14 +134,14 @@ function report(root: Place, issues: Issue[], shape: Shape): undefined {
 function reportUnknown(parent: Place, name: string, known: string[]): void {
   const unknown = parent.get(name);
   const unused = known.filter((each) => !parent.entries?.has(each));
-  const intended = meant(name, unused);
-  let remedy = known.length === 0 ? 'Remove it.' : choices(name, intended ? unused : known);
-  if (!unknown.scalar && !unknown.given) {
-    // In { a: f(x, y) } the comma starts a new entry, and in { a:1 } the colon starts no value.
-    if (name.includes(':')) remedy = 'Put a space after the colon.';
-    else if (!intended) remedy = 'If it belongs to the value before it, put that whole value in quotes.';
-  }
-  unknown.misplaced(`There is no option "${name}" here. ${remedy}`);
+  const intended = meant(name.split(':')[0], unused);
+  const remedy = known.length === 0 ? 'Remove it.' : choices(name, intended ? unused : known);
+  // In { a: x,y } the comma starts a new entry, and in { a:1 } the colon starts no value. Either may be part of a secret.
+  const scrap = !unknown.scalar && !unknown.given;
+  if (scrap && name.includes(':')) unknown.misplaced(`Put a space after "${name.split(':')[0]}:".`);
+  else if (scrap && !intended)
+    unknown.misplaced('Inside { } a comma ends a value. If this is part of the one before, put that in quotes.');
+  else unknown.misplaced(`There is no option "${name}" here. ${remedy}`);
   if (intended) {
     const standIn = new Place(parent.mistakes, [...parent.path, intended], unknown.offset);
     standIn.broken = true;

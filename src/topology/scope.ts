@@ -39,7 +39,7 @@ export class Scope {
     const column = this.columns.find((each) => each.name === name);
     if (column || this.#doubts(name)) return column;
     const names = this.columns.map((each) => each.name);
-    let remedy = choices(name, names);
+    let remedy = names.length > 0 ? choices(name, names) : '';
     if (name.includes(',')) remedy = `For several, write a list: [${name}].`;
     else if (name.includes('(')) remedy = 'To use an expression, give it a name with a "set" step first.';
     return place.problem(`There is no column "${name}" here. ${remedy}`);
@@ -53,14 +53,10 @@ export class Scope {
       return check(text, this.columns);
     } catch (error) {
       if (!(error instanceof ExpressionError)) throw error;
-      // Inside { }, YAML ends a plain value at its first comma.
-      const cut =
-        text.split('(').length > text.split(')').length &&
-        place.mistakes.text[place.scalar?.offsetOf(text.length) ?? 0] === ',';
-      if (cut)
+      if (isCut(place))
         return place.problem('Inside { } a comma ends the value. Put the whole expression in quotes.', text.length);
       const hint = isWholeRecord(this.columns) ? ' This pipeline declares no "fields", so it has no columns.' : '';
-      return place.problem(error.message + hint, error.at);
+      return place.problem(`In ${place.label}: ${error.message.replace(/(?<![.?])$/, '.')}${hint}`, error.at);
     }
   }
 
@@ -77,10 +73,16 @@ export class Scope {
 
 /** The entries of `name: EXPRESSION`, less the scraps that YAML makes of an expression that it cut at a comma. */
 export function withoutScraps(entries: [string, Place][]): [string, Place][] {
-  return entries.filter(([, place], index) => index === 0 || place.given || place.scalar || !isCut(entries, index));
+  let cut = false;
+  return entries.filter(([, place]) => {
+    if (cut && !place.given && !place.scalar) return false;
+    cut = isCut(place);
+    return true;
+  });
 }
 
-function isCut(entries: [string, Place][], index: number): boolean {
-  const text = entries.slice(0, index).findLast(([, place]) => place.scalar)?.[1].scalar?.text ?? '';
-  return text.split('(').length > text.split(')').length;
+/** Inside { }, YAML ends a value without quotes at its first comma, even between brackets. */
+export function isCut({ scalar, mistakes }: Place): boolean {
+  if (!scalar || scalar.text.split('(').length <= scalar.text.split(')').length) return false;
+  return mistakes.text[scalar.offsetOf(scalar.text.length)] === ',';
 }

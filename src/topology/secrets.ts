@@ -3,13 +3,18 @@ const mask = '***';
 /** Shorter ones are hidden only as whole words: a password of `a` must not eat every message. */
 const shortestLooseSecret = 6;
 
-const secretWord = '(?:pass(?:word|wd|phrase)|secret|token|authorization|cookie|api[_-]?key|access[_-]?key|appid)';
+const secretWord = '(?:pass(?:word|wd|phrase)|secret|token|authorization|cookie|(?:api|access|secret)[_-]?key|appid)';
 const secretOption = new RegExp(`${secretWord}$`, 'i');
-const secretVariable = new RegExp(`(?:${secretWord}|_key|_pass|_pwd)$`, 'i');
+const secretVariable = new RegExp(`(?:${secretWord}|_pass|_pwd)$`, 'i');
 const urlPassword = /(?<=:\/\/[^\s:/@]{0,256}:)\S{1,1024}(?=@)/g;
 const urlQuerySecret = new RegExp(`(?<=[?&][\\w-]{0,40}(?:${secretWord}|key|sig)=)[^\\s&#'"]+`, 'gi');
-const optionSecret = new RegExp(`(?<=${secretWord}["']?\\s{0,8}[:=]\\s{0,8})\\S.*`, 'gi');
-const onlyVariable = /^["']?(?:\w+ )?\$\{\w+(?::-)?\}["']?(?:[\s,}]|$)/;
+/** The path of a webhook is often all that guards it. */
+const urlPath = /(?<=https?:\/\/[^\s/]{1,300}\/)[^\s'"]+/gi;
+const onlyVariable = /["']?(?:\w+ )?\$\{\w+(?::-)?\}["']?(?:[\s,}]|$)/;
+const afterSecretWord = new RegExp(
+  `(${secretWord}["']?\\s*(?::(?!-\\})|=|(?=\\s\\w))\\s*)(?!\\s|${onlyVariable.source})(.+)`,
+  'gi',
+);
 
 /** The texts that no log, error or API answer may show. */
 export class Secrets {
@@ -44,11 +49,12 @@ export class Secrets {
 
   /** For a line of the file, which may not even be YAML. Keeps its length, so that a caret below it stays true. */
   redactSource(line: string): string {
-    const stars = (found: string): string => (onlyVariable.test(found) ? found : '*'.repeat(found.length));
+    const stars = (found: string): string => '*'.repeat(found.length);
     return this.#hide(line, stars)
-      .replace(urlPassword, stars)
+      .replace(urlPassword, (found) => (/^\$\{\w+\}$/.test(found) ? found : stars(found)))
       .replace(urlQuerySecret, stars)
-      .replace(optionSecret, stars);
+      .replace(urlPath, stars)
+      .replace(afterSecretWord, (_, name: string, value: string) => name + stars(value));
   }
 
   #hide(text: string, cover: (found: string) => string): string {

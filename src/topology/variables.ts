@@ -50,7 +50,11 @@ export function substitute(written: string, env: Environment): Substitution {
 }
 
 function unset(name: string, env: Environment): string {
-  const similar = nearest(name, Object.keys(env));
+  // An environment has many short names, and some are always close.
+  const similar = nearest(
+    name,
+    Object.keys(env).filter((each) => each.length > 6 || each.toUpperCase() === name.toUpperCase()),
+  );
   const remedy = `Set it in the environment or in .env beside this file, or give a default: \${${name}:-value}.`;
   return `The variable ${name} is not set${similar ? ` (${similar} is)` : ''}. ${remedy}`;
 }

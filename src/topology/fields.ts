@@ -1,0 +1,42 @@
+import type { Field } from '../formats/field.ts';
+import { defaultFields, fieldOptions, planField } from '../formats/field-options.ts';
+import type { RecordFormat } from '../formats/records.ts';
+import type { Column } from '../values/value.ts';
+import { checkingAt } from './kind.ts';
+import type { Place } from './place.ts';
+import { read, readNamed } from './read.ts';
+import { isCut, Scope } from './scope.ts';
+
+/** Without `format`, the source is in doubt. */
+export function planFields(
+  place: Place,
+  format: RecordFormat | undefined,
+  folder: string,
+): { fields: Field[]; scope: Scope } {
+  const columnsOf = (fields: Field[]): Column[] => fields.map(({ name, type }) => ({ name, type }));
+  if (!place.given) {
+    const fields = defaultFields(format ?? 'json');
+    return { fields, scope: format ? new Scope(columnsOf(fields)) : Scope.lost };
+  }
+  const entries = readNamed(place, '{ city: string, temp: double }');
+  const fields: Field[] = [];
+  const doubtful: string[] = [];
+  for (const [name, entry] of rejoined(entries ?? [])) {
+    const options = read(entry, fieldOptions, entry.get('type').scalar?.text === 'json' ? 'typed' : 'text');
+    const field = options === undefined ? undefined : planField(name, options, checkingAt(entry, folder));
+    if (field) fields.push(field);
+    else doubtful.push(name);
+  }
+  return { fields, scope: entries ? new Scope(columnsOf(fields), doubtful) : Scope.lost };
+}
+
+/** Inside { }, YAML cuts `price: decimal(10,2)` at its comma and makes `2)` a name. */
+function rejoined(entries: [string, Place][]): [string, Place][] {
+  return entries.filter(([name, place], index) => {
+    const before = entries[index - 1]?.[1];
+    if (place.given || !/^\d+\s*\)$/.test(name) || !before?.scalar || !isCut(before)) return true;
+    const text = `${before.scalar.text},${name}`;
+    before.scalar = { ...before.scalar, text, value: text };
+    return false;
+  });
+}
