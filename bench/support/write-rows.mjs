@@ -40,7 +40,7 @@ const libraries = {
     const messageOf = ([order_id, product, quantity, price, time]) => ({
       value: JSON.stringify({ order_id, product, quantity, price, time: iso(time) }),
     });
-    // Its time grows with the square of a send's size, so it is at its best with about this many.
+    // kafkajs does not split a send, and is about equally fast with 300 to 3,000 messages in one.
     for (const slice of slices(1000)) await producer.send({ topic: name, messages: slice.map(messageOf) });
     await Promise.all([admin.disconnect(), producer.disconnect()]);
   },
