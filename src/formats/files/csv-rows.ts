@@ -2,9 +2,9 @@ import { Rejection } from '../../values/reject.ts';
 import { maxRecordBytes } from '../records.ts';
 import { Cells } from './csv-cells.ts';
 import type { CsvLayout } from './csv-layout.ts';
-import { fromDecimalComma, isAmbiguousNumber } from './decimal-marks.ts';
+import { isAmbiguousNumber, unambiguous } from './decimal-marks.ts';
 import { type Input, partitionMembers } from './input.ts';
-import { isJsonNumber, JsonCells } from './json-cells.ts';
+import { isJsonNumber, JsonCells, POINT } from './json-cells.ts';
 import { afterLineEnd, endOfLine, type Found, type Splitter, type Stand, skipLine } from './splitter.ts';
 
 const nullBytes = Buffer.from('null');
@@ -102,23 +102,28 @@ export class CsvSplitter implements Splitter {
       const start = spans[column * 3];
       const end = spans[column * 3 + 1];
       if (column >= count || start === end) json.copy(nullBytes);
-      else if (layout.marks[column] !== 'point' && isAmbiguousNumber(text, start, end)) {
+      else if (this.isInDoubt(column, text[end - 4]) && isAmbiguousNumber(text, start, end)) {
         const written = text.toString('latin1', start, end);
-        const name = layout.columns[column];
-        if (layout.marks[column] === null) {
-          return `${written} in column ${name} may be ${written.replace(/[.,]/, '')} or have a fraction, and no other number tells which. Set the decimal option to point or comma.`;
+        const mark = layout.marks[column];
+        const cell = `${written} in column ${layout.columns[column]}`;
+        if (mark === null) {
+          return `${cell} may be ${written.replace('.', '')}, and no other number tells. Give the file's decimal mark: decimal: '.' or ',' under from, or --decimal.`;
         }
-        const number = fromDecimalComma(written);
-        this.warnOnce(
-          'comma',
-          `numbers have decimal commas here, so ${written} in column ${name} is read as ${number}.`,
-        );
+        const number = unambiguous(written, mark);
+        if (!layout.marked)
+          this.warnOnce('comma', `numbers have decimal commas here, so ${cell} is read as ${number}.`);
         json.copy(Buffer.from(number));
       } else if (isJsonNumber(text, start, end)) json.copy(text, start, end);
       else json.string(text, start, end, spans[column * 3 + 2] === 1);
     }
     json.copy(this.closing);
     return null;
+  }
+
+  /** JSON would take `1.234` at its face. `1,234` is safe as text: a numeric field asks for its mark. */
+  private isInDoubt(column: number, separator: number): boolean {
+    const { marks, marked } = this.layout;
+    return separator === POINT ? marks[column] !== '.' : marked;
   }
 
   private warnOnce(topic: string, sentence: string): void {

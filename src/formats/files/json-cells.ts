@@ -1,7 +1,7 @@
 import { BACKSLASH, QUOTE, SPACE } from './splitter.ts';
 
 const MINUS = 45;
-const POINT = 46;
+export const POINT = 46;
 const ZERO = 48;
 
 const escapes = Array.from({ length: SPACE }, (_, byte) => JSON.stringify(String.fromCharCode(byte)).slice(1, -1));

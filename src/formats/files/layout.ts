@@ -1,4 +1,5 @@
-import { type CsvLayout, csvLayout, findTable, isConvincing } from './csv-layout.ts';
+import { type CsvLayout, csvLayout } from './csv-layout.ts';
+import { findTable, isConvincing, isSettled } from './csv-table.ts';
 import type { Input } from './input.ts';
 import { jsonValueSplitter } from './json-values.ts';
 import { formatOfName, type ReadOptions } from './options.ts';
@@ -33,7 +34,7 @@ export function detectLayout(input: Input, sample: Sample, options: ReadOptions)
   const lines = text.split(/[\r\n]+/, 50).filter((line) => !remark.test(line));
   if (!sample.full && (lines.length === 0 || !/[\r\n}]/.test(text))) return null;
   const isJson = lines.length > 0 && startOfJson.test(lines[0]);
-  if (!wantsCsv && (format || isJson)) return jsonLayout(sample, lines, named === 'jsonl');
+  if (!wantsCsv && (format || isJson)) return jsonLayout(sample, lines);
   if (!wantsCsv && lines.filter((line) => /^\{.*\}\s*$/.test(line)).length > lines.length / 3) {
     return { kind: 'jsonLines' };
   }
@@ -41,17 +42,16 @@ export function detectLayout(input: Input, sample: Sample, options: ReadOptions)
   const table = findTable(sample.text, sample.ending, delimiter ?? (format === 'tsv' ? '\t' : undefined), usual);
   const namedCsv = wantsCsv || named === 'csv' || named === 'tsv';
   if (table && (namedCsv || isConvincing(table, as === 'any' && named === undefined))) {
-    const settled = sample.full || (table.fitting > 0 && table.header.used > 1) || table.rows.length > 3;
-    return settled ? csvLayout(input.name, table, decimal, warn) : null;
+    return sample.full || isSettled(table) ? csvLayout(input.name, table, decimal, warn) : null;
   }
   if (as === 'any' && !namedCsv && named === undefined) return { kind: 'text' };
   return sample.full ? { kind: 'jsonLines' } : null;
 }
 
 /** One value a line is the safer reading, since a broken line then spoils no other. */
-function jsonLayout({ text, ending }: Sample, lines: string[], namedLines: boolean): Layout {
+function jsonLayout({ text, ending }: Sample, lines: string[]): Layout {
   if (/^\s*\[/.test(lines[0] ?? '')) {
-    const arrayEachLine = (namedLines || !/^\s*\[\s*\{/.test(lines[0])) && lines.length > 1 && isJsonText(lines[0]);
+    const arrayEachLine = !/^\s*\[\s*\{/.test(lines[0]) && lines.length > 1 && isJsonText(lines[0]);
     return { kind: arrayEachLine ? 'jsonLines' : 'jsonValues' };
   }
   const found = new Found(text);

@@ -3,7 +3,7 @@ import type { RecordFormat } from '../records.ts';
 export const fileFormats = ['csv', 'tsv', 'json', 'jsonl', 'parquet', 'text'] as const;
 export type FileFormat = (typeof fileFormats)[number];
 
-export const decimalMarks = ['point', 'comma'] as const;
+export const decimalMarks = ['.', ','] as const;
 export type DecimalMark = (typeof decimalMarks)[number];
 
 /** What a user may settle about a file. Whatever is left out is detected. */
@@ -43,8 +43,8 @@ const formatsByExtension = new Map<string, FileFormat>([
   ['md', 'text'],
 ]);
 
-/** What a name suggests, looking through `.gz`, `.zip` and the number of a rotated log. */
+/** What a name suggests, looking through `.gz`, `.zip`, the number of a rotated log and a glob's last star. */
 export function formatOfName(name: string): FileFormat | undefined {
-  const extension = /\.([a-z]+)$/.exec(name.toLowerCase().replace(/(\.\d+)?(\.gz|\.zip)?$/, ''));
+  const extension = /\.([a-z]+)$/.exec(name.toLowerCase().replace(/(\.\d+)?(\.gz|\.zip)?(\.?\*)?$/, ''));
   return formatsByExtension.get(extension?.[1] ?? '');
 }

@@ -26,7 +26,7 @@ const options = z.strictObject({
   decimal: z
     .enum(decimalMarks)
     .optional()
-    .describe('The decimal mark of CSV, which settles `1.234` and `1,234`. Told from the other numbers if left out.'),
+    .describe('The decimal mark of CSV, which settles `1.234` and `1,234`. If left out, other numbers may tell.'),
 });
 
 export const fileSource: SourceKind<z.output<typeof options>> = {
