@@ -24,7 +24,7 @@ test.each<[Record<string, unknown>, Setting, RegExp]>([
   [{ postgres }, { columns: columnsOf({ ['é'.repeat(32)]: 'int' }) }, /1 to 63 bytes/],
   [{ postgres: 'postgres://ann:a/b@host/shop' }, {}, /write \/ as %2F/],
   [{ mongodb: 'mongodb://a.example' }, {}, /names no database/],
-  [{ webhook: 'ftp://a.example' }, {}, /not a URL/],
+  [{ webhook: 'ftp://a.example' }, {}, /not an HTTP address/],
   [{ webhook: 'https://a.example', headers: { 'X-A': 'a\r\nX-B: b' } }, {}, /^headers.X-A: .*one line/],
   [{ webhook: 'https://a.example', headers: { 'Idempotency-Key': 'a' } }, {}, /sets the header/],
 ])('%j is a mistake with a remedy', (options, setting, message) => {
@@ -50,8 +50,8 @@ test('passwords and tokens become secrets, and ids hold neither them nor the fol
     secrets: ['s%40cret', 's@cret', 'opensesame'],
   });
   const headers = { Authorization: 'Bearer abcdefgh', 'X-Version': 1, Accept: 'application/json' };
-  const { plan, secrets } = check({ webhook: 'https://a.example/hooks/T0KEN?sig=12345678', headers });
+  const { plan, secrets } = check({ webhook: 'https://a.example/hooks/a1b2c3d4e5f6g7h8?sig=12345678', headers });
   expect(plan?.id).toMatch(/^webhook:a\.example\/[0-9a-f]{6}$/);
-  expect(secrets).toEqual(['/hooks/T0KEN?sig=12345678', '12345678', 'Bearer abcdefgh', 'abcdefgh']);
+  expect(secrets).toEqual(['a1b2c3d4e5f6g7h8', '12345678', 'Bearer abcdefgh', 'abcdefgh']);
   expect(check({ file: '/project/out/../a.csv' }).plan).toMatchObject({ id: 'file:a.csv', path: '/project/a.csv' });
 });

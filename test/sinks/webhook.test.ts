@@ -35,16 +35,18 @@ test.each([400, 413, 422])('status %i refuses only the rows that cause it', asyn
     return response.writeHead(204).end();
   });
   const { refused } = await new DrivenSink({ webhook: address }, whole).deliver(parcel(1, numbers(8)));
-  expect(refused).toEqual([{ row: ['5'], message: expect.stringContaining(`answered ${status}: no fives`) }]);
+  expect(refused).toEqual([{ row: ['5'], message: expect.stringContaining(`answered ${status} (no fives)`) }]);
   expect(taken).toEqual([0, 1, 2, 3, 4, 6, 7]);
 });
 
 test.each([401, 404, 409, 500])('status %i is tried again, and an echoed token is hidden', async (status) => {
   const { address } = await receiver(({ headers }, response) =>
-    response.writeHead(status).end(`${'.'.repeat(190)}${headers.authorization?.slice(7)}`),
+    response.writeHead(status).end(`${'.'.repeat(230)}${headers.authorization?.slice(7)}`),
   );
   const sink = new DrivenSink({ webhook: address, headers: { Authorization: 'Bearer 0123456789abcdef' } }, whole);
-  await expect(sink.deliver(parcel(1, numbers(1)))).rejects.toThrow(new RegExp(`answered ${status}: \\.+\\*\\*\\*$`));
+  await expect(sink.deliver(parcel(1, numbers(1)))).rejects.toThrow(
+    new RegExp(`answered ${status} \\(\\.+\\*\\*\\*\\)$`),
+  );
 });
 
 test('after 429 it waits as asked, and goes on where it was', async () => {

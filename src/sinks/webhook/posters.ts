@@ -4,14 +4,14 @@ import type { Column } from '../../values/value.ts';
 import { findRefused } from '../refusal.ts';
 import type { ParcelWriter, Refusal, SinkContext, SnapshotWriter } from '../sink.ts';
 import { writerName } from '../writer-name.ts';
-import type { Endpoint } from './endpoint.ts';
+import type { Receiver } from './receiver.ts';
 
 /** A request takes no more rows once it is this long. */
 const requestCharacters = 512 * 1024;
 const maxTableCharacters = 64 * 1024 * 1024;
 
 export function rowPoster(
-  endpoint: Endpoint,
+  receiver: Receiver,
   id: string,
   maxRows: number,
 ): (context: SinkContext) => Promise<ParcelWriter> {
@@ -26,7 +26,7 @@ export function rowPoster(
         const lines = rows.map((row) => encode(row));
         const offer = async (from: number, to: number): Promise<string | undefined> => {
           const key = `${writerName(context, id)}-${number}-${from}-${to}`;
-          if (!answers.has(key)) answers.set(key, await endpoint.post(`[${lines.slice(from, to)}]`, key, context));
+          if (!answers.has(key)) answers.set(key, await receiver.post(`[${lines.slice(from, to)}]`, key, context));
           used.push(key);
           return answers.get(key);
         };
@@ -54,7 +54,7 @@ function* requestsOf(lines: string[], maxRows: number): Iterable<[from: number, 
 }
 
 export function tablePoster(
-  endpoint: Endpoint,
+  receiver: Receiver,
   id: string,
   columns: readonly Column[],
 ): (context: SinkContext) => Promise<SnapshotWriter> {
@@ -70,7 +70,7 @@ export function tablePoster(
       }
       // An edit can change the table within one batch, so the key covers the content too.
       const digest = createHash('sha256').update(lines).digest('hex').slice(0, 16);
-      const reason = await endpoint.post(`[${lines}]`, `${writerName(context, id)}-${batch}-${digest}`, context);
+      const reason = await receiver.post(`[${lines}]`, `${writerName(context, id)}-${batch}-${digest}`, context);
       if (reason !== undefined) throw new Error(reason);
     },
     async close() {},

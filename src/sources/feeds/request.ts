@@ -44,7 +44,7 @@ export async function request(endpoint: Endpoint, { clock }: Running, signal: Ab
 }
 
 /** `Retry-After` holds seconds or a date, which is measured against the server's own clock. */
-function retryAfterMsOf(headers: Headers, nowMs: number): number {
+export function retryAfterMsOf(headers: Headers, nowMs: number): number {
   const written = headers.get('retry-after') ?? '';
   const serverNowMs = Date.parse(headers.get('date') ?? '') || nowMs;
   const waitMs = /^\d+(\.\d+)?$/.test(written) ? Number(written) * 1000 : Date.parse(written) - serverNowMs;
@@ -52,7 +52,7 @@ function retryAfterMsOf(headers: Headers, nowMs: number): number {
 }
 
 /** The server's own words, if it gave any outside a web page. */
-async function explanationOf(response: Response, { redact }: Endpoint): Promise<string> {
+export async function explanationOf(response: Response, { redact }: Endpoint): Promise<string> {
   const intake = new Intake(bodyOf(response));
   await intake.gather(errorBodyBytes, 500).catch(() => {});
   intake.close();
