@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
 import { z } from 'zod';
+import { decimalMarks } from '../formats/files/options.ts';
 import { readRecords } from '../formats/files/read.ts';
 import { parseJson } from '../formats/json/parse.ts';
 import type { Message, RecordFormat } from '../formats/records.ts';
@@ -21,12 +22,14 @@ export const bodyQuery = z.object({
     .describe('Default: told from the body.'),
   encoding: z.string().optional().describe('Default: told from the body.'),
   delimiter: z.string().optional().describe('For CSV. Default: told from the body.'),
+  decimal: z.enum(decimalMarks, 'give . or ,').optional().describe('For CSV: the decimal mark of its numbers.'),
 });
 
 export interface Body {
   messages: Message[];
   unreadable: number;
   faults: { line: number; message: string }[];
+  warnings: string[];
 }
 
 interface Limits {
@@ -49,10 +52,14 @@ export async function readBody(call: Call<z.output<typeof bodyQuery>>, limits: L
   }
   const stream = Readable.from(await receive(request.raw, hold), { objectMode: false });
   const format = query.format ?? (/^text\/csv/i.test(type) ? 'csv' : undefined);
-  const body: Body = { messages: [], unreadable: 0, faults: [] };
+  const body: Body = { messages: [], unreadable: 0, faults: [], warnings: [] };
+  const warn = (sentence: string): void => {
+    if (body.warnings.length < maxFaultsShown) body.warnings.push(sentence);
+  };
+  const input = { stream, name: 'the body', live: false };
   const pace = new Pace(signal);
   try {
-    for await (const records of readRecords({ stream, name: 'the body' }, { ...query, format, as, now: Date.now })) {
+    for await (const records of readRecords(input, { ...query, format, as, now: Date.now, warn })) {
       const { bytes, spans, faults, file } = records;
       for (let index = 0; index < records.count; index++) {
         if (pace.due()) await pace.rest();

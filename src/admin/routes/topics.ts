@@ -15,6 +15,7 @@ const answerSchema = z.object({
   records: z.int().describe('How many were appended, unreadable ones too.'),
   unreadable: z.int().describe('They were appended as they came, so each pipeline keeps them as rejects.'),
   faults: z.array(z.object({ line: z.int(), message: z.string() })).describe('The first of the unreadable ones.'),
+  warnings: z.array(z.string()).optional().describe('Guesses about the body that are worth a check.'),
 });
 
 /** Its producers are closed when `closing` aborts. */
@@ -75,7 +76,7 @@ export function topicRoute({ pipelines, redact }: Topology, topics: Topics, clos
       };
       try {
         const maxMessageBytes = await reaching(topics.maxMessageBytes(topic), 'nothing was appended');
-        const { messages, unreadable, faults }: Body = await readBody(call, {
+        const { messages, unreadable, faults, warnings }: Body = await readBody(call, {
           as: source.format,
           maxMessageBytes,
           hold,
@@ -87,6 +88,7 @@ export function topicRoute({ pipelines, redact }: Topology, topics: Topics, clos
           records: messages.length,
           unreadable,
           faults: faults.map(({ line, message }) => ({ line, message: redact(message) })),
+          warnings: warnings.length > 0 ? warnings.map(redact) : undefined,
         };
       } finally {
         heldBytes -= mine;

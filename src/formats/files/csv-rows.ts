@@ -107,7 +107,7 @@ export class CsvSplitter implements Splitter {
         const mark = layout.marks[column];
         const cell = `${written} in column ${layout.columns[column]}`;
         if (mark === null) {
-          return `${cell} may be ${written.replace('.', '')}, and no other number tells. Give the file's decimal mark: decimal: '.' or ',' under from, or --decimal.`;
+          return `${cell} may be ${written.replace('.', '')}, and no other number tells. Give the file's decimal mark: the decimal option of the source, command or request, as '.' or ','.`;
         }
         const number = unambiguous(written, mark);
         if (!layout.marked)
