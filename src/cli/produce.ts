@@ -21,11 +21,12 @@ interface ProduceOptions extends InputOptions {
 export async function produce(
   invocation: Invocation,
   topic: string,
-  file: string,
+  path: string | undefined,
   options: ProduceOptions,
 ): Promise<number> {
   const { terminal } = invocation;
   const { log } = terminal;
+  const file = path ?? '-';
   checked(topicName, topic);
   const pace = options.rate === undefined ? undefined : new Pace(checked(rate, options.rate), systemClock);
   const keys = options.key === undefined ? undefined : (await import('./message-key.ts')).keyReader(options.key);

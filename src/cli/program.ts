@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { decimalMarks, fileFormats } from '../formats/files/options.ts';
 import type { Invocation } from './invocation.ts';
@@ -30,112 +30,90 @@ export const examples: Record<string, string[]> = {
   restore: ['weir restore backups/monday'],
 };
 
+/** Takes the command's arguments, then its options. It may give an exit status other than 0. */
+type Action = (invocation: Invocation, ...given: never[]) => Promise<number> | Promise<void>;
+
 /** Each command's code is loaded only when it runs. It gives its exit status to `end`, or throws. */
 export function createProgram(terminal: Terminal, end: (status: number) => void): Command {
   const program = new Command('weir')
     .description('Keeps a few numbers for each key of a stream, exactly once, as topology.yaml says.')
     .option('-t, --topology <file>', 'the topology file', defaultTopologyFile)
     .option('--state <dir>', "the state folder, in place of the topology's", nonEmpty)
-    .version(version(), '-v, --version', 'print the version')
+    .version(createRequire(import.meta.url)('weir/package.json').version, '-v, --version', 'print the version')
     .helpOption('-h, --help', 'print help')
     .helpCommand('help [command]', "print a command's options and examples")
     .configureHelp({ showGlobalOptions: true })
     .showHelpAfterError('Add --help to see the options and some examples.')
     .exitOverride();
-  const invocation = (): Invocation => ({
-    terminal,
-    topologyFile: program.opts().topology,
-    stateFolder: program.opts().state,
-  });
-  const command = (usage: string, description: string): Command => program.command(usage).description(description);
+  const command = (usage: string, load: () => Promise<Action>): Command =>
+    program.command(usage).action(async (...given: never[]) => {
+      const { topology: topologyFile, state: stateFolder } = program.opts();
+      const action = await load();
+      end((await action({ terminal, topologyFile, stateFolder }, ...given)) ?? 0);
+    });
 
-  command('run', 'Run the pipelines until Ctrl+C or SIGTERM, then commit and exit.')
+  command('run', async () => (await import('./run.ts')).run)
+    .description('Run the pipelines until Ctrl+C or SIGTERM, then commit and exit.')
     .option('--port <number>', "the admin port, in place of the topology's; 0 picks a free one", wholeNumber(0, 65_535))
     .option('--once', 'handle the input there is now, deliver it and exit; serves no API unless --port is given')
     .option('--drain', 'with --once: also close the windows that are still open')
-    .addOption(carryOption())
-    .action(async (options) => end(await (await import('./run.ts')).run(invocation(), options)));
+    .addOption(carryOption());
 
-  command('check', 'Check the topology file without connecting to anything.').action(async () =>
-    (await import('./check.ts')).check(invocation()),
+  command('check', async () => (await import('./check.ts')).check).description(
+    'Check the topology file without connecting to anything.',
   );
 
-  withInputOptions(
-    command(
-      'try <pipeline> <file>',
-      'Run one pipeline over a file (- for standard input), with no state, sinks or network.',
-    ),
-  )
-    .addOption(formatOption())
-    .action(async (name, file, options) =>
-      end(await (await import('./try.ts')).tryPipeline(invocation(), name, file, options)),
-    );
+  withInputOptions(command('try <pipeline> <file>', async () => (await import('./try.ts')).tryPipeline))
+    .description('Run one pipeline over a file (- for standard input), with no state, sinks or network.')
+    .addOption(formatOption());
 
-  withInputOptions(
-    command('produce <topic> [file]', "Send a file's records, or typed lines, to a topic, creating it if absent."),
-  )
+  withInputOptions(command('produce <topic> [file]', async () => (await import('./produce.ts')).produce))
+    .description("Send a file's records, or typed lines, to a topic, creating it if absent.")
     .option('--rate <rate>', 'send at this pace, such as 50/s')
     .option('--key <column>', 'the column or path whose value keys each message')
-    .option('--partitions <number>', 'for a Kafka topic that has to be created', wholeNumber(1, 10_000))
-    .action(async (topic, file, options) =>
-      end(await (await import('./produce.ts')).produce(invocation(), topic, file ?? '-', options)),
-    );
+    .option('--partitions <number>', 'for a Kafka topic that has to be created', wholeNumber(1, 10_000));
 
-  command(
-    'state <pipeline> [key...]',
-    'Print committed state: all of it, one key, or a leading part of a key (@null is null).',
-  )
+  command('state <pipeline> [key...]', async () => (await import('./state.ts')).printState)
+    .description('Print committed state: all of it, one key, or a leading part of a key (@null is null).')
     .option('--from <time>', 'only windows that start at or after this time')
     .option('--to <time>', 'only windows that start before this time')
     .addOption(limitOption())
-    .addOption(formatOption())
-    .action(async (name, key, options) => (await import('./state.ts')).printState(invocation(), name, key, options));
+    .addOption(formatOption());
 
-  command('rejects <pipeline>', 'Print the rejected records that are kept, oldest first.')
+  command('rejects <pipeline>', async () => (await import('./rejects.ts')).printRejects)
+    .description('Print the rejected records that are kept, oldest first.')
     .addOption(limitOption())
-    .addOption(formatOption())
-    .action(async (name, options) => (await import('./rejects.ts')).printRejects(invocation(), name, options));
+    .addOption(formatOption());
 
-  command(
-    'plan',
-    "Say what a restart would do to each pipeline's state, and change nothing. Exits 1 if it would be refused.",
-  )
-    .addOption(carryOption())
-    .action(async (options) => end(await (await import('./plan.ts')).plan(invocation(), options)));
+  command('plan', async () => (await import('./plan.ts')).plan)
+    .description("Say what a restart would do to each pipeline's state; exit 1 if it would be refused.")
+    .addOption(carryOption());
 
-  command('reset <pipeline>', "Forget a pipeline's state, so that it starts again from its source.")
-    .addOption(yesOption())
-    .action(async (name, options) => end(await (await import('./reset.ts')).reset(invocation(), name, options)));
+  command('reset <pipeline>', async () => (await import('./reset.ts')).reset)
+    .description("Forget a pipeline's state, so that it starts again from its source.")
+    .addOption(yesOption());
 
-  command('test [files...]', 'Run the cases in topology.test.yaml, with no servers. Exits 1 if one fails.').action(
-    async (files) => end(await (await import('./test.ts')).test(invocation(), files)),
+  command('test [files...]', async () => (await import('./test.ts')).test).description(
+    'Run the cases in topology.test.yaml, with no servers. Exits 1 if one fails.',
   );
 
-  command('init [example]', 'Start a project here: the demo, or rainfall, weather, sales, trains or meetup.').action(
-    async (example) => (await import('./init.ts')).init(invocation(), example),
+  command('init [example]', async () => (await import('./init.ts')).init).description(
+    'Start a project here: the demo, or rainfall, weather, sales, trains or meetup.',
   );
 
-  command('backup <dir>', 'Copy the state into a new folder, whether or not weir is running.').action(async (folder) =>
-    (await import('./backup.ts')).backup(invocation(), folder),
+  command('backup <dir>', async () => (await import('./backup.ts')).backup).description(
+    'Copy the state into a new folder, whether or not weir is running.',
   );
 
-  command('restore <dir>', 'Replace the state with a backup. Stop weir first.')
-    .addOption(yesOption())
-    .action(async (folder, options) =>
-      end(await (await import('./restore.ts')).restoreBackup(invocation(), folder, options)),
-    );
+  command('restore <dir>', async () => (await import('./restore.ts')).restoreBackup)
+    .description('Replace the state with a backup. Stop weir first.')
+    .addOption(yesOption());
 
   for (const each of [program, ...program.commands]) {
     const lines = examples[each.name()]?.map((example) => `  ${example}`);
     if (lines) each.addHelpText('after', `\nExamples:\n${lines.join('\n')}`);
   }
   return program;
-}
-
-function version(): string {
-  // The source lies two folders deep, and its build three.
-  const beside = new URL('../../package.json', import.meta.url);
-  return JSON.parse(readFileSync(existsSync(beside) ? beside : new URL('../package.json', beside), 'utf8')).version;
 }
 
 function withInputOptions(command: Command): Command {
