@@ -1,14 +1,12 @@
 import { lstatSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { globSync } from 'tinyglobby';
 import { UsageFailure } from '../system/failure.ts';
 import { casesFileOf } from '../testing/case.ts';
 import { choices } from '../topology/spelling.ts';
 import type { Invocation } from './invocation.ts';
+import { packageFolder } from './package-folder.ts';
 import { defaultTopologyFile } from './program.ts';
-
-const packageFolder = dirname(createRequire(import.meta.url).resolve('weir/package.json'));
 
 /** A folder that has its own keeps it. */
 const dispensable = new Set(['README.md', '.gitignore']);

@@ -1,7 +1,9 @@
-import { createRequire } from 'node:module';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { decimalMarks, fileFormats } from '../formats/files/options.ts';
 import type { Invocation } from './invocation.ts';
+import { packageFolder } from './package-folder.ts';
 import type { Terminal } from './terminal.ts';
 
 export const defaultTopologyFile = 'topology.yaml';
@@ -35,21 +37,22 @@ type Action = (invocation: Invocation, ...given: never[]) => Promise<number> | P
 
 /** Each command's code is loaded only when it runs. It gives its exit status to `end`, or throws. */
 export function createProgram(terminal: Terminal, end: (status: number) => void): Command {
+  const { version } = JSON.parse(readFileSync(join(packageFolder, 'package.json'), 'utf8'));
   const program = new Command('weir')
     .description('Keeps a few numbers for each key of a stream, exactly once, as topology.yaml says.')
     .option('-t, --topology <file>', 'the topology file', defaultTopologyFile)
     .option('--state <dir>', "the state folder, in place of the topology's", nonEmpty)
-    .version(createRequire(import.meta.url)('weir/package.json').version, '-v, --version', 'print the version')
+    .version(version, '-v, --version', 'print the version')
     .helpOption('-h, --help', 'print help')
     .helpCommand('help [command]', "print a command's options and examples")
     .configureHelp({ showGlobalOptions: true })
     .showHelpAfterError('Add --help to see the options and some examples.')
     .exitOverride();
   const command = (usage: string, load: () => Promise<Action>): Command =>
-    program.command(usage).action(async (...given: never[]) => {
+    program.command(usage).action(async (...given) => {
       const { topology: topologyFile, state: stateFolder } = program.opts();
       const action = await load();
-      end((await action({ terminal, topologyFile, stateFolder }, ...given)) ?? 0);
+      end((await action({ terminal, topologyFile, stateFolder }, ...(given as never[]))) ?? 0);
     });
 
   command('run', async () => (await import('./run.ts')).run)

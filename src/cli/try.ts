@@ -1,7 +1,5 @@
 import { startTrial } from '../engine/trial.ts';
 import { type OutputFormat, rowRenderer } from '../formats/output/render.ts';
-import type { Pipeline } from '../topology/plan.ts';
-import type { Row } from '../values/value.ts';
 import { BadRecords } from './bad-records.ts';
 import { type InputOptions, readInput } from './input.ts';
 import { type Invocation, pipelineNamed, topologyOf } from './invocation.ts';
@@ -15,17 +13,13 @@ export async function tryPipeline(
 ): Promise<number> {
   const { terminal } = invocation;
   const { log } = terminal;
-  const pipeline = forTrying(pipelineNamed(await topologyOf(invocation, { offline: true }), name));
+  const pipeline = pipelineNamed(await topologyOf(invocation, { offline: true }), name);
   const aggregates = pipeline.work.kind === 'aggregate';
   const renderer = rowRenderer(options.format, pipeline.columns);
   const rejected = new BadRecords(log);
-  const emitted: Row[][] = [];
-  const printEmitted = async (): Promise<void> => {
-    if (emitted.length > 0) await terminal.printAll(renderer.add(emitted.splice(0).flat()));
-  };
   const trial = await startTrial(pipeline, {
     log,
-    onRows: aggregates ? undefined : (rows) => void emitted.push(rows),
+    onRows: aggregates ? undefined : (rows) => terminal.printAll(renderer.add(rows)),
     onReject: (reject) => rejected.add(reject),
   });
   try {
@@ -35,10 +29,8 @@ export async function tryPipeline(
     for await (const records of readInput(terminal, file, reading, pipeline.source.format, () => fed)) {
       await trial.feed(records);
       fed += records.count;
-      await printEmitted();
     }
     await trial.drain();
-    await printEmitted();
     if (aggregates) {
       const snapshot = trial.snapshot();
       await terminal.printAll(renderer.add(snapshot.rows())).finally(() => snapshot.release());
@@ -53,11 +45,4 @@ export async function tryPipeline(
   } finally {
     await trial.close();
   }
-}
-
-/** Keeps every window, however long ago it closed. */
-function forTrying(pipeline: Pipeline): Pipeline {
-  const { work } = pipeline;
-  if (work.kind !== 'aggregate' || !work.window) return pipeline;
-  return { ...pipeline, work: { ...work, window: { ...work.window, keepMs: 10_000 * 366 * 86_400_000 } } };
 }
