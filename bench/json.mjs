@@ -39,6 +39,10 @@ const jobs = {
   rainfall: () => [byDivision, many(4116, () => dumps(rainfall()))],
   'two-orders': () => [byDivision, many(4116, () => dumps(random(2) ? rainfall() : rainfall().reverse()))],
   'any-order': () => [byDivision, many(4116, () => dumps(shuffled(rainfall())))],
+  wide: () => [
+    byDivision,
+    many(1000, () => dumps([...rainfall(), ...many(150, (at) => [`reading_of_sensor_${at}`, millimetres()])])),
+  ],
   keys: () => [
     byDivision,
     many(1e6, () => `{"division": "sensor-${random(1e6)}", "year": 2000, "annual": ${millimetres()}}`),

@@ -1,5 +1,6 @@
-const maxKeyBytes = 64;
-const maxKeyWords = maxKeyBytes / 4;
+const maxKeyBytes = 128;
+const maxEntryWords = 2 + maxKeyBytes / 4;
+const usualEntryWords = 12;
 /** Keys that collide more often than this are not kept, so no input can make a look-up slow. */
 const maxProbes = 8;
 
@@ -17,11 +18,11 @@ export class ByteCache<Kept> {
   /** `capacity` is a power of two. */
   constructor(private readonly capacity: number) {
     this.slots = new Int32Array(capacity * 4);
-    this.words = new Int32Array((capacity + 1) * (maxKeyWords + 2) + 1);
+    this.words = new Int32Array(capacity * usualEntryWords);
   }
 
   get isFull(): boolean {
-    return this.values.length === this.capacity;
+    return this.values.length === this.capacity || this.used + 2 * maxEntryWords > this.words.length;
   }
 
   find(view: DataView, start: number, end: number): Kept | undefined {
@@ -33,7 +34,7 @@ export class ByteCache<Kept> {
     const first = this.used + 2;
     let last = first;
     let hash = length;
-    for (let at = start; at < end - 4; at += 4) {
+    for (let at = start; at < end - 4; at = (at + 4) | 0) {
       const word = view.getInt32(at, true);
       words[last++] = word;
       hash = Math.imul(hash ^ word, 0x9e3779b1);
@@ -72,7 +73,7 @@ export class ByteCache<Kept> {
     this.freeSlot = -1;
   }
 
-  clear(): void {
+  private clear(): void {
     this.slots.fill(0);
     this.values = [];
     this.used = 1;

@@ -64,7 +64,7 @@ type LongForm = z.infer<typeof longForm>;
 type Problem = Checking['problem'];
 
 /** The type, or what is wrong with the text. */
-export function parseType(written: string): Type | string {
+function parseType(written: string): Type | string {
   const text = written.trim().toLowerCase();
   const kind = plainKinds.find((known) => known === text);
   if (kind) return { kind };

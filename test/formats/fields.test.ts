@@ -293,6 +293,13 @@ describe('warnings', () => {
     expect(after({ dt: { type: 'timestamp', unit: 's' } }, records).takeWarnings(true)).toEqual([]);
   });
 
+  test.each([
+    [20240131, /yyyyMMdd;/],
+    [20240131082600, /yyyyMMddHHmmss/],
+  ])('the date %d read as milliseconds', (at, remedy) => {
+    expect(after({ at: 'timestamp' }, [`{"at": ${at}}`]).takeWarnings(false)).toEqual([expect.stringMatching(remedy)]);
+  });
+
   test('points between thousands', () => {
     expect(after({ v: 'double' }, ['{"v": "1.234,5"}']).takeWarnings(false)).toEqual([
       expect.stringMatching(/decimal: ','/),

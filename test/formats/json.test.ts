@@ -49,7 +49,22 @@ const nothing = Buffer.alloc(0);
 const paths = ['a', 'A', 'b.a', 'b.long_name', 'long_name[1].a', 'long_name[0]', 'é', '[0].a'];
 const names = ['a', 'A', 'a!', 'b', 'B', 'long_name', 'Long Name', 'é', '\\u0061', '', '__proto__', "');throw 1;//`${"];
 const scalar = fc.oneof(
-  fc.constantFrom('0', '-1', '12.50', '1e5', '0.1E-2', 'null', 'true', 'false', 'NaN', '-Infinity', '"\\u00e9\\/"'),
+  fc.constantFrom(
+    '0',
+    '-1',
+    '12.50',
+    '1234567.125',
+    '100',
+    '0.5',
+    '1e5',
+    '0.1E-2',
+    'null',
+    'true',
+    'false',
+    'NaN',
+    '-Infinity',
+    '"\\u00e9\\/"',
+  ),
   fc.string({ unit: fc.constantFrom(...'aaa !#[]}"\\\né€😀\x7f') }).map((text) => JSON.stringify(text)),
 );
 const { object } = fc.letrec<{ value: string; object: string }>((tie) => ({

@@ -39,7 +39,7 @@ export class Absences {
     if (Array.isArray(value)) {
       if (value.length > 0) this.sample(value[0], [...path, 0]);
     } else if (typeof value === 'object' && value !== null) {
-      for (const name of Object.keys(value)) this.sample(value[name], [...path, name]);
+      for (const name of Object.keys(value)) this.sample(value[name], [...path, shortened(name)]);
     }
   }
 

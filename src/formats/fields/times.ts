@@ -13,7 +13,14 @@ export const timeUnits = ['s', 'ms', 'us', 'ns', 'excel'] as const;
 export const unitExponents: Record<string, number | undefined> = { s: 3, ms: 0, us: -3, ns: -6 };
 
 /** A number of seconds that is read as milliseconds lands before this. */
-export const endOf1970Ms = 365 * dayMs;
+const endOf1970Ms = 365 * dayMs;
+/** The year 2286. A date written as 20240131082600 and read as milliseconds lands after this. */
+const farFutureMs = 1e13;
+
+/** Whether a time that was given as a number needs no second look. */
+export function isLikelyMs(ms: number): boolean {
+  return ms >= endOf1970Ms && ms < farFutureMs;
+}
 
 /** Excel's day 0, as it counts from March 1900 on. */
 const excelEpochMs = Date.UTC(1899, 11, 30);
@@ -56,6 +63,8 @@ export function timeConversion(reading: Field['reading'], complaints: Complaints
         ? 'If it is a date, give the field format: yyyyMMdd; if a count of seconds, unit: s.'
         : `If it counts ${unit === 's' ? 'days' : 'seconds'}, give the field unit: ${unit === 's' ? 'excel' : 's'}.`;
       complaints.warn(text, `with unit: ${unit} lands in 1970 (${formatTimestamp(ms)}). ${remedy}`);
+    } else if (ms >= farFutureMs && /^(19|20)\d{12}$/.test(text)) {
+      complaints.warn(text, `lands on ${formatTimestamp(ms)}. If it is a date, give the field format: yyyyMMddHHmmss.`);
     }
     return ms;
   }

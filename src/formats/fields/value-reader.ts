@@ -9,7 +9,7 @@ import { stringAt, valueAt } from '../json/parse.ts';
 import { openBrace, openBracket, quote } from '../json/scan.ts';
 import type { Complaints } from './conversion.ts';
 import type { TimeSetting } from './time-parts.ts';
-import { endOf1970Ms, timeSetting, unitExponents } from './times.ts';
+import { isLikelyMs, timeSetting, unitExponents } from './times.ts';
 
 /** The short cut that a field's type and options allow. Each gives what the conversion from text would give. */
 type ShortCut = 'none' | 'string' | 'double' | 'scaled' | 'time';
@@ -65,7 +65,7 @@ export class ValueReader {
     const { dateMs, toUtc } = this.setting;
     if (bytes[start] !== quote) {
       const ms = scaledAt(bytes, start, end, this.exponent);
-      return ms >= endOf1970Ms && Number.isNaN(dateMs) ? ms : NaN;
+      return isLikelyMs(ms) && Number.isNaN(dateMs) ? ms : NaN;
     }
     const localMs = Number.isNaN(dateMs) ? NaN : dateMs + timeOfDayAt(bytes, start + 1, end - 1);
     if (Number.isNaN(localMs)) return timestampAt(bytes, start + 1, end - 1, toUtc);

@@ -7,9 +7,10 @@ import {
   maxNesting,
   openBrace,
   openBracket,
+  quote,
   skipColon,
   skipSpace,
-  skipString,
+  skipStringByWords,
   skipValue,
   tooDeep,
 } from './scan.ts';
@@ -80,7 +81,7 @@ export class Locator {
   }
 
   private member(outer: Wanted, bytes: Buffer, view: DataView, at: number, end: number, depth: number): number {
-    const nameEnd = skipString(bytes, at, end);
+    const nameEnd = at < end && bytes[at] === quote ? skipStringByWords(bytes, view, at, end) : ~at;
     const start = nameEnd < 0 ? nameEnd : skipColon(bytes, nameEnd, end);
     if (start < 0) return start;
     const { name, places } = this.lookUp(outer, bytes, view, at, nameEnd);

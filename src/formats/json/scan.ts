@@ -37,7 +37,7 @@ export function skipString(bytes: Buffer, at: number, end: number): number {
 }
 
 /** From anywhere between two characters of a string. */
-export function skipRestOfString(bytes: Buffer, at: number, end: number): number {
+function skipRestOfString(bytes: Buffer, at: number, end: number): number {
   while (at < end) {
     const byte = bytes[at];
     if (plainInString[byte] === 1) at++;
@@ -48,6 +48,26 @@ export function skipRestOfString(bytes: Buffer, at: number, end: number): number
     }
   }
   return ~end;
+}
+
+/** As `skipString` from an opening quote, but four bytes at a time. */
+export function skipStringByWords(bytes: Buffer, view: DataView, start: number, end: number): number {
+  let at = (start + 1) | 0;
+  while (((at + 4) | 0) <= end) {
+    const word = view.getInt32(at, true);
+    // The lowest bit that is left marks the first quote, control, backslash or byte above ASCII.
+    const marks = (word | ((word ^ 0x02020202) - 0x21212121) | ((word ^ 0x5c5c5c5c) - 0x01010101)) & (0x80808080 | 0);
+    if (marks === 0) {
+      at = (at + 4) | 0;
+      continue;
+    }
+    at = (at + ((31 - Math.clz32(marks & (0 - marks))) >> 3)) | 0;
+    const byte = view.getUint8(at);
+    if (byte === 0x22) return (at + 1) | 0;
+    at = (byte === backslash ? skipEscape(bytes, at, end) : skipWideCharacter(bytes, at, end)) | 0;
+    if (at < 0) return at;
+  }
+  return skipRestOfString(bytes, at, end);
 }
 
 const shortEscapes = Uint8Array.from({ length: 256 }, (_, byte) => +'"\\/bfnrt'.includes(String.fromCharCode(byte)));
