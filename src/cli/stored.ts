@@ -12,7 +12,7 @@ export async function withSnapshot(
 ): Promise<void> {
   const store = await openStore(stateFolder, 'read');
   try {
-    const snapshot = storedSnapshot(store, pipeline);
+    const snapshot = await storedSnapshot(store, pipeline);
     await use(snapshot).finally(() => snapshot.release());
   } finally {
     await store.close();

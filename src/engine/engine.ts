@@ -101,6 +101,8 @@ export interface Snapshot {
   readonly positions: { partition: number; offset: number }[];
   /** Of `rows`: the result after `then`, or for `actor:` the key and its state. None if the pipeline keeps no state. */
   readonly columns: readonly Column[];
+  /** During a rebuild this and `columns` are still those from before the edit. */
+  readonly key: readonly Column[];
   /** In order of window, then key. */
   rows(query?: Query): Scan;
   /** For each key in order, its row (of its newest window, if windowed). Keys that `then` leaves out are passed over. */

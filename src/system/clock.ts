@@ -36,6 +36,12 @@ export function sleep(clock: Clock, delayMs: number, signal: AbortSignal): Promi
   });
 }
 
+/** Waits for `work`, but no longer than `limitMs`. */
+export async function atMost(clock: Clock, limitMs: number, work: Promise<unknown>): Promise<void> {
+  const done = new AbortController();
+  await Promise.race([work.finally(() => done.abort()), sleep(clock, limitMs, done.signal)]);
+}
+
 /** The wait before the next try, after `failures` in a row. */
 export function backOffMs(failures: number): number {
   return Math.min(100 * 2 ** (failures - 1), 10_000);

@@ -33,6 +33,8 @@ export interface MarkedProducer {
 
 /** Replayable logs by name: Kafka's, or embedded in the store. Writing creates a topic; reading never does. */
 export interface Topics {
+  /** Offsets in an embedded topic say nothing about a Kafka topic of the same name. */
+  readonly embedded?: true;
   /** A message above this size cannot be written to `topic`. */
   maxMessageBytes(topic: string): Promise<number>;
   source(topic: string, reading: TopicReading): Source;

@@ -1,8 +1,9 @@
+import { Failure, messageOf } from '../system/failure.ts';
 import { type Compiling, compileFile, type Loading, readTopologyFile } from './file.ts';
 import { checkPaths, orderPipelines } from './graph.ts';
 import { type PlacedPipeline, planPipeline } from './pipeline.ts';
 import type { Path, Place } from './place.ts';
-import type { Topology } from './plan.ts';
+import type { Pipeline, Topology } from './plan.ts';
 import { readNamed } from './read.ts';
 
 export const maxPipelines = 1000;
@@ -26,10 +27,23 @@ export function compileTopology(text: string, options: Compiling & Connecting): 
   return compileFile(text, options, needed, async (place, { file, folder, stateFolder }) => {
     const pipelines: PlacedPipeline[] = [];
     for (const [name, entry] of entriesOf(place))
-      pipelines.push(await planPipeline(name, entry, folder, options.offline ?? false));
+      pipelines.push(
+        await planPipeline(name, entry, folder, options.offline ?? false, (recipe) => recall(name, recipe, file)),
+      );
     checkPaths(pipelines, file, stateFolder);
     return { pipelines: orderPipelines(pipelines) };
   });
+}
+
+async function recall(name: string, recipe: string, file: string): Promise<Pipeline> {
+  try {
+    return (await compileTopology(recipe, { file, env: {} })).pipelines[0];
+  } catch (error) {
+    throw new Failure(
+      `The stored state of ${name} cannot be read, since the pipeline as it was no longer compiles. Put back what it ` +
+        `needs, or use "weir run --carry ${name}" or "weir reset ${name}".\n${messageOf(error)}`,
+    );
+  }
 }
 
 function isConnection([top, , part, option]: Path): boolean {

@@ -11,6 +11,7 @@ import { type PlacedSink, planRejects, planSinks } from './outputs.ts';
 import type { Place } from './place.ts';
 import type { Pipeline } from './plan.ts';
 import { expectOptions, read, readOptions } from './read.ts';
+import { recipeOf } from './recipe.ts';
 import { metricsOptions, pipelineName, pipelineOptions } from './schema.ts';
 import { planSteps } from './steps.ts';
 import { planTime } from './timing.ts';
@@ -29,6 +30,7 @@ export async function planPipeline(
   place: Place,
   folder: string,
   offline: boolean,
+  recall: Pipeline['recall'],
 ): Promise<PlacedPipeline> {
   if (!pipelineName.test(name)) {
     place.misplaced(
@@ -69,6 +71,8 @@ export async function planPipeline(
     sinks: sinks.map((sink) => sink.plan),
     rejects: { fail: rejects.fail, sinks: rejects.sinks.map((sink) => sink.plan) },
     maxMetricKeys: readOptions(place.get('metrics'), metricsOptions.shape).max_keys ?? 0,
+    recipe: recipeOf(name, place, source?.format ?? 'json'),
+    recall,
   };
   return { plan, place, sinks: [...sinks, ...rejects.sinks] };
 }

@@ -45,6 +45,9 @@ export interface Pipeline {
   /** Its sinks take `rejectColumns`, in append mode. */
   rejects: { fail: boolean; sinks: SinkPlan[] };
   maxMetricKeys: number;
+  /** Text from which `recall`, of this or a later release, makes this pipeline again, without source or sinks. */
+  recipe: string;
+  recall(recipe: string): Promise<Pipeline>;
 }
 
 export interface Time {

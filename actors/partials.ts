@@ -1,0 +1,54 @@
+import type { Transaction } from '../src/store/store.ts';
+import type { Bytes } from '../src/values/key.ts';
+import type { Row, Value } from '../src/values/value.ts';
+import type { Cell, Order } from './aggregates/aggregator.ts';
+import { addMembers } from './members.ts';
+import type { Tally } from './tally.ts';
+
+const memberBytes = 200;
+
+/** The partial aggregates of one batch, all in one flat array. Each is known by where its cells start. */
+export class Partials {
+  bytes = 0;
+  private readonly cells: Cell[] = [];
+  /** For each `count(distinct)`, by partial: the values of this batch. */
+  private readonly values: Map<number, Set<Value>>[];
+
+  constructor(private readonly tally: Tally) {
+    this.values = tally.distincts.map(() => new Map());
+  }
+
+  open(): number {
+    const at = this.cells.length;
+    for (const cell of this.tally.empty) this.cells.push(cell);
+    this.bytes += this.tally.bytesEach;
+    return at;
+  }
+
+  add(partial: number, values: Row, at: number, order: Order): void {
+    this.tally.add(this.cells, partial, values, at, order);
+    if (this.values.length > 0) this.addDistinct(partial, values, at);
+  }
+
+  private addDistinct(partial: number, values: Row, at: number): void {
+    this.tally.distincts.forEach(({ input, filterInput }, index) => {
+      const value = values[at + input];
+      if (value === null || (filterInput !== null && values[at + filterInput] !== true)) return;
+      let seen = this.values[index].get(partial);
+      if (!seen) {
+        seen = new Set();
+        this.values[index].set(partial, seen);
+      }
+      if (seen.size < seen.add(value).size) this.bytes += memberBytes + (typeof value === 'string' ? value.length : 0);
+    });
+  }
+
+  /** Adds a partial to `cells`, whose distinct members are stored under `owner`. */
+  mergeInto(cells: Cell[], partial: number, memory: Transaction, owner: Bytes): Cell[] {
+    this.tally.merge(cells, this.cells, partial);
+    for (let index = 0; index < this.values.length; index++) {
+      addMembers(memory, owner, this.tally.distincts[index], this.values[index].get(partial) ?? [], cells);
+    }
+    return cells;
+  }
+}

@@ -1,0 +1,53 @@
+import type { Row } from '../../src/values/value.ts';
+import type { Actor, Mark, Post, Turn } from '../actor.ts';
+import type { Order } from '../aggregates/aggregator.ts';
+import { Partials } from '../partials.ts';
+import type { Tally } from '../tally.ts';
+
+/** By pane: a partial aggregate. */
+export type PaneMessage = Map<number, number>;
+
+export interface PaneKeeper {
+  paneOf(timeMs: number): number;
+  receive(turn: Turn, actor: Actor, message: PaneMessage, partials: Partials): Mark[];
+}
+
+const messageBytes = 200;
+// A pane becomes two entries in the store, and those wait in memory for the commit.
+const paneBytes = 200;
+
+export class PanePost implements Post<PaneMessage> {
+  private readonly partials: Partials;
+  private ownBytes = 0;
+
+  constructor(
+    tally: Tally,
+    private readonly keeper: PaneKeeper,
+  ) {
+    this.partials = new Partials(tally);
+  }
+
+  get bytes(): number {
+    return this.partials.bytes + this.ownBytes;
+  }
+
+  open(): PaneMessage {
+    this.ownBytes += messageBytes;
+    return new Map();
+  }
+
+  add(message: PaneMessage, values: Row, at: number, order: Order): void {
+    const pane = this.keeper.paneOf(order.timeMs);
+    let partial = message.get(pane);
+    if (partial === undefined) {
+      partial = this.partials.open();
+      message.set(pane, partial);
+      this.ownBytes += paneBytes;
+    }
+    this.partials.add(partial, values, at, order);
+  }
+
+  deliver(turn: Turn, actor: Actor, message: PaneMessage): Mark[] {
+    return this.keeper.receive(turn, actor, message, this.partials);
+  }
+}

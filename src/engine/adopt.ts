@@ -1,0 +1,89 @@
+import { Area } from '../store/area.ts';
+import { layout } from '../store/layout.ts';
+import { type Transaction, within } from '../store/store.ts';
+import type { Clock } from '../system/clock.ts';
+import type { Pipeline } from '../topology/plan.ts';
+import { Build } from './build.ts';
+import { discard, type Generation, newGenerationId, type PipelineRecord, putRecord, recordOf } from './catalog.ts';
+import { type Edit, keepsShape } from './edits.ts';
+import { checkpointOf, ledgerOf, putLedger, replaceNotes } from './ledger.ts';
+import { callsOf, changedAspects, type Meaning, meaningOf, missingCalls, signatureOf } from './meaning.ts';
+import { Outbox, outletsOf, type SinkRecord } from './outbox.ts';
+
+/** Writes down what `action` means for the pipeline's generations and sinks. The replay of a rebuild comes later. */
+export function adopt(
+  transaction: Transaction,
+  plan: Pipeline,
+  sourceIdentity: string,
+  action: Edit['action'],
+  clock: Clock,
+): PipelineRecord {
+  const meaning = meaningOf(plan, sourceIdentity);
+  const fresh = (sinceMs: number | null): Generation => {
+    const blank = { id: newGenerationId(transaction), slots: [], nextSlot: 0, tracksSilence: true };
+    return fitted(blank, plan, meaning, sinceMs);
+  };
+  const stored = recordOf(transaction, plan.name);
+  const record: PipelineRecord = { name: plan.name, live: stored?.live ?? fresh(null), next: null };
+  if (stored && action === 'rebuild') {
+    const { next } = stored;
+    const resumes = next && changedAspects(next.meaning, meaning).length + missingCalls(plan, next).length === 0;
+    record.next = resumes ? fitted(next, plan, meaning, null) : fresh(null);
+  } else if (stored) {
+    const { live } = stored;
+    const sinceMs = ledgerOf(memoryOf(transaction, live)).counts.records > 0 ? clock.now() : null;
+    record.live = keepsShape(live.meaning, meaning) ? fitted(live, plan, meaning, sinceMs) : fresh(sinceMs);
+    handOver(transaction, live, record.live);
+  }
+  if (stored?.next?.id !== record.next?.id) discard(transaction, stored?.next ?? null);
+  putRecord(transaction, record);
+  adoptSinks(transaction, new Build(plan, record.next ?? record.live, clock));
+  return record;
+}
+
+const memoryOf = (transaction: Transaction, { id }: Generation): Transaction =>
+  new Area(transaction, layout.generation(id));
+
+/** An aggregate that is gone loses its slot, so that it cannot come back with stale cells. */
+function fitted(
+  generation: Omit<Generation, 'meaning' | 'recipe'>,
+  plan: Pipeline,
+  meaning: Meaning,
+  sinceMs: number | null,
+): Generation {
+  let { nextSlot } = generation;
+  const slots = callsOf(plan)
+    .map(signatureOf)
+    .map(
+      (signature) =>
+        generation.slots.find((each) => each.signature === signature) ?? { signature, slot: nextSlot++, sinceMs },
+    );
+  const tracksSilence = generation.tracksSilence && plan.ttlMs !== null;
+  return { id: generation.id, meaning, slots, nextSlot, recipe: plan.recipe, tracksSilence };
+}
+
+/** `to` goes on where `from` was, unless its source is another. */
+function handOver(transaction: Transaction, from: Generation, to: Generation): void {
+  const sameSource = from.meaning.source === to.meaning.source;
+  if (from.id === to.id && sameSource) return;
+  const { notes } = checkpointOf(memoryOf(transaction, from));
+  const { partitions, counts } = ledgerOf(memoryOf(transaction, from));
+  const memory = memoryOf(transaction, to);
+  putLedger(memory, { ...ledgerOf(memory), counts, partitions: sameSource ? partitions : [] });
+  replaceNotes(memory, sameSource ? notes : new Map());
+  if (from.id !== to.id) discard(transaction, from);
+}
+
+/** Changes to a table that is about to be filled anew are of no use, and may not even have its columns. */
+function adoptSinks(transaction: Transaction, build: Build): void {
+  const { name } = build.plan;
+  const outboxes = outletsOf(build.plan).map(({ outbox }) => outbox);
+  for (const { value } of within<SinkRecord>(transaction, layout.sinks(name))) {
+    const outbox = outboxes.find(({ id }) => id === value.id);
+    const isStale = outbox?.mode !== 'table' || value.filledFor !== build.tableFingerprint;
+    if ((value.mode === 'table' || outbox?.mode === 'table') && isStale) {
+      (outbox ?? new Outbox(name, value.id, value.mode)).empty(transaction);
+    }
+  }
+  for (const outbox of outboxes) outbox.change(transaction, () => ({}));
+}

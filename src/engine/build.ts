@@ -1,0 +1,60 @@
+import type { Behaviour } from '../../actors/actor.ts';
+import { behaviourOf } from '../../actors/behaviours.ts';
+import { compileProjection } from '../expression/compile.ts';
+import type { Projection } from '../expression/expression.ts';
+import { columnsAfter } from '../expression/steps.ts';
+import { Area, AreaView } from '../store/area.ts';
+import { layout } from '../store/layout.ts';
+import type { Transaction, View } from '../store/store.ts';
+import type { Clock } from '../system/clock.ts';
+import type { Pipeline } from '../topology/plan.ts';
+import type { Column, Type } from '../values/value.ts';
+import type { Generation } from './catalog.ts';
+import { callsOf, signatureOf, tableFingerprint } from './meaning.ts';
+
+/** A pipeline, compiled, and bound to one generation of stored state. */
+export class Build {
+  readonly behaviour: Behaviour | null;
+  readonly keyTypes: Type[];
+  /** Of the rows that go into `then`. */
+  readonly emitted: readonly Column[];
+  /** Runs `then`; null if there is none. */
+  readonly finish: Projection | null;
+  readonly tableFingerprint: string;
+  /** Whether each window is emitted once, when it closes. */
+  readonly final: boolean;
+  readonly keepMs: number;
+  private readonly prefix: string;
+
+  constructor(
+    readonly plan: Pipeline,
+    readonly generation: Pick<Generation, 'id' | 'slots'>,
+    readonly clock: Clock,
+  ) {
+    const { work, then, columns } = plan;
+    const now = (): number => clock.now();
+    const slots = callsOf(plan).map((call) => {
+      const stored = generation.slots.find(({ signature }) => signature === signatureOf(call));
+      if (!stored) throw new Error(`The state of ${plan.name} has no ${call.canonical}`);
+      return stored.slot;
+    });
+    this.behaviour = behaviourOf(plan, slots, now);
+    this.keyTypes = plan.key.map(({ type }) => type);
+    this.emitted =
+      work.kind === 'actor' ? work.plan.columns : (this.behaviour?.columns ?? columnsAfter(plan.steps, plan.fields));
+    const names = columns.map(({ name }) => name);
+    this.finish = then.length > 0 ? compileProjection(this.emitted, then, names, now) : null;
+    this.tableFingerprint = tableFingerprint(plan, generation.id, slots);
+    this.final = work.kind === 'aggregate' && work.emit === 'final';
+    this.keepMs = (work.kind === 'aggregate' ? work.window?.keepMs : undefined) ?? Infinity;
+    this.prefix = layout.generation(generation.id);
+  }
+
+  view(whole: View): View {
+    return new AreaView(whole, this.prefix);
+  }
+
+  memory(whole: Transaction): Transaction {
+    return new Area(whole, this.prefix);
+  }
+}

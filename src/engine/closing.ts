@@ -1,0 +1,74 @@
+import type { Follower, Population, Windows } from '../../actors/actor.ts';
+import type { Row } from '../values/value.ts';
+import type { Batch } from './batch.ts';
+
+const panesPerCommit = 100_000;
+
+/** Emits windows as the watermark closes them, and removes them once `keep` has passed. */
+export class Closing {
+  private readonly closed: Follower;
+  private readonly expired: Follower;
+
+  constructor(private readonly windows: Windows) {
+    this.closed = windows.follower();
+    this.expired = windows.follower();
+  }
+
+  async close(batch: Batch, toMs: number): Promise<void> {
+    const { ledger, build, output } = batch;
+    if (toMs <= ledger.closedMs) return;
+    const fromMs = ledger.closedMs;
+    ledger.closedMs =
+      build.final && output.isWanted ? await walk(batch, this.closed, fromMs, toMs, (row) => output.update(row)) : toMs;
+    // A table of closed windows may have grown, though no row was built to tell.
+    ledger.unemitted ||= build.final && this.windows.nextEndMs(batch.memory, fromMs) <= ledger.closedMs;
+  }
+
+  async expire(batch: Batch): Promise<void> {
+    const { ledger, build, output, memory, directory, breath } = batch;
+    const toMs = Math.min(ledger.closedMs, ledger.watermarkMs - build.keepMs);
+    if (toMs > ledger.expiredMs) {
+      ledger.expiredMs = output.mirrors
+        ? await walk(batch, this.expired, ledger.expiredMs, toMs, (row) => output.remove(row))
+        : toMs;
+    }
+    if (ledger.expiredMs === -Infinity) return;
+    let left = panesPerCommit;
+    for (const address of this.windows.expire(memory, ledger.expiredMs)) {
+      const actor = directory.load(address);
+      actor.state = Number(actor.state) - 1 || null;
+      directory.save(actor);
+      ledger.unemitted = true;
+      if (--left === 0) break;
+      if (breath.due()) await breath.take();
+    }
+    batch.unfinished ||= left === 0;
+  }
+}
+
+/** Visits the rows of windows that end in (`afterMs`, `toMs`] while there is room. Returns the time that it reached. */
+async function walk(
+  batch: Batch,
+  follower: Follower,
+  afterMs: number,
+  toMs: number,
+  visit: (row: Row) => void,
+): Promise<number> {
+  const { memory, directory, output, breath } = batch;
+  const population: Population = { memory, keyOf: (address) => directory.load(address).key };
+  let reachedMs = toMs;
+  for (const { endMs, rows } of follower(population, afterMs, toMs)) {
+    for (const row of rows) {
+      visit(row);
+      if (breath.due()) await breath.take();
+    }
+    if (!output.isWanted) break;
+    if (!output.hasRoom) {
+      batch.unfinished = true;
+      reachedMs = endMs;
+      break;
+    }
+  }
+  output.flush();
+  return reachedMs;
+}

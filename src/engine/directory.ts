@@ -1,0 +1,104 @@
+import type { Actor } from '../../actors/actor.ts';
+import { part } from '../store/layout.ts';
+import { first, type Transaction, type View } from '../store/store.ts';
+import { afterPrefix, type Bytes, decodeNumber, encodeNumber, numberBytes } from '../values/key.ts';
+import type { Row, Value } from '../values/value.ts';
+
+export interface LoadedActor extends Actor {
+  /** For `ttl`: when it last had a message, and the earlier time under which it is listed. */
+  seenMs: number | null;
+  listedMs: number | null;
+  /** As it is in the store, so that saving can tell what changed. */
+  stored: { wakeAtMs: number | null; listedMs: number | null } | null;
+}
+
+type StoredActor = [key: Row, state: Value, wakeAtMs?: number | null, seenMs?: number | null, listedMs?: number | null];
+
+export function actorFrom(address: Bytes, value: unknown): LoadedActor {
+  const [key, state, wakeAtMs = null, seenMs = null, listedMs = null] = value as StoredActor;
+  return { address, key, state, wakeAtMs, seenMs, listedMs, stored: { wakeAtMs, listedMs } };
+}
+
+const cachedActors = 20_000;
+
+/** Keeps the actors that were used last, in two halves: when the newer is full, the older is dropped whole. */
+export class ActorCache {
+  private newer = new Map<Bytes, LoadedActor>();
+  private older = new Map<Bytes, LoadedActor>();
+
+  get size(): number {
+    return this.newer.size + this.older.size;
+  }
+
+  get(address: Bytes): LoadedActor | undefined {
+    return this.newer.get(address) ?? this.older.get(address);
+  }
+
+  set(actor: LoadedActor): void {
+    if (this.newer.size >= cachedActors / 2) {
+      this.older = this.newer;
+      this.newer = new Map();
+    }
+    this.newer.set(actor.address, actor);
+  }
+}
+
+type Schedule = typeof part.timers | typeof part.seen;
+
+const scheduleKey = (schedule: Schedule, timeMs: number, address: Bytes): Bytes =>
+  schedule + encodeNumber(timeMs) + address;
+
+export function earliestMs(memory: View, schedule: Schedule): number {
+  const key = first(memory.keys(schedule, afterPrefix(schedule)));
+  return key === undefined ? Infinity : decodeNumber(key, 1);
+}
+
+/** Loads and saves the actors of one commit. If that commit fails, its cache must be dropped. */
+export class Directory {
+  /** Actors made, less actors forgotten. */
+  growth = 0;
+
+  constructor(
+    private readonly memory: Transaction,
+    private readonly cache: ActorCache,
+  ) {}
+
+  /** Every address has an actor; one that is not stored has no state. */
+  load(address: Bytes, key: Row = []): LoadedActor {
+    const cached = this.cache.get(address);
+    if (cached) return cached;
+    const value = this.memory.get(part.actors + address);
+    if (value !== undefined) return actorFrom(address, value);
+    return { address, key, state: null, wakeAtMs: null, seenMs: null, listedMs: null, stored: null };
+  }
+
+  save(actor: LoadedActor): void {
+    const { address, key, state, stored } = actor;
+    if (state === null) actor.wakeAtMs = actor.seenMs = actor.listedMs = null;
+    const { wakeAtMs, seenMs, listedMs } = actor;
+    this.reschedule(part.timers, address, stored?.wakeAtMs ?? null, wakeAtMs);
+    this.reschedule(part.seen, address, stored?.listedMs ?? null, listedMs);
+    if (state !== null) {
+      const isPlain = wakeAtMs === null && listedMs === null;
+      const value: StoredActor = isPlain ? [key, state] : [key, state, wakeAtMs, seenMs, listedMs];
+      this.memory.put(part.actors + address, value);
+    } else if (stored) {
+      this.memory.remove(part.actors + address);
+    }
+    this.growth += Number(state !== null) - Number(stored !== null);
+    actor.stored = state === null ? null : { wakeAtMs, listedMs };
+    this.cache.set(actor);
+  }
+
+  /** The actors that are listed at or before `timeMs`, earliest first. */
+  *due(schedule: Schedule, timeMs: number): Iterable<LoadedActor> {
+    const end = afterPrefix(schedule + encodeNumber(timeMs));
+    for (const key of this.memory.keys(schedule, end)) yield this.load(key.slice(1 + numberBytes));
+  }
+
+  private reschedule(schedule: Schedule, address: Bytes, fromMs: number | null, toMs: number | null): void {
+    if (fromMs === toMs) return;
+    if (fromMs !== null) this.memory.remove(scheduleKey(schedule, fromMs, address));
+    if (toMs !== null) this.memory.put(scheduleKey(schedule, toMs, address), null);
+  }
+}

@@ -1,0 +1,88 @@
+import type { Checkpoint } from '../sources/source.ts';
+import { part } from '../store/layout.ts';
+import { removeWithin, type Transaction, type View, within } from '../store/store.ts';
+import { encodeKey } from '../values/key.ts';
+import type { Value } from '../values/value.ts';
+import type { Counts } from './engine.ts';
+
+export interface PartitionRecord {
+  /** Null until the source has said where it starts. */
+  offset: number | null;
+  /** The greatest event time that was read from it. */
+  greatestMs: number;
+  /** The last record's own time, and when it was read. */
+  recordMs: number;
+  heardAtMs: number;
+}
+
+/** Where a generation stands. It is written with every commit. A time of -Infinity means none yet. */
+export interface Ledger {
+  partitions: PartitionRecord[];
+  watermarkMs: number;
+  /** Final windows that end by this time have been emitted. */
+  closedMs: number;
+  /** Windows that end by this time can no longer be read. */
+  expiredMs: number;
+  /** How far the actors' timers have been run. */
+  timersMs: number;
+  actors: number;
+  counts: Counts;
+  /** Numbers the next reject. */
+  rejected: number;
+  /** Whether anything has happened that the next emission must pass on. */
+  unemitted: boolean;
+  /** The batch that began the emission under way, which may take several commits. */
+  round: number | null;
+  /** The last batch whose emission followed a change, and the last parcel that sinks may be sent. */
+  shownBatch: number;
+  releasedParcel: number;
+}
+
+export function emptyCounts(): Counts {
+  return { records: 0, skipped: 0, lost: 0, sourceFailures: 0, emitted: 0, rejects: {} };
+}
+
+export function ledgerOf(memory: View): Ledger {
+  return (
+    memory.get(part.ledger) ?? {
+      partitions: [],
+      watermarkMs: -Infinity,
+      closedMs: -Infinity,
+      expiredMs: -Infinity,
+      timersMs: -Infinity,
+      actors: 0,
+      counts: emptyCounts(),
+      rejected: 0,
+      unemitted: false,
+      round: null,
+      shownBatch: 0,
+      releasedParcel: 0,
+    }
+  );
+}
+
+export function putLedger(memory: Transaction, ledger: Ledger): void {
+  memory.put(part.ledger, ledger);
+}
+
+export function offsetsOf({ partitions }: Pick<Ledger, 'partitions'>): Map<number, number> {
+  return new Map(partitions.flatMap(({ offset }, partition) => (offset === null ? [] : [[partition, offset]])));
+}
+
+export function checkpointOf(memory: View): Checkpoint {
+  const notes = Array.from(within<[string, Value]>(memory, part.notes), ({ value }) => value);
+  return { offsets: offsetsOf(ledgerOf(memory)), notes: new Map(notes) };
+}
+
+export function putNotes(memory: Transaction, notes: ReadonlyMap<string, Value>): void {
+  for (const [name, note] of notes) {
+    const key = part.notes + encodeKey([name], [{ kind: 'string' }]);
+    if (note === null) memory.remove(key);
+    else memory.put(key, [name, note]);
+  }
+}
+
+export function replaceNotes(memory: Transaction, notes: ReadonlyMap<string, Value>): void {
+  removeWithin(memory, part.notes);
+  putNotes(memory, notes);
+}

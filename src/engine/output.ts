@@ -1,0 +1,92 @@
+import type { Changes } from '../../actors/actor.ts';
+import { type Reject, Rejection } from '../values/reject.ts';
+import type { Row } from '../values/value.ts';
+import type { Build } from './build.ts';
+import { type Outlet, type Packer, type Packing, packerFor } from './outbox.ts';
+import { rejectOfRow } from './rejects.ts';
+
+/** An emission that is larger goes on in the next commit, so that the outbox's bound can hold it back. */
+const rowsPerCommit = 200_000;
+
+/** Takes the rows that one commit emits through `then`, to the outboxes and to whoever watches. */
+export class Output implements Changes {
+  emitted = 0;
+  readonly watched: Row[] = [];
+  private written = 0;
+  private readonly appended: Packer | undefined;
+  private readonly mirrored: Packer | undefined;
+  private readonly identityWidth: number;
+  private readonly values: Row = [null];
+
+  constructor(
+    private readonly build: Build,
+    outlets: readonly Outlet[],
+    private readonly packing: Packing,
+    private readonly maxWatched: number,
+    private readonly rejects: Reject[],
+  ) {
+    const inMode = (mode: string): Outlet[] =>
+      outlets.filter(({ plan, carries }) => carries === 'rows' && plan.mode === mode);
+    this.appended = packerFor(inMode('append'), build.plan.columns, packing);
+    this.mirrored = packerFor(inMode('table'), build.plan.columns, packing);
+    this.identityWidth = build.plan.key.length + (build.behaviour?.windows ? 2 : 0);
+  }
+
+  /** Whether every row must reach someone. */
+  get isOwed(): boolean {
+    return this.appended !== undefined || this.mirrored !== undefined || this.maxWatched === Infinity;
+  }
+
+  /** If not, no row need be built. */
+  get isWanted(): boolean {
+    return this.isOwed || this.watched.length < this.maxWatched;
+  }
+
+  get mirrors(): boolean {
+    return this.mirrored !== undefined;
+  }
+
+  get hasRoom(): boolean {
+    return this.written < rowsPerCommit;
+  }
+
+  update(row: Row): void {
+    const { finish, plan, emitted } = this.build;
+    if (!finish) {
+      this.send(row);
+      return;
+    }
+    let count = 0;
+    try {
+      count = finish(row, this.values);
+    } catch (error) {
+      if (!(error instanceof Rejection)) throw error;
+      this.rejects.push(rejectOfRow(error, row, emitted, this.packing.nowMs));
+      this.written++;
+    }
+    const width = plan.columns.length;
+    for (let index = 0; index < count; index++) this.send(this.values.slice(index * width, (index + 1) * width));
+    // An earlier value of it may have passed. A final row has no earlier value.
+    if (count === 0 && !this.build.final) this.remove(row);
+  }
+
+  remove(row: Row): void {
+    if (!this.mirrored) return;
+    this.mirrored.remove(row.slice(0, this.identityWidth));
+    this.written++;
+  }
+
+  private send(row: Row): void {
+    this.emitted++;
+    if (this.isOwed) this.written++;
+    this.appended?.add(row);
+    this.mirrored?.add(row);
+    if (this.watched.length < this.maxWatched) this.watched.push(row);
+  }
+
+  /** Also between two steps that may touch the same row, since a parcel names each row once. */
+  flush(): void {
+    this.appended?.flush();
+    this.mirrored?.flush();
+  }
+}

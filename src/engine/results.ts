@@ -1,0 +1,149 @@
+import type { Actor, Behaviour, Place, Population, Span } from '../../actors/actor.ts';
+import { part } from '../store/layout.ts';
+import type { View } from '../store/store.ts';
+import { afterPrefix, type Bytes, encodeKey, encodeKeyStart } from '../values/key.ts';
+import { Rejection } from '../values/reject.ts';
+import type { Column, Row } from '../values/value.ts';
+import type { Build } from './build.ts';
+import { readCursor, writeCursor } from './cursor.ts';
+import { actorFrom } from './directory.ts';
+import type { Query, Scan } from './engine.ts';
+import type { Ledger } from './ledger.ts';
+
+export const everything: Span = { fromMs: -Infinity, toMs: Infinity, endsAfterMs: -Infinity };
+
+const rememberedKeys = 50_000;
+
+/** Reads the result of a pipeline out of one view of its state. */
+export class Results {
+  readonly columns: readonly Column[];
+  private readonly keyAt: number;
+  /** `then` sees what row actors emit, not their state. */
+  private readonly finish: Build['finish'];
+  private readonly values: Row = [null];
+
+  constructor(
+    private readonly build: Build,
+    private readonly memory: View,
+    private readonly ledger: Ledger,
+  ) {
+    const aggregates = build.plan.work.kind === 'aggregate';
+    this.columns = aggregates ? build.plan.columns : (build.behaviour?.columns ?? []);
+    this.finish = aggregates ? build.finish : null;
+    this.keyAt = build.behaviour?.windows ? 2 : 0;
+  }
+
+  /** As `rows`, less the windows that `emit: final` has not given yet. */
+  emittedRows(query: Query = {}): Scan {
+    return this.rows(query, this.build.final ? this.ledger.closedMs : Infinity);
+  }
+
+  rows(query: Query = {}, endsByMs = Infinity): Scan {
+    const { after, skip } = readCursor(query.cursor);
+    const { behaviour } = this.build;
+    const span = {
+      fromMs: query.fromMs ?? -Infinity,
+      toMs: Math.min(query.toMs ?? Infinity, endsByMs),
+      endsAfterMs: this.ledger.expiredMs,
+    };
+    const source = behaviour ? this.matching(behaviour, query.key ?? [], span, after) : [];
+    // The last row that has been given whole, and how many rows of the next one `then` has exploded so far.
+    let done: Row | undefined;
+    let given = skip;
+    const { finish, values, columns } = this;
+    const finished = (row: Row): number => this.finished(row);
+    return {
+      *[Symbol.iterator]() {
+        for (const row of source) {
+          if (endsByMs !== Infinity && (row[1] as number) > endsByMs) continue;
+          const count = finish ? finished(row) : 1;
+          const rows = count > 1 ? values.slice(0, count * columns.length) : values;
+          if (given >= count) [done, given] = [row, 0];
+          else
+            for (let index = given; index < count; index++) {
+              if (index + 1 === count) done = row;
+              given = index + 1 === count ? 0 : index + 1;
+              yield finish ? rows.slice(index * columns.length, (index + 1) * columns.length) : row;
+            }
+        }
+      },
+      cursor: () => writeCursor({ after: done ? this.placeOf(done) : after, skip: given }),
+    };
+  }
+
+  *newest(): Iterable<{ key: Row; row: Row }> {
+    const { behaviour } = this.build;
+    if (!behaviour) return;
+    for (const actor of this.actors([])) {
+      const [row] = behaviour.windows
+        ? [behaviour.windows.newest(this.memory, actor, this.ledger.expiredMs)]
+        : behaviour.rows(this.memory, actor, everything);
+      if (row && !this.finish) yield { key: actor.key, row };
+      else if (row && this.finished(row) > 0) yield { key: actor.key, row: this.values.slice(0, this.columns.length) };
+    }
+  }
+
+  /** Leaves the rows in `values`. A row that `then` cannot compute is a reject when emitted, and is left out here. */
+  private finished(row: Row): number {
+    try {
+      return this.finish?.(row, this.values) ?? 0;
+    } catch (error) {
+      if (error instanceof Rejection) return 0;
+      throw error;
+    }
+  }
+
+  private matching(behaviour: Behaviour, key: Row, span: Span, after?: Place): Iterable<Row> {
+    if (behaviour.windows && key.length === 0) return behaviour.windows.scan(this.population(), span, after);
+    return this.matchingKey(behaviour, key, span, after);
+  }
+
+  private *matchingKey(behaviour: Behaviour, key: Row, span: Span, after?: Place): Iterable<Row> {
+    if (!behaviour.windows) {
+      for (const actor of this.actors(key, after?.address)) yield* behaviour.rows(this.memory, actor, span);
+      return;
+    }
+    const [one, another] = this.actors(key);
+    if (another) {
+      for (const row of behaviour.windows.scan(this.population(), span, after)) if (startsWith(row, 2, key)) yield row;
+    } else if (one) {
+      const fromMs = Math.max(span.fromMs, after ? after.startMs + 1 : -Infinity);
+      yield* behaviour.rows(this.memory, one, { ...span, fromMs });
+    }
+  }
+
+  private *actors(key: Row, after?: Bytes): Iterable<Actor> {
+    const prefix = part.actors + encodeKeyStart(key, this.build.keyTypes);
+    const resumed = after === undefined ? prefix : `${part.actors}${after}\0`;
+    for (const entry of this.memory.range([prefix, resumed].sort()[1], afterPrefix(prefix))) {
+      const actor = actorFrom(entry.key.slice(1), entry.value);
+      if (startsWith(actor.key, 0, key)) yield actor;
+    }
+  }
+
+  private population(): Population {
+    const { memory } = this;
+    const known = new Map<Bytes, Row>();
+    const keyOf = (address: Bytes): Row => {
+      let key = known.get(address);
+      if (!key) {
+        if (known.size >= rememberedKeys) known.clear();
+        key = actorFrom(address, memory.get(part.actors + address)).key;
+        known.set(address, key);
+      }
+      return key;
+    };
+    return { memory, keyOf };
+  }
+
+  private placeOf(row: Row): Place {
+    const { keyTypes } = this.build;
+    const address = encodeKey(row.slice(this.keyAt, this.keyAt + keyTypes.length), keyTypes);
+    const [startMs, endMs] = this.keyAt > 0 ? (row as number[]) : [0, 0];
+    return { startMs, endMs, address };
+  }
+}
+
+function startsWith(row: Row, at: number, key: Row): boolean {
+  return key.every((value, index) => row[at + index] === value);
+}

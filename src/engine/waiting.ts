@@ -1,0 +1,65 @@
+import { formatTimestamp } from '../values/timestamp.ts';
+import type { Build } from './build.ts';
+import type { PipelineStatus } from './engine.ts';
+import type { Progress } from './progress.ts';
+
+export interface Circumstances {
+  build: Build;
+  status: Omit<PipelineStatus, 'waitingFor'>;
+  progress: Progress | undefined;
+  /** What the source says that it waits for. */
+  sourceWaiting: string | null;
+  fullSink: string | undefined;
+  /** When the next open window ends; Infinity if there is none. */
+  nextEndMs: number;
+}
+
+/** One sentence on why nothing is coming out, or null. The nearest cause comes first. */
+export function waitingFor(circumstances: Circumstances): string | null {
+  const { build, status, sourceWaiting, fullSink } = circumstances;
+  const { phase, error, counts, rebuild, sinks } = status;
+  if (phase === 'failed') return `The pipeline has failed: ${error}`;
+  if (phase === 'backing_off') return `The pipeline will try again after this error: ${error}`;
+  if (phase === 'paused') return 'The pipeline is paused until it is resumed.';
+  if (sourceWaiting) return sourceWaiting;
+  if (rebuild) return `Its state is being rebuilt after an edit: ${rebuild.done} of ${rebuild.total} records.`;
+  if (phase !== 'running') return null;
+  const down = sinks.find((sink) => sink.error !== null && (fullSink === undefined || sink.id === fullSink));
+  if (fullSink) return `Reading waits until the sink ${fullSink} takes its rows${down ? `: ${down.error}` : '.'}`;
+  if (down) return `The sink ${down.id} is down, and its rows wait: ${down.error}`;
+  if (counts.records === 0) return `No record has come from ${build.plan.source.label} yet.`;
+  const rejected = Object.values(counts.rejects).reduce((sum, count) => sum + count, 0) - (counts.rejects.refused ?? 0);
+  if (rejected > 0 && rejected + counts.skipped >= counts.records) {
+    return 'Every record so far was rejected; the rejects say why.';
+  }
+  return openWindows(circumstances);
+}
+
+function openWindows({ build, status, progress, nextEndMs }: Circumstances): string | null {
+  if (nextEndMs === Infinity || !progress) return null;
+  const { delayMs, idleMs } = build.plan.time;
+  if (delayMs === null) {
+    return build.final ? 'No window closes without time.delay; set it, or end a run with --once --drain.' : null;
+  }
+  const holders = progress.partitions.flatMap((each, partition) =>
+    progress.isIdle(each) ? [] : [{ ...each, partition }],
+  );
+  const remedy =
+    idleMs === null ? '; set time.idle to go on without a silent partition.' : ', or for time.idle to pass.';
+  const silent = holders.filter(({ greatestMs }) => greatestMs === -Infinity);
+  if (silent.length > 0) return `No window can close while it waits for a first event in ${named(silent)}${remedy}`;
+  if (!build.final || status.lag > 0) return null;
+  const neededMs = nextEndMs + delayMs;
+  const behind = holders.filter(({ greatestMs }) => greatestMs < neededMs);
+  const window = `The window that ends at ${formatTimestamp(nextEndMs)}`;
+  if (holders.length === 0) return `${window} closes when the clock has carried event time that far.`;
+  if (behind.length === 0) return null;
+  return `${window} waits for an event from ${formatTimestamp(neededMs)} or later in ${named(behind)}${remedy}`;
+}
+
+function named(holders: { partition: number }[]): string {
+  const numbers = holders.map(({ partition }) => String(partition));
+  const shown = numbers.length > 8 ? [...numbers.slice(0, 8), `${numbers.length - 8} more`] : numbers;
+  const last = shown.pop();
+  return shown.length === 0 ? `partition ${last}` : `partitions ${shown.join(', ')} and ${last}`;
+}

@@ -1,0 +1,53 @@
+import { type Bytes, digest, encodeNumber } from '../values/key.ts';
+
+/** Raise it, and add a migration, with any change to these keys or to what is stored under them. */
+export const formatVersion = 1;
+
+/** Where everything lies in the store. */
+export const layout = {
+  folder: 'F',
+  lastGeneration: 'N',
+  pipelines: 'P',
+  pipeline: (name: string): Bytes => layout.pipelines + digest(name),
+  counters: (pipeline: string): Bytes => `C${digest(pipeline)}`,
+  /** One build of one pipeline's state: see `Area`. */
+  generation: (id: number): Bytes => `G${String.fromCharCode(id >>> 16, (id >>> 8) & 255, id & 255)}`,
+  /** Generations whose entries are still to be removed. */
+  discarded: 'X',
+  sinks: (pipeline: string): Bytes => `S${digest(pipeline)}`,
+  sink: (pipeline: string, id: string): Bytes => layout.sinks(pipeline) + digest(id),
+  /** Under these two, by number: what is known of each parcel in a sink's outbox, and its rows. */
+  labels: (pipeline: string, id: string): Bytes => `H${digest(pipeline)}${digest(id)}`,
+  parcels: (pipeline: string, id: string): Bytes => `O${digest(pipeline)}${digest(id)}`,
+  log: (name: string): Bytes => `T${digest(name)}`,
+  segment: (name: string, offset: number): Bytes => `L${digest(name)}${encodeNumber(offset)}`,
+  marker: (name: string, writer: string): Bytes => `M${digest(name)}${digest(writer)}`,
+};
+
+/** The parts of a generation. */
+export const part = {
+  ledger: 'l',
+  notes: 'n',
+  rejects: 'r',
+  /** By address: an actor's key and small state. */
+  actors: 'a',
+  /** By time, then address. */
+  timers: 'w',
+  /** By the time an actor was last known to be busy, then address. */
+  seen: 's',
+  /** By address: what changed and has not been emitted. */
+  unreported: 'u',
+  /** By address, then time: panes and sessions. */
+  panes: 'p',
+  /** By address, pane, aggregate, then value: what `count(distinct)` has seen. */
+  members: 'm',
+  /** Panes and sessions again, by their start, then address. */
+  starts: 't',
+  /** Sessions again, by their end, then address. */
+  ends: 'e',
+} as const;
+
+export interface FolderRecord {
+  format: number;
+  id: string;
+}

@@ -1,0 +1,42 @@
+import { Packr, RESET_BUFFER_MODE, REUSE_BUFFER_MODE } from 'msgpackr';
+
+// No shared structures: they would be lost with an aborted transaction, and later values with them.
+const packr = new Packr({ useRecords: false, mapsAsObjects: false, useBigIntExtension: true, copyBuffers: true });
+
+/** Bytes `start` to `end` of a buffer that the next call overwrites. LMDB takes them so, without a copy. */
+export type Packed = Buffer & { start: number; end: number };
+
+export function pack(value: unknown): Packed {
+  return packr.pack(objectsToMaps(value), REUSE_BUFFER_MODE | RESET_BUFFER_MODE) as Packed;
+}
+
+/** Nothing in the result points into `bytes`. */
+export function unpack<Stored>(bytes: Uint8Array): Stored {
+  return mapsToObjects(packr.unpack(bytes as Buffer, { end: bytes.length })) as Stored;
+}
+
+// msgpackr renames `__proto__` and obeys `toJSON` and `constructor`. In a Map, users' keys are only text.
+function objectsToMaps(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null || value instanceof Uint8Array) return value;
+  if (!Array.isArray(value)) return new Map(Object.entries(value).map(([key, item]) => [key, objectsToMaps(item)]));
+  let copy: unknown[] | undefined;
+  for (let index = 0; index < value.length; index++) {
+    if (typeof value[index] !== 'object') continue;
+    const item = objectsToMaps(value[index]);
+    if (item === value[index]) continue;
+    copy ??= value.slice();
+    copy[index] = item;
+  }
+  return copy ?? value;
+}
+
+function mapsToObjects(value: unknown): unknown {
+  if (Array.isArray(value)) {
+    for (let index = 0; index < value.length; index++) {
+      if (typeof value[index] === 'object') value[index] = mapsToObjects(value[index]);
+    }
+    return value;
+  }
+  if (value instanceof Map) return Object.fromEntries(Array.from(value, ([key, item]) => [key, mapsToObjects(item)]));
+  return value;
+}

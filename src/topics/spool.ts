@@ -1,0 +1,42 @@
+import type { Chunk, Feed, Reading, Source } from '../sources/source.ts';
+import type { Topics } from './topics.ts';
+
+/** Stores what a feed gives in an embedded log, and reads that. From then on each record counts exactly once. */
+export function spool(feed: Feed, logs: Topics, pipeline: string): Source {
+  // No topic of a user's has a space in its name.
+  const name = `input of ${pipeline}`;
+  const log = logs.source(name, { group: pipeline, start: 'earliest', onGap: 'fail' });
+
+  async function run(reading: Reading, signal: AbortSignal): Promise<void> {
+    const producer = await logs.producer(name, {});
+    const once = reading.until === 'now';
+    await feed({ store: (messages) => producer.send(messages), once, signal, waiting: reading.waiting });
+  }
+
+  async function* follow(reading: Reading): AsyncIterable<Chunk> {
+    const ending = new AbortController();
+    const signal = AbortSignal.any([reading.signal, ending.signal]);
+    let fault: { error: unknown } | undefined;
+    const feeding = run(reading, signal).catch((error: unknown) => {
+      fault = { error };
+      ending.abort();
+    });
+    try {
+      yield* log.read({ ...reading, signal });
+    } finally {
+      ending.abort();
+      await feeding;
+    }
+    if (fault) throw fault.error;
+  }
+
+  return {
+    async *read(reading) {
+      if (reading.until === 'never') return yield* follow(reading);
+      if (reading.until === 'now') await run(reading, reading.signal);
+      yield* log.read(reading);
+    },
+    whyNoReplay: (checkpoint) => log.whyNoReplay(checkpoint),
+    committed: (offsets) => log.committed?.(offsets),
+  };
+}

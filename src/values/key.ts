@@ -1,0 +1,113 @@
+import { createHash } from 'node:crypto';
+import { stringifyJson } from '../formats/json/stringify.ts';
+import type { Integer, Row, Type, Value } from './value.ts';
+
+/**
+ * Bytes held in a string, one to a character. Such strings sort as their bytes do, are cheap to join, and can be the
+ * keys of a `Map`. The encodings here are part of the stored format.
+ */
+export type Bytes = string;
+
+const scratch = new DataView(new ArrayBuffer(8));
+
+export const numberBytes = 8;
+
+/** Eight bytes that sort as the numbers do. */
+export function encodeNumber(value: number): Bytes {
+  scratch.setFloat64(0, value + 0);
+  const sign = scratch.getInt32(0) >> 31;
+  const high = scratch.getInt32(0) ^ (sign | 0x80000000);
+  const low = scratch.getInt32(4) ^ sign;
+  // biome-ignore format: a row for each half
+  return String.fromCharCode(
+    high >>> 24, (high >>> 16) & 255, (high >>> 8) & 255, high & 255,
+    low >>> 24, (low >>> 16) & 255, (low >>> 8) & 255, low & 255,
+  );
+}
+
+export function decodeNumber(bytes: Bytes, at: number): number {
+  const negative = bytes.charCodeAt(at) < 0x80;
+  for (let index = 0; index < numberBytes; index++) {
+    const byte = bytes.charCodeAt(at + index);
+    scratch.setUint8(index, negative ? ~byte : index === 0 ? byte ^ 0x80 : byte);
+  }
+  return scratch.getFloat64(0);
+}
+
+/** A byte for sign and length, then the magnitude, inverted if negative. */
+function encodeInteger(value: Integer): Bytes {
+  const flip = value < 0 ? 255 : 0;
+  let digits = '';
+  if (typeof value === 'number') {
+    for (let rest = Math.abs(value); rest > 0; rest = Math.floor(rest / 256)) {
+      digits = String.fromCharCode((rest % 256) ^ flip) + digits;
+    }
+  } else {
+    for (let rest = flip ? -value : value; rest > 0n; rest >>= 8n) {
+      digits = String.fromCharCode(Number(rest & 255n) ^ flip) + digits;
+    }
+  }
+  return String.fromCharCode(flip ? 0x80 - digits.length : 0x80 + digits.length) + digits;
+}
+
+/** UTF-8, ended by a zero byte that occurs nowhere else. */
+export function encodeText(text: string): Bytes {
+  if (/^[ -~]*$/.test(text)) return `${text}\0`;
+  const bytes = Buffer.from(text).toString('latin1');
+  return `${bytes.replaceAll('\x01', '\x01\x02').replaceAll('\0', '\x01\x01')}\0`;
+}
+
+function encodeValue(value: Value, type: Type): Bytes {
+  if (value === null) return '\0';
+  switch (type.kind) {
+    case 'int':
+    case 'decimal':
+    case 'timestamp':
+      return encodeInteger(value as Integer);
+    case 'double':
+      return `\x01${encodeNumber(value as number)}`;
+    case 'boolean':
+      return value ? '\x02' : '\x01';
+    case 'string':
+      return `\x01${encodeText(value as string)}`;
+    default:
+      return `\x01${encodeText(stringifyJson(value))}`;
+  }
+}
+
+/** Two shortened keys and some numbers must fit in LMDB's 1,978 bytes. */
+const maxPlainBytes = 868;
+
+function encodeWhole(values: Row, types: readonly Type[]): Bytes {
+  let bytes = '';
+  for (let index = 0; index < values.length; index++) bytes += encodeValue(values[index], types[index]);
+  return bytes;
+}
+
+/** Keeps order, null first, and no key is the start of another. A long key ends in a hash of the whole. */
+export function encodeKey(values: Row, types: readonly Type[]): Bytes {
+  const bytes = encodeWhole(values, types);
+  if (bytes.length <= maxPlainBytes) return bytes;
+  return bytes.slice(0, maxPlainBytes) + createHash('sha256').update(bytes, 'latin1').digest('binary');
+}
+
+/** What all keys that begin with `values` start with. If it had to be cut, others may too. */
+export function encodeKeyStart(values: Row, types: readonly Type[]): Bytes {
+  return encodeWhole(values, types).slice(0, maxPlainBytes);
+}
+
+/** Sorts after every key, and after everything that is made by adding to one. No key starts with this byte. */
+export const afterAll: Bytes = '\xff\xff\xff';
+
+/** The least bytes that sort after everything that starts with `prefix`. */
+export function afterPrefix(prefix: Bytes): Bytes {
+  let end = prefix.length;
+  while (end > 0 && prefix.charCodeAt(end - 1) === 255) end--;
+  if (end === 0) return afterAll;
+  return prefix.slice(0, end - 1) + String.fromCharCode(prefix.charCodeAt(end - 1) + 1);
+}
+
+/** A short, stable stand-in for a name of any length. */
+export function digest(text: string): string {
+  return createHash('sha256').update(text).digest('hex').slice(0, 24);
+}

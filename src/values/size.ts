@@ -1,0 +1,14 @@
+import type { Row, Value } from './value.ts';
+
+/** What holding a row until the commit costs, erring high: it is also packed and written. */
+export function rowBytes(row: Row): number {
+  return 1000 + valueBytes(row);
+}
+
+export function valueBytes(value: Value): number {
+  if (typeof value === 'string') return 16 + value.length * 2;
+  if (typeof value !== 'object' || value === null) return 16;
+  let bytes = 32;
+  for (const item of Array.isArray(value) ? value : Object.values(value)) bytes += valueBytes(item);
+  return bytes;
+}
