@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
 import { z } from 'zod';
-import { decimalMarks } from '../formats/files/options.ts';
+import { decimalMarks, fileFormats, parseDelimiter } from '../formats/files/options.ts';
 import { readRecords } from '../formats/files/read.ts';
 import { parseJson } from '../formats/json/parse.ts';
 import type { Message, RecordFormat } from '../formats/records.ts';
@@ -11,18 +11,26 @@ import { Pace } from './pace.ts';
 import type { Call } from './route.ts';
 
 export const maxBodyBytes = 64 * 1024 * 1024;
+const maxUnpackedBytes = 4 * maxBodyBytes;
 const maxFaultsShown = 20;
 /** About what a message costs in memory beside its bytes. */
 const messageOverheadBytes = 160;
 
+const settles = 'Default: told from the body.';
+
 export const bodyQuery = z.object({
   format: z
-    .enum(['csv', 'tsv', 'json', 'jsonl', 'text'], 'give csv, tsv, json, jsonl or text')
+    .enum(fileFormats, `give one of ${fileFormats.join(', ')}`)
     .optional()
-    .describe('Default: told from the body.'),
-  encoding: z.string().optional().describe('Default: told from the body.'),
-  delimiter: z.string().optional().describe('For CSV. Default: told from the body.'),
-  decimal: z.enum(decimalMarks, 'give . or ,').optional().describe('For CSV: the decimal mark of its numbers.'),
+    .describe(settles),
+  encoding: z.string().optional().describe(settles),
+  delimiter: z
+    .string()
+    .transform(parseDelimiter)
+    .pipe(z.string('give one character, or the word tab'))
+    .optional()
+    .describe(settles),
+  decimal: z.enum(decimalMarks, `give ${decimalMarks.join(' or ')}`).optional().describe(settles),
 });
 
 export interface Body {
@@ -56,10 +64,10 @@ export async function readBody(call: Call<z.output<typeof bodyQuery>>, limits: L
   const warn = (sentence: string): void => {
     if (body.warnings.length < maxFaultsShown) body.warnings.push(sentence);
   };
-  const input = { stream, name: 'the body', live: false };
+  const options = { ...query, format, as, now: Date.now, warn, maxUnpackedBytes };
   const pace = new Pace(signal);
   try {
-    for await (const records of readRecords(input, { ...query, format, as, now: Date.now, warn })) {
+    for await (const records of readRecords({ stream, name: 'the body', live: false }, options)) {
       const { bytes, spans, faults, file } = records;
       for (let index = 0; index < records.count; index++) {
         if (pace.due()) await pace.rest();

@@ -2,30 +2,22 @@ import { connect, signOut } from './api.js';
 import { say, setText } from './dom.js';
 import { drawGraph } from './graph.js';
 import { openPipeline } from './pipeline-view.js';
+import { createRate } from './rates.js';
 
 const pollMs = 1000;
-const rateSpanMs = 5000;
 const byId = (id) => document.getElementById(id);
 
 export function start(headers) {
   const api = connect(headers);
-  const samples = new Map();
+  const rates = new Map();
   let pipelines = [];
   let outline;
   let graph;
   let view;
 
-  /** Records a second, over the last few polls. */
   function rateOf({ name, counts }) {
-    const now = { ms: performance.now(), records: counts.records };
-    const recent = (samples.get(name) ?? []).filter(
-      ({ ms, records }) => now.ms - ms < rateSpanMs && records <= now.records,
-    );
-    samples.set(name, [...recent, now]);
-    const first = recent[0];
-    return first && now.ms - first.ms > pollMs / 2
-      ? ((now.records - first.records) * 1000) / (now.ms - first.ms)
-      : undefined;
+    if (!rates.has(name)) rates.set(name, createRate());
+    return rates.get(name)(counts.records);
   }
 
   function draw() {

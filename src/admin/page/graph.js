@@ -76,6 +76,8 @@ function curve(from, to) {
   const middle = (box) => box.offsetTop + box.offsetHeight / 2;
   const right = from.offsetLeft + from.offsetWidth;
   if (to.offsetLeft > right) {
+    // Offsets are whole pixels, so two boxes in one row may differ by one.
+    if (Math.abs(middle(from) - middle(to)) < 2) return `M${right},${middle(from)}H${to.offsetLeft}`;
     const bend = Math.max(right, to.offsetLeft - 44);
     const half = (bend + to.offsetLeft) / 2;
     return `M${right},${middle(from)}H${bend}C${half},${middle(from)} ${half},${middle(to)} ${to.offsetLeft},${middle(to)}`;

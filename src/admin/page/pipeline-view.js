@@ -13,7 +13,7 @@ export function openPipeline(parent, first, api, poll) {
   let tab;
   let closeTab;
   const badge = element('span.badge');
-  const control = element('button.primary', { type: 'button', click: toggle });
+  const control = element('button', { type: 'button', click: toggle });
   const notices = element('div.notices', { 'aria-live': 'polite' });
   const complaint = element('p.notice.bad', { role: 'alert', hidden: '' });
   const tiles = element('dl.tiles.card');
@@ -91,6 +91,7 @@ export function openPipeline(parent, first, api, poll) {
       badge.className = `badge ${tone(current.status)}`;
       setText(badge, words(current.status));
       setText(control, isHalted() ? 'Resume' : 'Pause');
+      control.className = isHalted() ? 'primary' : '';
       control.hidden = current.status === 'stopped';
       const createNotice = () => element('p');
       fill(notices, noticesOf(current), createNotice, (node, [kind, text]) => {

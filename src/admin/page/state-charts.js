@@ -1,9 +1,10 @@
 import { createBars, createLine } from './charts.js';
 import { element } from './dom.js';
 import { exact, isNumeric, shown, toNumber } from './format.js';
+import { latestQuery } from './latest.js';
 
 const barCount = 12;
-const lineWindows = 1000;
+const lineWindows = 10_000;
 
 /** The largest keys as bars and, for a windowed pipeline, one key's windows as a line. */
 export function createStateCharts({ pipeline, api, closed, keepFresh }, searchText) {
@@ -15,7 +16,7 @@ export function createStateCharts({ pipeline, api, closed, keepFresh }, searchTe
     measures.length > 0 &&
     window &&
     keyColumns.length === key.length &&
-    columns.some(({ name }) => name === 'window_start');
+    columns.some(({ name, type }) => name === 'window_start' && type === 'timestamp');
   const labelOf = (row) => keyColumns.map(({ name, type }) => shown(row[name], type)).join(' / ');
   const keyOf = (row) => JSON.stringify(key.map((name) => (row[name] === null ? null : exact(row[name]))));
   let measure = measures[0];
@@ -45,9 +46,15 @@ export function createStateCharts({ pipeline, api, closed, keepFresh }, searchTe
 
   const keys = keepFresh(async (signal) => {
     if (!bars) return;
-    bars.setTitle(`Largest ${measure.name} by ${key.join(', ')}${window ? ', in its newest window' : ''}`);
-    const query = { sort: `-${measure.name}`, limit: barCount, search: searchText(), newest: Boolean(window) };
+    const title = `Largest ${measure.name} by ${key.join(', ')}`;
+    if (largest.length === 0) bars.setTitle(title);
+    const search = searchText();
+    const latest = await latestQuery(pipeline, api, search, signal);
+    const query = { sort: `-${measure.name}`, limit: barCount, search, ...latest };
     largest = (await api.get('state', query, signal)).rows.filter((row) => row[measure.name] !== null);
+    const when = latest.newest ? ', in its newest window' : '';
+    const from = 'from' in latest && `, from ${shown(new Date(latest.from).toISOString(), 'timestamp')}`;
+    bars.setTitle(title + (from || when));
     if (line && !picked && largest.length > 0) pick(largest[0]);
     drawBars();
   });

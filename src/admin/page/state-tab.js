@@ -1,5 +1,6 @@
 import { element } from './dom.js';
 import { isNumeric } from './format.js';
+import { latestQuery, slides } from './latest.js';
 import { createPager } from './pager.js';
 import { createStateCharts } from './state-charts.js';
 import { createTable } from './table.js';
@@ -19,11 +20,8 @@ export function stateTab(context) {
   const pager = createPager(reload);
   const card = element('div.card.listing', {}, table.node, pager.node);
   const rows = keepFresh(async (signal) => {
-    const page = await api.get(
-      'state',
-      { ...pager.query(), sort, search: search.value, newest: newest.checked },
-      signal,
-    );
+    const latest = newest.checked ? await latestQuery(pipeline, api, search.value, signal) : {};
+    const page = await api.get('state', { ...pager.query(), sort, search: search.value, ...latest }, signal);
     table.show(page.rows, search.value ? 'No key matches.' : 'No state yet. It appears with the first commit.');
     pager.show(page);
     card.ariaBusy = 'false';
@@ -59,7 +57,16 @@ export function stateTab(context) {
   const controls = [
     ...(pipeline.key.length > 0 ? [search] : []),
     ...charts.controls,
-    ...(newest.checked ? [element('label', {}, newest, 'Newest window of each key')] : []),
+    ...(newest.checked
+      ? [
+          element(
+            'label',
+            {},
+            newest,
+            slides(pipeline) ? 'Only the latest full window' : 'Only the newest window of each key',
+          ),
+        ]
+      : []),
   ];
   const layout = element(`div.state.charts-${charts.nodes.length}`, {}, ...charts.nodes, card);
   return { nodes: [element('div.toolbar', {}, ...controls), layout] };

@@ -5,7 +5,7 @@ import type { Producer, Topics } from '../../topics/topics.ts';
 import type { Topology } from '../../topology/plan.ts';
 import { ApiError, hint } from '../api-error.ts';
 import { type Route, route } from '../route.ts';
-import { type Body, bodyQuery, readBody } from '../topic-body.ts';
+import { bodyQuery, readBody } from '../topic-body.ts';
 
 /** Of all requests together, as messages: CSV grows as it becomes JSON, and a gzip body as it is unpacked. */
 const maxHeldBytes = 256 * 1024 * 1024;
@@ -15,7 +15,7 @@ const answerSchema = z.object({
   records: z.int().describe('How many were appended, unreadable ones too.'),
   unreadable: z.int().describe('They were appended as they came, so each pipeline keeps them as rejects.'),
   faults: z.array(z.object({ line: z.int(), message: z.string() })).describe('The first of the unreadable ones.'),
-  warnings: z.array(z.string()).optional().describe('Guesses about the body that are worth a check.'),
+  warnings: z.array(z.string()).describe('Guesses about the body that are worth checking.'),
 });
 
 /** Its producers are closed when `closing` aborts. */
@@ -76,7 +76,7 @@ export function topicRoute({ pipelines, redact }: Topology, topics: Topics, clos
       };
       try {
         const maxMessageBytes = await reaching(topics.maxMessageBytes(topic), 'nothing was appended');
-        const { messages, unreadable, faults, warnings }: Body = await readBody(call, {
+        const { messages, unreadable, faults, warnings } = await readBody(call, {
           as: source.format,
           maxMessageBytes,
           hold,
@@ -88,7 +88,7 @@ export function topicRoute({ pipelines, redact }: Topology, topics: Topics, clos
           records: messages.length,
           unreadable,
           faults: faults.map(({ line, message }) => ({ line, message: redact(message) })),
-          warnings: warnings.length > 0 ? warnings.map(redact) : undefined,
+          warnings: warnings.map((warning) => redact(warning)),
         };
       } finally {
         heldBytes -= mine;
