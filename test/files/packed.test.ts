@@ -4,9 +4,12 @@ import { deflateRawSync, gzipSync } from 'node:zlib';
 import { DuckDBInstance } from '@duckdb/node-api';
 import { crc32 } from '@node-rs/crc32';
 import { describe, expect, test } from 'vitest';
+import { fileInput } from '../../src/formats/files/input.ts';
+import type { Piece } from '../../src/formats/files/piece.ts';
+import { readPieces } from '../../src/formats/files/pieces.ts';
 import { readRecords } from '../../src/formats/files/read.ts';
 import { folderWith } from '../support/weir.ts';
-import { read, readAll } from './read-all.ts';
+import { read, readAll, seenIn } from './read-all.ts';
 
 /** Little-endian fields of the given widths in bytes. */
 function fields(...pairs: [value: number, width: number][]): Buffer {
@@ -106,6 +109,14 @@ describe('Parquet that DuckDB wrote', () => {
   test.each(['snappy', 'gzip', 'zstd', 'lz4_raw', 'brotli'])('in %s, in several row groups', async (codec) => {
     const path = await written('select range as n from range(5000)', `, compression ${codec}, row_group_size 2048`);
     expect((await readAll({ path })).values()).toEqual(Array.from({ length: 5000 }, (_, n) => ({ n })));
+  });
+
+  test('from any row on, also within a group', async () => {
+    const bytes = readFileSync(await written('select range as n, [n] as l from range(5000)', ', row_group_size 2048'));
+    const file = { size: bytes.length, slice: async (start: number, end: number) => bytes.subarray(start, end) };
+    const pieces = readPieces(fileInput('a', 'a', file), { as: 'json', now: () => 0 }, { place: null, records: 3000 });
+    const { records } = (await pieces.next()).value as Piece;
+    expect([records.offsets[0], seenIn(records)[0]]).toEqual([3000, { text: '{"n":3000,"l":[3000]}', line: 3001 }]);
   });
 
   test('takes the columns that its folders stand for', async () => {

@@ -4,18 +4,18 @@ import { Cells } from './csv-cells.ts';
 import type { CsvLayout } from './csv-layout.ts';
 import { isAmbiguousNumber, unambiguous } from './decimal-marks.ts';
 import { type Input, partitionMembers } from './input.ts';
-import { isJsonNumber, JsonCells, POINT } from './json-cells.ts';
+import { isJsonNumber, JsonCells, Phrase, POINT } from './json-cells.ts';
 import { afterLineEnd, endOfLine, type Found, type Splitter, type Stand, skipLine } from './splitter.ts';
 
-const nullBytes = Buffer.from('null');
+const nullPhrase = new Phrase('null');
 
 /** Makes a JSON object of each row below the header. */
 export class CsvSplitter implements Splitter {
   readonly skip = skipLine;
   private readonly cells: Cells;
   /** What stands before each cell, and after the last. */
-  private readonly openings: Buffer[];
-  private readonly closing: Buffer;
+  private readonly openings: Phrase[];
+  private readonly closing: Phrase;
   private readonly frameBytes: number;
   private readonly firstName: Buffer;
   private readonly warned = new Set<string>();
@@ -28,9 +28,9 @@ export class CsvSplitter implements Splitter {
   ) {
     const { columns, delimiter } = layout;
     this.cells = new Cells(delimiter.charCodeAt(0));
-    this.openings = columns.map((name, index) => Buffer.from(`${index ? ',' : '{'}${JSON.stringify(name)}:`));
-    this.closing = Buffer.from(`${partitionMembers(input, columns)}}`);
-    this.frameBytes = this.openings.reduce((sum, { length }) => sum + length + 4, this.closing.length);
+    this.openings = columns.map((name, index) => new Phrase(`${index ? ',' : '{'}${JSON.stringify(name)}:`));
+    this.closing = new Phrase(`${partitionMembers(input, columns)}}`);
+    this.frameBytes = this.openings.reduce((sum, { length }) => sum + length + 4, this.closing.length + 3);
     this.firstName = Buffer.from(columns[0]);
   }
 
@@ -76,7 +76,8 @@ export class CsvSplitter implements Splitter {
       return `The header has ${width} cells and this row ${cells.used()}. A value that holds ${JSON.stringify(layout.delimiter)} needs quotes round it.`;
     }
     if (this.stand.line < layout.firstLine) return null;
-    const [start, end] = cells.spans;
+    const start = cells.spans[0];
+    const end = cells.spans[1];
     if (end - start === 5 && (text[start] | 32) === 116 && /^total$/i.test(text.toString('latin1', start, end))) {
       this.warnOnce(
         'total',
@@ -98,11 +99,11 @@ export class CsvSplitter implements Splitter {
     const { openings, layout } = this;
     const { spans, count } = this.cells;
     for (let column = 0; column < openings.length; column++) {
-      json.copy(openings[column]);
-      const start = spans[column * 3];
-      const end = spans[column * 3 + 1];
-      if (column >= count || start === end) json.copy(nullBytes);
-      else if (this.isInDoubt(column, text[end - 4]) && isAmbiguousNumber(text, start, end)) {
+      json.phrase(openings[column]);
+      const start = column < count ? spans[column * 3] : 0;
+      const end = column < count ? spans[column * 3 + 1] : 0;
+      if (start === end) json.phrase(nullPhrase);
+      else if (end - start > 4 && this.isInDoubt(column, text[end - 4]) && isAmbiguousNumber(text, start, end)) {
         const written = text.toString('latin1', start, end);
         const mark = layout.marks[column];
         const cell = `${written} in column ${layout.columns[column]}`;
@@ -116,7 +117,7 @@ export class CsvSplitter implements Splitter {
       } else if (isJsonNumber(text, start, end)) json.copy(text, start, end);
       else json.string(text, start, end, spans[column * 3 + 2] === 1);
     }
-    json.copy(this.closing);
+    json.phrase(this.closing);
     return null;
   }
 

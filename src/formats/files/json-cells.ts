@@ -27,13 +27,27 @@ export function isJsonNumber(text: Buffer, start: number, end: number): boolean 
   return exponent < end && afterDigits(text, exponent, end) === end;
 }
 
+/** A text that is written for every row, kept as words, which are copied four times as fast as bytes. */
+export class Phrase {
+  readonly length: number;
+  readonly words: Int32Array;
+
+  constructor(text: string) {
+    const bytes = Buffer.from(`${text}   `);
+    this.length = bytes.length - 3;
+    this.words = Int32Array.from({ length: bytes.length >> 2 }, (_, index) => bytes.readInt32LE(index * 4));
+  }
+}
+
 /** Writes CSV cells as JSON, from bytes to bytes. Its loops beat `Buffer.copy` on pieces this short. */
 export class JsonCells {
   bytes: Buffer;
   length = 0;
+  private view: DataView;
 
   constructor(expectedBytes: number) {
     this.bytes = Buffer.allocUnsafe(expectedBytes);
+    this.view = new DataView(this.bytes.buffer, this.bytes.byteOffset);
   }
 
   /** The other methods do not check for room. */
@@ -42,6 +56,13 @@ export class JsonCells {
     const larger = Buffer.allocUnsafe(Math.max(this.bytes.length * 2, this.length + more));
     this.bytes.copy(larger, 0, 0, this.length);
     this.bytes = larger;
+    this.view = new DataView(larger.buffer, larger.byteOffset);
+  }
+
+  /** May touch three bytes past its end. */
+  phrase({ words, length }: Phrase): void {
+    for (let index = 0; index < words.length; index++) this.view.setInt32(this.length + index * 4, words[index], true);
+    this.length += length;
   }
 
   copy(text: Buffer, start = 0, end = text.length): void {

@@ -10,21 +10,40 @@ class JsonText {
   constructor(readonly text: string) {}
 }
 
+const maxDays = 1e8;
+const twoDigits = Array.from({ length: 60 }, (_, number) => String(number).padStart(2, '0'));
+let lastDate = { day: 0, text: '1970-01-01' };
+
+/** Neighbouring rows mostly share their day, and `toISOString` is slow. */
+function date(day: number): string {
+  if (day !== lastDate.day) lastDate = { day, text: new Date(day * 86_400_000).toISOString().slice(0, -14) };
+  return lastDate.text;
+}
+
 /** ISO 8601 with every digit that is not zero. A time past any calendar stays a number. */
 function timestamp(units: bigint, digits: number): string | bigint {
-  const perSecond = 10n ** BigInt(digits);
+  const perSecond = digits === 3 ? 1000n : digits === 6 ? 1_000_000n : 1_000_000_000n;
   const fraction = ((units % perSecond) + perSecond) % perSecond;
-  const date = new Date(Number((units - fraction) / perSecond) * 1000);
-  if (Number.isNaN(date.getTime())) return units;
-  const written = String(fraction).padStart(digits, '0');
-  return `${date.toISOString().slice(0, -4)}${written.slice(0, 3)}${written.slice(3).replace(/0+$/, '')}Z`;
+  const seconds = Number((units - fraction) / perSecond);
+  const day = Math.floor(seconds / 86_400);
+  if (Math.abs(day) > maxDays) return units;
+  const inDay = seconds - day * 86_400;
+  const time = `${twoDigits[Math.floor(inDay / 3600)]}:${twoDigits[Math.floor(inDay / 60) % 60]}:${twoDigits[inDay % 60]}`;
+  const written =
+    fraction === 0n
+      ? '000'
+      : String(fraction)
+          .padStart(digits, '0')
+          .replace(/(?<=...)0+$/, '');
+  // Joined, the text is one flat string and not a tree of its parts, which would take four times the memory.
+  return [date(day), 'T', time, '.', written, 'Z'].join('');
 }
 
 export const exactParsers: Partial<ParquetParsers> = {
   timestampFromMilliseconds: (millis) => timestamp(millis, 3),
   timestampFromMicroseconds: (micros) => timestamp(micros, 6),
   timestampFromNanoseconds: (nanos) => timestamp(nanos, 9),
-  dateFromDays: (days) => (Math.abs(days) > 1e8 ? days : new Date(days * 86_400_000).toISOString().slice(0, -14)),
+  dateFromDays: (days) => (Math.abs(days) > maxDays ? days : date(days)),
   jsonFromBytes: (bytes) => bytes && new JsonText(Buffer.from(bytes).toString()),
 };
 

@@ -6,9 +6,9 @@ import { exactParsers, valueEncoder, withRawDecimals } from './parquet-values.ts
 import { type Piece, recordsOf } from './piece.ts';
 import { Found } from './splitter.ts';
 
-/** One row group is held in memory at a time. Spark's are 128 MiB. */
+/** The bytes of one row group are held at a time, and some of its values. Spark's groups are 128 MiB. */
 const maxGroupBytes = 1024 ** 3;
-const maxGroupValues = 200_000_000;
+const valuesAtOnce = 2_000_000;
 const pieceCharacters = 512 * 1024;
 
 async function compressorsFor({ row_groups }: FileMetaData): Promise<Compressors | undefined> {
@@ -17,7 +17,7 @@ async function compressorsFor({ row_groups }: FileMetaData): Promise<Compressors
   return (await import('hyparquet-compressors')).compressors;
 }
 
-/** Each row as a JSON object. Row groups that lie wholly before row `firstWanted` are not read. */
+/** Each row as a JSON object. Those before `firstWanted` are left out. */
 export async function* parquetPieces(
   input: Input,
   access: RandomAccess,
@@ -41,7 +41,7 @@ export async function* parquetPieces(
       characters = 0;
       return { records: recordsOf(found, input.name, firstRow, options.now()), before: null, after: null };
     };
-    for await (const { start, count, rowText } of rowGroups(input, access, firstWanted)) {
+    for await (const { start, count, rowText } of stretches(input, access, firstWanted)) {
       for (let row = 0; row < count; row++) {
         const text = rowText(row);
         texts.push(text);
@@ -58,7 +58,7 @@ export async function* parquetPieces(
   }
 }
 
-async function* rowGroups(input: Input, access: RandomAccess, firstWanted: number) {
+async function* stretches(input: Input, access: RandomAccess, firstWanted: number) {
   const file = {
     byteLength: access.size,
     slice: async (start: number, end = access.size) => new Uint8Array(await access.slice(start, end)).buffer,
@@ -71,25 +71,18 @@ async function* rowGroups(input: Input, access: RandomAccess, firstWanted: numbe
   const closing = partitionMembers(input, names);
   const metadata = { ...declared, schema: declared.schema.map(withRawDecimals) };
   const reading = { file, metadata, parsers: exactParsers, utf8: false, compressors: await compressorsFor(metadata) };
-  let rowEnd = 0;
-  for (const group of metadata.row_groups) {
-    const rowStart = rowEnd;
-    const count = Number(group.num_rows);
-    rowEnd += count;
-    if (rowEnd <= firstWanted || count === 0) continue;
-    if (group.total_byte_size > maxGroupBytes || count * group.columns.length > maxGroupValues) {
-      throw new Failure(
-        `${input.name} has a row group of ${count} rows, too large to hold. Write it with smaller groups.`,
-      );
-    }
+  for (const [rowStart, rowEnd] of rowRanges(input.name, metadata, firstWanted)) {
+    const count = rowEnd - rowStart;
     const values = names.map(() => new Array<unknown>(count));
     await parquetRead({
       ...reading,
       rowStart,
       rowEnd,
-      onChunk({ columnName, columnData, rowStart: chunkStart }) {
+      onChunk({ columnName, columnData, rowStart: chunkStart, rowEnd: chunkEnd }) {
         const column = values[names.indexOf(columnName)];
-        for (let row = 0; row < columnData.length; row++) column[chunkStart - rowStart + row] = columnData[row];
+        for (let row = Math.max(rowStart, chunkStart); row < Math.min(rowEnd, chunkEnd); row++) {
+          column[row - rowStart] = columnData[row - chunkStart];
+        }
       },
     });
     const rowText = (row: number): string => {
@@ -100,5 +93,18 @@ async function* rowGroups(input: Input, access: RandomAccess, firstWanted: numbe
       return `${text}${closing}}`;
     };
     yield { start: rowStart, count, rowText };
+  }
+}
+
+function* rowRanges(name: string, { row_groups }: FileMetaData, firstWanted: number): Generator<[number, number]> {
+  let groupEnd = 0;
+  for (const group of row_groups) {
+    const first = Math.max(groupEnd, firstWanted);
+    groupEnd += Number(group.num_rows);
+    if (group.total_byte_size > maxGroupBytes) {
+      throw new Failure(`${name} has a row group of over ${maxGroupBytes >> 20} MiB. Write it with smaller groups.`);
+    }
+    const rows = Math.ceil(valuesAtOnce / Math.max(1, group.columns.length));
+    for (let start = first; start < groupEnd; start += rows) yield [start, Math.min(start + rows, groupEnd)];
   }
 }

@@ -3,7 +3,7 @@ import { noRecords, type Records } from '../../formats/records.ts';
 import { sleep } from '../../system/clock.ts';
 import { Failure } from '../../system/failure.ts';
 import type { Chunk, Reading } from '../source.ts';
-import { byName, type Sighting } from './listing.ts';
+import { inOrderOfName, type Sighting } from './listing.ts';
 import { locate, type OpenFile, openFile } from './locate.ts';
 import { type FileNote, fingerprintOf, firstNote, notesIn, stillHolds } from './note.ts';
 import { Pace } from './pace.ts';
@@ -114,7 +114,7 @@ class Follower {
         : unfinished && `the rest of ${listing.name(unfinished)}, which ends in mid-record`;
     this.reading.waiting(awaited ? `Waiting for ${awaited}.` : null);
     if (awaited && this.reading.until === 'now') log.warn(`Not waiting for ${awaited}.`);
-    return listed?.length ?? 0;
+    return Math.max(listed?.length ?? 0, this.notes.size / 10);
   }
 
   private async survey(listed: Sighting[]): Promise<Task[]> {
@@ -147,7 +147,7 @@ class Follower {
       this.notes.delete(id);
       this.changes.set(String(id), null);
     }
-    for (const file of listed.filter(({ path }) => !spoken.has(path)).sort(byName))
+    for (const file of inOrderOfName(listed.filter(({ path }) => !spoken.has(path))))
       tasks.push({ file, note: undefined });
     const stamps = new Map(tasks.map(({ file }) => [file.path, file.stamp]));
     for (const [path, { stamp }] of this.resting) if (stamps.get(path) !== stamp) this.resting.delete(path);

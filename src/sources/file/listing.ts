@@ -34,11 +34,12 @@ function statIfThere(path: string): Stats | undefined {
   }
 }
 
-const padded = (path: string): string => path.replace(/\d+/g, (digits) => digits.padStart(20, '0'));
-
 /** `part-2` comes before `part-10`, whatever the machine's language. */
-export function byName(a: Sighting, b: Sighting): number {
-  return padded(a.path) < padded(b.path) ? -1 : 1;
+export function inOrderOfName(files: Sighting[]): Sighting[] {
+  return files
+    .map((file) => ({ file, name: file.path.replace(/\d+/g, (digits) => digits.padStart(20, '0')) }))
+    .sort((a, b) => (a.name < b.name ? -1 : 1))
+    .map(({ file }) => file);
 }
 
 /** The files that a path, a folder or a glob stands for. */
