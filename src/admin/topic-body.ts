@@ -30,7 +30,10 @@ export const bodyQuery = z.object({
     .pipe(z.string('give one character, or the word tab'))
     .optional()
     .describe(settles),
-  decimal: z.enum(decimalMarks, `give ${decimalMarks.join(' or ')}`).optional().describe(settles),
+  decimal: z
+    .enum(decimalMarks, `give ${decimalMarks.map((mark) => `"${mark}"`).join(' or ')}`)
+    .optional()
+    .describe(settles),
 });
 
 export interface Body {
@@ -93,7 +96,7 @@ export async function readBody(call: Call<z.output<typeof bodyQuery>>, limits: L
   throw new ApiError(
     'unreadable',
     first
-      ? `No record of the body can be read, so nothing was appended. Line ${first.line}: ${first.message}`
+      ? `No record of the body can be read, so nothing was appended. If it is CSV, add ?format=csv. Line ${first.line}: ${first.message}`
       : 'The body holds no record. Send a file with curl --data-binary @FILE, since -d drops its line ends.',
   );
 }

@@ -103,10 +103,10 @@ test('a body is read for what it is, whatever its content type says', async () =
 });
 
 test.each([
-  ['{"city":"Pune","mm":1}\n{"city":"Pu\n{"city":"Pune","mm":2}\n', 2, '{"city":"Pu'],
-  ['city,mm\nPune,1\nPune,5,6,7\nPune,2\n', 3, 'Pune,5,6,7'],
-])('an unreadable row is named in the answer and kept as a reject: %j', async (body, line, raw) => {
-  expect(await (await weir.post('rain', body)).json()).toMatchObject({ records: 3, unreadable: 1, faults: [{ line }] });
+  ['{"city":"Pune","mm":1}\n{"city":"Pu\n{"city":"Pune","mm":2}\n', 2, '{"city":"Pu', 'rain'],
+  ['city,mm\nPune,1\nPune,5,6,7\nPune,2\n', 3, 'Pune,5,6,7', 'rain?format=csv'],
+])('an unreadable row is named in the answer and kept as a reject: %j', async (body, line, raw, target) => {
+  expect(await (await weir.post(target, body)).json()).toMatchObject({ records: 3, unreadable: 1, faults: [{ line }] });
   await committed(3);
   expect(await totals()).toEqual([{ city: 'Pune', mm: 3 }]);
   expect((await weir.json('/v1/pipelines/rain/rejects')).rows).toMatchObject([{ raw }]);

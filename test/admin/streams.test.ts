@@ -85,9 +85,13 @@ test('a client that stops reading holds the scan back, and is then cut off', asy
 });
 
 test('scans are bounded', async () => {
-  const replies = await Promise.all(Array.from({ length: maxScans }, () => weir.open(`${windows}?format=jsonl`)));
+  const leaving = new AbortController();
+  const scans = Array.from({ length: maxScans }, () => weir.send(`${windows}?sort=n`, { signal: leaving.signal }));
+  const ended = Promise.allSettled(scans);
+  await eventually('every scan to begin', () => weir.held.snapshots === maxScans);
   expect((await weir.json(`${windows}?limit=1`)).error.code).toBe('busy');
-  for (const reply of replies) reply.destroy();
+  leaving.abort();
+  await ended;
   await released();
   expect((await weir.json(`${windows}?limit=1`)).rows).toHaveLength(1);
 });

@@ -28,7 +28,7 @@ const query = z.object({
 export function changesRoute(engine: Engine, redact: Redact): Route {
   let clients = 0;
   // A row is encoded once, however many clients get it.
-  const encoded = new WeakMap<CommitNotice, string[]>();
+  const encoded = new WeakMap<CommitNotice['rows'], string[]>();
 
   function sendRows(pipeline: RunningPipeline, response: ServerResponse, limit: number): () => void {
     const clean = rowRedactor(pipeline.plan.columns, redact);
@@ -42,8 +42,8 @@ export function changesRoute(engine: Engine, redact: Redact): Route {
     response.on('drain', confess);
     const send = (commit: CommitNotice): void => {
       confess();
-      const events = encoded.get(commit) ?? [];
-      encoded.set(commit, events);
+      const events = encoded.get(commit.rows) ?? [];
+      encoded.set(commit.rows, events);
       const room = maxUnreadCharacters - response.writableLength;
       const first = Math.max(0, commit.rows.length - limit);
       let text = '';
