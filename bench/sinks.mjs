@@ -43,7 +43,7 @@ await withKafka(async ({ brokers }) => {
     const end = source.reduce((sum, { high }) => sum + Number(high), 0);
     await admin.deleteTopics({ topics: [topic] });
     // Each transaction's end takes an offset too, and there is at most one for each parcel.
-    return end >= count && end <= count + Math.ceil(count / 1000) ? count : end;
+    return end >= count && end <= count + Math.ceil(count / 10_000) ? count : end;
   };
   await compare('topic', brokers, countAt).finally(() => admin.disconnect());
 });

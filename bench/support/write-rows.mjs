@@ -80,15 +80,24 @@ async function throughSink() {
   const plan = sink.plan(sink.options.parse(written[kind]), checking);
   const system = { clock: systemClock, log: silentLog, signal: new AbortController().signal };
   const topics = kind === 'topic' && kafkaTopics({ brokers: place.split(','), ssl: null, sasl: null }, system);
-  const writer = await plan.open({ ...system, topics, storeId: name, pipeline: name, memo: null, async remember() {} });
-  const parcels = [...slices(2000)].map((rows, index) => ({
+  const writer = await plan.open({
+    ...system,
+    topics,
+    storeId: name,
+    pipeline: name,
+    sinkId: plan.id,
+    memo: null,
+    async remember() {},
+  });
+  // As the engine cuts a backlog: parcels of 10,000 rows, ten in a delivery, or a whole roll.
+  const parcels = [...slices(10_000)].map((rows, index) => ({
     number: index + 1,
     batch: 1,
     clear: false,
     removed: [],
     rows,
   }));
-  const perDelivery = plan.gatherMs ? parcels.length : 25;
+  const perDelivery = plan.gatherMs ? parcels.length : 10;
   for (let start = 0; start < parcels.length; start += perDelivery) {
     const some = parcels.slice(start, start + perDelivery);
     await writer.write({ columns, first: some[0].number, last: some.at(-1).number, parcels: some });

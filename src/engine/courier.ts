@@ -11,7 +11,7 @@ export interface Depot {
   store: Store;
   /** Rung after each commit and each delivery. */
   bell: Bell;
-  context: Omit<SinkContext, 'memo' | 'remember'>;
+  context: Omit<SinkContext, 'sinkId' | 'memo' | 'remember'>;
   outlets: readonly Outlet[];
   /** The topology as it is now. */
   build: Build;
@@ -54,6 +54,7 @@ export abstract class Courier<Writer extends { close(): Promise<void> }> {
       try {
         writer = await this.open({
           ...context,
+          sinkId: outbox.id,
           memo: read(store, (view) => outbox.record(view).memo),
           remember: (memo) => store.write((transaction) => outbox.change(transaction, () => ({ memo }))),
         });

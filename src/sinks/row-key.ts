@@ -11,9 +11,3 @@ export function keyEncoder(columns: readonly Column[]): (values: Row) => string 
 export function pick<Item>(items: readonly Item[], indexes: readonly number[]): Item[] {
   return indexes.map((index) => items[index]);
 }
-
-/** Where the `wanted` columns are in a delivery. Null if it is from before an edit and lacks one of them. */
-export function locate(columns: readonly Column[], wanted: readonly Column[]): number[] | null {
-  const indexes = wanted.map(({ name }) => columns.findIndex((column) => column.name === name));
-  return indexes.includes(-1) ? null : indexes;
-}

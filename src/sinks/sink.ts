@@ -61,6 +61,8 @@ export interface SinkContext {
   /** Tells this state folder from every other. */
   storeId: string;
   pipeline: string;
+  /** The plan's id, with `rejects:` before it for a sink of rejects, which may share its destination with the rows. */
+  sinkId: string;
   /** What the last receipt or `remember` left; null at first. */
   memo: Value;
   /** Replaces the memo durably, for a sink that must write its intent down before it acts. */

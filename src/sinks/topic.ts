@@ -5,7 +5,7 @@ import { type Compression, compressions } from '../topics/topics.ts';
 import { topicName } from '../topology/options.ts';
 import type { Column, Row } from '../values/value.ts';
 import { findColumn, hasFields, hasIdentity, modeOption } from './checks.ts';
-import { keyEncoder, locate, pick } from './row-key.ts';
+import { keyEncoder, pick } from './row-key.ts';
 import type { ParcelWriter, Refusal, SinkContext, SinkKind } from './sink.ts';
 import { writerName } from './writer-name.ts';
 
@@ -24,7 +24,6 @@ const options = z.strictObject({
 });
 
 interface Target {
-  id: string;
   topic: string;
   mode: 'append' | 'table';
   /** Null: messages have no key. */
@@ -53,15 +52,14 @@ unless \`key\` names one. Table mode also writes a tombstone for each row that l
     }
     const id = `topic:${topic}`;
     const keyColumns = keyIndexes && pick(checking.columns, keyIndexes);
-    const open = (context: SinkContext) =>
-      openWriter({ id, topic, mode, keyColumns, compression, partitions }, context);
+    const open = (context: SinkContext) => openWriter({ topic, mode, keyColumns, compression, partitions }, context);
     return { kind: 'topic', id, mode, topic, takes: 'parcels', open };
   },
 };
 
 async function openWriter(target: Target, context: SinkContext): Promise<ParcelWriter> {
   const { topic, compression, partitions } = target;
-  const writer = writerName(context, target.id);
+  const writer = writerName(context);
   const producer = await context.topics.markedProducer(topic, writer, { compression, partitions });
   let marker = producer.marker;
   let maxBytes: number | undefined;
@@ -69,8 +67,6 @@ async function openWriter(target: Target, context: SinkContext): Promise<ParcelW
     async write({ columns, parcels, last }) {
       maxBytes ??= await context.topics.maxMessageBytes(topic);
       const keyIndexes = target.keyColumns && locate(columns, target.keyColumns);
-      // Changes to a table that had another key: the whole new table follows them.
-      if (!keyIndexes && target.mode === 'table') return {};
       const encode = jsonEncoder(columns);
       const encodeKey = keyEncoder(pick(columns, keyIndexes ?? []));
       const ofIdentity = (values: Row) => encodeKey(values) ?? (target.mode === 'table' ? nullKey : null);
@@ -110,4 +106,10 @@ async function openWriter(target: Target, context: SinkContext): Promise<ParcelW
 
 function sizeOf({ key, value }: Message): number {
   return Buffer.byteLength(key ?? '') + Buffer.byteLength(value ?? '');
+}
+
+/** Where the `wanted` columns are in a delivery. Null if it is from before an edit and lacks one of them. */
+function locate(columns: readonly Column[], wanted: readonly Column[]): number[] | null {
+  const indexes = wanted.map(({ name }) => columns.findIndex((column) => column.name === name));
+  return indexes.includes(-1) ? null : indexes;
 }

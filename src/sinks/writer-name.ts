@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { SinkContext } from './sink.ts';
 
 /** Names one sink of one pipeline of one store, in 16 characters that are safe in a file name or a header. */
-export function writerName({ storeId, pipeline }: SinkContext, sinkId: string): string {
+export function writerName({ storeId, pipeline, sinkId }: SinkContext): string {
   return createHash('sha256')
     .update(JSON.stringify([storeId, pipeline, sinkId]))
     .digest('hex')

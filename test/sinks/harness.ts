@@ -91,6 +91,7 @@ export class DrivenSink {
     this.context = {
       storeId: freshName(),
       pipeline: 'main',
+      sinkId: 'sink',
       memo: null,
       remember: async (memo) => {
         this.context.memo = structuredClone(memo);

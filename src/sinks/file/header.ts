@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { type FileHandle, open, rename } from 'node:fs/promises';
 import { dirname, format, parse } from 'node:path';
+import { Failure } from '../../system/failure.ts';
 import type { Log } from '../../system/log.ts';
 import { makeFolder } from '../durable-files.ts';
 
@@ -31,7 +32,7 @@ export async function openWithHeader(
   }
   await file.close();
   if (!isFormer) {
-    throw new Error(`${path} has other columns than ${header}. Move it away, or write to another file.`);
+    throw new Failure(`${path} has other columns than ${header}. Move it away, or write to another file.`);
   }
   const aside = freeName(path);
   await rename(path, aside);

@@ -36,7 +36,11 @@ export async function appendParcel(destination: Destination, { number, rows }: P
 }
 
 /** Each document records the parcel that wrote it, so that neither a repeat nor an earlier self undoes a later one. */
-export async function mirrorParcel(destination: Destination, parcel: Parcel, keyIndexes: number[]): Promise<Refusal[]> {
+export async function mirrorParcel(
+  destination: Destination,
+  parcel: Parcel,
+  keyIndexes: readonly number[],
+): Promise<Refusal[]> {
   const { collection, writer, columns } = destination;
   const isLater = { '_weir.writer': writer, '_weir.parcel': { $gt: parcel.number } };
   const encodeKey = jsonEncoder(pick(columns, keyIndexes));

@@ -2,7 +2,6 @@ import { z } from 'zod';
 import { spelled } from '../../topology/options.ts';
 import { hasIdentity, modeOption } from '../checks.ts';
 import { checkDatabaseUrl, databaseSinkId } from '../database-url.ts';
-import { pick } from '../row-key.ts';
 import type { SinkContext, SinkKind } from '../sink.ts';
 
 const collectionName = spelled(
@@ -31,9 +30,9 @@ a single server will do. It is tested on FerretDB, not on MongoDB.`,
       return undefined;
     }
     const id = databaseSinkId('mongodb', mode, address, collection ?? '');
-    const keyColumns = mode === 'table' ? pick(checking.columns, checking.identity ?? []) : null;
+    const keyIndexes = mode === 'table' ? checking.identity : null;
     const open = async (context: SinkContext) => {
-      const target = { id, url, hosts: address.hosts, collection: collection ?? context.pipeline, keyColumns };
+      const target = { url, hosts: address.hosts, collection: collection ?? context.pipeline, keyIndexes };
       return (await import('./writer.ts')).openWriter(target, context);
     };
     return { kind: 'mongodb', id, mode, takes: 'parcels', open };

@@ -1,7 +1,5 @@
 import { MongoClient } from 'mongodb';
 import { messageOf } from '../../system/failure.ts';
-import type { Column } from '../../values/value.ts';
-import { locate } from '../row-key.ts';
 import type { ParcelWriter, Refusal, SinkContext } from '../sink.ts';
 import { writerName } from '../writer-name.ts';
 import { appendParcel, type Destination, mirrorParcel, type Stored } from './changes.ts';
@@ -11,12 +9,11 @@ import { documentEncoder } from './documents.ts';
 const urlDefaults = { serverSelectionTimeoutMS: '5000', socketTimeoutMS: '120000', w: 'majority', appName: 'weir' };
 
 interface Target {
-  id: string;
   url: string;
   hosts: string;
   collection: string;
   /** Null in append mode. */
-  keyColumns: Column[] | null;
+  keyIndexes: readonly number[] | null;
 }
 
 export async function openWriter(target: Target, context: SinkContext): Promise<ParcelWriter> {
@@ -38,12 +35,10 @@ export async function openWriter(target: Target, context: SinkContext): Promise<
   // FerretDB 1 drops the connection when it meets a Decimal128.
   const hasDecimals = !('ferretdbVersion' in build);
   const collection = client.db().collection<Stored>(target.collection);
-  const writer = writerName(context, target.id);
+  const writer = writerName(context);
+  const { keyIndexes } = target;
   return {
     async write({ columns, parcels }) {
-      const keyIndexes = target.keyColumns && locate(columns, target.keyColumns);
-      // Changes to a table that had another key: the whole new table follows them.
-      if (target.keyColumns && !keyIndexes) return {};
       const destination: Destination = { collection, writer, columns, encode: documentEncoder(columns, hasDecimals) };
       let refused: Refusal[] = [];
       for (const parcel of parcels) {

@@ -35,8 +35,7 @@ whole, and the folder holds each row exactly once. Table mode replaces the one f
     }
     const names = [...new Set([partitionBy ?? []].flat())];
     if (names.map((name) => findColumn(checking, ['partition_by'], name)).includes(undefined)) return undefined;
-    const open = async (context: SinkContext) =>
-      (await import('./rolling.ts')).rollingWriter({ id: sink.id, folder: path, partitionBy: names }, context);
+    const open = async (context: SinkContext) => (await import('./rolling.ts')).rollingWriter(path, names, context);
     return { ...sink, mode, takes: 'parcels', gatherMs: roll ?? defaultRollMs, open };
   },
 };

@@ -17,11 +17,8 @@ type Memo = { after: number; last: number; targets: string[] };
  * A roll is written to a hidden folder and synced, then remembered, then renamed into place. Once it is remembered it is
  * never written again, so it does not matter which parcels come next, nor whether a reader has taken its files away.
  */
-export function rollingWriter(
-  { id, folder, partitionBy }: { id: string; folder: string; partitionBy: string[] },
-  context: SinkContext,
-): ParcelWriter {
-  const writer = writerName(context, id);
+export function rollingWriter(folder: string, partitionBy: string[], context: SinkContext): ParcelWriter {
+  const writer = writerName(context);
   const hiddenFolder = join(folder, `.weir-${writer}`);
   const hiddenPath = (after: number, index: number): string => join(hiddenFolder, `after-${after}-${index}.tmp`);
   let memo = (context.memo as Memo | null) ?? { after: 0, last: 0, targets: [] };

@@ -2,7 +2,6 @@ import { z } from 'zod';
 import { spelled } from '../../topology/options.ts';
 import { hasFields, hasIdentity, modeOption } from '../checks.ts';
 import { checkDatabaseUrl, databaseSinkId } from '../database-url.ts';
-import { pick } from '../row-key.ts';
 import type { SinkChecking, SinkContext, SinkKind } from '../sink.ts';
 
 /** PostgreSQL cuts a longer name short without a word. */
@@ -43,9 +42,9 @@ A row that PostgreSQL refuses becomes a reject, and the others are written.`,
     if (!hasFields(checking, 'postgres', 'A PostgreSQL table') || !hasFitNames(checking, batchColumn)) return undefined;
     if ((mode === 'table' && !hasIdentity(checking)) || !address) return undefined;
     const id = databaseSinkId('postgres', mode, address, table?.join('.') ?? '');
-    const keyColumns = mode === 'table' ? pick(checking.columns, checking.identity ?? []) : null;
+    const keyIndexes = mode === 'table' ? checking.identity : null;
     const open = async (context: SinkContext) => {
-      const target = { id, url, hosts: address.hosts, table: table ?? [context.pipeline], keyColumns, batchColumn };
+      const target = { url, hosts: address.hosts, table: table ?? [context.pipeline], keyIndexes, batchColumn };
       return (await import('./writer.ts')).openWriter(target, context);
     };
     return { kind: 'postgres', id, mode, takes: 'parcels', open };

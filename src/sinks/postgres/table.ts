@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import pg from 'pg';
+import { Failure } from '../../system/failure.ts';
 import type { Log } from '../../system/log.ts';
 import type { Column } from '../../values/value.ts';
 import { sqlType } from './values.ts';
@@ -66,7 +67,7 @@ export async function fitTable(
     if (columns.some((column) => column.name === columnName)) continue;
     if (isEmptied && comment?.startsWith(madeAs)) changes.push(`alter table ${table} drop ${quoted(columnName)}`);
     else if (needsValue) {
-      throw new Error(`column ${columnName} must have a value, and the rows have no such column. Give it a default.`);
+      throw new Failure(`column ${columnName} must have a value, and the rows have no such column. Give it a default.`);
     }
   }
   if (changes.length > 0) await client.query(changes.join(';'));

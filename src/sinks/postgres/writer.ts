@@ -1,7 +1,7 @@
 import pg from 'pg';
-import { messageOf } from '../../system/failure.ts';
+import { Failure, messageOf } from '../../system/failure.ts';
 import type { Column } from '../../values/value.ts';
-import { locate, pick } from '../row-key.ts';
+import { pick } from '../row-key.ts';
 import type { Delivery, Parcel, ParcelWriter, Receipt, Refusal, SinkContext } from '../sink.ts';
 import { type Ledger, lockDefinitions, openLedger } from './ledger.ts';
 import { copyRows, deleteRows } from './rows.ts';
@@ -19,12 +19,11 @@ const begin = `begin isolation level read committed;
   set constraints all immediate`;
 
 interface Target {
-  id: string;
   url: string;
   hosts: string;
   table: string[];
   /** Null in append mode. */
-  keyColumns: Column[] | null;
+  keyIndexes: readonly number[] | null;
   batchColumn: string | undefined;
 }
 
@@ -50,11 +49,13 @@ export async function openWriter(target: Target, context: SinkContext): Promise<
   };
   const explain = (error: unknown): never => {
     const place = `PostgreSQL at ${target.hosts || 'its default host'}, table ${target.table.join('.')}`;
-    throw new Error(`${place}: ${messageOf(connectionError ?? error)}`, { cause: error });
+    throw new (error instanceof Failure ? Failure : Error)(`${place}: ${messageOf(connectionError ?? error)}`, {
+      cause: error,
+    });
   };
   try {
     await client.connect();
-    const ledger = await openLedger(client, target.table, [context.storeId, context.pipeline, target.id]);
+    const ledger = await openLedger(client, target.table, [context.storeId, context.pipeline, context.sinkId]);
     const write = deliveryWriter(client, ledger, target, context);
     return { write: (delivery) => write(delivery).catch(explain), close };
   } catch (error) {
@@ -67,7 +68,7 @@ export async function openWriter(target: Target, context: SinkContext): Promise<
 function deliveryWriter(
   client: pg.Client,
   ledger: Ledger,
-  { table: name, keyColumns, batchColumn }: Target,
+  { table: name, keyIndexes, batchColumn }: Target,
   { log }: SinkContext,
 ): (delivery: Delivery) => Promise<Receipt> {
   const table = qualified(name);
@@ -75,9 +76,6 @@ function deliveryWriter(
   let fitted: { to: string; castTypes: Map<string, string> } | undefined;
 
   async function apply(parcel: Parcel, columns: readonly Column[], hasHistory: boolean): Promise<[number, string][]> {
-    const keyIndexes = keyColumns && locate(columns, keyColumns);
-    // Changes to a table that had another key: the whole new table follows them.
-    if (keyColumns && !keyIndexes) return [];
     const key = keyIndexes && pick(columns, keyIndexes);
     const isEmptied = parcel.clear && key !== null;
     if (isEmptied || fitted?.to !== JSON.stringify(columns)) {

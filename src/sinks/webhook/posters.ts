@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { jsonEncoder } from '../../formats/output/json.ts';
+import { Failure } from '../../system/failure.ts';
 import type { Column } from '../../values/value.ts';
 import { findRefused } from '../refusal.ts';
 import type { ParcelWriter, Refusal, SinkContext, SnapshotWriter } from '../sink.ts';
@@ -10,11 +11,7 @@ import type { Receiver } from './receiver.ts';
 const requestCharacters = 512 * 1024;
 const maxTableCharacters = 64 * 1024 * 1024;
 
-export function rowPoster(
-  receiver: Receiver,
-  id: string,
-  maxRows: number,
-): (context: SinkContext) => Promise<ParcelWriter> {
+export function rowPoster(receiver: Receiver, maxRows: number): (context: SinkContext) => Promise<ParcelWriter> {
   // Kept from one writer to the next. Under a rate limit, a delivery that always began again would never end.
   const answers = new Map<string, string | undefined>();
   return async (context) => ({
@@ -25,7 +22,7 @@ export function rowPoster(
       for (const { number, rows } of parcels) {
         const lines = rows.map((row) => encode(row));
         const offer = async (from: number, to: number): Promise<string | undefined> => {
-          const key = `${writerName(context, id)}-${number}-${from}-${to}`;
+          const key = `${writerName(context)}-${number}-${from}-${to}`;
           if (!answers.has(key)) answers.set(key, await receiver.post(`[${lines.slice(from, to)}]`, key, context));
           used.push(key);
           return answers.get(key);
@@ -55,7 +52,6 @@ function* requestsOf(lines: string[], maxRows: number): Iterable<[from: number, 
 
 export function tablePoster(
   receiver: Receiver,
-  id: string,
   columns: readonly Column[],
 ): (context: SinkContext) => Promise<SnapshotWriter> {
   const encode = jsonEncoder(columns);
@@ -65,12 +61,12 @@ export function tablePoster(
       for (const row of rows) {
         lines += lines ? `,${encode(row)}` : encode(row);
         if (lines.length > maxTableCharacters) {
-          throw new Error('the table is above 64 MiB, too large for one request. Use mode: append.');
+          throw new Failure('the table is above 64 MiB, too large for one request. Use mode: append.');
         }
       }
       // An edit can change the table within one batch, so the key covers the content too.
       const digest = createHash('sha256').update(lines).digest('hex').slice(0, 16);
-      const reason = await receiver.post(`[${lines}]`, `${writerName(context, id)}-${batch}-${digest}`, context);
+      const reason = await receiver.post(`[${lines}]`, `${writerName(context)}-${batch}-${digest}`, context);
       if (reason !== undefined) throw new Error(reason);
     },
     async close() {},

@@ -40,8 +40,8 @@ other failure is tried again, no sooner than \`Retry-After\` asks. Redirects are
     const id = `webhook:${host}/${createHash('sha256').update(pathname).digest('hex').slice(0, 6)}`;
     const receiver = new Receiver(endpoint, timeout);
     if (mode === 'table') {
-      return { kind: 'webhook', id, mode, takes: 'snapshots', open: tablePoster(receiver, id, checking.columns) };
+      return { kind: 'webhook', id, mode, takes: 'snapshots', open: tablePoster(receiver, checking.columns) };
     }
-    return { kind: 'webhook', id, mode, takes: 'parcels', open: rowPoster(receiver, id, maxRows ?? defaultMaxRows) };
+    return { kind: 'webhook', id, mode, takes: 'parcels', open: rowPoster(receiver, maxRows ?? defaultMaxRows) };
   },
 };
