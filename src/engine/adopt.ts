@@ -6,6 +6,7 @@ import type { Pipeline } from '../topology/plan.ts';
 import { Build } from './build.ts';
 import { discard, type Generation, newGenerationId, type PipelineRecord, putRecord, recordOf } from './catalog.ts';
 import { type Edit, keepsShape } from './edits.ts';
+import { tableStamp } from './fill.ts';
 import { checkpointOf, ledgerOf, putLedger, replaceNotes } from './ledger.ts';
 import { callsOf, changedAspects, type Meaning, meaningOf, missingCalls, signatureOf } from './meaning.ts';
 import { Outbox, outletsOf, type SinkRecord } from './outbox.ts';
@@ -80,7 +81,7 @@ function adoptSinks(transaction: Transaction, build: Build): void {
   const outboxes = outletsOf(build.plan).map(({ outbox }) => outbox);
   for (const { value } of within<SinkRecord>(transaction, layout.sinks(name))) {
     const outbox = outboxes.find(({ id }) => id === value.id);
-    const isStale = outbox?.mode !== 'table' || value.filledFor !== build.tableFingerprint;
+    const isStale = outbox?.mode !== 'table' || value.filledFor !== tableStamp(transaction, build);
     if ((value.mode === 'table' || outbox?.mode === 'table') && isStale) {
       (outbox ?? new Outbox(name, value.id, value.mode)).empty(transaction);
     }

@@ -1,8 +1,16 @@
+import { type FolderRecord, layout } from '../store/layout.ts';
+import type { View } from '../store/store.ts';
 import type { Batch } from './batch.ts';
+import type { Build } from './build.ts';
 import { Packer, takesParcels } from './outbox.ts';
 import { Results } from './results.ts';
 
 const rowsPerCommit = 100_000;
+
+/** Names the table that a sink should hold. After a restore the sink is ahead of the state, so the store's id counts. */
+export function tableStamp(view: View, build: Build): string {
+  return `${view.get<FolderRecord>(layout.folder)?.id}/${build.tableFingerprint}`;
+}
 
 /**
  * Sends the whole result to each table sink that does not hold it: a new one, or any after an edit.
@@ -13,7 +21,7 @@ export async function fillTables(batch: Batch): Promise<void> {
   for (const { outbox } of batch.outlets.filter(takesParcels)) {
     if (outbox.mode !== 'table') continue;
     const { filledFor, fillCursor } = outbox.record(transaction);
-    const begun = filledFor === build.tableFingerprint;
+    const begun = filledFor === tableStamp(transaction, build);
     if (begun && fillCursor === null) continue;
     const packer = new Packer([outbox], build.plan.columns, packing);
     packer.clear = !begun;
@@ -26,7 +34,7 @@ export async function fillTables(batch: Batch): Promise<void> {
     }
     packer.flush();
     const cursor = left === 0 ? scan.cursor() : null;
-    outbox.change(transaction, () => ({ filledFor: build.tableFingerprint, fillCursor: cursor }));
+    outbox.change(transaction, () => ({ filledFor: tableStamp(transaction, build), fillCursor: cursor }));
     batch.unfinished ||= cursor !== null;
   }
 }
