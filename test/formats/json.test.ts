@@ -45,6 +45,7 @@ function isJson(record: Buffer): boolean {
   }
 }
 
+const wide = `{${Array.from({ length: 60 }, (_, at) => `"c${at}":${at}`)}}`;
 const nothing = Buffer.alloc(0);
 const paths = ['a', 'A', 'b.a', 'b.long_name', 'long_name[1].a', 'long_name[0]', 'é', '[0].a'];
 const names = ['a', 'A', 'a!', 'b', 'B', 'long_name', 'Long Name', 'é', '\\u0061', '', '__proto__', "');throw 1;//`${"];
@@ -102,7 +103,8 @@ test('the generated reader agrees with the general one, and that with JSON.parse
   );
   const edits = fc.array(fc.array(edit, { minLength: 1, maxLength: 2 }), { minLength: 40, maxLength: 40 });
   const agree = fc.property(lessons, object, edits, (learnt, stranger, changes) => {
-    const { fast, general } = readersFor(paths, learnt);
+    // A wide object makes the generator write its compact form.
+    const { fast, general } = readersFor(paths, learnt.length === 2 ? [...learnt, wide] : learnt);
     const check = (record: Buffer, neighbour: Buffer): number => {
       const [quick, slow] = [fast(record, neighbour), general(record, neighbour)];
       if ((slow !== undefined) !== isJson(record)) throw new Error(`Validity differs: ${record}`);
@@ -141,12 +143,27 @@ test('one matcher takes two orders, optional members, changing kinds and arrays 
   }
 });
 
+test('every change of one byte in a record is judged as JSON.parse judges it', () => {
+  const lesson = '{"a": 10.25, "skipped": 102345.5, "text": "abcé\\n", "b": {"a": [0, 10]}, "last": 10}';
+  for (const lessons of [[lesson], [lesson, wide]]) {
+    const { fast, general } = readersFor(paths, lessons);
+    expect(fast(Buffer.from(lesson), nothing)).toBeDefined();
+    for (let at = 0; at < Buffer.byteLength(lesson); at++) {
+      for (let byte = 0; byte < 256; byte++) {
+        const record = Buffer.from(lesson).fill(byte, at, at + 1);
+        const [quick, slow] = [fast(record, nothing), general(record, nothing)];
+        if ((slow !== undefined) !== isJson(record) || (quick ?? slow) !== slow) expect.fail(`${record}`);
+      }
+    }
+  }
+});
+
 test('a decoder stays right while shapes come, go and never repeat', () => {
   const shapes = [
     (n: number) => `{"id": ${n}, "tags": {"k${n}": 1}}`,
     (n: number) => `{"k${n}": 1, "id": ${n}}`,
     (n: number) => `{"ID":${n},"x":[${n % 2 ? '{"y":1}' : ''}]}`,
-    (n: number) => `{${Array.from({ length: 60 }, (_, at) => `"c${at}":${at}`)},"id":"${n}"}`,
+    (n: number) => `${wide.slice(0, -1)},"id":"${n}"}`,
   ];
   const records = Array.from({ length: 12_000 }, (_, n) => shapes[Math.floor(n / 1500) % shapes.length](n));
   expect(decode({ id: 'int' }, records).flat()).toEqual(records.map((_, n) => n));

@@ -14,10 +14,12 @@ export type Matcher = (bytes: Buffer, view: DataView, start: number, end: number
 // A record must end in a bracket, which stops every run of digits, so those loops need not look at `e`.
 // Sums end in `| 0`, which spares V8 a check for overflow.
 
-/** V8 does not optimise a very long function, so members past this many call the general scanner. */
+// V8 does not optimise a function of over 60 kB of bytecode, which is about as many characters of this source.
+/** An object with more members, or more bytes of leads, calls functions in place of having their work written out. */
 const maxInlinedMembers = 48;
-/** Characters of source past which an object is left to the locator, which beats code that is not optimised. */
-const maxFunctionLength = 90_000;
+const maxInlinedLeadBytes = 1500;
+/** An object whose source is longer even so is left to the locator. */
+const maxFunctionLength = 55_000;
 
 const locals = 'let c = 0, start = 0; const length = b.length | 0; p |= 0; e |= 0;';
 const nextByte = 'v.getUint8(p = p + 1 | 0)';
@@ -53,10 +55,21 @@ function leadTest(lead: string): string {
   return tests.join(' && ');
 }
 
+/** What `leadTest` writes out, for a lead of four bytes or more. */
+function hasLead(view: DataView, at: number, end: number, lead: DataView, length: number): boolean {
+  if (at + length >= end) return false;
+  const last = length - 4;
+  for (let next = 0; next < last; next += 4) {
+    if (view.getInt32(at + next, true) !== lead.getInt32(next, true)) return false;
+  }
+  return view.getInt32(at + last, true) === lead.getInt32(last, true);
+}
+
 class MatcherSource {
   readonly functions: string[] = [];
   /** The places that the source hands to the locator, by span. */
   readonly places: Wanted[] = [];
+  readonly leads: DataView[] = [];
 
   private define(body: string): string {
     const name = `match${this.functions.length}`;
@@ -96,6 +109,8 @@ class MatcherSource {
   /** A function's body: a case for each member, in the order first seen, so that a record in that order falls straight through. */
   private object({ first, members }: ObjectShape): string {
     const order = [...members.values()];
+    const leads = order.flatMap(({ next }) => [...next.keys()]);
+    const inline = order.length <= maxInlinedMembers && leads.join('').length <= maxInlinedLeadBytes;
     // Where the exact name is known too, a loose one is passed over, and at the end the exact one must have come.
     const owed = new Set<number>();
     const cases = order.map(({ name, value, next }, index) => {
@@ -103,12 +118,12 @@ class MatcherSource {
       const taken = value.places.filter((place) => !passed.includes(place));
       for (const { span } of passed) owed.add(span);
       return `case ${index + 1}: ${passed.map(({ span }) => `owed${span} = true;`).join(' ')}
-        ${this.value(value, taken, index < maxInlinedMembers)} ${this.follow(next, order, index + 1)}`;
+        ${this.value(value, taken, inline)} ${this.follow(next, order, index + 1, inline)}`;
     });
     return `${[...owed].map((span) => `let owed${span} = false;`).join(' ')}
       p++;
       for (let state = 0; ; ) {
-        switch (state) { case 0: ${this.follow(first, order, 0)} ${cases.join('\n')} }
+        switch (state) { case 0: ${this.follow(first, order, 0, inline)} ${cases.join('\n')} }
         ${[...owed].map((span) => `if (owed${span} && spans[${span}] === ${absent}) return -1;`).join(' ')}
         ${skipSpaces}
         return v.getUint8(p) === 125 ? p + 1 : -1;
@@ -116,15 +131,21 @@ class MatcherSource {
   }
 
   /** Longer leads are tried first, since `,"a":` is also the start of `,"a": `. */
-  private follow(followers: Followers, order: Member[], state: number): string {
+  private follow(followers: Followers, order: Member[], state: number, inline: boolean): string {
     const rank = ([lead, member]: [string, Member]): number => lead.length + (member === order[state] ? 1e6 : 0);
     const branches = [...followers]
       .sort((one, other) => rank(other) - rank(one))
       .map(([lead, member]) => {
         const jump = member === order[state] ? '' : `state = ${order.indexOf(member) + 1}; continue;`;
-        return `if (${leadTest(lead)}) { p = p + ${lead.length} | 0; ${jump} }`;
+        const test = inline || lead.length < 4 ? leadTest(lead) : this.leadCall(lead);
+        return `if (${test}) { p = p + ${lead.length} | 0; ${jump} }`;
       });
     return [...branches, 'break;'].join(' else ');
+  }
+
+  private leadCall(lead: string): string {
+    this.leads.push(new DataView(Uint8Array.from(Buffer.from(lead, 'latin1')).buffer));
+    return `hasLead(v, p, e, leads[${this.leads.length - 1}], ${lead.length})`;
   }
 
   private array({ wanted, others }: ArrayShape): string {
@@ -146,11 +167,12 @@ export function compileMatcher(shape: Shape, locator: Locator): Matcher {
   const source = new MatcherSource();
   const record = source.value(shape, shape.places, false);
   const resets = Array.from({ length: locator.spans.length / 2 }, (_, index) => `spans[${index * 2}] = ${absent};`);
+  const { places, leads } = source;
+  const given = { skipStringByWords, skipSpace, skipValue, hasLead, locator, spans: locator.spans, places, leads };
   const body = `'use strict';
-    const { skipStringByWords, skipSpace, skipValue, locator, spans, places } = given;
+    const { ${Object.keys(given)} } = given;
     ${source.functions.join('\n')}
     function record(b, v, p, e) { ${locals} ${resets.join(' ')} ${record} return p; }
     return (b, v, p, e) => (b[e - 1] | 32) === 125 && record(b, v, p, e) === e;`;
-  const given = { skipStringByWords, skipSpace, skipValue, locator, spans: locator.spans, places: source.places };
   return new Function('given', body)(given);
 }

@@ -20,7 +20,7 @@ const controls = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
 const namedControls: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
 
 /** Spells out the characters that would steer a terminal or turn a line round. */
-export function harmless(text: string): string {
+function harmless(text: string): string {
   return text.replace(
     controls,
     (control) => namedControls[control] ?? `\\u${control.charCodeAt(0).toString(16).padStart(4, '0')}`,
