@@ -17,7 +17,6 @@ export function withoutTimer(timers: Timer[], id: string): Timer[] {
   return timers.filter((timer) => timer.id !== id);
 }
 
-/** Replaces the timer with the same id, if there is one. */
 export function withTimer(timers: Timer[], event: AnyEventObject, id: string | null, setMs: number, delayMs: number) {
   if (Number.isNaN(delayMs)) throw new Error(`The delay of "${event.type}" is NaN.`);
   if (timers.length >= maxTimersOfOneKey) throw new Error(`One key has set more than ${maxTimersOfOneKey} timers.`);
@@ -25,7 +24,7 @@ export function withTimer(timers: Timer[], event: AnyEventObject, id: string | n
   const dueMs = delayMs === Infinity ? null : setMs + Math.max(1, Math.ceil(delayMs));
   const timer: Timer = { id, setMs, dueMs, event: null };
   if (!isAfter(timer)) timer.event = plainCopy(event, 'event') as PlainObject;
-  return [...(id === null ? timers : withoutTimer(timers, id)), timer];
+  return [...timers, timer];
 }
 
 /** Of timers that are due together, the one that was set first. */

@@ -41,7 +41,7 @@ const player = `{
           states: {
             one: { on: { row: { guard: ({ event }) => event.row.n === 1, target: 'two' } } },
             two: {
-              entry: [assign({ plays: ({ context }) => context.plays + 1 }), raise({ type: 'ping' }, { delay: 431, id: 'p' })],
+              entry: [assign({ plays: ({ context }) => context.plays + 1 }), raise({ type: 'ping' }, { delay: 613 }), cancel('p'), raise({ type: 'ping' }, { delay: 431, id: 'p' })],
               after: { 203: { actions: emit(({ context }) => ({ type: 'row', row: { n: context.plays } })) } },
               on: { row: { guard: ({ event }) => event.row.n === 2, target: 'one', actions: cancel('p') } },
             },
