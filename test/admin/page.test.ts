@@ -1,7 +1,9 @@
+import { cpSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { type Browser, type BrowserContextOptions, chromium, type Page } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { outputOf } from '../support/child.ts';
-import { projectRoot } from '../support/weir.ts';
+import { folderWith, projectRoot } from '../support/weir.ts';
 import { programFor } from './programs.ts';
 import { type Served, serve } from './served.ts';
 
@@ -161,7 +163,11 @@ describe.skipIf(!executablePath)('the live page', () => {
 });
 
 test('the package carries the page and the dashboards', async () => {
-  const listing = await outputOf('npm', ['pack', '--dry-run', '--json', '--ignore-scripts'], { cwd: projectRoot });
+  // In a copy without scripts: some releases of npm build even with --ignore-scripts, under the feet of other tests.
+  const { scripts, ...manifest } = JSON.parse(readFileSync(join(projectRoot, 'package.json'), 'utf8'));
+  const cwd = folderWith({ 'package.json': JSON.stringify(manifest) });
+  for (const part of ['src/admin', 'grafana']) cpSync(join(projectRoot, part), join(cwd, part), { recursive: true });
+  const listing = await outputOf('npm', ['pack', '--dry-run', '--json'], { cwd });
   for (const path of ['src/admin/page/index.html', 'src/admin/page/app.js', 'grafana/dashboards/state.json']) {
     expect(listing).toContain(`"${path}"`);
   }

@@ -25,6 +25,7 @@ export function drawGraph(parent, pipelines) {
   });
   for (const box of [grid, ...nodes.map((node) => node.box)]) resizing.observe(box);
 
+  let revealed;
   return {
     close: () => resizing.disconnect(),
     update(current, chosen) {
@@ -32,6 +33,8 @@ export function drawGraph(parent, pipelines) {
       for (const { pipeline, box } of nodes) {
         if (pipeline !== undefined) updatePipelineBox(box, named.get(pipeline), pipeline === chosen);
       }
+      if (revealed !== chosen) reveal(parent, nodes.find(({ pipeline }) => pipeline === chosen).box);
+      revealed = chosen;
       for (const { pipeline, sink: id, to, wire } of edges) {
         const { sinks, rate } = named.get(pipeline);
         const sink = sinks.find((candidate) => candidate.id === id);
@@ -42,6 +45,16 @@ export function drawGraph(parent, pipelines) {
       }
     },
   };
+}
+
+/** Scrolls a large graph, and not the page as `scrollIntoView` would. */
+function reveal(parent, { offsetLeft, offsetTop, offsetWidth, offsetHeight }) {
+  const margin = 16;
+  const nearest = (now, start, size, room) => Math.min(start - margin, Math.max(now, start + size + margin - room));
+  parent.scrollTo(
+    nearest(parent.scrollLeft, offsetLeft, offsetWidth, parent.clientWidth),
+    nearest(parent.scrollTop, offsetTop, offsetHeight, parent.clientHeight),
+  );
 }
 
 function placeBox({ kind, label }) {

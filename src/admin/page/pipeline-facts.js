@@ -11,10 +11,11 @@ export function summaryOf({ kind, key, window }) {
 
 /** Pairs of a tone and a sentence, the gravest first. */
 export function noticesOf({ error, waiting_for: waiting, sinks, rebuild, warnings, counts, counting_since: since }) {
+  const repeatsAnError = [error, ...sinks.map((sink) => sink.error)].some((text) => text && waiting?.includes(text));
   return [
     ['bad', error],
     ...sinks.map((sink) => ['bad', sink.error && `${sink.id}: ${sink.error}`]),
-    ['calm', error && waiting?.includes(error) ? null : waiting],
+    ['calm', repeatsAnError ? null : waiting],
     ['calm', rebuild && `Rebuilding after an edit: ${count(rebuild.done)} of ${count(rebuild.total)} records.`],
     ['warn', counts.lost > 0 && `${count(counts.lost)} records were gone before they could be read.`],
     ...warnings.map((warning) => ['warn', warning]),

@@ -22,7 +22,7 @@ export function stateTab(context) {
   const rows = keepFresh(async (signal) => {
     const latest = newest.checked ? await latestQuery(pipeline, api, search.value, signal) : {};
     const page = await api.get('state', { ...pager.query(), sort, search: search.value, ...latest }, signal);
-    table.show(page.rows, search.value ? 'No key matches.' : 'No state yet. It appears with the first commit.');
+    table.show(page.rows, search.value ? 'No key matches.' : 'No state yet.');
     pager.show(page);
     card.ariaBusy = 'false';
   });
