@@ -44,8 +44,8 @@ export function createProgram(terminal: Terminal, end: (status: number) => void)
     .option('--state <dir>', "the state folder, in place of the topology's", nonEmpty)
     .version(version, '-v, --version', 'print the version')
     .helpOption('-h, --help', 'print help')
-    .helpCommand('help [command]', "print a command's options and examples")
-    .configureHelp({ showGlobalOptions: true })
+    .helpCommand('help [command]', "Print a command's options and examples.")
+    .configureHelp({ showGlobalOptions: true, subcommandTerm: (each) => each.name() })
     .showHelpAfterError('Add --help to see the options and some examples.')
     .exitOverride();
   const command = (usage: string, load: () => Promise<Action>): Command =>

@@ -13,7 +13,9 @@ export async function tryPipeline(
 ): Promise<number> {
   const { terminal } = invocation;
   const { log } = terminal;
-  const pipeline = pipelineNamed(await topologyOf(invocation, { offline: true }), name);
+  const topology = await topologyOf(invocation, { offline: true });
+  const pipeline = pipelineNamed(topology, name);
+  for (const warning of topology.warnings) log.warn(warning);
   const aggregates = pipeline.work.kind === 'aggregate';
   const renderer = rowRenderer(options.format, pipeline.columns);
   const rejected = new BadRecords(log);

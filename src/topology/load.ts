@@ -22,9 +22,9 @@ export async function loadTopology(file: string, options: Loading & Connecting =
   return compileTopology(text, { ...compiling, offline: options.offline });
 }
 
-export function compileTopology(text: string, options: Compiling & Connecting): Promise<Topology> {
+export async function compileTopology(text: string, options: Compiling & Connecting): Promise<Topology> {
   const needed = (path: Path): boolean => !options.offline || !isConnection(path);
-  return compileFile(text, options, needed, async (place, { file, folder, stateFolder }) => {
+  const topology = await compileFile(text, options, needed, async (place, { file, folder, stateFolder }) => {
     const pipelines: PlacedPipeline[] = [];
     for (const [name, entry] of entriesOf(place))
       pipelines.push(
@@ -33,6 +33,8 @@ export function compileTopology(text: string, options: Compiling & Connecting): 
     checkPaths(pipelines, file, stateFolder);
     return { pipelines: orderPipelines(pipelines) };
   });
+  // The other warnings are about how it runs.
+  return options.offline ? { ...topology, warnings: options.warnings ?? [] } : topology;
 }
 
 async function recall(name: string, recipe: string, file: string): Promise<Pipeline> {

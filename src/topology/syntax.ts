@@ -2,6 +2,7 @@ import { type Document, parseDocument, type YAMLError } from 'yaml';
 import type { Mistakes } from './mistakes.ts';
 
 const quoteIt = 'Put the whole value in quotes.';
+const specialSpace = 'a special space, as copied from a web page. Use ordinary spaces.';
 const lineUp = 'Line it up with the other entries of its block.';
 
 /** The library's own messages speak of YAML's grammar, and some repeat a value that may be a secret. */
@@ -28,7 +29,7 @@ export function parseYaml(mistakes: Mistakes): Document {
   if (tab && tab.index <= first.pos[1] + 1) {
     mistakes.add(text.indexOf('\t', tab.index), wording.TAB_AS_INDENT as string);
   } else if (wideSpace) {
-    const message = 'This line is indented with a special space, as copied from a web page. Use ordinary spaces.';
+    const message = `This line is indented with ${specialSpace}`;
     mistakes.add(wideSpace.index + wideSpace[0].length - 1, message);
   } else if (first) {
     const offset = Math.min(first.pos[0], text.trimEnd().length);
@@ -44,6 +45,10 @@ function explain({ code, message }: YAMLError, text: string, offset: number): [o
   if (before.endsWith('$') && text[offset] === '{') {
     return [offset - 1, 'Inside { } or [ ], a value that holds a variable needs quotes: "${NAME}".'];
   }
+  const rest = text.slice(offset).split('\n', 1)[0];
+  if (rest.startsWith('```')) return [offset, 'This is a Markdown fence, not YAML. Remove the lines of backticks.'];
+  const special = rest.search(/(?<=:)[\u00a0\u2000-\u200b\u3000]/);
+  if (special >= 0) return [offset + special, `This is ${specialSpace}`];
   const unclosed = /^Missing closing (["'])/.exec(message)?.[1];
   if (unclosed) {
     return [

@@ -17,13 +17,15 @@ export async function readTextFile(file: string, shownAs: string): Promise<TextF
   const wide = wideEncoding(bytes);
   if (!wide && isUtf8(bytes)) return { text: plainLines(bytes.toString()) };
   const { default: iconv } = await import('iconv-lite');
-  const text = plainLines(iconv.decode(bytes, wide ?? 'windows-1252'));
-  const line = text.split('\n').findIndex((each) => /^(?!\s*#).*\P{ASCII}/u.test(each)) + 1;
-  if (wide || line === 0) return { text };
-  return {
-    text,
-    warning: `${shownAs}:${line}: This file is not UTF-8, so it was read as Windows-1252. Save it as UTF-8 to be sure of its letters.`,
-  };
+  if (wide) return { text: plainLines(iconv.decode(bytes, wide)) };
+  // Line by line, since one byte pasted into a comment must not garble the UTF-8 round it.
+  const lines = plainLines(bytes.toString('latin1'))
+    .split('\n')
+    .map((line) => Buffer.from(line, 'latin1'));
+  const text = plainLines(lines.map((line) => iconv.decode(line, isUtf8(line) ? 'utf8' : 'windows-1252')).join('\n'));
+  const guessed = lines.findIndex((line) => !isUtf8(line) && !/^\s*#/.test(line.toString()));
+  const warning = `${shownAs}:${guessed + 1}: This line is not UTF-8, so it was read as Windows-1252. Save the file as UTF-8 to be sure of its letters.`;
+  return { text, warning: guessed < 0 ? undefined : warning };
 }
 
 /** Without a byte-order mark or an end-of-file mark, and with `\n` for every line end. */

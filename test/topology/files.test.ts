@@ -29,12 +29,13 @@ test.each<[string, (text: string) => string | Buffer]>([
   ['UTF-16, big end first', (text) => Buffer.from(`\uFEFF${text}`, 'utf16le').swap16()],
   ['UTF-16 with no mark', (text) => Buffer.from(text, 'utf16le')],
   ['an end-of-file mark', (text) => `${crlf(text)}\x1a`],
+  ['a stray byte in a comment', (text) => Buffer.concat([Buffer.from(text), Buffer.from('# caf\xe9', 'latin1')])],
   ['Windows-1252', windows1252],
 ])('both files saved with %s', async (name, save) => {
   const { pipelines, warnings } = await load({ 'topology.yaml': save(topology), '.env': save(dotenv) });
   expect(pipelines[0].fields).toMatchObject([{ name: 'città', default: '5 € – “net”' }]);
   const guessed = [
-    expect.stringContaining('topology.yaml:5: This file is not UTF-8'),
+    expect.stringContaining('topology.yaml:5: This line is not UTF-8'),
     expect.stringContaining('.env:1'),
   ];
   expect(warnings).toEqual(name === 'Windows-1252' ? guessed : []);

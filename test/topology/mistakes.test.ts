@@ -30,6 +30,8 @@ const cases: [name: string, text: string, words: string][] = [
   ['a tab', 'pipelines:\n‸\tp:\n\t\tfrom: { topic: a }', 'tab'],
   ['a tab after spaces', 'pipelines:\n  p:\n  ‸\tfrom: { topic: a }', 'tab'],
   ['a no-break space', 'pipelines:\n‸\u00a0\u00a0p: { from: { topic: a } }', 'special space'],
+  ['a no-break space after a colon', `name:‸\u00a0x\n${valid}`, 'special space'],
+  ['a Markdown fence', `‸\`\`\`yaml\n${valid}\`\`\``, 'Markdown'],
   ['an open quote', base('key: ‸"city', counting), 'never closed'],
   ['an open bracket', base('key: ‸[city', counting), 'never closed'],
   ['a second document', `${valid}‸---\nname: x`, 'second YAML document'],
