@@ -92,6 +92,8 @@ test.each([
   ['lists in cells', 'id,tags\n1,a|b|c\n2,d|e|f\n3,g|h|i\n', { id: 1, tags: 'a|b|c' }],
   ['lists in cells of text', 'id,tags\nx,a;b;c\ny,d;e;f\nz,g;h;i\n', { id: 'x', tags: 'a;b;c' }],
   ['names in brackets', '[id],[name]\n1,x\n', { '[id]': 1, '[name]': 'x' }],
+  ['control characters', 'a,b\n\x1b[32mx,y\0\0\n', { a: '\x1b[32mx', b: 'y' }],
+  ['tabs and bare quotes', 'a\tb\n"Big" Al\t"open\nx\t"y"\n', { a: '"Big" Al', b: '"open' }],
   ['JSON in a cell', 'id,doc\n1,"{""a"":1}"\n', { id: 1, doc: '{"a":1}' }],
 ])('the first row of a table with %s is its first record', async (_, text, first) => {
   expect((await read('a.csv', text)).values()[0]).toEqual(first);

@@ -1,4 +1,4 @@
-import { afterLineEnd, afterMark, CR, LF, QUOTE, SPACE } from './splitter.ts';
+import { afterLineEnd, afterMark, CR, LF, QUOTE, SPACE, TAB } from './splitter.ts';
 
 export const maxColumns = 20_000;
 
@@ -29,21 +29,28 @@ export class Cells {
     this.broken = null;
     for (; ; at++) {
       while (at < length && this.isPadding(text[at])) at++;
-      const quoted = at < length && text[at] === QUOTE;
-      const first = quoted ? at + 1 : at;
+      let quoted = at < length && text[at] === QUOTE;
+      let first = at;
       let last = 0;
       if (quoted) {
-        last = this.closingQuote(text, first);
-        if (last === length) this.broken = 'A quote is never closed.';
+        const linesBefore = this.innerLines;
+        last = this.closingQuote(text, ++first);
         at = Math.min(last + 1, length);
         while (at < length && this.isPadding(text[at])) at++;
+        const closes = at < length ? text[at] === delimiter || text[at] === LF || text[at] === CR : last < length;
+        // Many writers of TSV know no quoting, so there a quote that encloses no cell is part of the text.
+        if (!closes && delimiter === TAB && (at < length || ending)) {
+          quoted = false;
+          at = --first;
+          this.innerLines = linesBefore;
+        } else if (last === length) this.broken = 'A quote is never closed.';
       }
       const rest = at;
       for (; at < length; at++) {
         const byte = text[at];
         if (byte === delimiter || (byte <= CR && (byte === LF || byte === CR))) break;
       }
-      if (!quoted) for (last = at; last > first && text[last - 1] <= SPACE; ) last--;
+      if (!quoted) for (last = at; last > first && this.isPadding(text[last - 1]); ) last--;
       else if (at > rest) this.broken ??= 'Text follows a closing quote. Inside quotes, a quote is written twice.';
       if (filled <= maxColumns * 3) {
         spans[filled++] = first;
@@ -71,8 +78,9 @@ export class Cells {
     });
   }
 
+  /** NUL fills the cells of fixed-width exports, and 26 ends a file from DOS. */
   private isPadding(byte: number): boolean {
-    return byte <= SPACE && byte !== this.delimiter && byte !== LF && byte !== CR;
+    return byte <= SPACE && byte !== this.delimiter && (byte === SPACE || byte === TAB || byte === 0 || byte === 26);
   }
 
   private closingQuote(text: Buffer, start: number): number {
