@@ -33,6 +33,12 @@ function asApiError(error: unknown): ApiError {
   if (code === 'FST_ERR_BAD_URL' || error instanceof URIError) {
     return new ApiError('bad_request', 'The URL is not percent-encoded UTF-8. Write a percent sign as %25.');
   }
+  if (code === 'FST_ERR_CTP_INVALID_MEDIA_TYPE') {
+    return new ApiError(
+      'unsupported_media_type',
+      'Content-Type is malformed. Leave it out, or write it as in text/csv.',
+    );
+  }
   return new ApiError(error instanceof UsageFailure || statusCode < 500 ? 'bad_request' : 'internal', messageOf(error));
 }
 

@@ -69,7 +69,7 @@ export async function listen(
         const checked = checkQuery(query, request.query as Record<string, unknown>);
         return await handle({ request, reply, query: checked, name, signal });
       } catch (error) {
-        if (signal.aborted || closing.signal.aborted) reply.hijack().raw.destroy();
+        if (signal.aborted || closing.signal.aborted || request.socket.destroyed) reply.hijack().raw.destroy();
         else fail(error, reply);
         return reply.sent ? undefined : reply;
       }

@@ -7,8 +7,8 @@ import { parseJson } from '../formats/json/parse.ts';
 import type { Message, RecordFormat } from '../formats/records.ts';
 import { Failure, messageOf } from '../system/failure.ts';
 import { ApiError } from './api-error.ts';
-import { Pace } from './pace.ts';
 import type { Call } from './route.ts';
+import { Turns } from './turns.ts';
 
 export const maxBodyBytes = 64 * 1024 * 1024;
 const maxUnpackedBytes = 4 * maxBodyBytes;
@@ -68,12 +68,12 @@ export async function readBody(call: Call<z.output<typeof bodyQuery>>, limits: L
     if (body.warnings.length < maxFaultsShown) body.warnings.push(sentence);
   };
   const options = { ...query, format, as, now: Date.now, warn, maxUnpackedBytes };
-  const pace = new Pace(signal);
+  const turns = new Turns(signal);
   try {
     for await (const records of readRecords({ stream, name: 'the body', live: false }, options)) {
       const { bytes, spans, faults, file } = records;
       for (let index = 0; index < records.count; index++) {
-        if (pace.due()) await pace.rest();
+        if (turns.due()) await turns.rest();
         const value = Buffer.from(bytes.subarray(spans[index * 4], spans[index * 4 + 1]));
         const line = file?.lines[index] ?? body.messages.length + 1;
         const known = faults?.get(index);

@@ -87,6 +87,8 @@ export interface Query {
   toMs?: number;
   /** From `Scan.cursor`, of this or an earlier snapshot. A malformed one is a `UsageFailure`. */
   cursor?: string;
+  /** Given in place of each row that is read and left out, so that a reader can pause however few rows pass. */
+  filler?: Row;
 }
 
 /** Rows that are built as they are read. Go through it once. */
@@ -105,8 +107,11 @@ export interface Snapshot {
   readonly key: readonly Column[];
   /** In order of window, then key. */
   rows(query?: Query): Scan;
-  /** For each key in order, its row (of its newest window, if windowed). Keys that `then` leaves out are passed over. */
-  newest(): Iterable<{ key: Row; row: Row }>;
+  /**
+   * For each key in order, its row (of its newest window, if windowed).
+   * Keys that `then` leaves out get `filler`, or without it are passed over.
+   */
+  newest(filler?: Row): Iterable<{ key: Row; row: Row }>;
   /** Kept rejects as `rejectColumns`, oldest first. */
   rejects(cursor?: string): Scan;
   release(): void;

@@ -46,20 +46,28 @@ export class Results {
       toMs: Math.min(query.toMs ?? Infinity, endsByMs),
       endsAfterMs: this.ledger.expiredMs,
     };
-    const source = behaviour ? this.matching(behaviour, query.key ?? [], span, after) : [];
+    const { key = [], filler } = query;
+    const source = behaviour ? this.matching(behaviour, key, span, after) : [];
     // The last row that has been given whole, and how many rows of the next one `then` has exploded so far.
     let done: Row | undefined;
     let given = skip;
-    const { finish, values, columns } = this;
+    const { finish, values, columns, keyAt } = this;
     const finished = (row: Row): number => this.finished(row);
     return {
       *[Symbol.iterator]() {
         for (const row of source) {
           if (endsByMs !== Infinity && (row[1] as number) > endsByMs) continue;
+          // Windows lie in order of time, so those of a partial key come among all the others.
+          if (keyAt > 0 && key.length > 0 && !startsWith(row, keyAt, key)) {
+            if (filler) yield filler;
+            continue;
+          }
           const count = finish ? finished(row) : 1;
           const rows = count > 1 ? values.slice(0, count * columns.length) : values;
-          if (given >= count) [done, given] = [row, 0];
-          else
+          if (given >= count) {
+            [done, given] = [row, 0];
+            if (filler) yield filler;
+          } else
             for (let index = given; index < count; index++) {
               if (index + 1 === count) done = row;
               given = index + 1 === count ? 0 : index + 1;
@@ -71,7 +79,7 @@ export class Results {
     };
   }
 
-  *newest(): Iterable<{ key: Row; row: Row }> {
+  *newest(filler?: Row): Iterable<{ key: Row; row: Row }> {
     const { behaviour } = this.build;
     if (!behaviour) return;
     for (const actor of this.actors([])) {
@@ -80,6 +88,7 @@ export class Results {
         : behaviour.rows(this.memory, actor, everything);
       if (row && !this.finish) yield { key: actor.key, row };
       else if (row && this.finished(row) > 0) yield { key: actor.key, row: this.values.slice(0, this.columns.length) };
+      else if (filler) yield { key: actor.key, row: filler };
     }
   }
 
@@ -105,7 +114,7 @@ export class Results {
     }
     const [one, another] = this.actors(key);
     if (another) {
-      for (const row of behaviour.windows.scan(this.population(), span, after)) if (startsWith(row, 2, key)) yield row;
+      yield* behaviour.windows.scan(this.population(), span, after);
     } else if (one) {
       const fromMs = Math.max(span.fromMs, after ? after.startMs + 1 : -Infinity);
       yield* behaviour.rows(this.memory, one, { ...span, fromMs });

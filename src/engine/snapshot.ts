@@ -20,7 +20,7 @@ export function snapshotOf(held: HeldView, build: Build): Snapshot {
     columns: results.columns,
     key: build.plan.key,
     rows: (query) => results.rows(query),
-    newest: () => results.newest(),
+    newest: (filler) => results.newest(filler),
     rejects: (cursor) => rejectsFrom(memory, readCursor(cursor).skip),
     release: () => held.release(),
   };

@@ -32,6 +32,7 @@ pipelines:
     fields: { id: int }
     key: id
     aggregate: { n: count(*) }
+    then: [{ where: id >= 10 }]
     metrics: { max_keys: 3 }
 `);
   await weir.feed('sales', [
@@ -52,9 +53,9 @@ test('the metrics are those of the interface, with the values that the input giv
   expect(lines.filter((line) => line.startsWith('weir_state_'))).toEqual([
     'weir_state_value{pipeline="sales",key="a/1",column="total"} 2.5',
     'weir_state_value{pipeline="sales",key="b\\\\/\\"\\n/@null",column="total"} 1',
-    ...[0, 1, 2].map((id) => `weir_state_value{pipeline="many",key="${id}",column="n"} 1`),
+    ...[10, 11, 12].map((id) => `weir_state_value{pipeline="many",key="${id}",column="n"} 1`),
     'weir_state_keys_omitted{pipeline="sales"} 0',
-    'weir_state_keys_omitted{pipeline="many"} 47',
+    'weir_state_keys_omitted{pipeline="many"} 37',
   ]);
   expect(lines).toEqual(
     expect.arrayContaining([

@@ -28,6 +28,14 @@ pipelines:
     key: page
     window: { size: 1h }
     aggregate: { n: count(*) }
+  rooms:
+    from: { topic: rooms }
+    fields: { floor: int, room: int, at: timestamp }
+    time: { field: at }
+    key: [floor, room]
+    window: { size: 1h }
+    aggregate: { n: count(*) }
+    then: [{ where: room <> 0 }]
   plain:
     from: { topic: plain }
 `);
@@ -179,4 +187,23 @@ test('windows are chosen by their start, or as the newest of each key', async ()
   expect(brief(await everyPage('visits/state?newest=true&limit=1'))).toEqual(['a3', 'b2']);
   expect(brief(await everyPage('visits/state?newest=true&limit=1&sort=window_start'))).toEqual(['b2', 'a3']);
   expect(await rowsAt('visits/state/b?from=2024-05-01T03:00:00Z')).toEqual([]);
+});
+
+test('a partial key of a windowed pipeline is paged past the rows that others have, or that `then` drops', async () => {
+  const rooms = [
+    [1, 0],
+    [1, 1],
+    [1, 2],
+    [2, 1],
+    [3, 0],
+  ];
+  await weir.feed(
+    'rooms',
+    [1, 2].flatMap((hour) => rooms.map(([floor, room]) => ({ floor, room, at: hour * 3_600_000 }))),
+  );
+  const brief = (rows: Record<string, unknown>[]) => rows.map(({ floor, room }) => `${floor}${room}`);
+  expect(brief(await everyPage('rooms/state/1?limit=1'))).toEqual(['11', '12', '11', '12']);
+  expect(brief(await everyPage('rooms/state/1?limit=1&sort=-room'))).toEqual(['12', '12', '11', '11']);
+  expect(brief(await everyPage('rooms/state?limit=1&newest=true'))).toEqual(['11', '12', '21']);
+  expect((await errorAt('/v1/pipelines/rooms/state/3'))[0]).toBe(404);
 });

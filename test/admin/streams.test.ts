@@ -21,6 +21,14 @@ pipelines:
     key: id
     window: { size: 1d, every: 1m }
     aggregate: { n: count(*) }
+  sifted:
+    from: { topic: windows }
+    fields: { id: int, at: timestamp }
+    time: { field: at }
+    key: id
+    window: { size: 1d, every: 1m }
+    aggregate: { n: count(*) }
+    then: [{ where: n > 100 }]
   notes:
     from: { topic: notes }
     fields: { id: int, text: string }
@@ -52,23 +60,27 @@ test('a stream holds one commit, whatever is committed meanwhile', async () => {
   await released();
 });
 
-test('pipelines and other requests go on during a long sort, which ends when its client leaves', async () => {
-  const leaving = new AbortController();
-  let answered = false;
-  const sorting = weir.send(`${windows}?sort=-id,-n&search=none&format=csv`, { signal: leaving.signal }).then(
-    () => {
-      answered = true;
-    },
-    () => {},
-  );
-  await eventually('the scan to begin', () => weir.held.snapshots === 1);
-  await weir.feed('notes', [{ id: 0 }]);
-  expect(await weir.json('/healthz')).toEqual({ status: 'ok' });
-  expect([answered, weir.held.snapshots]).toEqual([false, 1]);
-  leaving.abort();
-  await sorting;
-  await released();
-});
+test.each([`${windows}?sort=-id,-n`, `${windows}?search=none&format=csv`, '/v1/pipelines/sifted/state'])(
+  'pipelines and other requests go on during %s, which ends when its client leaves',
+  async (path) => {
+    await eventually('the input', () => weir.engine.pipelines.get('sifted')?.status().actors === keys);
+    const leaving = new AbortController();
+    let answered = false;
+    const sorting = weir.send(path, { signal: leaving.signal }).then(
+      () => {
+        answered = true;
+      },
+      () => {},
+    );
+    await eventually('the scan to begin', () => weir.held.snapshots === 1);
+    await weir.feed('notes', [{ id: 0 }]);
+    expect(await weir.json('/healthz')).toEqual({ status: 'ok' });
+    expect([answered, weir.held.snapshots]).toEqual([false, 1]);
+    leaving.abort();
+    await sorting;
+    await released();
+  },
+);
 
 test('a client that stops reading holds the scan back, and is then cut off', async () => {
   const timers = vi.spyOn(globalThis, 'setTimeout');

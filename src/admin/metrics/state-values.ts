@@ -1,7 +1,7 @@
 import type { RunningPipeline } from '../../engine/engine.ts';
 import { textOf } from '../../formats/output/text.ts';
-import type { Pace } from '../pace.ts';
 import type { Redact } from '../redaction.ts';
+import { filler, type Turns } from '../turns.ts';
 import { keyLabel } from './key-label.ts';
 
 export interface StateValues {
@@ -10,9 +10,11 @@ export interface StateValues {
 }
 
 const numericKinds = ['int', 'double', 'decimal'];
+/** A scrape gives up after this many keys that `then` leaves out; those it did not reach count as omitted. */
+const maxLeftOutKeys = 50_000;
 
-/** The numbers of a pipeline's first keys. It reads no further than `max_keys`, however many there are. */
-export async function readStateValues(pipeline: RunningPipeline, redact: Redact, pace: Pace): Promise<StateValues> {
+/** The numbers of a pipeline's first keys. What it reads is bounded, however many there are. */
+export async function readStateValues(pipeline: RunningPipeline, redact: Redact, turns: Turns): Promise<StateValues> {
   const { key: keyColumns, maxMetricKeys } = pipeline.plan;
   const { actors } = pipeline.status();
   const snapshot = pipeline.snapshot();
@@ -23,8 +25,13 @@ export async function readStateValues(pipeline: RunningPipeline, redact: Redact,
     const values: StateValues['values'] = [];
     const labels = new Set<string>();
     let seen = 0;
-    for (const { key, row } of numeric.length > 0 ? snapshot.newest() : []) {
-      if (seen++ === maxMetricKeys) return { values, omittedKeys: Math.max(actors, seen) - labels.size };
+    let leftOut = 0;
+    for (const { key, row } of numeric.length > 0 ? snapshot.newest(filler) : []) {
+      if (turns.due()) await turns.rest();
+      if (row === filler && ++leftOut <= maxLeftOutKeys) continue;
+      if (row === filler || seen++ === maxMetricKeys) {
+        return { values, omittedKeys: Math.max(actors - Math.min(leftOut, maxLeftOutKeys), seen) - labels.size };
+      }
       const label = keyLabel(key, keyColumns, redact);
       // Two keys look the same if they differ only in a secret.
       if (labels.has(label)) continue;
@@ -34,7 +41,6 @@ export async function readStateValues(pipeline: RunningPipeline, redact: Redact,
         if (value === null) continue;
         values.push({ key: label, column: name, value: Number(type.kind === 'decimal' ? textOf(value, type) : value) });
       }
-      if (pace.due()) await pace.rest();
     }
     return { values, omittedKeys: seen - labels.size };
   } finally {

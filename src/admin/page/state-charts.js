@@ -84,6 +84,7 @@ export function createStateCharts({ pipeline, api, closed, keepFresh }, searchTe
   function choose({ target }) {
     measure = measures[target.selectedIndex];
     largest = [];
+    if (bars) bars.show([], 'Loading…');
     keys.now();
     windows.now();
   }

@@ -2,9 +2,9 @@ import { z } from 'zod';
 import type { Engine, RunningPipeline } from '../../engine/engine.ts';
 import { commitSeconds, registryOf } from '../metrics/registry.ts';
 import { readStateValues, type StateValues } from '../metrics/state-values.ts';
-import { Pace } from '../pace.ts';
 import type { Redact } from '../redaction.ts';
 import { type Route, route } from '../route.ts';
+import { Turns } from '../turns.ts';
 
 /** It times commits until `closing` aborts. */
 export function metricsRoute(engine: Engine, redact: Redact, closing: AbortSignal): Route {
@@ -18,10 +18,10 @@ export function metricsRoute(engine: Engine, redact: Redact, closing: AbortSigna
   });
 
   async function scrape(): Promise<string> {
-    const pace = new Pace(closing);
+    const turns = new Turns(closing);
     const states = new Map<RunningPipeline, StateValues>();
     for (const pipeline of engine.pipelines.values()) {
-      states.set(pipeline, await readStateValues(pipeline, redact, pace));
+      states.set(pipeline, await readStateValues(pipeline, redact, turns));
     }
     const registry = registryOf(states, redact);
     registry.registerMetric(commits);

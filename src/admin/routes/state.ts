@@ -4,13 +4,13 @@ import type { Pipeline } from '../../topology/plan.ts';
 import { rejectColumns, rejectReasons } from '../../values/reject.ts';
 import { parseTimestamp } from '../../values/timestamp.ts';
 import { ApiError } from '../api-error.ts';
-import { Pace } from '../pace.ts';
 import type { Redact } from '../redaction.ts';
 import { type Call, pipelineNamed, type Route, route } from '../route.ts';
 import { answerRows, answersOf, pageSchema, pagingQuery } from '../state/answer.ts';
 import { keyFromJson, keyFromPath, keySearch, requireKey } from '../state/keys.ts';
 import { scanSlots } from '../state/scan-slots.ts';
-import { newestScan, passedOver, type Selection } from '../state/selection.ts';
+import { newestScan, type Selection } from '../state/selection.ts';
+import { filler, Turns } from '../turns.ts';
 
 const time = z.string().transform((text, context) => {
   // The `+` of an offset arrives as a space unless it was escaped.
@@ -53,13 +53,13 @@ export function stateRoutes(engine: Engine, redact: Redact): Route[] {
     const range = rangeOf(call, plan);
     return withSnapshot(pipeline, async (snapshot) => {
       const { batch, positions, columns } = snapshot;
-      const pace = new Pace(call.signal);
-      if (range.key) await requireKey(range.key, plan, snapshot, pace);
+      const turns = new Turns(call.signal);
+      if (range.key) await requireKey(range.key, plan, snapshot, turns);
       const found = search ? keySearch(search, plan, columns) : () => true;
       const selection: Selection = {
-        scan: (cursor) => (newest ? newestScan(snapshot, cursor) : snapshot.rows({ ...range, cursor })),
-        matches: (row) => row !== passedOver && found(row),
-        pace,
+        scan: (cursor) => (newest ? newestScan(snapshot, cursor) : snapshot.rows({ ...range, cursor, filler })),
+        matches: (row) => row !== filler && found(row),
+        turns,
       };
       if (format !== 'json') call.reply.raw.setHeader('weir-batch', batch);
       await answerRows(call, { columns, selection, about: { batch, positions }, fileName: plan.name }, redact);
@@ -98,7 +98,7 @@ export function stateRoutes(engine: Engine, redact: Redact): Route[] {
           const selection: Selection = {
             scan: (cursor) => snapshot.rejects(cursor),
             matches: (row) => reason === undefined || row[reasonColumn] === reason,
-            pace: new Pace(call.signal),
+            turns: new Turns(call.signal),
           };
           const fileName = `${call.name}-rejects`;
           return answerRows(call, { columns: rejectColumns, selection, about: {}, fileName }, redact);

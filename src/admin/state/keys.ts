@@ -9,7 +9,7 @@ import type { Pipeline } from '../../topology/plan.ts';
 import { Rejection } from '../../values/reject.ts';
 import { type Column, type Row, typeName } from '../../values/value.ts';
 import { ApiError } from '../api-error.ts';
-import type { Pace } from '../pace.ts';
+import { filler, type Turns } from '../turns.ts';
 
 /** Every URL encoder escapes `@`, so no text is taken for this by accident. */
 export const nullKey = '@null';
@@ -58,18 +58,21 @@ function explained<Result>(context: string, read: () => Result): Result {
 }
 
 /** Throws a 404, with the nearest spelling among the first keys, unless `key` has a row. */
-export async function requireKey(key: Row, plan: Pipeline, snapshot: Snapshot, pace: Pace): Promise<void> {
-  for (const _ of snapshot.rows({ key })) return;
+export async function requireKey(key: Row, plan: Pipeline, snapshot: Snapshot, turns: Turns): Promise<void> {
+  for (const row of snapshot.rows({ key, filler })) {
+    if (row !== filler) return;
+    if (turns.due()) await turns.rest();
+  }
   const spell = (parts: Row): string =>
     key.map((_, index) => (parts[index] === null ? nullKey : textOf(parts[index], plan.key[index].type))).join('/');
   const wanted = spell(key);
   const candidates = new Set<string>();
   let seen = 0;
-  for (const entry of wanted.length > maxSuggestionLength ? [] : snapshot.newest()) {
+  for (const entry of wanted.length > maxSuggestionLength ? [] : snapshot.newest(filler)) {
     const spelled = spell(entry.key);
-    if (spelled.length <= maxSuggestionLength) candidates.add(spelled);
+    if (entry.row !== filler && spelled.length <= maxSuggestionLength) candidates.add(spelled);
     if (++seen === maxSuggestionKeys) break;
-    if (pace.due()) await pace.rest();
+    if (turns.due()) await turns.rest();
   }
   const near = nearest(wanted, candidates);
   const remedy = near === undefined ? '' : ` Did you mean "${near}"?`;

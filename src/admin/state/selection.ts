@@ -1,14 +1,14 @@
 import type { Scan, Snapshot } from '../../engine/engine.ts';
 import type { Row } from '../../values/value.ts';
 import { ApiError } from '../api-error.ts';
-import type { Pace } from '../pace.ts';
+import { filler, type Turns } from '../turns.ts';
 
 /** The rows that a request asks for, in stored order. */
 export interface Selection {
   /** Can be called again and again. */
   scan(cursor?: string): Scan;
   matches(row: Row): boolean;
-  pace: Pace;
+  turns: Turns;
 }
 
 export interface Page {
@@ -20,7 +20,7 @@ export interface Page {
 /** A page ends early once its texts are this long, so that `limit` large rows cannot exhaust memory. */
 const maxPageCharacters = 32 * 1024 * 1024;
 
-export async function storedPage({ scan, matches, pace }: Selection, limit: number, cursor?: string): Promise<Page> {
+export async function storedPage({ scan, matches, turns }: Selection, limit: number, cursor?: string): Promise<Page> {
   const rows: Row[] = [];
   const scanning = scan(cursor);
   let characters = 0;
@@ -32,7 +32,7 @@ export async function storedPage({ scan, matches, pace }: Selection, limit: numb
       for (const value of row) if (typeof value === 'string') characters += value.length;
       if (rows.length === limit || characters > maxPageCharacters) next = scanning.cursor();
     }
-    if (pace.due()) await pace.rest();
+    if (turns.due()) await turns.rest();
   }
   return { rows, next: null };
 }
@@ -44,14 +44,11 @@ export function newestScan(snapshot: Snapshot, cursor = 'n0'): Scan {
   let passed = 0;
   return {
     *[Symbol.iterator]() {
-      for (const { row } of snapshot.newest()) yield ++passed > skipped ? row : passedOver;
+      for (const { row } of snapshot.newest(filler)) yield ++passed > skipped ? row : filler;
     },
     cursor: () => `n${Math.max(passed, skipped)}`,
   };
 }
-
-/** Stands for a row before the cursor, so that skipping many is paced like reading them. It must never match. */
-export const passedOver: Row = [];
 
 export function badCursor(): ApiError {
   return new ApiError(

@@ -36,7 +36,7 @@ export function parseOrder(text: string, columns: readonly Column[]): Order {
 
 /** Keeps only the best rows while it scans, so memory follows `limit`. Nulls come last; equals keep stored order. */
 export async function sortedPage(selection: Selection, order: Order, limit: number, cursor?: string): Promise<Page> {
-  const { scan, matches, pace } = selection;
+  const { scan, matches, turns } = selection;
   const start = cursor === undefined ? null : readCursor(cursor, order);
   const wanted = limit + 1;
   const best: (Place & { row: Row })[] = [];
@@ -50,7 +50,7 @@ export async function sortedPage(selection: Selection, order: Order, limit: numb
   const gather = async (from: string | undefined, admits: (values: Row) => boolean, enough: number): Promise<void> => {
     const rows = scan(from);
     for (const row of rows) {
-      if (pace.due()) await pace.rest();
+      if (turns.due()) await turns.rest();
       if (!matches(row)) continue;
       const values = order.terms.map(({ index }) => shortened(row[index]));
       if (!admits(values) || (worst && compare(values, worst, order) >= 0)) continue;

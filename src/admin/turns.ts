@@ -1,5 +1,10 @@
 import { setImmediate } from 'node:timers/promises';
 
+import type { Row } from '../values/value.ts';
+
+/** Stands for a row that a scan leaves out, so that skipping many takes turns just as reading them does. */
+export const filler: Row = [];
+
 const sliceMs = 8;
 /** Reading the clock costs about as much as a row does. */
 const stepsPerLook = 32;
@@ -7,8 +12,8 @@ const stepsPerLook = 32;
 /** Loops queue for turns of the event loop, so that many of them delay other work no more than one does. */
 let lastTurn: Promise<void> = Promise.resolve();
 
-/** Cuts a long loop into slices, so that pipelines and other requests go on: `if (pace.due()) await pace.rest()`. */
-export class Pace {
+/** Cuts a long loop into slices, so that pipelines and other requests go on: `if (turns.due()) await turns.rest()`. */
+export class Turns {
   private steps = 0;
   private sliceEndMs = performance.now() + sliceMs;
 
