@@ -27,7 +27,7 @@ export async function readStateValues(pipeline: RunningPipeline, redact: Redact,
     let seen = 0;
     let leftOut = 0;
     for (const { key, row } of numeric.length > 0 ? snapshot.newest(filler) : []) {
-      if (turns.due()) await turns.rest();
+      if (turns.due()) await turns.take();
       if (row === filler && ++leftOut <= maxLeftOutKeys) continue;
       if (row === filler || seen++ === maxMetricKeys) {
         return { values, omittedKeys: Math.max(actors - Math.min(leftOut, maxLeftOutKeys), seen) - labels.size };

@@ -61,7 +61,7 @@ export function answerRows(call: Call<z.output<typeof pagingQuery>>, listing: Li
     let piece = JSON.stringify({ ...about, rows: [] }).slice(0, -']}'.length);
     for (const [index, row] of rows.entries()) {
       piece += (index > 0 ? ',' : '') + encode(clean(row));
-      if (selection.turns.due()) await selection.turns.rest();
+      if (selection.turns.due()) await selection.turns.take();
       if (piece.length < pieceCharacters) continue;
       yield piece;
       piece = '';
@@ -75,7 +75,7 @@ export function answerRows(call: Call<z.output<typeof pagingQuery>>, listing: Li
     const runs = order ? sortedRuns(selection, order, query.limit ?? maxLimit, cursor) : [selection.scan(cursor)];
     all: for await (const rows of runs) {
       for (const row of rows) {
-        if (selection.turns.due()) await selection.turns.rest();
+        if (selection.turns.due()) await selection.turns.take();
         if (!selection.matches(row)) continue;
         piece += `${encode(clean(row))}\n`;
         if (--left === 0) break all;

@@ -61,7 +61,7 @@ function explained<Result>(context: string, read: () => Result): Result {
 export async function requireKey(key: Row, plan: Pipeline, snapshot: Snapshot, turns: Turns): Promise<void> {
   for (const row of snapshot.rows({ key, filler })) {
     if (row !== filler) return;
-    if (turns.due()) await turns.rest();
+    if (turns.due()) await turns.take();
   }
   const spell = (parts: Row): string =>
     key.map((_, index) => (parts[index] === null ? nullKey : textOf(parts[index], plan.key[index].type))).join('/');
@@ -72,7 +72,7 @@ export async function requireKey(key: Row, plan: Pipeline, snapshot: Snapshot, t
     const spelled = spell(entry.key);
     if (entry.row !== filler && spelled.length <= maxSuggestionLength) candidates.add(spelled);
     if (++seen === maxSuggestionKeys) break;
-    if (turns.due()) await turns.rest();
+    if (turns.due()) await turns.take();
   }
   const near = nearest(wanted, candidates);
   const remedy = near === undefined ? '' : ` Did you mean "${near}"?`;

@@ -32,7 +32,7 @@ export async function storedPage({ scan, matches, turns }: Selection, limit: num
       for (const value of row) if (typeof value === 'string') characters += value.length;
       if (rows.length === limit || characters > maxPageCharacters) next = scanning.cursor();
     }
-    if (turns.due()) await turns.rest();
+    if (turns.due()) await turns.take();
   }
   return { rows, next: null };
 }

@@ -50,7 +50,7 @@ export async function sortedPage(selection: Selection, order: Order, limit: numb
   const gather = async (from: string | undefined, admits: (values: Row) => boolean, enough: number): Promise<void> => {
     const rows = scan(from);
     for (const row of rows) {
-      if (turns.due()) await turns.rest();
+      if (turns.due()) await turns.take();
       if (!matches(row)) continue;
       const values = order.terms.map(({ index }) => shortened(row[index]));
       if (!admits(values) || (worst && compare(values, worst, order) >= 0)) continue;
