@@ -28,7 +28,10 @@ export async function run(
   const { log } = terminal;
   // Until the engine runs there is nothing to commit.
   let stop = (): void => void terminal.exit(0);
-  onInterruption(() => stop());
+  onInterruption(() => {
+    terminal.progress('Committing. Ctrl+C again exits at once.');
+    stop();
+  });
   const topology = await topologyOf(invocation);
   for (const name of carry) pipelineNamed(topology, name);
   await terminal.startLogging();

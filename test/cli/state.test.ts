@@ -69,6 +69,17 @@ test('plan tells of an edit, and run carries it out', async () => {
   expect(await ok('state totals Pune --format csv')).toBe('city,count,sum,top\nPune,2,3,2\n');
 });
 
+test('an edit that cannot be replayed is refused, until it is carried', async () => {
+  const fromFile = totals.replace('topic: orders', 'file: orders.csv');
+  const { ok, run, write } = project({ 'topology.yaml': fromFile, 'orders.csv': orders });
+  await ok('run --once');
+  write('orders.csv', 'city,n\nPune,7\n');
+  write('topology.yaml', `${fromFile}      top: max(n)\n`);
+  expect(await run('plan')).toMatchObject({ status: 1, stdout: expect.stringContaining('--carry totals') });
+  await ok('run --once --carry totals');
+  expect(await ok('state totals Pune --format csv')).toBe('city,count,sum,top\nPune,3,10,7\n');
+});
+
 test('a backup brings back what reset forgot, wherever -t and --state stand', async () => {
   const { ok, run } = await afterRun();
   await ok('backup saved');
