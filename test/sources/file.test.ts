@@ -1,4 +1,14 @@
-import { appendFileSync, copyFileSync, cpSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  copyFileSync,
+  cpSync,
+  mkdirSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
@@ -212,6 +222,18 @@ describe.each(['while running', 'between runs'])('a watched file that changes %s
     expect(await news()).toEqual([expect.stringMatching(/^in.b.gz is not a whole gzip file/)]);
     expect(await news()).toEqual([]);
   });
+});
+
+test('neither a link nor the copy of a rotation under way is read as a new file', async () => {
+  const { reader, at } = await reading({ 'app.log': 'a\n' }, { file: '*.log*', watch: true });
+  symlinkSync('app.log', at('current.log'));
+  const chunks = reader.open('never');
+  expect(await reader.take(chunks)).toEqual(['a']);
+  copyFileSync(at('app.log'), at('app.log.1'));
+  utimesSync(at('app.log.1'), new Date(), new Date(Date.now() + 30_000));
+  expect(await reader.take(chunks)).toEqual([]);
+  writeFileSync(at('app.log'), 'b\n');
+  expect(await reader.take(chunks)).toEqual(['b']);
 });
 
 test('a file that is written a few bytes at a time gives each record once', async () => {

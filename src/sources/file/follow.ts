@@ -3,8 +3,8 @@ import { noRecords, type Records } from '../../formats/records.ts';
 import { sleep } from '../../system/clock.ts';
 import { Failure } from '../../system/failure.ts';
 import type { Chunk, Reading } from '../source.ts';
-import { inOrderOfName, type Sighting } from './listing.ts';
-import { locate, type OpenFile, openFile } from './locate.ts';
+import type { Sighting } from './listing.ts';
+import { locate, newcomers, type OpenFile, openFile } from './locate.ts';
 import { type FileNote, fingerprintOf, firstNote, notesIn, stillHolds } from './note.ts';
 import { Pace } from './pace.ts';
 import { type Files, failureRecord, piecesAfter } from './take.ts';
@@ -14,6 +14,8 @@ const settleMs = 10_000;
 const settleGrownMs = 300_000;
 /** Files that have gone are remembered, in case they come back. */
 const maxGoneNotes = 10_000;
+/** How long logrotate may take between the end of its copy and the truncation. */
+const copyingMs = 2000;
 const beatMs = 1000;
 
 /** Looking costs some microseconds a file, so a large folder is looked at less often. */
@@ -119,6 +121,7 @@ class Follower {
 
   private async survey(listed: Sighting[]): Promise<Task[]> {
     const { listing, watch, clock, log } = this.files;
+    const following = watch && this.reading.until === 'never';
     const notes = [...this.notes.values()];
     const located = await locate(listing, notes, listed);
     const spoken = new Set([...located.values()].map(({ path }) => path));
@@ -127,11 +130,12 @@ class Follower {
     for (const note of notes) {
       const file = located.get(note.id);
       if (file) {
+        if (note.gone) log.info(`${listing.name(file.path)} is back; what was read of it is not read again.`);
         const moved = note.gone || note.path !== file.path || note.inode !== file.inode;
         const current = moved ? this.keep({ ...note, path: file.path, inode: file.inode, gone: false }) : note;
         if (file.stamp !== note.finished) tasks.push({ file, note: current });
       } else if (note.gone) continue;
-      else if (watch && this.reading.until === 'never' && !this.doubted.has(note.id)) {
+      else if (following && !this.doubted.has(note.id)) {
         // Its writer may be in the middle of putting the same content back.
         doubted.add(note.id);
         spoken.add(note.path);
@@ -147,8 +151,9 @@ class Follower {
       this.notes.delete(id);
       this.changes.set(String(id), null);
     }
-    for (const file of inOrderOfName(listed.filter(({ path }) => !spoken.has(path))))
-      tasks.push({ file, note: undefined });
+    const unclaimed = listed.filter(({ path }) => !spoken.has(path));
+    const youngAfterMs = following ? clock.now() - copyingMs : Number.POSITIVE_INFINITY;
+    for (const file of newcomers(unclaimed, [...located.values()], youngAfterMs)) tasks.push({ file, note: undefined });
     const stamps = new Map(tasks.map(({ file }) => [file.path, file.stamp]));
     for (const [path, { stamp }] of this.resting) if (stamps.get(path) !== stamp) this.resting.delete(path);
     return tasks.filter(({ file }) => (this.resting.get(file.path)?.dueMs ?? 0) <= clock.now());

@@ -1,7 +1,7 @@
 import { type FileHandle, open } from 'node:fs/promises';
 import { dirname, parse } from 'node:path';
 import { fileAccess, type RandomAccess } from '../../formats/files/input.ts';
-import { isAbsence, type Listing, type Sighting, sightingOf } from './listing.ts';
+import { inOrderOfName, isAbsence, type Listing, type Sighting, sightingOf } from './listing.ts';
 import { type FileNote, stillHolds } from './note.ts';
 
 export interface OpenFile {
@@ -68,4 +68,19 @@ export async function locate(listing: Listing, notes: FileNote[], listed: Sighti
     lost = lost.filter((note) => !located.has(note.id));
   }
   return located;
+}
+
+/**
+ * Which of the files that no note claims are to be read, in order. A link to another is not. Nor, yet, is a young
+ * `app.log.1` beside a known `app.log`, since it may be a copy whose original is about to be truncated.
+ */
+export function newcomers(unclaimed: Sighting[], known: Sighting[], youngAfterMs: number): Sighting[] {
+  const inodes = new Set(known.map(({ inode }) => inode));
+  return inOrderOfName(unclaimed).filter(({ path, inode, modifiedMs }) => {
+    // Some file systems number no file.
+    if (inodes.has(inode) && !inode.startsWith('0:')) return false;
+    inodes.add(inode);
+    const isYoung = modifiedMs > youngAfterMs && modifiedMs < youngAfterMs + 60_000;
+    return !(isYoung && known.some((file) => path.startsWith(file.path)));
+  });
 }
