@@ -48,17 +48,8 @@ const longForm = z.strictObject({
   date: z.string().optional().describe('For a timestamp: the date of text that is only a time of day.'),
 });
 
-/** Inside braces, YAML cuts `decimal(10,2)` at its comma and makes `2)` a key. */
-function rejoinDecimal(written: unknown): unknown {
-  if (typeof written !== 'object' || written === null || !('type' in written)) return written;
-  const scale = Object.keys(written).find((key) => /^\d+\s*\)$/.test(key));
-  if (scale === undefined) return written;
-  const others = Object.entries(written).filter(([key]) => key !== scale);
-  return { ...Object.fromEntries(others), type: `${written.type},${scale}` };
-}
-
 /** One entry under `fields:`, as `name: type` or in the long form. */
-export const fieldOptions = z.preprocess(rejoinDecimal, z.union([typeText, longForm]));
+export const fieldOptions = z.union([typeText, longForm]);
 
 type LongForm = z.infer<typeof longForm>;
 type Problem = Checking['problem'];

@@ -22,6 +22,7 @@ export function planFields(
   const fields: Field[] = [];
   const doubtful: string[] = [];
   for (const [name, entry] of rejoined(entries ?? [])) {
+    if (entry.entries) entry.entries = new Map(rejoined([...entry.entries]));
     const options = read(entry, fieldOptions, entry.get('type').scalar?.text === 'json' ? 'typed' : 'text');
     const field = options === undefined ? undefined : planField(name, options, checkingAt(entry, folder));
     if (field) fields.push(field);
