@@ -7,6 +7,8 @@ import { rejectsTab } from './rejects-tab.js';
 import { rowsTab } from './rows-tab.js';
 import { stateTab } from './state-tab.js';
 
+const manyKeys = 10_000;
+
 /** One pipeline: its figures, its switch and its tabs. `poll` asks for its status at once. */
 export function openPipeline(parent, first, api, poll) {
   let pipeline = first;
@@ -28,6 +30,7 @@ export function openPipeline(parent, first, api, poll) {
     element('button', { type: 'button', role: 'tab', 'aria-controls': 'panel', click: () => show(index) }, name),
   );
   const selected = () => tabs.findIndex((button) => button.ariaSelected === 'true');
+  const isCostly = () => pipeline.window !== null || pipeline.actors > manyKeys;
   const isHalted = () => pipeline.status === 'paused' || pipeline.status === 'failed';
 
   function toggle() {
@@ -57,7 +60,7 @@ export function openPipeline(parent, first, api, poll) {
         errors[at] = message;
         say(complaint, errors.find(Boolean));
       };
-      views.push(refresher(load, onError, closed));
+      views.push(refresher(load, { onError, isCostly, closed }));
       return views[at];
     };
     say(complaint, null);

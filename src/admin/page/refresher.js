@@ -1,9 +1,9 @@
 const leastRestMs = 500;
-/** A view rests this many times as long as its last answer took, so a million keys cost weir little. */
+/** A costly view rests this many times as long as its last answer took, so a million keys cost weir little. */
 const restFactor = 10;
 
 /** Keeps one view fresh. `load(signal)` fetches and draws it; `onError` hears a message, or null after a success. */
-export function refresher(load, onError, closed) {
+export function refresher(load, { onError, isCostly, closed }) {
   let loading;
   let timer;
   let stale = false;
@@ -27,7 +27,8 @@ export function refresher(load, onError, closed) {
     }
     if (loading !== mine) return;
     loading = undefined;
-    restUntilMs = performance.now() + Math.max(leastRestMs, restFactor * (performance.now() - startMs));
+    const restMs = isCostly() ? restFactor * (performance.now() - startMs) : 0;
+    restUntilMs = performance.now() + Math.max(leastRestMs, restMs);
     if (stale) soon();
   }
 
