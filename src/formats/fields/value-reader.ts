@@ -87,6 +87,11 @@ export class ValueReader {
       const remedy = 'Point from at a value inside it, or read the field as json.';
       throw this.complaints.rejection('wrong_type', text, `is ${found}, not of type ${typeName(type)}. ${remedy}`);
     }
+    if (this.field.reading.decimal === ',' && /^-?[1-9]\d{0,2}\.\d{3}$/.test(text)) {
+      // It may be a CSV cell as it stood, or a number that the file's own decimal mark has settled already.
+      const remedy = `For a CSV file, set decimal: ',' on the source and not on the field; in JSON, quote it.`;
+      throw this.complaints.rejection('wrong_type', text, `could be ${text.replace('.', '')} or ${text}. ${remedy}`);
+    }
     // Computed doubles have 17 digits, which is too many for the short cut and too common for the long way.
     const number = this.shortCut === 'double' ? Number(text) : NaN;
     return Number.isFinite(number) ? number : this.fromText(text);
