@@ -1,11 +1,14 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { eventually } from '../support/eventually.ts';
 import { postgresUrl } from '../support/servers.ts';
 import { folderWith, runWeir, startWeir } from '../support/weir.ts';
 import { freshName } from './harness.ts';
 import { duckdb, postgres } from './readers.ts';
+
+// Each of these starts weir several times.
+vi.setConfig({ testTimeout: 240_000 });
 
 const sql = (query: string) => postgres(postgresUrl ?? '', query);
 
