@@ -15,7 +15,7 @@ async function query(text: string): Promise<Rows> {
   return (await client.query(text).finally(() => client.end())).rows;
 }
 
-test.for(ways(postgresUrl))('meetup, $way', async ({ restart, real, skip }, context) => {
+test.for(ways(postgresUrl))('meetup, $way', { timeout: 240_000 }, async ({ restart, real, skip }, context) => {
   context.skip(skip);
   const project = await Project.of('meetup', real);
   const file = real ? `${dataFolder}/meetup/rsvps.jsonl` : project.path('samples/made-up-rsvps.jsonl');

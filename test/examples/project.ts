@@ -24,7 +24,7 @@ export function ways(...servers: (string | undefined)[]): (Way & { skip: boolean
   return [
     { way: 'straight through', restart: false, real: false, skip: false },
     { way: 'killed in the middle', restart: true, real: false, skip: false },
-    { way: 'on real data and servers, killed in the middle', restart: true, real: true, skip },
+    { way: 'killed, on real data and servers', restart: true, real: true, skip },
   ];
 }
 
@@ -83,11 +83,11 @@ export class Project {
     return startWeir(['run', '--port', '0', ...args], { cwd: this.folder, env: { ...this.env, ...env } });
   }
 
-  /** Runs its file into its topic, first at a pace that takes half a minute if it is to be killed on the way. */
-  async feed(total: number, restart: boolean): Promise<Ended> {
+  /** Runs its file into its topic, first slowly if it is to be killed once `pipeline` has committed some. */
+  async feed(pipeline: string, total: number, restart: boolean): Promise<Ended> {
     if (restart) {
-      const weir = this.start({ RATE: `${total / 30}/s` });
-      const fed = await recordsRead(weir, 'feed', total / 20);
+      const weir = this.start({ RATE: `${total / 100}/s` });
+      const fed = await recordsRead(weir, pipeline, 2);
       await weir.kill();
       expect(fed).toBeLessThan(total);
     }

@@ -2,12 +2,12 @@ import { expect, test } from 'vitest';
 import { dataFolder } from '../support/data.ts';
 import { Project, sql, ways } from './project.ts';
 
-test.for(ways())('rainfall, $way', async ({ restart, real, skip }, context) => {
+test.for(ways())('rainfall, $way', { timeout: 240_000 }, async ({ restart, real, skip }, context) => {
   context.skip(skip);
   const project = await Project.of('rainfall', real);
   const file = real ? `${dataFolder}/rainfall/rainfall-1901-2015.csv` : project.path('samples/made-up-rainfall.csv');
   if (real) project.env.RAINFALL_FILE = file;
-  const { stdout } = await project.feed(real ? 4116 : 120, restart);
+  const { stdout } = await project.feed('rainfall', real ? 4116 : 120, restart);
 
   const expected = await sql(`
     select division, count(*) as count, min(annual) min_annual_rainfall, max(annual) max_annual_rainfall, avg(annual) mean

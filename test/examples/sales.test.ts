@@ -5,7 +5,7 @@ import { dataFolder } from '../support/data.ts';
 import { eventually } from '../support/eventually.ts';
 import { Project, recordsRead, sql, ways } from './project.ts';
 
-test.for(ways())('sales, $way', async ({ restart, real, skip }, context) => {
+test.for(ways())('sales, $way', { timeout: 240_000 }, async ({ restart, real, skip }, context) => {
   context.skip(skip);
   const project = await Project.of('sales', real);
   const file = project.path(real ? 'orders.jsonl' : 'samples/made-up-orders.jsonl');
@@ -14,7 +14,7 @@ test.for(ways())('sales, $way', async ({ restart, real, skip }, context) => {
     await sql(`copy (select InvoiceNo order_id, Description product, Quantity quantity, UnitPrice price
       from read_csv('${dataFolder}/retail/online-retail-2010-12.csv', types = {InvoiceNo: 'varchar'})) to '${file}'`);
   }
-  const { stdout } = await project.feed(real ? 42_481 : 40, restart);
+  const { stdout } = await project.feed('running_total', real ? 42_481 : 40, restart);
 
   const orders = `select order_id::varchar order_id, product, quantity, quantity * price::decimal(10,2) total from '${file}'`;
   const written = `select order_id, product, quantity, total from '${project.path('out/orders/*.parquet')}'`;

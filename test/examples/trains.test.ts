@@ -12,13 +12,13 @@ async function unzipped(file: string): Promise<Buffer> {
   return buffer(await promisify<yauzl.Entry, NodeJS.ReadableStream>(zip.openReadStream.bind(zip))(entry));
 }
 
-test.for(ways())('trains, $way', { timeout: 150_000 }, async ({ restart, real, skip }, context) => {
+test.for(ways())('trains, $way', { timeout: 240_000 }, async ({ restart, real, skip }, context) => {
   context.skip(skip);
   const project = await Project.of('trains', real);
   const csv = real ? `${dataFolder}/trains/Train_details_22122017.csv` : project.path('timetable.csv');
   if (real) Object.assign(project.env, { TIMETABLE_FILE: csv, MIN_TRAINS: '15' });
   else writeFileSync(csv, await unzipped(project.path('samples/made-up-timetable.zip')));
-  const { stdout } = await project.feed(real ? 186_124 : 144, restart);
+  const { stdout } = await project.feed('stations', real ? 186_124 : 144, restart);
 
   const seconds = (column: string) =>
     `epoch(try_cast('2017-12-22 ' || coalesce("${column}", '00:00:00') as timestamp))::bigint`;

@@ -9,7 +9,7 @@ import { countsOf, Project, recordsRead, sql, ways } from './project.ts';
 
 const key = 'key-that-must-show-nowhere';
 
-test.for(ways(mongoUrl))('weather, $way', { timeout: 90_000 }, async ({ restart, real, skip }, context) => {
+test.for(ways(mongoUrl))('weather, $way', { timeout: 240_000 }, async ({ restart, real, skip }, context) => {
   context.skip(skip);
   const project = await Project.of('weather', real);
   const file = real ? `${dataFolder}/weather/series-3-cities.jsonl` : project.path('samples/made-up-weather.jsonl');
