@@ -24,9 +24,16 @@ test.for(ways())('trains, $way', { timeout: 240_000 }, async ({ restart, real, s
     `epoch(try_cast('2017-12-22 ' || coalesce("${column}", '00:00:00') as timestamp))::bigint`;
   const stops = `select "Station Code" station, ${seconds('Arrival time')} arrival, ${seconds('Departure Time')} departure
     from read_csv('${csv}', all_varchar = true, nullstr = 'NA')`;
+  // A stop raises the count from the first window that holds it, and lowers it after the last.
   const expected = await sql(`
-    select (arrival // 10 - back) * 10 as start, station, count(*) as count from (${stops}), range(120) windows(back)
-    where departure > arrival group by 1, 2 having count(*) >= ${real ? 15 : 1} order by 1, 2`);
+    with changes as (
+      select station, (arrival // 10 + shift) * 10 as start, sum(change) change
+      from (${stops}), (values (-119, 1), (1, -1)) edges(shift, change) where departure > arrival group by 1, 2),
+    stretches as (
+      select station, start, lead(start) over in_order as next, sum(change) over in_order as count
+      from changes window in_order as (partition by station order by start))
+    select unnest(range(start, next, 10)) as start, station, count from stretches
+    where count >= ${real ? 15 : 1} order by 1, 2`);
   const written = `select epoch(window_start)::bigint as start, station_code station, count from '${project.path('out/stations.csv')}'`;
   expect(expected.length).toBeGreaterThan(1000);
   expect(await sql(written)).toEqual(expected);
