@@ -37,6 +37,15 @@ export interface Post<Message> {
   /** Roughly what the messages take in memory. */
   readonly bytes: number;
   deliver(turn: Turn, actor: Actor, message: Message): Mark[];
+  /** For posts whose messages add up in any order, so that they can be folded on several threads. */
+  readonly sharing?: Sharing<Message>;
+}
+
+export interface Sharing<Message> {
+  /** What its messages refer to, fit for `postMessage`. */
+  contents(): unknown;
+  /** Adds a message of another post, whose `contents` are given, to one of this post's. */
+  absorb(own: Message, other: Message, contents: unknown): void;
 }
 
 /** Windows that start in [`fromMs`, `toMs`) and end after `endsAfterMs`. */

@@ -47,6 +47,10 @@ class AggregatePost implements Post<number> {
     return this.partials.bytes;
   }
 
+  get sharing(): Partials {
+    return this.partials;
+  }
+
   open(): number {
     return this.partials.open();
   }

@@ -1,14 +1,20 @@
 import type { Transaction } from '../src/store/store.ts';
 import type { Bytes } from '../src/values/key.ts';
 import type { Row, Value } from '../src/values/value.ts';
+import type { Sharing } from './actor.ts';
 import type { Cell, Order } from './aggregates/aggregator.ts';
 import { addMembers } from './members.ts';
 import type { Tally } from './tally.ts';
 
 const memberBytes = 200;
 
+interface Contents {
+  cells: Cell[];
+  values: Map<number, Set<Value>>[];
+}
+
 /** The partial aggregates of one batch, all in one flat array. Each is known by where its cells start. */
-export class Partials {
+export class Partials implements Sharing<number> {
   bytes = 0;
   private readonly cells: Cell[] = [];
   /** For each `count(distinct)`, by partial: the values of this batch. */
@@ -33,14 +39,30 @@ export class Partials {
   private addDistinct(partial: number, values: Row, at: number): void {
     this.tally.distincts.forEach(({ input, filterInput }, index) => {
       const value = values[at + input];
-      if (value === null || (filterInput !== null && values[at + filterInput] !== true)) return;
-      let seen = this.values[index].get(partial);
-      if (!seen) {
-        seen = new Set();
-        this.values[index].set(partial, seen);
-      }
-      if (seen.size < seen.add(value).size) this.bytes += memberBytes + (typeof value === 'string' ? value.length : 0);
+      if (value !== null && (filterInput === null || values[at + filterInput] === true))
+        this.see(index, partial, value);
     });
+  }
+
+  private see(distinct: number, partial: number, value: Value): void {
+    let seen = this.values[distinct].get(partial);
+    if (!seen) {
+      seen = new Set();
+      this.values[distinct].set(partial, seen);
+    }
+    if (seen.size < seen.add(value).size) this.bytes += memberBytes + (typeof value === 'string' ? value.length : 0);
+  }
+
+  contents(): Contents {
+    return { cells: this.cells, values: this.values };
+  }
+
+  absorb(own: number, other: number, contents: unknown): void {
+    const { cells, values } = contents as Contents;
+    this.tally.merge(this.cells, cells, other, own);
+    for (let index = 0; index < values.length; index++) {
+      for (const value of values[index].get(other) ?? []) this.see(index, own, value);
+    }
   }
 
   /** Adds a partial to `cells`, whose distinct members are stored under `owner`. */

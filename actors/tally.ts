@@ -82,8 +82,8 @@ export class Tally {
     return known >= 0 ? known : this.inputs.push(expression) - 1;
   }
 
-  merge(cells: Cell[], from: readonly Cell[], fromAt: number): Cell[] {
-    for (const { aggregator, cell } of this.parts) aggregator.merge(cells, cell, from, fromAt + cell);
+  merge(cells: Cell[], from: readonly Cell[], fromAt: number, at = 0): Cell[] {
+    for (const { aggregator, cell } of this.parts) aggregator.merge(cells, at + cell, from, fromAt + cell);
     return cells;
   }
 

@@ -1,5 +1,5 @@
 import type { Row } from '../../src/values/value.ts';
-import type { Actor, Mark, Post, Turn } from '../actor.ts';
+import type { Actor, Mark, Post, Sharing, Turn } from '../actor.ts';
 import type { Order } from '../aggregates/aggregator.ts';
 import { Partials } from '../partials.ts';
 import type { Tally } from '../tally.ts';
@@ -16,7 +16,8 @@ const messageBytes = 200;
 // A pane becomes two entries in the store, and those wait in memory for the commit.
 const paneBytes = 200;
 
-export class PanePost implements Post<PaneMessage> {
+export class PanePost implements Post<PaneMessage>, Sharing<PaneMessage> {
+  readonly sharing = this;
   private readonly partials: Partials;
   private ownBytes = 0;
 
@@ -37,14 +38,25 @@ export class PanePost implements Post<PaneMessage> {
   }
 
   add(message: PaneMessage, values: Row, at: number, order: Order): void {
-    const pane = this.keeper.paneOf(order.timeMs);
+    this.partials.add(this.partialFor(message, this.keeper.paneOf(order.timeMs)), values, at, order);
+  }
+
+  contents(): unknown {
+    return this.partials.contents();
+  }
+
+  absorb(own: PaneMessage, other: PaneMessage, contents: unknown): void {
+    for (const [pane, partial] of other) this.partials.absorb(this.partialFor(own, pane), partial, contents);
+  }
+
+  private partialFor(message: PaneMessage, pane: number): number {
     let partial = message.get(pane);
     if (partial === undefined) {
       partial = this.partials.open();
       message.set(pane, partial);
       this.ownBytes += paneBytes;
     }
-    this.partials.add(partial, values, at, order);
+    return partial;
   }
 
   deliver(turn: Turn, actor: Actor, message: PaneMessage): Mark[] {

@@ -60,6 +60,11 @@ export function createProgram(terminal: Terminal, end: (status: number) => void)
     .option('--port <number>', "the admin port, in place of the topology's; 0 picks a free one", wholeNumber(0, 65_535))
     .option('--once', 'handle the input there is now, deliver it and exit; serves no API unless --port is given')
     .option('--drain', 'with --once: also close the windows that are still open')
+    .option(
+      '--threads <number>',
+      'fold a backlog on this many more threads (default: the spare cores, from 2 to 4)',
+      wholeNumber(0, 64),
+    )
     .addOption(carryOption());
 
   command('check', async () => (await import('./check.ts')).check).description(

@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import type { Engine } from '../engine/engine.ts';
 import { startEngine } from '../engine/start.ts';
 import { openStore } from '../store/lmdb-store.ts';
@@ -14,6 +15,7 @@ interface RunOptions {
   once?: boolean;
   drain?: boolean;
   carry?: string[];
+  threads?: number;
 }
 
 /** A smaller lag is the ordinary ebb and flow of a stream. */
@@ -21,7 +23,7 @@ const backlogRecords = 10_000;
 
 export async function run(
   invocation: Invocation,
-  { port, once = false, drain = false, carry = [] }: RunOptions,
+  { port, once = false, drain = false, carry = [], threads: spareThreads = defaultThreads() }: RunOptions,
 ): Promise<number> {
   if (drain && !once) throw new UsageFailure('--drain closes windows at the end of the input, so it needs --once.');
   const { terminal } = invocation;
@@ -50,7 +52,19 @@ export async function run(
     closers.push(() => topics.close());
     const serving = !once || port !== undefined ? await import('../admin/server.ts') : undefined;
     const { pipelines, name } = topology;
-    const engine = await startEngine({ pipelines, name, store, topics, clock, log, print, once, drain, carry });
+    const engine = await startEngine({
+      pipelines,
+      name,
+      store,
+      topics,
+      clock,
+      log,
+      print,
+      once,
+      drain,
+      carry,
+      spareThreads,
+    });
     closers.push(() => engine.stop());
     let stopped = false;
     const stopping = new Promise<void>((resolve) => {
@@ -76,6 +90,12 @@ export async function run(
   } finally {
     for (const close of closers.reverse()) await close();
   }
+}
+
+/** One thread only moves the work and adds a copy, so it takes three cores to gain. */
+function defaultThreads(): number {
+  const spare = Math.min(availableParallelism() - 1, 4);
+  return spare >= 2 ? spare : 0;
 }
 
 /** While one pipeline is left, the API can show why the others failed, and resume them. */

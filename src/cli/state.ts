@@ -23,8 +23,8 @@ export async function printState(
 ): Promise<void> {
   const topology = await topologyOf(invocation, { offline: true });
   const pipeline = pipelineNamed(topology, name);
-  const query = queryOf(pipeline, key, options);
   await withSnapshot(topology.stateFolder, pipeline, async (snapshot) => {
+    const query = queryOf(snapshot.plan, key, options);
     if (key.length > 0 && [...firstRows(snapshot.rows({ key: query.key }), 1)].length === 0) {
       throw new Failure(`${name} has no key "${key.join('", "')}". To see its keys: weir state ${name} --limit 20`);
     }

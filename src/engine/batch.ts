@@ -32,7 +32,7 @@ export class Batch implements Turn {
   readonly directory: Directory;
   readonly output: Output;
   readonly rejects: Reject[] = [];
-  readonly breath = new Breath();
+  readonly breath: Breath;
   /** Set by a step that left work for the next commit. */
   unfinished = false;
   private sequenced: { row: Row; sequence: number }[] = [];
@@ -43,6 +43,7 @@ export class Batch implements Turn {
   ) {
     this.build = build;
     this.outlets = outlets;
+    this.breath = new Breath(build.clock);
     this.memory = build.memory(transaction);
     this.ledger = ledgerOf(this.memory);
     this.counters = countersOf(transaction, build.plan.name);

@@ -8,9 +8,11 @@ import { layout } from '../store/layout.ts';
 import type { Transaction, View } from '../store/store.ts';
 import type { Clock } from '../system/clock.ts';
 import type { Pipeline } from '../topology/plan.ts';
-import type { Column, Type } from '../values/value.ts';
+import type { Column, Row, Type } from '../values/value.ts';
 import type { Generation } from './catalog.ts';
 import { callsOf, signatureOf, tableFingerprint } from './meaning.ts';
+
+export const noRows: Row[] = [];
 
 /** A pipeline, compiled, and bound to one generation of stored state. */
 export class Build {
@@ -18,13 +20,13 @@ export class Build {
   readonly keyTypes: Type[];
   /** Of the rows that go into `then`. */
   readonly emitted: readonly Column[];
-  /** Runs `then`; null if there is none. */
-  readonly finish: Projection | null;
   readonly tableFingerprint: string;
   /** Whether each window is emitted once, when it closes. */
   readonly final: boolean;
   readonly keepMs: number;
   private readonly prefix: string;
+  private readonly lastSteps: Projection | null;
+  private readonly values: Row = [null];
 
   constructor(
     readonly plan: Pipeline,
@@ -43,11 +45,22 @@ export class Build {
     this.emitted =
       work.kind === 'actor' ? work.plan.columns : (this.behaviour?.columns ?? columnsAfter(plan.steps, plan.fields));
     const names = columns.map(({ name }) => name);
-    this.finish = then.length > 0 ? compileProjection(this.emitted, then, names, now) : null;
+    this.lastSteps = then.length > 0 ? compileProjection(this.emitted, then, names, now) : null;
     this.tableFingerprint = tableFingerprint(plan, generation.id, slots);
     this.final = work.kind === 'aggregate' && work.emit === 'final';
     this.keepMs = (work.kind === 'aggregate' ? work.window?.keepMs : undefined) ?? Infinity;
     this.prefix = layout.generation(generation.id);
+  }
+
+  /** What `then` makes of a row. May throw a `Rejection`. */
+  finish(row: Row): Row[] {
+    if (!this.lastSteps) return [row];
+    const count = this.lastSteps(row, this.values);
+    if (count === 0) return noRows;
+    const width = this.plan.columns.length;
+    const rows: Row[] = [];
+    for (let index = 0; index < count; index++) rows.push(this.values.slice(index * width, (index + 1) * width));
+    return rows;
   }
 
   view(whole: View): View {

@@ -67,7 +67,7 @@ export class Committer {
         this.advance(batch, delta, moment);
         await fireTimers(batch, moment.timersMs);
         if (moment.emitting) await this.emit(batch, moment);
-      } else if (!delta.isEmpty) {
+      } else if (delta.moved) {
         throw new Error('Records were read while a table was being filled');
       }
       return this.record(batch, delta, moment);

@@ -1,4 +1,5 @@
 import type { Post } from '../../actors/actor.ts';
+import type { Breath } from '../system/breath.ts';
 import { type Bytes, encodeKey } from '../values/key.ts';
 import type { Reject } from '../values/reject.ts';
 import { valueBytes } from '../values/size.ts';
@@ -8,6 +9,15 @@ export interface Envelope {
   address: Bytes;
   key: Row;
   message: unknown;
+}
+
+/** What another thread has folded, fit for `postMessage`. */
+export interface SharedDelta {
+  messages: Map<Value, unknown>;
+  compositeKeys: Map<Value, Row>;
+  contents: unknown;
+  rejects: Reject[];
+  skipped: number;
 }
 
 const keyBytes = 100;
@@ -39,8 +49,27 @@ export class Delta {
     return !this.moved && this.records + this.lost + this.sourceFailures + this.notes.size === 0;
   }
 
+  get allBytes(): number {
+    return this.bytes + (this.post?.bytes ?? 0);
+  }
+
   get isFull(): boolean {
-    return this.bytes + (this.post?.bytes ?? 0) >= maxBytes;
+    return this.allBytes >= maxBytes;
+  }
+
+  share(): SharedDelta {
+    const { messages, compositeKeys, rejects, skipped } = this;
+    return { messages, compositeKeys, rejects, skipped, contents: this.post?.sharing?.contents() };
+  }
+
+  async absorb({ messages, compositeKeys, rejects, skipped, contents }: SharedDelta, breath: Breath): Promise<void> {
+    for (const [id, message] of messages) {
+      this.post?.sharing?.absorb(this.messages.get(id) ?? this.open(id), message, contents);
+      if (breath.due()) await breath.take();
+    }
+    for (const [address, key] of compositeKeys) this.compositeKeys.set(address, key);
+    for (const reject of rejects) this.rejects.push(reject);
+    this.skipped += skipped;
   }
 
   /** The key lies in `values` from `at`. */

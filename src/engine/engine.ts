@@ -103,8 +103,8 @@ export interface Snapshot {
   readonly positions: { partition: number; offset: number }[];
   /** Of `rows`: the result after `then`, or for `actor:` the key and its state. None if the pipeline keeps no state. */
   readonly columns: readonly Column[];
-  /** During a rebuild this and `columns` are still those from before the edit. */
-  readonly key: readonly Column[];
+  /** What the state is read through. Until a rebuild has ended, that is the pipeline from before the edit. */
+  readonly plan: Pipeline;
   /** In order of window, then key. */
   rows(query?: Query): Scan;
   /**

@@ -45,6 +45,7 @@ export class Outbox {
     pipeline: string,
     readonly id: string,
     readonly mode: 'append' | 'table',
+    private readonly maxRows = maxOutboxRows,
   ) {
     this.recordKey = layout.sink(pipeline, id);
     this.labelPrefix = layout.labels(pipeline, id);
@@ -64,7 +65,7 @@ export class Outbox {
 
   isFull(view: View): boolean {
     const { rows, bytes } = this.record(view);
-    return rows >= maxOutboxRows || bytes >= maxOutboxBytes;
+    return rows >= this.maxRows || bytes >= maxOutboxBytes;
   }
 
   add(transaction: Transaction, parcel: Parcel, columns: readonly Column[], atMs: number): void {
@@ -113,11 +114,13 @@ export interface Outlet<Plan extends SinkPlan = SinkPlan> {
 }
 
 export function outletsOf({ name, sinks, rejects }: Pipeline): Outlet[] {
+  const outlet = (plan: SinkPlan, id: string, carries: Outlet['carries']): Outlet => {
+    const maxRows = plan.takes === 'parcels' ? plan.maxOutboxRows : undefined;
+    return { plan, outbox: new Outbox(name, id, plan.mode, maxRows), carries };
+  };
   return [
-    ...sinks.map((plan): Outlet => ({ plan, outbox: new Outbox(name, plan.id, plan.mode), carries: 'rows' })),
-    ...rejects.sinks.map(
-      (plan): Outlet => ({ plan, outbox: new Outbox(name, `rejects:${plan.id}`, 'append'), carries: 'rejects' }),
-    ),
+    ...sinks.map((plan) => outlet(plan, plan.id, 'rows')),
+    ...rejects.sinks.map((plan) => outlet(plan, `rejects:${plan.id}`, 'rejects')),
   ];
 }
 

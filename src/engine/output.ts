@@ -1,7 +1,7 @@
 import type { Changes } from '../../actors/actor.ts';
 import { type Reject, Rejection } from '../values/reject.ts';
 import type { Row } from '../values/value.ts';
-import type { Build } from './build.ts';
+import { type Build, noRows } from './build.ts';
 import { type Outlet, type Packer, type Packing, packerFor } from './outbox.ts';
 import { rejectOfRow } from './rejects.ts';
 
@@ -16,7 +16,6 @@ export class Output implements Changes {
   private readonly appended: Packer | undefined;
   private readonly mirrored: Packer | undefined;
   private readonly identityWidth: number;
-  private readonly values: Row = [null];
 
   constructor(
     private readonly build: Build,
@@ -51,23 +50,17 @@ export class Output implements Changes {
   }
 
   update(row: Row): void {
-    const { finish, plan, emitted } = this.build;
-    if (!finish) {
-      this.send(row);
-      return;
-    }
-    let count = 0;
+    let rows = noRows;
     try {
-      count = finish(row, this.values);
+      rows = this.build.finish(row);
     } catch (error) {
       if (!(error instanceof Rejection)) throw error;
-      this.rejects.push(rejectOfRow(error, row, emitted, this.packing.nowMs));
+      this.rejects.push(rejectOfRow(error, row, this.build.emitted, this.packing.nowMs));
       this.written++;
     }
-    const width = plan.columns.length;
-    for (let index = 0; index < count; index++) this.send(this.values.slice(index * width, (index + 1) * width));
+    for (const each of rows) this.send(each);
     // An earlier value of it may have passed. A final row has no earlier value.
-    if (count === 0 && !this.build.final) this.remove(row);
+    if (rows.length === 0 && !this.build.final) this.remove(row);
   }
 
   remove(row: Row): void {

@@ -25,6 +25,8 @@ export interface RunSetting extends Setting {
   once: boolean;
   /** With `once`: close the open windows too. */
   drain: boolean;
+  /** How many other threads each pipeline may fold a backlog on. */
+  spareThreads?: number;
 }
 
 const maxWarnings = 100;
@@ -143,7 +145,7 @@ export class PipelineHost implements RunningPipeline, Jobs {
   }
 
   async read(): Promise<void> {
-    const processor = new Processor(this.setting.store, this.build, this.outlets);
+    const processor = new Processor(this.setting.store, this.build, this.outlets, this.setting.spareThreads);
     const lastMoment = () => (this.setting.drain ? processor.drainingMoment() : processor.moment(true));
     this.seen.progress = processor.progress;
     await new Run(processor, { ...this.surroundings(), lastMoment }).toEnd();
@@ -169,6 +171,7 @@ export class PipelineHost implements RunningPipeline, Jobs {
     let records: number | undefined;
     return {
       store: this.setting.store,
+      spareThreads: this.setting.spareThreads ?? 0,
       source: open.source,
       bell,
       stop: this.stopping.signal,
@@ -194,6 +197,7 @@ export class PipelineHost implements RunningPipeline, Jobs {
         notices.committed(committed, tookMs);
         bell.ring();
       },
+      tell: (sentence) => log.info(sentence),
       warn(sentence) {
         if (seen.warnings.includes(sentence)) return;
         if (seen.warnings.length < maxWarnings) seen.warnings.push(sentence);

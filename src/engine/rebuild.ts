@@ -30,7 +30,7 @@ export async function rebuild({ old, live, next, build, outlets, around, report 
   // What had not been emitted before the edit must not be passed over in silence now.
   const closeByMs = old.final ? before.closedMs : Infinity;
   const replayed = { ...build.plan, triggerMs: null, ttlMs: null, time: { ...build.plan.time, idleMs: null } };
-  const processor = new Processor(store, new Build(replayed, next, build.clock), []);
+  const processor = new Processor(store, new Build(replayed, next, build.clock), [], around.spareThreads);
   const adjust = (moment: Moment): Moment => ({
     ...moment,
     closeByMs,
@@ -66,7 +66,7 @@ async function emitWhatIsOwed(old: Build, outlets: readonly Outlet[], store: Sto
   const appending = outlets.filter(({ outbox }) => outbox.mode === 'append');
   const processor = new Processor(store, old, appending);
   const standstill = { ...processor.moment(true), timersMs: processor.ledger.timersMs, readTimeMs: -Infinity };
-  while ((await processor.commit(standstill, 0)).unfinished);
+  while ((await processor.commit(() => standstill, 0)).unfinished);
 }
 
 function joined(old: Ledger, rebuilt: Ledger, staysFinal: boolean): Ledger {

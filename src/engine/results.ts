@@ -4,7 +4,7 @@ import type { View } from '../store/store.ts';
 import { afterPrefix, type Bytes, encodeKey, encodeKeyStart } from '../values/key.ts';
 import { Rejection } from '../values/reject.ts';
 import type { Column, Row } from '../values/value.ts';
-import type { Build } from './build.ts';
+import { type Build, noRows } from './build.ts';
 import { readCursor, writeCursor } from './cursor.ts';
 import { actorFrom } from './directory.ts';
 import type { Query, Scan } from './engine.ts';
@@ -19,17 +19,15 @@ export class Results {
   readonly columns: readonly Column[];
   private readonly keyAt: number;
   /** `then` sees what row actors emit, not their state. */
-  private readonly finish: Build['finish'];
-  private readonly values: Row = [null];
+  private readonly aggregates: boolean;
 
   constructor(
     private readonly build: Build,
     private readonly memory: View,
     private readonly ledger: Ledger,
   ) {
-    const aggregates = build.plan.work.kind === 'aggregate';
-    this.columns = aggregates ? build.plan.columns : (build.behaviour?.columns ?? []);
-    this.finish = aggregates ? build.finish : null;
+    this.aggregates = build.plan.work.kind === 'aggregate';
+    this.columns = this.aggregates ? build.plan.columns : (build.behaviour?.columns ?? []);
     this.keyAt = build.behaviour?.windows ? 2 : 0;
   }
 
@@ -48,31 +46,26 @@ export class Results {
     };
     const { key = [], filler } = query;
     const source = behaviour ? this.matching(behaviour, key, span, after) : [];
-    // The last row that has been given whole, and how many rows of the next one `then` has exploded so far.
+    const { keyAt } = this;
+    // Windows lie in order of time, so those of a partial key come among all the others.
+    const isWanted = (row: Row): boolean =>
+      keyAt === 0 || ((row[1] as number) <= endsByMs && startsWith(row, keyAt, key));
+    const finished = (row: Row): Row[] => this.finished(row);
+    // The last row that has been given whole, and how many have been given of those that `then` makes of the next.
     let done: Row | undefined;
     let given = skip;
-    const { finish, values, columns, keyAt } = this;
-    const finished = (row: Row): number => this.finished(row);
     return {
       *[Symbol.iterator]() {
         for (const row of source) {
-          if (endsByMs !== Infinity && (row[1] as number) > endsByMs) continue;
-          // Windows lie in order of time, so those of a partial key come among all the others.
-          if (keyAt > 0 && key.length > 0 && !startsWith(row, keyAt, key)) {
-            if (filler) yield filler;
-            continue;
+          const rows = isWanted(row) ? finished(row) : noRows;
+          for (let index = given; index < rows.length - 1; index++) {
+            given = index + 1;
+            yield rows[index];
           }
-          const count = finish ? finished(row) : 1;
-          const rows = count > 1 ? values.slice(0, count * columns.length) : values;
-          if (given >= count) {
-            [done, given] = [row, 0];
-            if (filler) yield filler;
-          } else
-            for (let index = given; index < count; index++) {
-              if (index + 1 === count) done = row;
-              given = index + 1 === count ? 0 : index + 1;
-              yield finish ? rows.slice(index * columns.length, (index + 1) * columns.length) : row;
-            }
+          const last = given < rows.length ? rows[rows.length - 1] : filler;
+          done = row;
+          given = 0;
+          if (last) yield last;
         }
       },
       cursor: () => writeCursor({ after: done ? this.placeOf(done) : after, skip: given }),
@@ -86,18 +79,17 @@ export class Results {
       const [row] = behaviour.windows
         ? [behaviour.windows.newest(this.memory, actor, this.ledger.expiredMs)]
         : behaviour.rows(this.memory, actor, everything);
-      if (row && !this.finish) yield { key: actor.key, row };
-      else if (row && this.finished(row) > 0) yield { key: actor.key, row: this.values.slice(0, this.columns.length) };
-      else if (filler) yield { key: actor.key, row: filler };
+      const shown = (row && this.finished(row)[0]) ?? filler;
+      if (shown) yield { key: actor.key, row: shown };
     }
   }
 
-  /** Leaves the rows in `values`. A row that `then` cannot compute is a reject when emitted, and is left out here. */
-  private finished(row: Row): number {
+  /** A row that `then` cannot compute is a reject when it is emitted, and is left out here. */
+  private finished(row: Row): Row[] {
     try {
-      return this.finish?.(row, this.values) ?? 0;
+      return this.aggregates ? this.build.finish(row) : [row];
     } catch (error) {
-      if (error instanceof Rejection) return 0;
+      if (error instanceof Rejection) return noRows;
       throw error;
     }
   }

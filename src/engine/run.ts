@@ -12,6 +12,7 @@ import { failureAt } from './rejects.ts';
 /** What a run needs from the pipeline around it. Whoever changes one of its answers rings the bell. */
 export interface Surroundings {
   store: Store;
+  spareThreads: number;
   source: Source;
   bell: Bell;
   stop: AbortSignal;
@@ -27,6 +28,7 @@ export interface Surroundings {
   /** For the last commit, once the source has ended. */
   lastMoment(): Moment;
   committed(committed: Committed, tookMs: number): void;
+  tell(sentence: string): void;
   warn(sentence: string): void;
 }
 
@@ -50,13 +52,17 @@ export class Run {
   }
 
   /** Returns whether the source ended and all its work is committed. */
-  async toEnd(): Promise<boolean> {
+  toEnd(): Promise<boolean> {
+    return this.readAndFinish().finally(() => this.processor.close());
+  }
+
+  private async readAndFinish(): Promise<boolean> {
     const { processor, around } = this;
     const { store, source, stop, bell } = around;
     const closing = new AbortController();
     const from = read(store, (view) => checkpointOf(processor.build.view(view)));
     // Work may be owed from before a restart, or to a new sink.
-    await this.commit(processor.moment(true));
+    await this.commit(true);
     const signal = AbortSignal.any([stop, closing.signal]);
     const intake = new Intake(source.read({ ...around.reading, from, signal }), bell.ring);
     try {
@@ -66,7 +72,7 @@ export class Run {
       await atMost(this.clock, closeWithinMs, intake.close());
     }
     if (!stop.aborted) this.warn(true);
-    do await this.commit(stop.aborted ? processor.moment(true) : around.lastMoment());
+    do await this.commit(true, stop.aborted ? undefined : around.lastMoment);
     while (this.last?.unfinished && (await this.waitForRoom()));
     return !stop.aborted;
   }
@@ -75,24 +81,24 @@ export class Run {
     const { processor, around, pacing, clock } = this;
     while (await this.waitForRoom()) {
       if (this.last?.unfinished) {
-        await this.commit(processor.moment(true));
+        await this.commit(true);
         continue;
       }
       const chunk = await intake.take();
       if (chunk === 'ended') return;
       if (!this.hasUnemitted()) pacing.skipTicks(clock.now());
       if (chunk) around.reading.grew(chunk.partition, chunk.end);
-      const stoppedAt = chunk && processor.add(chunk);
+      const stoppedAt = chunk && (await processor.add(chunk));
       if (stoppedAt) {
         // A file's notes speak of the whole chunk, so a part of one cannot be committed.
-        if (!chunk.records.file) await this.commit(processor.moment(true));
+        if (!chunk.records.file) await this.commit(true);
         throw failureAt(stoppedAt);
       }
       processor.delta.sourceFailures += around.takeFailures();
       const flowing = chunk !== undefined && chunk.records.count > 0;
       if (!processor.delta.isEmpty && (flowing || !pacing.isHolding)) pacing.held(clock.now());
       const waitMs = this.nextCommitMs(chunk !== undefined) - clock.now();
-      if (waitMs <= 0) await this.commit(processor.moment(clock.now() >= pacing.emitAtMs()));
+      if (waitMs <= 0) await this.commit(clock.now() >= pacing.emitAtMs());
       else if (!chunk && !intake.hasAnswer) await around.bell.wait(waitMs, around.stop);
     }
   }
@@ -102,7 +108,7 @@ export class Run {
     const { processor, around } = this;
     while (!around.stop.aborted && (around.isHeldBack() || around.isPaused())) {
       if (processor.delta.isEmpty) await around.bell.wait(Infinity, around.stop);
-      else await this.commit(processor.moment(true));
+      else await this.commit(true);
     }
     return !around.stop.aborted;
   }
@@ -128,19 +134,22 @@ export class Run {
     return Math.min(tickMs, timerMs, Math.max(Math.min(silenceMs, idleMs), pacing.restUntilMs(restWhileIdleMs)));
   }
 
-  private async commit(moment: Moment): Promise<void> {
+  private async commit(emitting: boolean, moment = (): Moment => this.processor.moment(emitting)): Promise<void> {
     const { processor, around, clock } = this;
-    const startMs = performance.now();
-    const isTick = moment.emitting && clock.now() >= this.pacing.emitAtMs();
+    const startMs = clock.now();
+    const exactStartMs = performance.now();
+    const isTick = emitting && startMs >= this.pacing.emitAtMs();
     processor.delta.sourceFailures += around.takeFailures();
-    this.last = await processor.commit(around.adjust(moment), around.maxWatched());
-    const tookMs = performance.now() - startMs;
-    this.pacing.committed(isTick, tookMs, clock.now());
+    const hadThreads = processor.busyThreads > 0;
+    this.last = await processor.commit(() => around.adjust(moment()), around.maxWatched());
+    this.pacing.committed(isTick, clock.now() - startMs, clock.now());
     this.warn(false);
-    around.committed(this.last, tookMs);
+    if (!hadThreads && processor.busyThreads > 0)
+      around.tell(`folding the backlog on ${processor.busyThreads} more threads`);
+    around.committed(this.last, performance.now() - exactStartMs);
   }
 
   private warn(atEnd: boolean): void {
-    for (const sentence of this.processor.fold.decoder.takeWarnings(atEnd)) this.around.warn(sentence);
+    for (const sentence of this.processor.takeWarnings(atEnd)) this.around.warn(sentence);
   }
 }

@@ -18,7 +18,7 @@ export function snapshotOf(held: HeldView, build: Build): Snapshot {
     batch: countersOf(held, build.plan.name).batch,
     positions: Array.from(offsetsOf(ledger), ([partition, offset]) => ({ partition, offset })),
     columns: results.columns,
-    key: build.plan.key,
+    plan: build.plan,
     rows: (query) => results.rows(query),
     newest: (filler) => results.newest(filler),
     rejects: (cursor) => rejectsFrom(memory, readCursor(cursor).skip),

@@ -63,7 +63,7 @@ export async function startTrackingSilence(store: Store, build: Build): Promise<
   const listSome = async (transaction: Transaction, from: Bytes): Promise<Bytes | undefined> => {
     const memory = build.memory(transaction);
     const directory = new Directory(memory, new ActorCache());
-    const breath = new Breath();
+    const breath = new Breath(build.clock);
     let left = actorsPerCommit;
     for (const { key, value } of memory.range(from, afterPrefix(part.actors))) {
       if (left-- === 0) return key;

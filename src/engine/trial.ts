@@ -52,14 +52,21 @@ export async function startTrial(pipeline: Pipeline, { log, startMs, onRows, onR
 
   async function step(records: Records, moment: () => Moment, atEnd = false): Promise<void> {
     next += records.count;
-    const stoppedAt = processor.add({ records, partition: 0, partitions: 1, next, end: next, asOfMs: clock.now() });
+    const stoppedAt = await processor.add({
+      records,
+      partition: 0,
+      partitions: 1,
+      next,
+      end: next,
+      asOfMs: clock.now(),
+    });
     for (let unfinished = true; unfinished; ) {
-      const committed = await processor.commit(moment(), onRows ? Infinity : 0);
+      const committed = await processor.commit(moment, onRows ? Infinity : 0);
       for (const reject of committed.rejects) onReject(reject);
       if (committed.watched.length > 0) await onRows?.(committed.watched);
       unfinished = committed.unfinished;
     }
-    for (const sentence of processor.fold.decoder.takeWarnings(atEnd)) log.warn(sentence);
+    for (const sentence of processor.takeWarnings(atEnd)) log.warn(sentence);
     if (stoppedAt) throw failureAt(stoppedAt);
   }
 

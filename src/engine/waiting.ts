@@ -14,9 +14,11 @@ export interface Circumstances {
   nextEndMs: number;
 }
 
+const quietAfterMs = 60_000;
+
 /** One sentence on why nothing is coming out, or null. The nearest cause comes first. */
 export function waitingFor(circumstances: Circumstances): string | null {
-  const { build, status, sourceWaiting, fullSink } = circumstances;
+  const { build, status, progress, sourceWaiting, fullSink } = circumstances;
   const { phase, error, counts, rebuild, sinks } = status;
   if (phase === 'failed') return `The pipeline has failed: ${error}`;
   if (phase === 'backing_off') return `The pipeline will try again after this error: ${error}`;
@@ -32,7 +34,12 @@ export function waitingFor(circumstances: Circumstances): string | null {
   if (rejected > 0 && rejected + counts.skipped >= counts.records) {
     return 'Every record so far was rejected; the rejects say why.';
   }
-  return openWindows(circumstances);
+  const isRead = status.lag === 0 && progress?.caughtUp && status.partitions.length > 0;
+  const isQuiet = isRead && progress.partitions.every(({ heardAtMs }) => build.clock.now() - heardAtMs > quietAfterMs);
+  return (
+    openWindows(circumstances) ??
+    (isQuiet ? `All of ${build.plan.source.label} has been read; it waits for more.` : null)
+  );
 }
 
 function openWindows({ build, status, progress, nextEndMs }: Circumstances): string | null {

@@ -93,6 +93,8 @@ export interface ParcelSinkPlan extends SinkDescription {
   takes: 'parcels';
   /** Parcels wait until the oldest is this old (or the outbox is full, or the run ends), then come as one delivery. */
   gatherMs?: number;
+  /** How many rows may wait before the pipeline stops reading, if not the usual million. */
+  maxOutboxRows?: number;
   open(context: SinkContext): Promise<ParcelWriter>;
 }
 

@@ -1,4 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
+import { type Clock, systemClock } from './clock.ts';
 
 const longestHoldMs = 10;
 const stepsPerLook = 64;
@@ -6,18 +7,22 @@ const stepsPerLook = 64;
 /** Keeps long synchronous work from holding up the API: `if (breath.due()) await breath.take()`. */
 export class Breath {
   private steps = 0;
-  private sinceMs = performance.now();
+  private sinceMs: number;
+
+  constructor(private readonly clock: Clock = systemClock) {
+    this.sinceMs = clock.now();
+  }
 
   /** `steps` weighs the work done since the last call, so that the time is seldom read. */
   due(steps = 1): boolean {
     this.steps += steps;
     if (this.steps < stepsPerLook) return false;
     this.steps = 0;
-    return performance.now() - this.sinceMs > longestHoldMs;
+    return this.clock.now() - this.sinceMs > longestHoldMs;
   }
 
   async take(): Promise<void> {
     await setImmediate();
-    this.sinceMs = performance.now();
+    this.sinceMs = this.clock.now();
   }
 }

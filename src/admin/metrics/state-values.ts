@@ -15,9 +15,10 @@ const maxLeftOutKeys = 50_000;
 
 /** The numbers of a pipeline's first keys. What it reads is bounded, however many there are. */
 export async function readStateValues(pipeline: RunningPipeline, redact: Redact, turns: Turns): Promise<StateValues> {
-  const { key: keyColumns, maxMetricKeys } = pipeline.plan;
+  const { maxMetricKeys } = pipeline.plan;
   const { actors } = pipeline.status();
   const snapshot = pipeline.snapshot();
+  const keyColumns = snapshot.plan.key;
   try {
     const numeric = snapshot.columns
       .map((column, index) => ({ ...column, index }))

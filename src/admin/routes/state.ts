@@ -48,11 +48,10 @@ export function stateRoutes(engine: Engine, redact: Redact): Route[] {
 
   function state(call: Call<z.output<typeof stateQuery>>): Promise<void> {
     const pipeline = pipelineNamed(engine, call.name);
-    const { plan } = pipeline;
     const { search, newest, format } = call.query;
-    const range = rangeOf(call, plan);
     return withSnapshot(pipeline, async (snapshot) => {
-      const { batch, positions, columns } = snapshot;
+      const { batch, positions, columns, plan } = snapshot;
+      const range = rangeOf(call, plan);
       const turns = new Turns(call.signal);
       if (range.key) await requireKey(range.key, plan, snapshot, turns);
       const found = search ? keySearch(search, plan, columns) : () => true;
