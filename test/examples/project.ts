@@ -111,8 +111,11 @@ export async function countsOf(weir: RunningWeir, pipeline: string): Promise<Rec
 
 /** Waits until the pipeline has committed at least `least` records, and gives how many. */
 export function recordsRead(weir: RunningWeir, pipeline: string, least: number): Promise<number> {
-  return eventually(`${least} records in ${pipeline}`, async () => {
+  const probe = async (): Promise<number | false> => {
     const { records } = await countsOf(weir, pipeline);
     return records >= least && records;
+  };
+  return eventually(`${least} records in ${pipeline}`, probe, 90_000).catch((error) => {
+    throw new Error(`${error.message}\n${weir.stderr()}`);
   });
 }

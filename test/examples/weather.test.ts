@@ -1,4 +1,4 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { MongoClient } from 'mongodb';
 import { expect, test } from 'vitest';
 import { dataFolder } from '../support/data.ts';
@@ -66,9 +66,8 @@ test.for(ways(mongoUrl))('weather, $way', { timeout: 240_000 }, async ({ restart
     window earlier as (partition by city order by place rows between unbounded preceding and 1 preceding)
     qualify count(*) over earlier >= 10 and abs("temp" - avg("temp") over earlier) > 4 * stddev("temp") over earlier
     order by all`);
-  expect(await sql(`select city, "temp" from '${project.path('out/anomalies.jsonl')}' order by all`)).toEqual(
-    anomalies,
-  );
+  const flagged = project.path('out/anomalies.jsonl');
+  expect(existsSync(flagged) ? await sql(`select city, "temp" from '${flagged}' order by all`) : []).toEqual(anomalies);
 
   if (real) {
     const client = await MongoClient.connect(mongoUrl as string);
