@@ -6,7 +6,8 @@ import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import { withKafka } from './support/kafka.mjs';
 import { measure, printMeasures } from './support/measure.mjs';
-import { checkTotals, rainfallRows, repeated, rowsOrigin } from './support/rainfall-rows.mjs';
+import { rainfallRows, repeated, rowsOrigin } from './support/rainfall-rows.mjs';
+import { checkResult, cycled, totalsOf } from './support/totals.mjs';
 
 const fullCount = 10_000_000;
 const maxCpuShare = 0.25;
@@ -54,7 +55,10 @@ const measures = await withKafka(async ({ brokers, load }) => {
   const plain = await measure(process.execPath, [pathOf('support/plain-consumer.mjs'), brokers, topic, `${count}`]);
   return { 'plain kafkajs': plain, weir: await runWeir(brokers, topic) };
 });
-for (const [who, { stdout }] of Object.entries(measures)) checkTotals(who, JSON.parse(stdout), rows, count);
+const expected = totalsOf(cycled(rows, count));
+for (const [who, { stdout }] of Object.entries(measures)) {
+  checkResult(who, new Map(JSON.parse(stdout).map((row) => [row.division, row])), expected);
+}
 printMeasures(measures);
 
 const share = measures.weir.cpuSeconds / measures['plain kafkajs'].cpuSeconds;

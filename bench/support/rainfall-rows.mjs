@@ -3,11 +3,11 @@ import { join } from 'node:path';
 
 const months = ['jan', 'feb', 'mar', 'apr', 'may', 'jun', 'jul', 'aug', 'sep', 'oct', 'nov', 'dec'];
 const measures = [...months, 'annual', 'jan_feb', 'mar_may', 'jun_sep', 'oct_dec'];
-const dataFolder = process.env.WEIR_TEST_DATA;
+export const dataFolder = process.env.WEIR_TEST_DATA;
 
 export const rowsOrigin = dataFolder ? 'the published rainfall rows' : 'made-up rainfall rows';
 
-function seededRandom() {
+export function seededRandom() {
   let state = 1;
   return () => {
     state = (state * 48271) % 2147483647;
@@ -36,7 +36,7 @@ export function rainfallRows() {
     .map(([division, year, ...cells]) => {
       const numbers = measures.map((name, index) => `"${name}": ${float(cells[index])}`);
       const line = `{"division": ${JSON.stringify(division)}, "year": ${year}, ${numbers.join(', ')}}\n`;
-      return { division, annual: JSON.parse(line).annual, line, order: random() };
+      return { key: division, value: JSON.parse(line).annual, line, order: random() };
     })
     .sort((a, b) => a.order - b.order);
 }
@@ -46,25 +46,4 @@ export function* repeated(rows, count) {
   const linesOf = (some) => Buffer.from(some.map(({ line }) => line).join(''));
   const all = linesOf(rows);
   for (let left = count; left > 0; left -= rows.length) yield left >= rows.length ? all : linesOf(rows.slice(0, left));
-}
-
-/** Throws unless `result` is count, min, max and mean of annual, by division, over `repeated(rows, count)`. */
-export function checkTotals(who, result, rows, count) {
-  const weighted = rows.map((row, index) => ({ ...row, times: Math.ceil((count - index) / rows.length) }));
-  const sent = weighted.filter(({ times }) => times > 0);
-  const divisions = new Set(sent.map(({ division }) => division));
-  if (result.length !== divisions.size) throw new Error(`${who} gave ${result.length} rows, not ${divisions.size}`);
-  const total = (some, of) => some.reduce((sum, row) => sum + of(row) * row.times, 0);
-  for (const division of divisions) {
-    const own = sent.filter((row) => row.division === division);
-    const known = own.filter(({ annual }) => annual !== null);
-    const annuals = known.map(({ annual }) => annual);
-    const mean = total(known, ({ annual }) => annual) / total(known, () => 1);
-    const want = { count: total(own, () => 1), min: Math.min(...annuals), max: Math.max(...annuals), mean };
-    const got = result.find((row) => row.division === division);
-    const exact = ['count', 'min', 'max'].every((name) => got?.[name] === want[name]);
-    if (!(exact && Math.abs(got.mean / mean - 1) < 1e-9)) {
-      throw new Error(`${who} gave ${JSON.stringify(got)} for ${division}, not ${JSON.stringify(want)}`);
-    }
-  }
 }

@@ -1,0 +1,44 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export const weirCommand = fileURLToPath(new URL('../../dist/src/cli/main.js', import.meta.url));
+
+const totals = ({ key, value }) => `
+    fields:
+      name: { type: string, from: ${key} }
+      value: { type: double, from: ${value} }
+    key: name
+    aggregate:
+      count: count(*)
+      min: min(value)
+      max: max(value)
+      mean: avg(value)
+`;
+
+const busyStations = `
+    fields:
+      station_code: string
+      arrival: timestamp
+    key: station_code
+    time: { field: arrival, delay: 1m }
+    window: { size: 20m, every: 10s }
+    aggregate:
+      count: count(*)
+    emit: final
+    then:
+      - where: count >= 10
+    to:
+      - file: rows.jsonl
+`;
+
+/** Writes a job as weir's users would, as the pipeline `job`. */
+export function writeTopology(folder, job) {
+  const text = `name: ${job.name}
+admin: { port: 0 }
+kafka: { brokers: "${job.brokers}" }
+pipelines:
+  job:
+    from: { topic: ${job.topic} }${job.windows ? busyStations : totals(job)}`;
+  writeFileSync(join(folder, 'topology.yaml'), text);
+}
