@@ -1,4 +1,5 @@
 import { availableParallelism } from 'node:os';
+import { setFlagsFromString } from 'node:v8';
 import type { Engine } from '../engine/engine.ts';
 import { startEngine } from '../engine/start.ts';
 import { openStore } from '../store/lmdb-store.ts';
@@ -26,6 +27,8 @@ export async function run(
   { port, once = false, drain = false, carry = [], threads: spareThreads = defaultThreads() }: RunOptions,
 ): Promise<number> {
   if (drain && !once) throw new UsageFailure('--drain closes windows at the end of the input, so it needs --once.');
+  // On a large machine V8 would let the heap grow to four times what is alive before it collects.
+  setFlagsFromString('--heap-growing-percent=50');
   const { terminal } = invocation;
   const { log } = terminal;
   // Until the engine runs there is nothing to commit.

@@ -15,7 +15,7 @@ import { rejectOfRow } from './rejects.ts';
 
 export interface BatchSetting {
   build: Build;
-  cache: ActorCache;
+  cache: ActorCache | undefined;
   outlets: readonly Outlet[];
   /** How many emitted rows to hand back. With Infinity they are owed, as to a sink. */
   maxWatched: number;
@@ -50,7 +50,7 @@ export class Batch implements Turn {
     this.counters.batch++;
     const batch = this.ledger.round ?? this.counters.batch;
     this.packing = { transaction, counters: this.counters, batch, nowMs: build.clock.now() };
-    this.directory = new Directory(this.memory, cache);
+    this.directory = new Directory(this.memory, build.keyTypes, cache);
     this.output = new Output(build, outlets, this.packing, maxWatched, this.rejects);
   }
 

@@ -1,6 +1,7 @@
-import type { Follower, Population, Windows } from '../../actors/actor.ts';
+import type { Follower, Windows } from '../../actors/actor.ts';
 import type { Row } from '../values/value.ts';
 import type { Batch } from './batch.ts';
+import { populationOf } from './directory.ts';
 
 const panesPerCommit = 100_000;
 
@@ -54,8 +55,8 @@ async function walk(
   toMs: number,
   visit: (row: Row) => void,
 ): Promise<number> {
-  const { memory, directory, output, breath } = batch;
-  const population: Population = { memory, keyOf: (address) => directory.load(address).key };
+  const { memory, build, output, breath } = batch;
+  const population = populationOf(memory, build.keyTypes);
   let reachedMs = toMs;
   for (const { endMs, rows } of follower(population, afterMs, toMs)) {
     for (const row of rows) {

@@ -6,7 +6,7 @@ import { Batch } from './batch.ts';
 import type { Build } from './build.ts';
 import { Closing } from './closing.ts';
 import type { Delta } from './delta.ts';
-import { ActorCache, earliestMs } from './directory.ts';
+import { ActorCache, cachedActors, earliestMs } from './directory.ts';
 import { fillTables } from './fill.ts';
 import { type Ledger, type PartitionRecord, putLedger, putNotes } from './ledger.ts';
 import { merge, reportNoted } from './merge.ts';
@@ -45,7 +45,7 @@ export interface Committed {
 
 /** Commits the batches of one pipeline. After an error it must be dropped, since its caches may be ahead of the store. */
 export class Committer {
-  private readonly cache = new ActorCache();
+  private cache = new ActorCache();
   private closing: Closing | undefined;
 
   constructor(
@@ -58,7 +58,10 @@ export class Committer {
 
   /** The exactly-once point: state, positions, timers, rejects and emitted rows are written together or not at all. */
   commit(delta: Delta, moment: Moment, maxWatched: number): Promise<Committed> {
-    const { build, cache, outlets } = this;
+    const { build, outlets } = this;
+    // More keys than the cache holds would only push each other out of it.
+    const cache = delta.messages.size <= cachedActors ? this.cache : undefined;
+    if (!cache) this.cache = new ActorCache();
     return this.store.write(async (transaction) => {
       const batch = new Batch(transaction, { build, cache, outlets, maxWatched });
       await fillTables(batch);

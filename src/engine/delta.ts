@@ -1,9 +1,10 @@
 import type { Post } from '../../actors/actor.ts';
 import type { Breath } from '../system/breath.ts';
-import { type Bytes, encodeKey } from '../values/key.ts';
+import { type Bytes, decodeKey, encodeKey, isShortened } from '../values/key.ts';
 import type { Reject } from '../values/reject.ts';
 import { valueBytes } from '../values/size.ts';
 import type { Row, Type, Value } from '../values/value.ts';
+import { Messages } from './messages.ts';
 
 export interface Envelope {
   address: Bytes;
@@ -13,16 +14,18 @@ export interface Envelope {
 
 /** What another thread has folded, fit for `postMessage`. */
 export interface SharedDelta {
-  messages: Map<Value, unknown>;
-  compositeKeys: Map<Value, Row>;
+  ids: Value[];
+  messages: unknown[];
+  longKeys: Map<Value, Row>;
   contents: unknown;
   rejects: Reject[];
   skipped: number;
 }
 
-const keyBytes = 100;
-/** A larger batch writes each key less often; this is about a million and a half keys of plain aggregates. */
+/** A larger batch writes each key less often; this is about two million keys of plain aggregates. */
 const maxBytes = 256 * 1024 * 1024;
+/** Keys that come in order find their pages of the store in the processor's cache. More would hold up the API. */
+const keysSortedAtOnce = 30_000;
 
 /** What the records since the last commit come to: one message for each key, or rows if there are no keys. */
 export class Delta {
@@ -36,74 +39,80 @@ export class Delta {
   /** Whether a position moved, which it can with no record. */
   moved = false;
   bytes = 0;
-  /** A key of one column stands for itself here, so nothing is encoded for each record. */
-  private readonly messages = new Map<Value, unknown>();
-  private readonly compositeKeys = new Map<Value, Row>();
+  /** A key of one column stands for itself here, so nothing is encoded for each record. Others go by address. */
+  readonly messages: Messages;
+  /** Keys of several columns that cannot be read back from their address. */
+  private readonly longKeys = new Map<Value, Row>();
 
   constructor(
     readonly post: Post<unknown> | null,
     private readonly keyTypes: readonly Type[],
-  ) {}
+  ) {
+    this.messages = new Messages(post);
+  }
 
   get isEmpty(): boolean {
     return !this.moved && this.records + this.lost + this.sourceFailures + this.notes.size === 0;
   }
 
   get allBytes(): number {
-    return this.bytes + (this.post?.bytes ?? 0);
+    return this.bytes + this.messages.bytes + (this.post?.bytes ?? 0);
   }
 
   get isFull(): boolean {
     return this.allBytes >= maxBytes;
   }
 
-  share(): SharedDelta {
-    const { messages, compositeKeys, rejects, skipped } = this;
-    return { messages, compositeKeys, rejects, skipped, contents: this.post?.sharing?.contents() };
+  /** The key lies in `values` from `at`. */
+  messageFor(values: Row, at: number): unknown {
+    const width = this.keyTypes.length;
+    if (width < 2) return this.messages.of(width === 1 ? values[at] : null);
+    const key = values.slice(at, at + width);
+    const address = encodeKey(key, this.keyTypes);
+    if (isShortened(address) && !this.longKeys.has(address)) {
+      this.longKeys.set(address, key);
+      this.bytes += valueBytes(key);
+    }
+    return this.messages.of(address);
   }
 
-  async absorb({ messages, compositeKeys, rejects, skipped, contents }: SharedDelta, breath: Breath): Promise<void> {
-    for (const [id, message] of messages) {
-      this.post?.sharing?.absorb(this.messages.get(id) ?? this.open(id), message, contents);
+  /** Once only. */
+  *envelopes(): Iterable<Envelope> {
+    const inOrder = (some: Envelope[]): Envelope[] => some.sort((a, b) => (a.address < b.address ? -1 : 1));
+    let some: Envelope[] = [];
+    for (const [id, message] of this.messages.unordered) {
+      if (some.push(this.envelope(id, message)) < keysSortedAtOnce) continue;
+      yield* inOrder(some);
+      some = [];
+    }
+    yield* inOrder(some);
+    for (const [id, message] of this.messages.drainOrdered()) yield this.envelope(id, message);
+  }
+
+  /** In place of `envelopes`. */
+  share(): SharedDelta {
+    const { longKeys, rejects, skipped } = this;
+    const entries = [...this.messages.unordered, ...this.messages.drainOrdered()];
+    const [ids, messages] = [entries.map(([id]) => id), entries.map(([, message]) => message)];
+    return { ids, messages, longKeys, rejects, skipped, contents: this.post?.sharing?.contents() };
+  }
+
+  async absorb({ ids, messages, longKeys, rejects, skipped, contents }: SharedDelta, breath: Breath): Promise<void> {
+    for (let index = 0; index < ids.length; index++) {
+      this.post?.sharing?.absorb(this.messages.of(ids[index]), messages[index], contents);
       if (breath.due()) await breath.take();
     }
-    for (const [address, key] of compositeKeys) this.compositeKeys.set(address, key);
+    for (const [address, key] of longKeys) this.longKeys.set(address, key);
     for (const reject of rejects) this.rejects.push(reject);
     this.skipped += skipped;
   }
 
-  /** The key lies in `values` from `at`. */
-  messageFor(values: Row, at: number): unknown {
-    const width = this.keyTypes.length;
-    if (width < 2) {
-      const id = width === 1 ? values[at] : null;
-      return this.messages.get(id) ?? this.open(id);
-    }
-    const key = values.slice(at, at + width);
-    const address = encodeKey(key, this.keyTypes);
-    const known = this.messages.get(address);
-    if (known !== undefined) return known;
-    this.compositeKeys.set(address, key);
-    this.bytes += valueBytes(key);
-    return this.open(address);
-  }
-
-  private open(id: Value): unknown {
-    const message = this.post?.open();
-    this.messages.set(id, message);
-    this.bytes += keyBytes + (typeof id === 'string' ? id.length : 0);
-    return message;
-  }
-
-  *envelopes(): Iterable<Envelope> {
+  private envelope(id: Value, message: unknown): Envelope {
     const { keyTypes } = this;
-    for (const [id, message] of this.messages) {
-      if (keyTypes.length > 1) {
-        yield { address: id as Bytes, key: this.compositeKeys.get(id) as Row, message };
-      } else {
-        const key = keyTypes.length === 1 ? [id] : [];
-        yield { address: encodeKey(key, keyTypes), key, message };
-      }
+    if (keyTypes.length > 1) {
+      return { address: id as Bytes, key: this.longKeys.get(id) ?? decodeKey(id as Bytes, keyTypes), message };
     }
+    const key = keyTypes.length === 1 ? [id] : [];
+    return { address: encodeKey(key, keyTypes), key, message };
   }
 }

@@ -1,8 +1,16 @@
-import type { Actor } from '../../actors/actor.ts';
+import type { Actor, Population } from '../../actors/actor.ts';
 import { part } from '../store/layout.ts';
 import { first, type Transaction, type View } from '../store/store.ts';
-import { afterPrefix, type Bytes, decodeNumber, encodeNumber, numberBytes } from '../values/key.ts';
-import type { Row, Value } from '../values/value.ts';
+import {
+  afterPrefix,
+  type Bytes,
+  decodeKey,
+  decodeNumber,
+  encodeNumber,
+  isShortened,
+  numberBytes,
+} from '../values/key.ts';
+import type { Row, Type, Value } from '../values/value.ts';
 
 export interface LoadedActor extends Actor {
   /** For `ttl`: when it last had a message, and the earlier time under which it is listed. */
@@ -12,23 +20,42 @@ export interface LoadedActor extends Actor {
   stored: { wakeAtMs: number | null; listedMs: number | null } | null;
 }
 
-type StoredActor = [key: Row, state: Value, wakeAtMs?: number | null, seenMs?: number | null, listedMs?: number | null];
+/** The key is there only if the address does not spell it. Nulls at the end are left off. */
+type StoredActor = [
+  state: Value,
+  key?: Row | null,
+  wakeAtMs?: number | null,
+  seenMs?: number | null,
+  listedMs?: number | null,
+];
 
-export function actorFrom(address: Bytes, value: unknown): LoadedActor {
-  const [key, state, wakeAtMs = null, seenMs = null, listedMs = null] = value as StoredActor;
-  return { address, key, state, wakeAtMs, seenMs, listedMs, stored: { wakeAtMs, listedMs } };
+export function actorFrom(address: Bytes, value: unknown, keyTypes: readonly Type[]): LoadedActor {
+  const [state, key, wakeAtMs = null, seenMs = null, listedMs = null] = value as StoredActor;
+  return {
+    address,
+    key: key ?? decodeKey(address, keyTypes),
+    state,
+    wakeAtMs,
+    seenMs,
+    listedMs,
+    stored: { wakeAtMs, listedMs },
+  };
 }
 
-const cachedActors = 20_000;
+export function populationOf(memory: View, keyTypes: readonly Type[]): Population {
+  const keyOf = (address: Bytes): Row =>
+    isShortened(address)
+      ? actorFrom(address, memory.get(part.actors + address), keyTypes).key
+      : decodeKey(address, keyTypes);
+  return { memory, keyOf };
+}
+
+export const cachedActors = 20_000;
 
 /** Keeps the actors that were used last, in two halves: when the newer is full, the older is dropped whole. */
 export class ActorCache {
   private newer = new Map<Bytes, LoadedActor>();
   private older = new Map<Bytes, LoadedActor>();
-
-  get size(): number {
-    return this.newer.size + this.older.size;
-  }
 
   get(address: Bytes): LoadedActor | undefined {
     return this.newer.get(address) ?? this.older.get(address);
@@ -60,15 +87,16 @@ export class Directory {
 
   constructor(
     private readonly memory: Transaction,
-    private readonly cache: ActorCache,
+    private readonly keyTypes: readonly Type[],
+    private readonly cache?: ActorCache,
   ) {}
 
   /** Every address has an actor; one that is not stored has no state. */
   load(address: Bytes, key: Row = []): LoadedActor {
-    const cached = this.cache.get(address);
+    const cached = this.cache?.get(address);
     if (cached) return cached;
     const value = this.memory.get(part.actors + address);
-    if (value !== undefined) return actorFrom(address, value);
+    if (value !== undefined) return actorFrom(address, value, this.keyTypes);
     return { address, key, state: null, wakeAtMs: null, seenMs: null, listedMs: null, stored: null };
   }
 
@@ -79,15 +107,15 @@ export class Directory {
     this.reschedule(part.timers, address, stored?.wakeAtMs ?? null, wakeAtMs);
     this.reschedule(part.seen, address, stored?.listedMs ?? null, listedMs);
     if (state !== null) {
-      const isPlain = wakeAtMs === null && listedMs === null;
-      const value: StoredActor = isPlain ? [key, state] : [key, state, wakeAtMs, seenMs, listedMs];
+      const value: StoredActor = [state, isShortened(address) ? key : null, wakeAtMs, seenMs, listedMs];
+      while (value.at(-1) === null) value.pop();
       this.memory.put(part.actors + address, value);
     } else if (stored) {
       this.memory.remove(part.actors + address);
     }
     this.growth += Number(state !== null) - Number(stored !== null);
     actor.stored = state === null ? null : { wakeAtMs, listedMs };
-    this.cache.set(actor);
+    this.cache?.set(actor);
   }
 
   /** The actors that are listed at or before `timeMs`, earliest first. */

@@ -6,18 +6,17 @@ import { Rejection } from '../values/reject.ts';
 import type { Column, Row } from '../values/value.ts';
 import { type Build, noRows } from './build.ts';
 import { readCursor, writeCursor } from './cursor.ts';
-import { actorFrom } from './directory.ts';
+import { actorFrom, populationOf } from './directory.ts';
 import type { Query, Scan } from './engine.ts';
 import type { Ledger } from './ledger.ts';
 
 export const everything: Span = { fromMs: -Infinity, toMs: Infinity, endsAfterMs: -Infinity };
 
-const rememberedKeys = 50_000;
-
 /** Reads the result of a pipeline out of one view of its state. */
 export class Results {
   readonly columns: readonly Column[];
   private readonly keyAt: number;
+  private readonly population: Population;
   /** `then` sees what row actors emit, not their state. */
   private readonly aggregates: boolean;
 
@@ -28,6 +27,7 @@ export class Results {
   ) {
     this.aggregates = build.plan.work.kind === 'aggregate';
     this.columns = this.aggregates ? build.plan.columns : (build.behaviour?.columns ?? []);
+    this.population = populationOf(memory, build.keyTypes);
     this.keyAt = build.behaviour?.windows ? 2 : 0;
   }
 
@@ -95,7 +95,7 @@ export class Results {
   }
 
   private matching(behaviour: Behaviour, key: Row, span: Span, after?: Place): Iterable<Row> {
-    if (behaviour.windows && key.length === 0) return behaviour.windows.scan(this.population(), span, after);
+    if (behaviour.windows && key.length === 0) return behaviour.windows.scan(this.population, span, after);
     return this.matchingKey(behaviour, key, span, after);
   }
 
@@ -106,7 +106,7 @@ export class Results {
     }
     const [one, another] = this.actors(key);
     if (another) {
-      yield* behaviour.windows.scan(this.population(), span, after);
+      yield* behaviour.windows.scan(this.population, span, after);
     } else if (one) {
       const fromMs = Math.max(span.fromMs, after ? after.startMs + 1 : -Infinity);
       yield* behaviour.rows(this.memory, one, { ...span, fromMs });
@@ -117,24 +117,9 @@ export class Results {
     const prefix = part.actors + encodeKeyStart(key, this.build.keyTypes);
     const resumed = after === undefined ? prefix : `${part.actors}${after}\0`;
     for (const entry of this.memory.range([prefix, resumed].sort()[1], afterPrefix(prefix))) {
-      const actor = actorFrom(entry.key.slice(1), entry.value);
+      const actor = actorFrom(entry.key.slice(1), entry.value, this.build.keyTypes);
       if (startsWith(actor.key, 0, key)) yield actor;
     }
-  }
-
-  private population(): Population {
-    const { memory } = this;
-    const known = new Map<Bytes, Row>();
-    const keyOf = (address: Bytes): Row => {
-      let key = known.get(address);
-      if (!key) {
-        if (known.size >= rememberedKeys) known.clear();
-        key = actorFrom(address, memory.get(part.actors + address)).key;
-        known.set(address, key);
-      }
-      return key;
-    };
-    return { memory, keyOf };
   }
 
   private placeOf(row: Row): Place {

@@ -4,7 +4,7 @@ import { Breath } from '../system/breath.ts';
 import { afterPrefix, type Bytes } from '../values/key.ts';
 import type { Batch } from './batch.ts';
 import type { Build } from './build.ts';
-import { ActorCache, actorFrom, Directory, earliestMs } from './directory.ts';
+import { actorFrom, Directory, earliestMs } from './directory.ts';
 import { everything } from './results.ts';
 
 const actorsPerCommit = 50_000;
@@ -62,12 +62,12 @@ export async function startTrackingSilence(store: Store, build: Build): Promise<
   const nowMs = build.clock.now();
   const listSome = async (transaction: Transaction, from: Bytes): Promise<Bytes | undefined> => {
     const memory = build.memory(transaction);
-    const directory = new Directory(memory, new ActorCache());
+    const directory = new Directory(memory, build.keyTypes);
     const breath = new Breath(build.clock);
     let left = actorsPerCommit;
     for (const { key, value } of memory.range(from, afterPrefix(part.actors))) {
       if (left-- === 0) return key;
-      directory.save({ ...actorFrom(key.slice(1), value), seenMs: nowMs, listedMs: nowMs });
+      directory.save({ ...actorFrom(key.slice(1), value, build.keyTypes), seenMs: nowMs, listedMs: nowMs });
       if (breath.due()) await breath.take();
     }
     return undefined;

@@ -3,6 +3,7 @@ import { jsonEncoder } from '../formats/output/json.ts';
 import type { Message } from '../formats/records.ts';
 import { type Compression, compressions } from '../topics/topics.ts';
 import { topicName } from '../topology/options.ts';
+import type { Bytes } from '../values/key.ts';
 import type { Column, Row } from '../values/value.ts';
 import { findColumn, hasFields, hasIdentity, modeOption } from './checks.ts';
 import { keyEncoder, pick } from './row-key.ts';
@@ -62,6 +63,8 @@ async function openWriter(target: Target, context: SinkContext): Promise<ParcelW
   const writer = writerName(context);
   const producer = await context.topics.markedProducer(topic, writer, { compression, partitions });
   let marker = producer.marker;
+  // The memo outlives a restore, and the marker a crash. Until then, the topic's keys are someone else's.
+  let hasWritten = marker > 0 || context.memo !== null;
   let maxBytes: number | undefined;
   return {
     async write({ columns, parcels, last }) {
@@ -83,8 +86,11 @@ async function openWriter(target: Target, context: SinkContext): Promise<ParcelW
           bytes += length;
           return true;
         };
-        if (clear && isNew && marker > 0) {
-          context.log.warn(`the table is sent anew to topic ${topic}; keys that it no longer has get no tombstone`);
+        if (clear && isNew) {
+          const stale = new Set(hasWritten ? await liveKeys(context, topic) : []);
+          for (const { key } of messages) if (key !== null) stale.add(keyBytes(key));
+          for (const row of rows) stale.delete(keyBytes(ofIdentity(pick(row, keyIndexes ?? [])) ?? ''));
+          for (const key of stale) add({ key: Buffer.from(key, 'latin1'), value: null }, maxBytes);
         }
         for (const identity of removed) add({ key: ofIdentity(identity), value: null }, maxBytes);
         for (const row of rows) {
@@ -95,13 +101,33 @@ async function openWriter(target: Target, context: SinkContext): Promise<ParcelW
         }
         if (isNew && (bytes >= transactionBytes || number === last)) {
           await producer.send(messages, number);
-          [marker, messages, bytes] = [number, [], 0];
+          [marker, messages, bytes, hasWritten] = [number, [], 0, true];
         }
       }
-      return { refused };
+      return { refused, memo: true };
     },
     close: () => producer.close(),
   };
+}
+
+const keyBytes = (key: Buffer | string): Bytes => Buffer.from(key).toString('latin1');
+
+/** A topic cannot be emptied, so a table that is replaced finds its old rows by reading it. */
+async function liveKeys({ topics, signal }: SinkContext, topic: string): Promise<Set<Bytes>> {
+  const keys = new Set<Bytes>();
+  const from = { offsets: new Map(), notes: new Map() };
+  const source = topics.source(topic, { group: '', start: 'earliest', onGap: 'skip' });
+  for await (const { records } of source.read({ from, until: 'now', signal, waiting() {}, grew() {} })) {
+    const { count, bytes, spans } = records;
+    for (let at = 0; at < count * 4; at += 4) {
+      if (spans[at + 2] < 0) continue;
+      const key = bytes.toString('latin1', spans[at + 2], spans[at + 3]);
+      if (spans[at] < 0) keys.delete(key);
+      else keys.add(key);
+    }
+  }
+  signal.throwIfAborted();
+  return keys;
 }
 
 function sizeOf({ key, value }: Message): number {

@@ -29,7 +29,7 @@ export const part = {
   ledger: 'l',
   notes: 'n',
   rejects: 'r',
-  /** By address: an actor's key and small state. */
+  /** By address: an actor's small state. */
   actors: 'a',
   /** By time, then address. */
   timers: 'w',

@@ -41,7 +41,7 @@ class EmbeddedTopics implements Topics {
 
   source(topic: string, reading: TopicReading): Source {
     const readers = this.readers.get(topic) ?? new Map<string, number>();
-    this.readers.set(topic, readers.set(reading.group, 0));
+    if (reading.group !== '') this.readers.set(topic, readers.set(reading.group, 0));
     const { store, clock, appended } = this;
     const passed = (offset: number): void => {
       readers.set(reading.group, offset);

@@ -5,6 +5,7 @@ export const compressions = ['none', 'gzip', 'snappy', 'lz4', 'zstd'] as const;
 export type Compression = (typeof compressions)[number];
 
 export interface TopicReading {
+  /** Empty for a reader that commits nothing, and so holds nothing back. */
   group: string;
   /** For the first run only. A number is a time in milliseconds. */
   start: 'earliest' | 'latest' | number;

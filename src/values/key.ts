@@ -50,9 +50,26 @@ function encodeInteger(value: Integer): Bytes {
   return String.fromCharCode(flip ? 0x80 - digits.length : 0x80 + digits.length) + digits;
 }
 
+function decodeInteger(digits: Bytes, negative: boolean): Integer {
+  const digitAt = (index: number): number => digits.charCodeAt(index) ^ (negative ? 255 : 0);
+  let small = 0;
+  for (let index = 0; index < digits.length; index++) small = small * 256 + digitAt(index);
+  if (small <= Number.MAX_SAFE_INTEGER) return negative ? -small : small;
+  let big = 0n;
+  for (let index = 0; index < digits.length; index++) big = (big << 8n) | BigInt(digitAt(index));
+  return negative ? -big : big;
+}
+
+const plainText = /^[ -~]*$/;
+
+function decodeText(bytes: Bytes): string {
+  if (plainText.test(bytes)) return bytes;
+  return Buffer.from(bytes.replaceAll('\x01\x01', '\0').replaceAll('\x01\x02', '\x01'), 'latin1').toString();
+}
+
 /** UTF-8, ended by a zero byte that occurs nowhere else. */
-export function encodeText(text: string): Bytes {
-  if (/^[ -~]*$/.test(text)) return `${text}\0`;
+function encodeText(text: string): Bytes {
+  if (plainText.test(text)) return `${text}\0`;
   const bytes = Buffer.from(text).toString('latin1');
   return `${bytes.replaceAll('\x01', '\x01\x02').replaceAll('\0', '\x01\x01')}\0`;
 }
@@ -89,6 +106,35 @@ export function encodeKey(values: Row, types: readonly Type[]): Bytes {
   const bytes = encodeWhole(values, types);
   if (bytes.length <= maxPlainBytes) return bytes;
   return bytes.slice(0, maxPlainBytes) + createHash('sha256').update(bytes, 'latin1').digest('binary');
+}
+
+export function isShortened(key: Bytes): boolean {
+  return key.length > maxPlainBytes;
+}
+
+/** For keys that are not shortened, of the types that a pipeline's key can have. */
+export function decodeKey(key: Bytes, types: readonly Type[]): Row {
+  const values: Row = [];
+  let at = 0;
+  for (const { kind } of types) {
+    const tag = key.charCodeAt(at++);
+    const start = at;
+    if (tag === 0) {
+      values.push(null);
+    } else if (kind === 'boolean') {
+      values.push(tag === 2);
+    } else if (kind === 'double') {
+      at += numberBytes;
+      values.push(decodeNumber(key, start));
+    } else if (kind === 'string') {
+      at = key.indexOf('\0', start) + 1;
+      values.push(decodeText(key.slice(start, at - 1)));
+    } else {
+      at += Math.abs(tag - 0x80);
+      values.push(decodeInteger(key.slice(start, at), tag < 0x80));
+    }
+  }
+  return values;
 }
 
 /** What all keys that begin with `values` start with. If it had to be cut, others may too. */

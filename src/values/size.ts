@@ -1,8 +1,8 @@
 import type { Row, Value } from './value.ts';
 
-/** What holding a row until the commit costs, erring high: it is also packed and written. */
+/** What holding a row until the commit costs, erring high: it is packed and written, and may dirty a page of state. */
 export function rowBytes(row: Row): number {
-  return 1000 + valueBytes(row);
+  return 4096 + valueBytes(row);
 }
 
 export function valueBytes(value: Value): number {

@@ -51,9 +51,18 @@ describe.skipIf(!kafkaBrokers)('on Kafka', () => {
       [key, '{"id":9007199254740993,"window_start":"1970-01-01T00:00:00.000Z"}'],
       [key, null],
     ]);
-    expect(sink.warnings).toEqual([]);
-    await sink.deliver(parcel(3, [], { clear: true }));
-    expect(sink.warnings).toEqual([expect.stringContaining('no tombstone')]);
+  });
+
+  test('a table that is replaced gives a tombstone to each key that only the old one had', async () => {
+    const { sink, read } = topicSink({ mode: 'table' }, counting);
+    const rowsOf = (...keys: string[]) => keys.map((key) => [key, 1]);
+    await sink.deliver(parcel(1, rowsOf('stays', 'gone', 'géant'), { clear: true }));
+    await sink.deliver(parcel(2, [], { removed: [['gone']] }));
+    await sink.deliver(parcel(3, rowsOf('stays'), { clear: true }));
+    expect((await read()).slice(4)).toEqual([
+      ['géant', null],
+      ['stays', '{"key":"stays","count":1}'],
+    ]);
   });
 
   test('a row that is too large is refused each time, and leaves no stale row in a table', async () => {

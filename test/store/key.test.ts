@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { decodeNumber, encodeKey, encodeNumber } from '../../src/values/key.ts';
+import { decodeKey, decodeNumber, encodeKey, encodeNumber } from '../../src/values/key.ts';
 
 const order = (a, b) => (a === b ? 0 : a === null || (b !== null && a < b) ? -1 : 1);
 const canonical = (big) => (Number.isSafeInteger(Number(big)) ? Number(big) : big);
@@ -27,6 +27,7 @@ test('encoded keys sort as their values do, text by code point and null first', 
       const b = [...a.slice(0, shared), ...other.slice(shared)];
       const [left, right] = [encodeKey(a, types), encodeKey(b, types)];
       expect(order(left, right)).toBe(expected(a, b));
+      expect(decodeKey(left, types)).toEqual(a.map((value) => (value === 0 ? 0 : value)));
       expect(left.startsWith(right)).toBe(left === right);
     }),
     { seed: 1, numRuns: 5000 },
