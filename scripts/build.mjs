@@ -24,6 +24,8 @@ function isInstalled() {
 
 if (process.argv.includes('--install') && !isInstalled()) {
   const args = ['ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund'];
+  // These come down from an outer `npm install --global` or `npm pack --dry-run`.
+  args.push('--global=false', '--dry-run=false');
   run('npm', args, { shell: process.platform === 'win32' });
 }
 if (!process.argv.includes('--no-compile')) {
