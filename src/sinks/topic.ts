@@ -60,7 +60,8 @@ unless \`key\` names one. Table mode also writes a tombstone for each row that l
 
 async function openWriter(target: Target, context: SinkContext): Promise<ParcelWriter> {
   const { topic, compression, partitions } = target;
-  const writer = writerName(context);
+  // An embedded topic is restored together with its marker, which must then be found under the store's new id too.
+  const writer = writerName(context.topics.embedded ? { ...context, storeId: '' } : context);
   const producer = await context.topics.markedProducer(topic, writer, { compression, partitions });
   let marker = producer.marker;
   // The memo outlives a restore, and the marker a crash. Until then, the topic's keys are someone else's.
