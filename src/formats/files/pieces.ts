@@ -28,20 +28,12 @@ export async function* readPieces(
 ): AsyncGenerator<Piece, Unfinished> {
   const options = await checked(written);
   const limit = new UnpackingLimit(input.name, options.maxUnpackedBytes);
-  limit.packedBytes = input.file?.size ?? 0;
-
-  async function* counted(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
-    for await (const chunk of chunks) {
-      limit.packedBytes += chunk.length;
-      yield chunk;
-    }
-  }
 
   async function* read(layer: Input, depth: number, firstWanted: number): AsyncGenerator<Piece, Unfinished> {
     const { name } = layer;
     if (depth > maxPackingDepth) throw new Failure(`${name} is packed over ${maxPackingDepth} times. Unpack it first.`);
     const chunks = layer.chunks(from.place?.byte ?? 0);
-    const intake = new Intake(depth === 0 && !layer.file ? counted(chunks) : chunks);
+    const intake = new Intake(depth === 0 ? limit.counted(chunks) : chunks);
     try {
       if (from.place) return yield* piecesFrom(from.place, layer, intake, options, true);
       await gatherHead(layer, intake);
@@ -49,7 +41,9 @@ export async function* readPieces(
       if (start.startsWith('1f8b')) return yield* read(gunzipped(layer, intake.rest(), limit), depth + 1, firstWanted);
       if (/^504b(0304|0506)/.test(start)) {
         let count = 0;
-        for (const member of await unzipped(name, await randomAccess(layer, intake.rest()), limit)) {
+        const archive = await randomAccess(layer, intake.rest());
+        // An archive in a file is read in place, and not through the intake.
+        for (const member of await unzipped(name, archive, limit, layer.file !== undefined)) {
           for await (const piece of read(member, depth + 1, 0)) {
             for (let index = 0; index < piece.records.count; index++) piece.records.offsets[index] = count++;
             yield piece;

@@ -12,13 +12,22 @@ const unpackedChunkBytes = 256 * 1024;
 
 /** Counts what one input unpacks to, through all its layers. */
 export class UnpackingLimit {
-  packedBytes = 0;
+  private packedBytes = 0;
   private unpackedBytes = 0;
 
   constructor(
     private readonly name: string,
     private readonly maxBytes = maxUnpackedBytes,
   ) {}
+
+  /** Packed bytes count as they are read, so that a large bomb is refused as early as a small one. */
+  async *counted(chunks: AsyncIterable<Buffer>, inputBytes = Infinity): AsyncGenerator<Buffer> {
+    for await (const chunk of chunks) {
+      // The entries of a zip may share their bytes.
+      this.packedBytes = Math.min(this.packedBytes + chunk.length, inputBytes);
+      yield chunk;
+    }
+  }
 
   add(bytes: number): void {
     this.unpackedBytes += bytes;
@@ -61,7 +70,12 @@ interface ZipEntry {
 }
 
 /** The files of an archive in its own order, without the hidden ones. */
-export async function unzipped(name: string, file: RandomAccess, limit: UnpackingLimit): Promise<Input[]> {
+export async function unzipped(
+  name: string,
+  file: RandomAccess,
+  limit: UnpackingLimit,
+  isUncounted: boolean,
+): Promise<Input[]> {
   const { crc32 } = await import('@node-rs/crc32');
   const entries = await zipEntries(name, file).catch((error) => {
     throw error instanceof Failure || isSystemError(error) ? error : damaged(name, 'zip', messageOf(error));
@@ -69,7 +83,8 @@ export async function unzipped(name: string, file: RandomAccess, limit: Unpackin
   return entries.map((entry) => ({
     name: `${name}/${entry.name}`,
     async *chunks() {
-      const stored = chunksOf(file, entry.start, entry.end);
+      const chunks = chunksOf(file, entry.start, entry.end);
+      const stored = isUncounted ? limit.counted(chunks, file.size) : chunks;
       let crc = 0;
       for await (const chunk of entry.deflated ? inflated(name, 'zip', stored, limit) : stored) {
         if (!entry.deflated) limit.add(chunk.length);
