@@ -1,6 +1,6 @@
 export interface KafkaSettings {
   brokers: string[];
-  /** Absolute paths of PEM files. With none of them, the system's authorities are trusted. */
+  /** Absolute paths of PEM files. With none of them, Node's own list of authorities is trusted. */
   ssl: { ca?: string; cert?: string; key?: string } | null;
   sasl: { mechanism: 'plain' | 'scram-sha-256' | 'scram-sha-512'; username: string; password: string } | null;
 }

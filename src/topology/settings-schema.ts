@@ -21,13 +21,13 @@ export const kafkaOptions = z.strictObject({
     .union([
       z.boolean(),
       z.strictObject({
-        ca: pemFile.describe("A PEM file of the authorities to trust, in place of the system's."),
+        ca: pemFile.describe("A PEM file of the authorities to trust, in place of Node's own list."),
         cert: pemFile.describe("A PEM file with weir's own certificate."),
         key: pemFile.describe('A PEM file with the private key of `cert`.'),
       }),
     ])
     .optional()
-    .describe("Connects with TLS. `true` trusts the system's authorities."),
+    .describe("Connects with TLS. `true` trusts Node's own list of authorities."),
   sasl: z
     .strictObject({
       mechanism: z.enum(['plain', 'scram-sha-256', 'scram-sha-512']).describe('How the password is proved.'),
