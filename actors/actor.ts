@@ -88,6 +88,8 @@ export interface Place {
 export interface Population {
   readonly memory: View;
   keyOf(address: Bytes): Row;
+  /** Given a key and its aggregates. If false, their row need not be built. */
+  mayPass?(values: Row): boolean;
 }
 
 export interface EndingWindow {
@@ -102,8 +104,8 @@ export type Follower = (population: Population, afterMs: number, toMs: number) =
 /** The windows of all keys together. */
 export interface Windows {
   isLate(timeMs: number, watermarkMs: number): boolean;
-  /** In order of window, then key. */
-  scan(population: Population, span: Span, after?: Place): Iterable<Row>;
+  /** In order of window, then key. A null now and then lets the reader pause where no row passes. */
+  scan(population: Population, span: Span, after?: Place): Iterable<Row | null>;
   /** Only for windows that have closed, since it remembers what it has read. */
   follower(): Follower;
   newest(memory: View, actor: Actor, endsAfterMs: number): Row | undefined;

@@ -88,12 +88,15 @@ export class FixedWindows implements Behaviour<PaneMessage>, Windows, PaneKeeper
     return first(this.slide(memory, actor, window, window + 1));
   }
 
-  *scan(population: Population, span: Span, after?: Place): Iterable<Row> {
+  *scan(population: Population, span: Span, after?: Place): Iterable<Row | null> {
     const resumed = after ? this.grid.firstStartingFrom(after.startMs) : -Infinity;
     const from = Math.max(this.firstIn(span), resumed);
     const end = this.grid.firstStartingFrom(span.toMs);
     const sweep = new Sweep(this.grid, this.tally, from);
-    for (const { rows } of sweep.windows(population, end, from === resumed ? after?.address : undefined)) yield* rows;
+    for (const { rows } of sweep.windows(population, end, from === resumed ? after?.address : undefined)) {
+      yield* rows;
+      yield null;
+    }
   }
 
   follower(): Follower {

@@ -7,11 +7,16 @@ import type { Grid } from './grid.ts';
 import { listedPanes, paneKey } from './panes.ts';
 import { Slider } from './slider.ts';
 
-/** Moves through time, one window after another, holding only the panes of the window that it is at. */
+/**
+ * Moves through time, one window after another, holding only the panes of the window that it is at. A step costs what
+ * enters, what leaves and what is given: keys that `then` would drop are not looked at until they change.
+ */
 export class Sweep {
-  /** In order of address. */
-  private sliders: Slider[] = [];
-  private readonly byAddress = new Map<Bytes, Slider>();
+  private readonly held = new Map<Bytes, Slider>();
+  /** By pane, oldest first: the sliders that hold it. */
+  private readonly holders = new Map<number, Slider[]>();
+  /** The sliders that give a row, in order of address. */
+  private shown: Slider[] = [];
   private unreadPane = -Infinity;
 
   constructor(
@@ -25,7 +30,7 @@ export class Sweep {
     const { grid } = this;
     const firstWindow = this.next;
     while (this.next < end) {
-      if (this.sliders.length === 0) {
+      if (this.held.size === 0) {
         const ahead = first(listedPanes(population.memory, grid.firstPane(this.next), grid.endPane(end - 1)));
         if (!ahead) break;
         this.next = Math.max(this.next, grid.firstWindowWith(ahead.pane));
@@ -51,32 +56,47 @@ export class Sweep {
   private slidingRows(window: number, after?: Bytes): Row[] {
     const startMs = this.grid.startMs(window);
     const endMs = this.grid.endMs(window);
-    const sliders = after === undefined ? this.sliders : this.sliders.filter(({ actor }) => actor.address > after);
+    const sliders = after === undefined ? this.shown : this.shown.filter(({ actor }) => actor.address > after);
     return sliders.map((slider) => windowRow(startMs, endMs, slider.row()));
   }
 
-  private slideTo({ memory, keyOf }: Population, window: number): void {
+  private slideTo(population: Population, window: number): void {
     const firstPane = this.grid.firstPane(window);
-    const entering: Slider[] = [];
-    const from = Math.max(this.unreadPane, firstPane);
-    this.unreadPane = this.grid.endPane(window);
-    for (const { pane, address } of listedPanes(memory, from, this.unreadPane)) {
-      let slider = this.byAddress.get(address);
-      if (!slider) {
-        slider = new Slider(this.tally, { address, key: keyOf(address) });
-        this.byAddress.set(address, slider);
-        entering.push(slider);
-      }
-      slider.push(memory, pane, memory.get(paneKey(address, pane)));
+    const changed = this.enter(population, Math.max(this.unreadPane, firstPane), this.grid.endPane(window));
+    for (const [pane, sliders] of this.holders) {
+      if (pane >= firstPane) break;
+      this.holders.delete(pane);
+      for (const slider of sliders) changed.push(slider);
     }
-    let kept = 0;
-    for (const slider of this.sliders) {
+    const appearing: Slider[] = [];
+    let anyHidden = false;
+    for (const slider of changed) {
       slider.dropBefore(firstPane);
-      if (slider.isEmpty) this.byAddress.delete(slider.actor.address);
-      else this.sliders[kept++] = slider;
+      if (slider.isEmpty) this.held.delete(slider.actor.address);
+      const shows = !slider.isEmpty && (population.mayPass?.(slider.row()) ?? true);
+      if (shows === slider.isShown) continue;
+      slider.isShown = shows;
+      if (shows) appearing.push(slider);
+      else anyHidden = true;
     }
-    this.sliders.length = kept;
-    if (entering.length > 0) this.sliders = interleave(this.sliders, entering.sort(inOrder));
+    if (anyHidden) this.shown = this.shown.filter(({ isShown }) => isShown);
+    if (appearing.length > 0) this.shown = interleave(this.shown, appearing.sort(inOrder));
+  }
+
+  /** Reads the panes from `from` up to `end`, and returns the sliders that took them. */
+  private enter({ memory, keyOf }: Population, from: number, end: number): Slider[] {
+    const takers: Slider[] = [];
+    this.unreadPane = end;
+    for (const { pane, address } of listedPanes(memory, from, end)) {
+      const slider = this.held.get(address) ?? new Slider(this.tally, { address, key: keyOf(address) });
+      if (slider.isEmpty) this.held.set(address, slider);
+      slider.push(memory, pane, memory.get(paneKey(address, pane)));
+      takers.push(slider);
+      const holders = this.holders.get(pane);
+      if (holders) holders.push(slider);
+      else this.holders.set(pane, [slider]);
+    }
+    return takers;
   }
 }
 

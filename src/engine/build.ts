@@ -11,6 +11,7 @@ import type { Pipeline } from '../topology/plan.ts';
 import type { Column, Row, Type } from '../values/value.ts';
 import type { Generation } from './catalog.ts';
 import { callsOf, signatureOf, tableFingerprint } from './meaning.ts';
+import { sieveOf } from './sieve.ts';
 
 export const noRows: Row[] = [];
 
@@ -20,6 +21,7 @@ export class Build {
   readonly keyTypes: Type[];
   /** Of the rows that go into `then`. */
   readonly emitted: readonly Column[];
+  readonly mayPass: ((values: Row) => boolean) | undefined;
   readonly tableFingerprint: string;
   /** Whether each window is emitted once, when it closes. */
   readonly final: boolean;
@@ -46,6 +48,7 @@ export class Build {
       work.kind === 'actor' ? work.plan.columns : (this.behaviour?.columns ?? columnsAfter(plan.steps, plan.fields));
     const names = columns.map(({ name }) => name);
     this.lastSteps = then.length > 0 ? compileProjection(this.emitted, then, names, now) : null;
+    this.mayPass = this.behaviour?.windows && sieveOf(then, this.emitted);
     this.tableFingerprint = tableFingerprint(plan, generation.id, slots);
     this.final = work.kind === 'aggregate' && work.emit === 'final';
     this.keepMs = (work.kind === 'aggregate' ? work.window?.keepMs : undefined) ?? Infinity;

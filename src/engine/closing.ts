@@ -56,13 +56,14 @@ async function walk(
   visit: (row: Row) => void,
 ): Promise<number> {
   const { memory, build, output, breath } = batch;
-  const population = populationOf(memory, build.keyTypes);
+  const population = populationOf(memory, build);
   let reachedMs = toMs;
   for (const { endMs, rows } of follower(population, afterMs, toMs)) {
     for (const row of rows) {
       visit(row);
       if (breath.due()) await breath.take();
     }
+    if (breath.due(16)) await breath.take();
     if (!output.isWanted) break;
     if (!output.hasRoom) {
       batch.unfinished = true;

@@ -11,6 +11,7 @@ import {
   numberBytes,
 } from '../values/key.ts';
 import type { Row, Type, Value } from '../values/value.ts';
+import type { Build } from './build.ts';
 
 export interface LoadedActor extends Actor {
   /** For `ttl`: when it last had a message, and the earlier time under which it is listed. */
@@ -42,12 +43,12 @@ export function actorFrom(address: Bytes, value: unknown, keyTypes: readonly Typ
   };
 }
 
-export function populationOf(memory: View, keyTypes: readonly Type[]): Population {
+export function populationOf(memory: View, { keyTypes, mayPass }: Build): Population {
   const keyOf = (address: Bytes): Row =>
     isShortened(address)
       ? actorFrom(address, memory.get(part.actors + address), keyTypes).key
       : decodeKey(address, keyTypes);
-  return { memory, keyOf };
+  return { memory, keyOf, mayPass };
 }
 
 export const cachedActors = 20_000;

@@ -27,7 +27,7 @@ export class Results {
   ) {
     this.aggregates = build.plan.work.kind === 'aggregate';
     this.columns = this.aggregates ? build.plan.columns : (build.behaviour?.columns ?? []);
-    this.population = populationOf(memory, build.keyTypes);
+    this.population = populationOf(memory, build);
     this.keyAt = build.behaviour?.windows ? 2 : 0;
   }
 
@@ -57,6 +57,10 @@ export class Results {
     return {
       *[Symbol.iterator]() {
         for (const row of source) {
+          if (row === null) {
+            if (filler) yield filler;
+            continue;
+          }
           const rows = isWanted(row) ? finished(row) : noRows;
           for (let index = given; index < rows.length - 1; index++) {
             given = index + 1;
@@ -94,12 +98,12 @@ export class Results {
     }
   }
 
-  private matching(behaviour: Behaviour, key: Row, span: Span, after?: Place): Iterable<Row> {
+  private matching(behaviour: Behaviour, key: Row, span: Span, after?: Place): Iterable<Row | null> {
     if (behaviour.windows && key.length === 0) return behaviour.windows.scan(this.population, span, after);
     return this.matchingKey(behaviour, key, span, after);
   }
 
-  private *matchingKey(behaviour: Behaviour, key: Row, span: Span, after?: Place): Iterable<Row> {
+  private *matchingKey(behaviour: Behaviour, key: Row, span: Span, after?: Place): Iterable<Row | null> {
     if (!behaviour.windows) {
       for (const actor of this.actors(key, after?.address)) yield* behaviour.rows(this.memory, actor, span);
       return;

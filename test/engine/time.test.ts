@@ -187,3 +187,20 @@ test('keep frees the store of closed windows', async () => {
   expect(sizes).toEqual([sizes[0], sizes[0], sizes[0]]);
   await process.stop();
 });
+
+test.each([
+  ['n >= 2', [-1, 0]],
+  ['n >= 2 and window_end < now()', [-1, 0]],
+  ["n >= 2 and now() > timestamp '2026-01-01'", [-1, 0]],
+  ['minute(window_start) = 1', [1]],
+])('then keeps the sliding windows where %s', async (where, startMinutes) => {
+  const world = new World(1);
+  const fromMs = startMs - hourMs;
+  for (const minutes of [0, 1]) world.produce(0, { t: fromMs + minutes * minuteMs });
+  const pipeline = { ...counting({ delay: '1s' }, { size: '3m', every: '1m' }), then: [{ where }] };
+  const process = await world.start(pipeline, { once: true, drain: true, sinks: ['appended'] });
+  await world.until(process.engine.ended);
+  const expected = startMinutes.map((minutes) => ({ window_start: iso(fromMs + minutes * minuteMs) }));
+  expect([process.rows(), world.appended.rows]).toMatchObject([expected, expected]);
+  await process.stop();
+});
