@@ -35,8 +35,8 @@ pipelines:
     from: { file: samples/trains.csv }
     fields:
       station_code: string
-      arrival: { type: timestamp, from: Arrival time, date: '2024-03-01', default: '00:00:00' }
-      departure: { type: timestamp, from: Departure Time, date: '2024-03-01', default: '00:00:00' }
+      arrival: { type: timestamp, from: Arrival time, date: "2024-03-01", default: "00:00:00" }
+      departure: { type: timestamp, from: Departure Time, date: "2024-03-01", default: "00:00:00" }
     steps:
       - where: departure > arrival
     key: station_code

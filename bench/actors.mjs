@@ -3,12 +3,11 @@ import assert from 'node:assert/strict';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { command } from './support/command.mjs';
 import { measure, printMeasures } from './support/measure.mjs';
 
 const maxMb = 400;
 const maxRestartRatio = 1.5;
-const command = fileURLToPath(new URL('../dist/src/cli/main.js', import.meta.url));
 
 const machine = `import { assign, createMachine } from 'xstate';
 const count = assign({ rows: ({ context }) => context.rows + 1 });

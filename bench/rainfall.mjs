@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
+import { command } from './support/command.mjs';
 import { withKafka } from './support/kafka.mjs';
 import { measure, printMeasures } from './support/measure.mjs';
 import { rainfallRows, repeated, rowsOrigin } from './support/rainfall-rows.mjs';
@@ -19,7 +20,7 @@ const pathOf = (relative) => fileURLToPath(new URL(relative, import.meta.url));
 
 async function runWeir(brokers, topic) {
   const cwd = mkdtempSync(join(tmpdir(), 'weir-bench-'));
-  const weir = (...args) => measure(process.execPath, [pathOf('../dist/src/cli/main.js'), ...args], { cwd });
+  const weir = (...args) => measure(process.execPath, [command, ...args], { cwd });
   writeFileSync(
     join(cwd, 'topology.yaml'),
     `name: ${topic}

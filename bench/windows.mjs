@@ -3,13 +3,12 @@ import assert from 'node:assert/strict';
 import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { DuckDBInstance } from '@duckdb/node-api';
+import { command } from './support/command.mjs';
 import { measure, printMeasures } from './support/measure.mjs';
 
 const maxRatio = 2;
 const maxMb = 300;
-const command = fileURLToPath(new URL('../dist/src/cli/main.js', import.meta.url));
 const timetable = join(process.env.WEIR_TEST_DATA ?? '', 'trains/Train_details_22122017.csv');
 if (!existsSync(timetable)) throw new Error('Set WEIR_TEST_DATA to the folder that holds trains/.');
 

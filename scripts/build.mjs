@@ -1,6 +1,7 @@
 // Makes a checkout ready to run: installs the packages if they are absent or out of date, then compiles to dist/.
 import { spawnSync } from 'node:child_process';
 import { chmodSync, existsSync, readFileSync } from 'node:fs';
+import { dirname, isAbsolute } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
@@ -22,6 +23,17 @@ function isInstalled() {
   });
 }
 
+/** Node takes about a millisecond for each module that it loads, so the command's own are joined into a few files. */
+async function bundle() {
+  const { build } = await import('rolldown');
+  await build({
+    input: { main: 'dist/src/cli/main.js', 'fold-worker': 'dist/src/engine/fold-worker.js' },
+    platform: 'node',
+    external: (id) => !id.startsWith('.') && !isAbsolute(id) && !id.startsWith('dist/'),
+    output: { dir: dirname(bin.weir), cleanDir: true },
+  });
+}
+
 if (process.argv.includes('--install') && !isInstalled()) {
   const args = ['ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund'];
   // These come down from an outer `npm install --global` or `npm pack --dry-run`.
@@ -31,5 +43,6 @@ if (process.argv.includes('--install') && !isInstalled()) {
 if (!process.argv.includes('--no-compile')) {
   // Types are checked by `npm run typecheck`.
   run(process.execPath, ['node_modules/typescript/bin/tsc', '--noCheck']);
-  if (existsSync(bin.weir)) chmodSync(bin.weir, 0o755);
+  await bundle();
+  chmodSync(bin.weir, 0o755);
 }

@@ -1,8 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 
-export const weirCommand = fileURLToPath(new URL('../../dist/src/cli/main.js', import.meta.url));
+export { command as weirCommand } from '../support/command.mjs';
 
 const totals = ({ key, value }) => `
     fields:

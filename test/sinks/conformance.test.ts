@@ -2,7 +2,7 @@ import { mkdirSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { eventually } from '../support/eventually.ts';
-import { folderWith, startWeir } from '../support/weir.ts';
+import { folderWith, startWeir, unbundledCommand } from '../support/weir.ts';
 import { type Destination, destinationKinds, type Mode } from './destinations.ts';
 import { freshName } from './harness.ts';
 
@@ -61,7 +61,7 @@ class Job {
 
   async run(killStep?: number): Promise<void> {
     const env = { NODE_OPTIONS: `--import=${killer}`, KILL_ROUND: String(this.round), KILL_STEP: String(killStep) };
-    const options = { cwd: this.folder, env: killStep === undefined ? {} : env };
+    const options = { cwd: this.folder, ...(killStep !== undefined && { env, command: unbundledCommand }) };
     const { status, stdout, stderr } = await startWeir(['run', '--once'], options).ended;
     expect(status, `at step ${killStep}: ${stderr}`).toBe(killStep === undefined ? 0 : null);
     this.printed += stdout;

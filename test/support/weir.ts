@@ -7,7 +7,12 @@ import { type Child, type ChildOptions, type Ended, startChild } from './child.t
 import { eventually } from './eventually.ts';
 
 export const projectRoot: string = fileURLToPath(new URL('../..', import.meta.url));
-export const weirCommand: string = join(projectRoot, 'dist/src/cli/main.js');
+export const weirCommand: string = join(projectRoot, 'dist/bundle/weir/main.js');
+
+/** The same before bundling, so that a preloaded module can reach into it. */
+export const unbundledCommand: string = join(projectRoot, 'dist/src/cli/main.js');
+
+type WeirOptions = ChildOptions & { command?: string };
 
 export interface RunningWeir extends Child {
   /** Waits until the admin address is logged. Start weir with `--port 0`. */
@@ -17,7 +22,7 @@ export interface RunningWeir extends Child {
 }
 
 /** Starts the built command. Within a test only: it is killed when the test ends. */
-export function startWeir(args: string[], options: ChildOptions = {}): RunningWeir {
+export function startWeir(args: string[], options: WeirOptions = {}): RunningWeir {
   const child = spawnWeir(args, options);
   onTestFinished(async () => void (await child.stop('SIGKILL')));
   return {
@@ -48,8 +53,8 @@ export function folderWith(files: Record<string, string | Buffer> = {}): string 
   return folder;
 }
 
-function spawnWeir(args: string[], options: ChildOptions): Child {
+function spawnWeir(args: string[], options: WeirOptions): Child {
   // The developer's own settings must not steer a topology under test.
   const env = { KAFKA_BROKERS: undefined, WEIR_TOKEN: undefined, ...options.env };
-  return startChild(process.execPath, [weirCommand, ...args], { ...options, env });
+  return startChild(process.execPath, [options.command ?? weirCommand, ...args], { ...options, env });
 }
