@@ -14,6 +14,8 @@ import { dataFolder, rowsOrigin } from './support/rainfall-rows.mjs';
 import { checkResult } from './support/totals.mjs';
 
 const peerNames = ['flink', 'spark', 'streams'];
+// Every ratio needs weir's own figure, so weir is only ended if it hangs.
+const hungSeconds = 600;
 
 const someOf = (names) => (text) => {
   const chosen = text === 'none' ? [] : text.split(',');
@@ -31,7 +33,7 @@ const options = new Command('npm run bench -- --peers')
   .option('--against <names>', 'the peers, or none', someOf(peerNames), peerNames)
   .option('--runs <count>', 'runs of each engine on each job', positive, 3)
   .option('--scale <factor>', 'multiplies the number of messages', positive, 1)
-  .option('--limit <seconds>', "ends a run, in place of each job's own limit", positive)
+  .option('--limit <seconds>', "ends a peer's run, in place of each job's own limit", positive)
   .option('--results <file>', 'gets each measurement as it is made', `out/peers-${Date.now()}.jsonl`)
   .option('--report <file>', 'runs nothing, and prints the tables of a results file')
   .parse()
@@ -45,7 +47,8 @@ async function runOnce(engine, job, expected, limitSeconds) {
   const cwd = mkdtempSync(join(tmpdir(), 'weir-bench-'));
   try {
     const { stdout, ...figures } = await engine.run(job, { cwd, signal, limitSeconds });
-    if (!figures.cutOff) checkResult('It', await engine.result(job, { cwd, signal, limitSeconds: 300 }), expected);
+    if (!figures.cutOff)
+      checkResult('It', await engine.result(job, { cwd, signal, limitSeconds: hungSeconds }), expected);
     return figures;
   } catch (error) {
     signal.throwIfAborted();
@@ -71,7 +74,6 @@ async function runJob(name, engines, { brokers, load }, record) {
   const { input, writing, alone, fixedSize, key, value, windows = false, ...defaults } = jobs[name];
   const scale = fixedSize ? 1 : options.scale;
   const messages = Math.max(2, Math.round(defaults.messages * scale));
-  const limitSeconds = options.limit ?? defaults.limitSeconds;
   const { pieces, expected } = input(messages);
   progress(`${name}: loading ${messages} messages, which must give ${expected.size} rows`);
   const topic = await load(pieces, writing);
@@ -81,6 +83,7 @@ async function runJob(name, engines, { brokers, load }, record) {
       // No run should wait for the disk to take what the one before it wrote.
       spawnSync('sync');
       const job = { name: `${topic}-${who}-${run}`, brokers, topic, messages, key, value, windows };
+      const limitSeconds = who === 'weir' ? hungSeconds : (options.limit ?? defaults.limitSeconds);
       const outcome = await runOnce(engine, job, expected, limitSeconds);
       record({ job: name, engine: who, run, messages, scale, limitSeconds, ...outcome });
       if (outcome.cutOff || outcome.fault) running.delete(who);

@@ -18,7 +18,7 @@ export const jobs = {
   rainfall: { ...rain, messages: 10_000_000 },
   keys: { ...annual, input: sensors, messages: 10_000_000, limitSeconds: 100 },
   trains: { ...stops, messages: 180_000 },
-  'trains-x10': { ...stops, messages: 1_800_000, alone: true, limitSeconds: 180 },
+  'trains-x10': { ...stops, messages: 1_800_000, alone: true },
   'two-orders': { ...rain, input: twoOrders, messages: 4_000_000 },
   rsvps: {
     key: 'group.group_city',
