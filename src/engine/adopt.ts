@@ -70,7 +70,9 @@ function handOver(transaction: Transaction, from: Generation, to: Generation): v
   const { notes } = checkpointOf(memoryOf(transaction, from));
   const { partitions, counts } = ledgerOf(memoryOf(transaction, from));
   const memory = memoryOf(transaction, to);
-  putLedger(memory, { ...ledgerOf(memory), counts, partitions: sameSource ? partitions : [] });
+  // New state may tell time by another field, so the old event times must make nothing late.
+  const positions = partitions.map((partition) => ({ ...partition, greatestMs: -Infinity }));
+  putLedger(memory, { ...ledgerOf(memory), counts, partitions: sameSource ? positions : [] });
   replaceNotes(memory, sameSource ? notes : new Map());
   if (from.id !== to.id) discard(transaction, from);
 }

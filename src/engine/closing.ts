@@ -15,6 +15,16 @@ export class Closing {
     this.expired = windows.follower();
   }
 
+  /** After an edit from `emit: final` to `update`: an open window that never changes again must still come out. */
+  async release(batch: Batch): Promise<void> {
+    const { ledger, build, output, memory } = batch;
+    const fromMs = ledger.withheldAfterMs;
+    if (build.final || fromMs === undefined) return;
+    const toMs = this.windows.lastEndMs(memory) ?? fromMs;
+    const reachedMs = await walk(batch, this.windows.follower(), fromMs, toMs, (row) => output.update(row));
+    ledger.withheldAfterMs = reachedMs < toMs ? reachedMs : undefined;
+  }
+
   async close(batch: Batch, toMs: number): Promise<void> {
     const { ledger, build, output } = batch;
     if (toMs <= ledger.closedMs) return;

@@ -89,6 +89,8 @@ export class Committer {
   private async emit(batch: Batch, moment: Moment): Promise<void> {
     await reportNoted(batch);
     if (batch.unfinished) return;
+    await this.closing?.release(batch);
+    if (batch.unfinished) return;
     await this.closing?.close(batch, Math.min(batch.ledger.watermarkMs, moment.closeByMs ?? Infinity));
     if (batch.unfinished) return;
     await this.closing?.expire(batch);
@@ -107,6 +109,7 @@ export class Committer {
     for (const count of ['records', 'skipped', 'lost', 'sourceFailures'] as const) ledger.counts[count] += delta[count];
     ledger.counts.emitted += output.emitted;
     ledger.actors += batch.directory.growth;
+    if (this.build.final) ledger.withheldAfterMs = ledger.closedMs;
     if (emitting) {
       ledger.releasedParcel = counters.parcel;
       ledger.round = unfinished ? packing.batch : null;

@@ -103,7 +103,7 @@ export class Fold {
   private post(delta: Delta, post: Post<unknown>, rows: number, recordMs: number, time: FoldTime): void {
     const { values, width, keyAt, order } = this;
     // All of a record's rows are judged before any counts.
-    if (keyAt > 0 || this.delayMs !== Infinity) {
+    if (keyAt > 0 || this.delayMs !== Infinity || time.watermarkMs !== -Infinity) {
       for (let index = 0; index < rows; index++) this.judge(keyAt > 0 ? values[index * width] : recordMs, time);
     }
     for (let index = 0, at = 0; index < rows; index++, at += width) {
@@ -130,10 +130,12 @@ export class Fold {
     }
     const lateBeforeMs = Math.max(watermarkMs, greatestMs - this.delayMs);
     if (this.windows?.isLate(timeMs, lateBeforeMs)) {
+      const cause = this.windows.isLate(timeMs, greatestMs - this.delayMs)
+        ? 'Raise time.delay to wait longer for such events.'
+        : 'The watermark ran ahead of this partition, as it does with time.idle, after --drain, or for a new partition.';
       throw new Rejection(
         'late',
-        `The event time ${formatTimestamp(timeMs)} is behind the watermark, ${formatTimestamp(lateBeforeMs)}. ` +
-          'Raise time.delay to wait longer for such events.',
+        `The event time ${formatTimestamp(timeMs)} is behind the watermark, ${formatTimestamp(lateBeforeMs)}. ${cause}`,
       );
     }
   }

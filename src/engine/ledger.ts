@@ -21,6 +21,8 @@ export interface Ledger {
   watermarkMs: number;
   /** Final windows that end by this time have been emitted. */
   closedMs: number;
+  /** `emit: final` has held back the windows that end after this time. An edit to `update` owes them. */
+  withheldAfterMs?: number;
   /** Windows that end by this time can no longer be read. */
   expiredMs: number;
   /** How far the actors' timers have been run. */

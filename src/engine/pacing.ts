@@ -24,6 +24,14 @@ export class Pacing {
     return this.heldSinceMs !== null;
   }
 
+  /** A clock that is set back must not put off the next commit until it has caught up. */
+  follow(nowMs: number): void {
+    if (nowMs >= this.lastCommitMs && nowMs >= this.lastChunkMs) return;
+    this.lastCommitMs = this.lastChunkMs = nowMs;
+    this.heldSinceMs &&= nowMs;
+    this.tickMs = Math.min(this.tickMs, this.tickAfter(nowMs));
+  }
+
   held(nowMs: number): void {
     this.heldSinceMs ??= nowMs;
     this.lastChunkMs = nowMs;

@@ -1,6 +1,7 @@
 import type { Delivery, ParcelSinkPlan, ParcelWriter, Refusal, SinkContext } from '../sinks/sink.ts';
 import { layout } from '../store/layout.ts';
 import { first, read, type Transaction, type View } from '../store/store.ts';
+import { leftOfWaitMs } from '../system/clock.ts';
 import { type Reject, Rejection, rejectColumns } from '../values/reject.ts';
 import { countersOf } from './catalog.ts';
 import { Courier, type Depot } from './courier.ts';
@@ -30,7 +31,7 @@ export class ParcelCourier extends Courier<ParcelWriter> {
       const oldest = first(this.outlet.outbox.labels(view))?.value;
       if (!oldest || oldest.number > this.lastToSend(view)) return Infinity;
       if (this.plan.gatherMs === undefined || this.isPressed(view)) return 0;
-      return oldest.atMs + this.plan.gatherMs - this.depot.context.clock.now();
+      return leftOfWaitMs(this.depot.context.clock, oldest.atMs, this.plan.gatherMs);
     });
   }
 

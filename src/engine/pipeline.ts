@@ -29,6 +29,13 @@ export interface RunSetting extends Setting {
   spareThreads?: number;
 }
 
+/** The pipelines that write what one reads. */
+export interface Upstream {
+  ended(stop: AbortSignal): Promise<void>;
+  /** Those, however far up, that have not given all they have. */
+  unfinished(): string[];
+}
+
 const maxWarnings = 100;
 
 /** Wires one pipeline's source, processor and sinks to the jobs of its life. */
@@ -56,7 +63,7 @@ export class PipelineHost implements RunningPipeline, Jobs {
     record: PipelineRecord,
     /** Reads the live state until a rebuild has replaced it. */
     private readonly old: Build | undefined,
-    private readonly waitForTurn: (stop: AbortSignal) => Promise<void>,
+    private readonly upstream: Upstream,
   ) {
     const { store, topics, print, clock, once } = setting;
     this.plan = open.plan;
@@ -119,7 +126,7 @@ export class PipelineHost implements RunningPipeline, Jobs {
 
   start(): Promise<void> {
     this.deliveries.start();
-    return this.waitForTurn(this.stopping.signal);
+    return this.upstream.ended(this.stopping.signal);
   }
 
   async restore(): Promise<void> {
@@ -146,7 +153,8 @@ export class PipelineHost implements RunningPipeline, Jobs {
 
   async read(): Promise<void> {
     const processor = new Processor(this.setting.store, this.build, this.outlets, this.setting.spareThreads);
-    const lastMoment = () => (this.setting.drain ? processor.drainingMoment() : processor.moment(true));
+    const drains = this.mayDrain();
+    const lastMoment = () => (drains ? processor.drainingMoment() : processor.moment(true));
     this.seen.progress = processor.progress;
     await new Run(processor, { ...this.surroundings(), lastMoment }).toEnd();
   }
@@ -160,6 +168,14 @@ export class PipelineHost implements RunningPipeline, Jobs {
     this.seen.sourceWaiting = null;
     if (final) this.log.error(`failed: ${message}`);
     else this.log.warn(`will try again after: ${message}`);
+  }
+
+  /** Windows stay closed, so the rows that a failed pipeline has yet to give would all be late. */
+  private mayDrain(): boolean {
+    if (!this.setting.drain || !this.build.behaviour) return false;
+    const failed = this.upstream.unfinished();
+    if (failed.length > 0) this.log.warn(`is not drained, since ${failed.join(' and ')} did not finish`);
+    return failed.length === 0;
   }
 
   private liveBuild(view: View): Build {

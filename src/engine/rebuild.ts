@@ -79,6 +79,7 @@ function joined(old: Ledger, rebuilt: Ledger, staysFinal: boolean): Ledger {
       greatestMs: rebuilt.partitions[index]?.greatestMs ?? -Infinity,
     })),
     closedMs,
+    withheldAfterMs: old.withheldAfterMs,
     // A window that has been emitted must stay closed, even if the delay has grown.
     watermarkMs: Math.max(rebuilt.watermarkMs, closedMs),
     counts: { ...rebuilt.counts, emitted, lost, sourceFailures },

@@ -86,6 +86,7 @@ export class Run {
       }
       const chunk = await intake.take();
       if (chunk === 'ended') return;
+      pacing.follow(clock.now());
       if (!this.hasUnemitted()) pacing.skipTicks(clock.now());
       if (chunk) around.reading.grew(chunk.partition, chunk.end);
       const stoppedAt = chunk && (await processor.add(chunk));
@@ -128,8 +129,11 @@ export class Run {
     const nowMs = this.clock.now();
     const { timersMs, readTimeMs, watermarkMs } = this.around.adjust(processor.moment(true));
     const { nextTimerMs = Infinity, nextSilenceMs = Infinity } = this.last ?? {};
-    const timerMs = Math.max(nowMs + nextTimerMs - timersMs, pacing.restUntilMs(restAfterTimerMs));
-    const silenceMs = Math.max(nowMs + nextSilenceMs - readTimeMs, pacing.emitAtMs());
+    // A time that is behind the clock moves only with a chunk, and that rings the bell.
+    const reachedAtMs = (dueMs: number, timeMs: number): number =>
+      dueMs <= timeMs ? nowMs : timeMs >= nowMs ? dueMs : Infinity;
+    const timerMs = Math.max(reachedAtMs(nextTimerMs, timersMs), pacing.restUntilMs(restAfterTimerMs));
+    const silenceMs = Math.max(reachedAtMs(nextSilenceMs, readTimeMs), pacing.emitAtMs());
     const idleMs = ledger.actors > 0 && watermarkMs > ledger.watermarkMs ? nowMs : Infinity;
     return Math.min(tickMs, timerMs, Math.max(Math.min(silenceMs, idleMs), pacing.restUntilMs(restWhileIdleMs)));
   }

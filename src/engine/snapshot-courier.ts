@@ -1,5 +1,6 @@
 import type { SinkContext, SnapshotSinkPlan, SnapshotWriter } from '../sinks/sink.ts';
 import { read } from '../store/store.ts';
+import { leftOfWaitMs } from '../system/clock.ts';
 import type { Row } from '../values/value.ts';
 import { Courier, type Depot } from './courier.ts';
 import { ledgerOf } from './ledger.ts';
@@ -13,7 +14,8 @@ const restShare = 4;
 /** Shows a sink the whole result whenever it has changed, and once after each start. */
 export class SnapshotCourier extends Courier<SnapshotWriter> {
   private shownBatch: number | undefined;
-  private restUntilMs = 0;
+  private shownAtMs = 0;
+  private restMs = 0;
 
   constructor(
     outlet: Outlet,
@@ -35,7 +37,7 @@ export class SnapshotCourier extends Courier<SnapshotWriter> {
     if (this.depot.isFlushing()) return 0;
     // A table that has never held anything is not worth showing, unless it replaces one from before a reset.
     if (shownBatch === 0 && read(store, (view) => this.outlet.outbox.record(view).delivered) === 0) return Infinity;
-    return this.restUntilMs - context.clock.now();
+    return leftOfWaitMs(context.clock, this.shownAtMs, this.restMs);
   }
 
   protected async deliver(writer: SnapshotWriter): Promise<void> {
@@ -60,8 +62,8 @@ export class SnapshotCourier extends Courier<SnapshotWriter> {
     } finally {
       held.release();
     }
-    const nowMs = context.clock.now();
-    this.restUntilMs = nowMs + Math.max(build.plan.triggerMs === null ? leastRestMs : 0, restShare * (nowMs - startMs));
+    this.shownAtMs = context.clock.now();
+    this.restMs = Math.max(build.plan.triggerMs === null ? leastRestMs : 0, restShare * (this.shownAtMs - startMs));
     await store.write((transaction) => {
       this.outlet.outbox.change(transaction, ({ delivered }) => ({ delivered: delivered + rows }));
     });

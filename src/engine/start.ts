@@ -1,12 +1,13 @@
 import { read } from '../store/store.ts';
 import { Bell } from '../system/bell.ts';
 import { Failure } from '../system/failure.ts';
+import type { Pipeline } from '../topology/plan.ts';
 import { adopt } from './adopt.ts';
 import { Build } from './build.ts';
 import { recordOf } from './catalog.ts';
 import { judgeEdits, strandedRows } from './edits.ts';
 import type { Engine } from './engine.ts';
-import { PipelineHost, type RunSetting } from './pipeline.ts';
+import { PipelineHost, type RunSetting, type Upstream } from './pipeline.ts';
 import { openSources } from './sources.ts';
 
 /** Throws a `Failure`, with nothing touched, if an edit to any pipeline is refused. */
@@ -42,10 +43,18 @@ export async function startEngine(setting: RunSetting): Promise<Engine> {
     const hasEnded = (name: string): boolean => ['stopped', 'failed'].includes(pipelines.get(name)?.phase ?? 'stopped');
     while (!signal?.aborted && !names.every(hasEnded)) await changed.wait(Infinity, signal);
   };
+  const unfinishedBefore = ({ upstream }: Pipeline): string[] =>
+    upstream.flatMap((name) => {
+      const host = pipelines.get(name) as PipelineHost;
+      return host.phase === 'stopped' ? unfinishedBefore(host.plan) : [name];
+    });
   for (const [index, source] of sources.entries()) {
     // In one run, a pipeline's input is all there only when those that write it have ended.
-    const waitForTurn = (stop: AbortSignal): Promise<void> => untilEnded(once ? source.plan.upstream : [], stop);
-    pipelines.set(source.plan.name, new PipelineHost(setting, source, records[index], olds[index], waitForTurn));
+    const upstream: Upstream = {
+      ended: (stop) => untilEnded(once ? source.plan.upstream : [], stop),
+      unfinished: () => [...new Set(unfinishedBefore(source.plan))],
+    };
+    pipelines.set(source.plan.name, new PipelineHost(setting, source, records[index], olds[index], upstream));
   }
   const hosts = [...pipelines.values()];
   for (const { life } of hosts) life.subscribe(changed.ring);

@@ -42,6 +42,12 @@ export async function atMost(clock: Clock, limitMs: number, work: Promise<unknow
   await Promise.race([work.finally(() => done.abort()), sleep(clock, limitMs, done.signal)]);
 }
 
+/** What is left of a wait that began at `fromMs`. A clock that was set back ends it, rather than drawing it out. */
+export function leftOfWaitMs(clock: Clock, fromMs: number, lengthMs: number): number {
+  const passedMs = clock.now() - fromMs;
+  return passedMs < 0 ? 0 : lengthMs - passedMs;
+}
+
 /** The wait before the next try, after `failures` in a row. */
 export function backOffMs(failures: number): number {
   return Math.min(100 * 2 ** (failures - 1), 10_000);

@@ -51,6 +51,33 @@ test('carry keeps what fits, and says since when the rest counts', async () => {
   expect(rekeyed.rows()).toEqual([{ v: 4, n: 1 }]);
 });
 
+test.each([
+  ['kept', { size: '1m' }, {}],
+  ['kept', { gap: '30s' }, {}],
+  ['rebuilt', { size: '1m' }, { total: 'sum(v)' }],
+])('from emit: final to update, with state %s, the open windows of %o come out once', async (_, window, added) => {
+  const world = new World(1);
+  const fields = { ...counting.fields, t: 'timestamp' };
+  const windowed = { ...counting, fields, window, time: { field: 't', delay: '1s' } };
+  world.produce(0, { k: 'closed', t: startMs - 600_000 });
+  world.produce(0, { k: 'open', t: startMs - 60_000 });
+  await once(world, { ...windowed, emit: 'final' }, { sinks: ['appended'] });
+  expect(world.appended.rows).toMatchObject([{ k: 'closed' }]);
+  const edited = { ...windowed, aggregate: { ...counting.aggregate, ...added } };
+  for (let runs = 0; runs < 2; runs++) await once(world, edited, { sinks: ['appended'] });
+  expect(world.appended.rows).toMatchObject([{ k: 'closed' }, { k: 'open', n: 1 }]);
+});
+
+test('a carry that keeps no state does not judge events by the time of the old', async () => {
+  const world = new World(1);
+  const timed = { ...counting, fields: { ...counting.fields, t: 'timestamp' } };
+  world.produce(0, { k: 'before', t: Date.UTC(2020, 0, 1) });
+  await once(world, timed);
+  world.produce(0, { k: 'after', t: Date.UTC(2020, 0, 2) });
+  const windowed = { ...timed, window: { size: '1h' }, time: { field: 't', delay: '1m' } };
+  expect((await once(world, windowed, { carry: ['main'] })).rows()).toMatchObject([{ k: 'after', n: 1 }]);
+});
+
 test('a rebuilt actor fires no timer twice', async () => {
   const world = new World(1);
   const watching = { fields: { k: 'string' }, key: 'k', actor: { silence: { after: '5s' } } };

@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { startMs, World } from '../simulation/world.ts';
 
 const minuteMs = 60_000;
@@ -202,5 +202,47 @@ test.each([
   await world.until(process.engine.ended);
   const expected = startMinutes.map((minutes) => ({ window_start: iso(fromMs + minutes * minuteMs) }));
   expect([process.rows(), world.appended.rows]).toMatchObject([expected, expected]);
+  await process.stop();
+});
+
+test('a window that a drain closed is closed to later records, also by their own time and with no delay', async () => {
+  const world = new World(1);
+  const pipeline = { window: { size: '1d' }, emit: 'final', aggregate: { n: 'count(*)' } };
+  for (let runs = 0; runs < 2; runs++) {
+    world.produce(0, { v: 1 });
+    const process = await world.start(pipeline, { once: true, drain: true, sinks: ['appended', 'rejected'] });
+    await world.until(process.engine.ended);
+    await process.stop();
+    expect([process.rows(), world.appended.rows]).toMatchObject([[{ n: 1 }], [{ n: 1 }]]);
+  }
+  expect(world.rejected.rows).toMatchObject([{ reason: 'late', offset: 1, message: expect.stringMatching(/--drain/) }]);
+});
+
+test('a timer just ahead of an event time that stands still keeps nothing awake', async () => {
+  const world = new World(1);
+  const fields = { k: 'string', t: 'timestamp' };
+  world.produce(0, { k: 'a', t: startMs - 2 * minuteMs });
+  world.produce(0, { k: 'b', t: startMs - minuteMs - 1 });
+  const process = await world.start({ fields, key: 'k', time: { field: 't' }, actor: { dedupe: { within: '1m' } } });
+  await world.pass(2000);
+  const after = vi.spyOn(world.clock, 'after');
+  await world.pass(1000, 1);
+  expect(after.mock.calls.length).toBeLessThan(10);
+  world.produce(0, { k: 'b', t: startMs - minuteMs });
+  await world.pass(2000);
+  expect(process.rows()).toMatchObject([{ k: 'b' }]);
+  await process.stop();
+});
+
+test.each([{}, { trigger: '2s' }])('rows keep coming after the clock is set back, with %o', async (pace) => {
+  const world = new World(1);
+  const process = await world.start({ aggregate: { n: 'count(*)' }, ...pace }, { sinks: ['appended', 'shown'] });
+  world.produce(0, { v: 1 });
+  await world.pass(5000);
+  world.nowMs -= hourMs;
+  for (const timer of world.timers) timer.atMs -= hourMs;
+  world.produce(0, { v: 1 });
+  await world.pass(5000);
+  expect([world.appended.rows, world.shown]).toEqual([[{ n: 1 }, { n: 2 }], [{ n: 2 }]]);
   await process.stop();
 });
