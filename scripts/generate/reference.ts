@@ -90,6 +90,8 @@ function fileRules(): string {
 - \`.env\` beside the file holds \`NAME=value\` lines, with quotes if a value holds \` #\` or spans lines. The real environment
   wins. \`try\`, \`state\` and \`rejects\` do not need the variables of sources, sinks, \`kafka\` or \`admin\`.
 - The token, passwords and the secrets in URLs and headers appear as \`***\` in errors, logs and the API.
+  One that is also a name in the topology, or a stock password such as \`postgres\`, is masked only where it stands as a
+  credential, as in a URL.
 - Relative paths start at the topology file. A duration reads \`500ms\`, \`10s\`, \`20m\`, \`1h\`, \`7d\` or \`20 minutes\`.
 - Both files may be UTF-8 or UTF-16, with any line ends. Other bytes are read as Windows-1252, with a warning.
 - For completion and checks in an editor, start the file with \`# yaml-language-server: $schema=PATH/topology.schema.json\`.

@@ -29,14 +29,14 @@ export interface Admin {
 
 /** Serves the API, the metrics and the live page. */
 export async function startAdmin({ topology, engine, topics, log, port }: AdminOptions): Promise<Admin> {
-  const redact = (text: string): string => topology.redact(text);
+  const { redact, redactData } = topology;
   const closing = new AbortController();
   const routes = [
     ...pipelineRoutes(engine, topology),
-    ...stateRoutes(engine, redact),
-    changesRoute(engine, redact),
+    ...stateRoutes(engine, redactData),
+    changesRoute(engine, redactData),
     topicRoute(topology, topics, closing.signal),
-    metricsRoute(engine, redact, closing.signal),
+    metricsRoute(engine, topology, closing.signal),
     ...healthRoutes(engine),
     ...pageRoutes(topology.admin.token),
   ];

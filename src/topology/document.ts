@@ -82,6 +82,7 @@ export function readDocument(mistakes: Mistakes, env: Environment, needed: (path
         mistakes.add(offset, `"${name}" is here twice. Remove or rename one.`);
       } else {
         own.add(name);
+        if (namesPipelineOrColumn(parent.path)) mistakes.secrets.addOpenName(name);
         entries.set(name, build(value, [...parent.path, name], offset, depth));
       }
     }
@@ -112,10 +113,19 @@ export function readDocument(mistakes: Mistakes, env: Environment, needed: (path
   return build(document.contents, [], startOf(document.contents, 0), 0);
 }
 
+function namesPipelineOrColumn(path: Path): boolean {
+  if (path[0] !== 'pipelines') return false;
+  return path.length === 1 || (path.length === 3 && (path[2] === 'fields' || path[2] === 'aggregate'));
+}
+
 /** Among credentials any value may be a secret, however its name is spelt. Among columns, `token` is just a name. */
 function noteSecrets(path: Path, text: string, node: ScalarNode, mistakes: Mistakes): void {
   const [top, , part] = path;
   const name = String(path.at(-1));
+  // What a variable holds may be a secret put in the wrong place.
+  if (text === node.source && ['name', 'topic', 'table', 'collection', 'username'].includes(name)) {
+    mistakes.secrets.addOpenName(text);
+  }
   if (top === 'pipelines' && !['from', 'to', 'rejects', 'actor'].includes(String(part))) return;
   if (!path.includes('columns')) mistakes.secrets.addIfSecretOption(name, text);
   const open = ['host', 'port', 'brokers', 'ssl', 'ca', 'cert', 'key', 'mechanism', 'username'].includes(name);

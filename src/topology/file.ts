@@ -46,18 +46,22 @@ export async function compileFile<Rest>(
   const rest = await planRest(root.get('pipelines'), { ...paths, folder });
   mistakes.throwIfAny();
   const redact = (line: string): string => mistakes.secrets.redact(line);
-  return { ...settings, ...paths, ...rest, warnings: [...warnings, ...mistakes.warnings()], redact };
+  const redactData = (value: string): string => mistakes.secrets.redactData(value);
+  return { ...settings, ...paths, ...rest, warnings: [...warnings, ...mistakes.warnings()], redact, redactData };
 }
 
 /** The settings, and what can be told of the pipelines without checking them. */
-export type Outline = Settings & { pipelineNames: string[]; topicsRead: string[] };
+export type Outline = Settings & { pipelineNames: string[]; topicsRead: { topic: string; format: string }[] };
 
 /** For commands that run no pipeline. */
 export async function loadSettings(file: string, loading: Loading & { kafka: boolean }): Promise<Outline> {
   const needed = ([part]: Path): boolean => part === 'state' || (part === 'kafka' && loading.kafka);
   return compileFile(...(await readTopologyFile(file, loading)), needed, async (pipelines) => ({
     pipelineNames: [...(pipelines.entries?.keys() ?? [])],
-    topicsRead: pipelines.children.flatMap((pipeline) => pipeline.get('from', 'topic').scalar?.text || []),
+    topicsRead: pipelines.children.flatMap((pipeline) => {
+      const [topic, format] = ['topic', 'format'].map((option) => pipeline.get('from', option).scalar?.text);
+      return topic ? [{ topic, format: format || 'json' }] : [];
+    }),
   }));
 }
 

@@ -20,6 +20,8 @@ export interface Topology {
   warnings: string[];
   /** Takes the topology's secrets out of a text. */
   redact(text: string): string;
+  /** The same for a key or a value of a row. It spares what could be there by chance. */
+  redactData(text: string): string;
 }
 
 export interface Pipeline {

@@ -63,3 +63,24 @@ test.each([
 test('a quoted line still shows which variable it names', async () => {
   expect(await refusal(compiled(`admin:\n  token: \${WEIR_TOKEN}\n${valid}`))).toContain('2 |   token: ${WEIR_TOKEN}');
 });
+
+test.each(['postgres', 'weir', 'rainfall', 'loader'])('the password %s is hidden only as a password', async (word) => {
+  const url = `postgres://loader:${word}@db/weir`;
+  const { redact, redactData } = await compiled(sink(`{ postgres: "${url}", table: rainfall_totals }`));
+  const message = 'postgres:db/weir/rainfall_totals refused the user "loader". See "weir rejects".';
+  for (const hide of [redact, redactData]) {
+    expect(hide(message)).toBe(message);
+    expect(hide(`${url}?password=${word}`)).toBe('postgres://loader:***@db/weir?password=***');
+  }
+});
+
+test.each(['Pune', 'monsoon', '1901'])('the password %s is hidden in messages, and is data in rows', async (word) => {
+  const { redact, redactData } = await compiled(sink(`{ postgres: "postgres://u:${word}@db/x", table: t }`));
+  expect(redact(`refused ${word}, not ${word}s`)).toBe(`refused ***, not ${word}s`);
+  expect(redactData(word)).toBe(word);
+});
+
+test.each(['hunter2', 'qwhzkrmvplxnbtsd', '73920481', 'kRtWpq'])('the password %s is hidden in rows', async (word) => {
+  const { redactData } = await compiled(sink(`{ postgres: "postgres://u:${word}@db/x", table: t }`));
+  expect(redactData(`it is ${word}`)).toBe('it is ***');
+});

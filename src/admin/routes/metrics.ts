@@ -1,13 +1,13 @@
 import { z } from 'zod';
 import type { Engine, RunningPipeline } from '../../engine/engine.ts';
+import type { Topology } from '../../topology/plan.ts';
 import { commitSeconds, registryOf } from '../metrics/registry.ts';
 import { readStateValues, type StateValues } from '../metrics/state-values.ts';
-import type { Redact } from '../redaction.ts';
 import { type Route, route } from '../route.ts';
 import { Turns } from '../turns.ts';
 
 /** It times commits until `closing` aborts. */
-export function metricsRoute(engine: Engine, redact: Redact, closing: AbortSignal): Route {
+export function metricsRoute(engine: Engine, { redact, redactData }: Topology, closing: AbortSignal): Route {
   const commits = commitSeconds();
   const unwatches = [...engine.pipelines].map(([pipeline, running]) => {
     commits.zero({ pipeline });
@@ -21,7 +21,7 @@ export function metricsRoute(engine: Engine, redact: Redact, closing: AbortSigna
     const turns = new Turns(closing);
     const states = new Map<RunningPipeline, StateValues>();
     for (const pipeline of engine.pipelines.values()) {
-      states.set(pipeline, await readStateValues(pipeline, redact, turns));
+      states.set(pipeline, await readStateValues(pipeline, redactData, turns));
     }
     const registry = registryOf(states, redact);
     registry.registerMetric(commits);
