@@ -17,12 +17,14 @@ export interface Target {
   close(): Promise<void>;
 }
 
-/** Finds out where the topic lives, and gives the way to open it. Until then nothing is created. */
-export async function destinationOf(
-  invocation: Invocation,
-  topic: string,
-  partitions?: number,
-): Promise<() => Promise<Target>> {
+interface Destination {
+  /** How the topology's pipelines read the topic, if any does and they agree. */
+  readAs?: string;
+  open(): Promise<Target>;
+}
+
+/** Finds out where the topic lives. Nothing is created until it is opened. */
+export async function destinationOf(invocation: Invocation, topic: string, partitions?: number): Promise<Destination> {
   const { terminal, topologyFile, stateFolder } = invocation;
   const { log } = terminal;
   const open = async (topics: Topics, where: string, store?: Store): Promise<Target> => {
@@ -48,23 +50,26 @@ export async function destinationOf(
 
   if (hasNoTopology(invocation)) {
     const kafka = await brokersFromEnvironment();
-    if (kafka) return onKafka(kafka);
-    if (stateFolder) return embeddedIn(stateFolder);
+    if (kafka) return { open: onKafka(kafka) };
+    if (stateFolder) return { open: embeddedIn(stateFolder) };
     throw new UsageFailure(
       `There is no ${topologyFile} here to say where ${topic} lives. Name one with -t FILE, or set KAFKA_BROKERS.`,
     );
   }
   const settings = await loadSettings(topologyFile, { stateFolder, kafka: true });
   terminal.redact = settings.redact;
-  if (settings.kafka) return onKafka(settings.kafka);
+  const formats = new Set(settings.topicsRead.filter((read) => read.topic === topic).map((read) => read.format));
+  const readAs = formats.size === 1 ? [...formats][0] : undefined;
+  if (settings.kafka) return { readAs, open: onKafka(settings.kafka) };
   if (process.env.KAFKA_BROKERS) {
     log.warn(
       `KAFKA_BROKERS is set, but ${topologyFile} does not use it. Add kafka: { brokers: "\${KAFKA_BROKERS}" } to send to Kafka.`,
     );
   }
-  if (!settings.topicsRead.includes(topic)) {
-    const near = nearest(topic, settings.topicsRead);
+  if (formats.size === 0) {
+    const topicsRead = settings.topicsRead.map((read) => read.topic);
+    const near = nearest(topic, topicsRead);
     log.warn(`No pipeline in ${topologyFile} reads ${topic}.${near ? ` Did you mean ${near}?` : ''}`);
   }
-  return embeddedIn(settings.stateFolder);
+  return { readAs, open: embeddedIn(settings.stateFolder) };
 }

@@ -42,7 +42,9 @@ export function keyReader(column: string): KeyReader {
         return null;
       });
       // A misspelt name must not fill a topic with messages that have no key.
-      if (first && why && keys.every((key) => key === null)) problem([], `${why} Nothing was sent.`);
+      if (first && why && keys.every((key) => key === null)) {
+        problem([], `${decoder.takeWarnings(true)[0] ?? why} Nothing was sent.`);
+      }
       first &&= keys.every((key) => key === null);
       return keys;
     },

@@ -1,5 +1,6 @@
 import type { z } from 'zod';
-import type { Message, Records } from '../formats/records.ts';
+import { formatOfName } from '../formats/files/options.ts';
+import type { Message, RecordFormat, Records } from '../formats/records.ts';
 import { Pace } from '../sources/file/pace.ts';
 import { systemClock } from '../system/clock.ts';
 import { Failure, messageOf, UsageFailure } from '../system/failure.ts';
@@ -31,6 +32,7 @@ export async function produce(
   const pace = options.rate === undefined ? undefined : new Pace(checked(rate, options.rate), systemClock);
   const keys = options.key === undefined ? undefined : (await import('./message-key.ts')).keyReader(options.key);
   const destination = await destinationOf(invocation, topic, options.partitions);
+  const expected = expectedIn(file, options, destination.readAs);
   const bad = new BadRecords(log);
   let sent = 0;
   let sending: Promise<void> | undefined;
@@ -47,9 +49,9 @@ export async function produce(
   // Opened at the first records, so that a file that cannot be read creates nothing.
   let target: Target | undefined;
   try {
-    for await (const records of readInput(terminal, file, options, 'any', () => sent)) {
+    for await (const records of readInput(terminal, file, options, expected, () => sent)) {
       const keyOf = keys?.of(records);
-      target ??= await destination();
+      target ??= await destination.open();
       const messages = messagesOf(records, keyOf, target.maxBytes, bad);
       for (let from = 0; from < messages.length; ) {
         const count = (await pace?.admit(messages.length - from, interruption.signal)) ?? messages.length;
@@ -61,7 +63,7 @@ export async function produce(
         from += count;
       }
     }
-    target ??= await destination();
+    target ??= await destination.open();
   } catch (error) {
     if (sent === 0) throw error;
     throw new Failure(`${messageOf(error)}\n${counted(sent, 'record')} had been sent to ${topic} by then.`);
@@ -72,6 +74,14 @@ export async function produce(
   if (bad.count > 0) log.warn(`Could not send ${counted(bad.count, 'record')} ${bad.summary()}.`);
   log.info(`Sent ${counted(sent, 'record')} to ${topic} ${target.where}.`);
   return sent === 0 && bad.count > 0 ? 1 : 0;
+}
+
+/** Where the input does not say whether it is prose or a table, the pipelines that will read it do. */
+function expectedIn(file: string, options: InputOptions, readAs: string | undefined): RecordFormat | 'any' {
+  if (options.inputFormat ?? options.delimiter ?? options.decimal) return 'any';
+  const named = formatOfName(file);
+  if (readAs === 'text' && named === undefined) return 'text';
+  return readAs === 'json' && named === 'text' ? 'json' : 'any';
 }
 
 function checked<Parsed>(schema: z.ZodType<Parsed>, text: string): Parsed {

@@ -59,7 +59,10 @@ class RecordDecoder implements Decoder {
     this.absences = new Absences(this.readers);
     const inner = fields.filter(({ from }) => from.every((source) => 'path' in source));
     const sought = `The record has none of the declared fields (${shortened(inner.map(sourcesText).join(', '))}).`;
-    const remedy = format === 'text' ? 'Text has one field, line.' : 'Check their names, and what else is sent here.';
+    const remedy =
+      format === 'text'
+        ? 'Text has one field, line. If this is a table or JSON, set format: csv or json on the source.'
+        : 'Check their names, and what else is sent here.';
     this.strangerFault = inner.length > 0 ? new Rejection('missing', `${sought} ${remedy}`) : undefined;
   }
 

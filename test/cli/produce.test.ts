@@ -13,6 +13,26 @@ test('lines of text go as they are', async () => {
   );
 });
 
+test('piped lines that look like a table stay lines for a pipeline that reads text', async () => {
+  const { ok, bash } = project({ 'topology.yaml': echo });
+  await ok('produce a', { input: 'red,green\nblue,black\n' });
+  expect((await bash('weir run --once && cat out.jsonl')).stdout).toBe('{"line":"red,green"}\n{"line":"blue,black"}\n');
+});
+
+test('a table saved as .txt is a table for a pipeline that reads JSON', async () => {
+  const { ok, bash } = project({ 'topology.yaml': echo.replace(', format: text', ''), 'a.txt': 'city\tn\nPune\t1\n' });
+  await ok('produce a a.txt');
+  expect((await bash('weir run --once && cat out.jsonl')).stdout).toBe('{"city":"Pune","n":1}\n');
+});
+
+test('a misspelt key gets the nearest name', async () => {
+  const { run } = project({ 'topology.yaml': totals, 'a.csv': orders });
+  expect(await run('produce orders a.csv --key ctiy')).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('Did you mean "city"? Nothing was sent.'),
+  });
+});
+
 test('a record that cannot be sent is named, and the others go', async () => {
   const { run } = project({
     'topology.yaml': totals,

@@ -100,6 +100,15 @@ describe('text', () => {
     expect(Object.keys((await read('stdin', text, { as: 'any' })).values()[0])).toEqual(['a', 'b']);
   });
 
+  test.each(['any', 'json'] as const)('one bad row does not hide a short table read as %s', async (as) => {
+    const { values, faults } = await read('stdin', 'city,mm\nPune,1\nPune,5,6,7\nPune,2', { as });
+    expect(values()).toEqual([
+      { city: 'Pune', mm: 1 },
+      { city: 'Pune', mm: 2 },
+    ]);
+    expect(faults.map(({ text }) => text)).toEqual(['Pune,5,6,7']);
+  });
+
   test.each([
     ['hi\n', 'there\n'],
     ['{"a":1}\n', '{"a":2}\n'],

@@ -106,12 +106,14 @@ function rank({ above, header, rows, fitting }: Table): number {
 
 /** For input whose name says nothing: is this a table rather than prose or broken JSON? */
 export function isConvincing({ above, header, rows, fitting }: Table, againstProse: boolean): boolean {
-  if (header.used < 2 || fitting < rows.length * 0.8) return false;
+  const numbers = rows.filter(hasNumbers).length >= rows.length / 2;
+  // Bare names over numbers say so much that half the rows may be bad, as one in a short file soon is.
+  const namesOverNumbers = numbers && above.length === 0 && !header.spaced && !hasNumbers(header);
+  if (header.used < 2 || fitting < rows.length * (namesOverNumbers ? 0.5 : 0.8)) return false;
   if (!againstProse) return true;
   const names = header.cells.filter(Boolean);
   if (rows.length === 0 || new Set(names).size < names.length) return false;
   if (names.some((name) => name.length > 64 || /[!?]|^\d\S*[-:]\d/.test(name))) return false;
-  const numbers = rows.filter(hasNumbers).length >= rows.length / 2;
   return numbers || (above.length === 0 && !header.spaced && !endsSentences(rows));
 }
 
