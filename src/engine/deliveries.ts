@@ -1,5 +1,5 @@
 import type { SnapshotSinkPlan } from '../sinks/sink.ts';
-import { read, type View } from '../store/store.ts';
+import { first, read, type View } from '../store/store.ts';
 import { atMost } from '../system/clock.ts';
 import { Failure } from '../system/failure.ts';
 import type { Courier, Depot } from './courier.ts';
@@ -55,6 +55,14 @@ export class Deliveries {
 
   fullSink(view: View): string | undefined {
     return this.depot.outlets.find(({ outbox }) => outbox.isFull(view))?.outbox.id;
+  }
+
+  /** When the oldest row that has yet to reach a topic was emitted. */
+  oldestForTopicsMs(): number {
+    const toTopics = this.depot.outlets.filter(({ plan }) => plan.topic !== undefined);
+    return read(this.depot.store, (view) =>
+      Math.min(...toTopics.map(({ outbox }) => first(outbox.labels(view))?.value.atMs ?? Infinity)),
+    );
   }
 
   /** Waits until every sink has everything. Once `stop` aborts, only a moment, and not for sinks that are down. */

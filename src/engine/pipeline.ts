@@ -18,6 +18,7 @@ import { snapshotOf } from './snapshot.ts';
 import type { OpenSource, Setting } from './sources.ts';
 import { type Observations, statusOf } from './status.ts';
 import { startTrackingSilence } from './timers.ts';
+import type { Neighbour, Upstream } from './upstream.ts';
 
 export interface RunSetting extends Setting {
   print(text: string): Promise<void>;
@@ -29,17 +30,10 @@ export interface RunSetting extends Setting {
   spareThreads?: number;
 }
 
-/** The pipelines that write what one reads. */
-export interface Upstream {
-  ended(stop: AbortSignal): Promise<void>;
-  /** Those, however far up, that have not given all they have. */
-  unfinished(): string[];
-}
-
 const maxWarnings = 100;
 
 /** Wires one pipeline's source, processor and sinks to the jobs of its life. */
-export class PipelineHost implements RunningPipeline, Jobs {
+export class PipelineHost implements RunningPipeline, Jobs, Neighbour {
   readonly plan: Pipeline;
   readonly life: Life;
   private readonly build: Build;
@@ -99,6 +93,11 @@ export class PipelineHost implements RunningPipeline, Jobs {
     return this.notices.watch({ listener, rows });
   }
 
+  passedOnMs(): number {
+    const readMs = this.seen.progress?.readTimeMs(this.setting.clock.now()) ?? -Infinity;
+    return Math.min(readMs, this.deliveries.oldestForTopicsMs());
+  }
+
   pause(): void {
     this.life.send({ type: 'pause' });
     this.bell.ring();
@@ -124,9 +123,10 @@ export class PipelineHost implements RunningPipeline, Jobs {
     ]);
   }
 
-  start(): Promise<void> {
+  async start(): Promise<void> {
     this.deliveries.start();
-    return this.upstream.ended(this.stopping.signal);
+    // In one run, a pipeline's input is all there only when those that write it have ended.
+    if (this.setting.once) await this.upstream.ended(this.stopping.signal);
   }
 
   async restore(): Promise<void> {
@@ -201,6 +201,7 @@ export class PipelineHost implements RunningPipeline, Jobs {
       },
       isPaused: () => this.life.getSnapshot().context.paused,
       isHeldBack: () => this.deliveries.isFull(),
+      passedOnMs: () => this.upstream.passedOnMs(),
       maxWatched: () => notices.maxWatched(),
       takeFailures: open.takeFailures,
       adjust: (moment) => moment,

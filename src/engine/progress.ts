@@ -13,6 +13,8 @@ const freshMs = 1500;
 /** How far each partition has been read, committed or not, and what time that makes it. */
 export class Progress {
   readonly partitions: PartitionProgress[];
+  /** When rows last seemed to be waiting in a pipeline upstream. */
+  private awaitedAtMs: number | undefined;
 
   constructor(
     stored: readonly PartitionRecord[],
@@ -45,6 +47,14 @@ export class Progress {
     return moved;
   }
 
+  /** Silence does not count while a pipeline upstream is more than `idle` behind, as any may be at the start. */
+  followUpstream(passedOnMs: () => number, nowMs: number): void {
+    if (this.time.idleMs === null) return;
+    const behindMs = nowMs - passedOnMs();
+    if (behindMs === -Infinity) return;
+    if (behindMs > this.time.idleMs || this.awaitedAtMs === undefined) this.awaitedAtMs = nowMs;
+  }
+
   get caughtUp(): boolean {
     return this.partitions.every(({ caughtUpAtMs }) => caughtUpAtMs !== null);
   }
@@ -56,7 +66,8 @@ export class Progress {
   /** Judged by when the source last looked, never by the clock: while weir was busy, records may have come. */
   isIdle({ caughtUpAtMs, heardAtMs }: PartitionProgress): boolean {
     if (this.time.idleMs === null || caughtUpAtMs === null) return false;
-    return caughtUpAtMs - (heardAtMs === -Infinity ? this.startedAtMs : heardAtMs) >= this.time.idleMs;
+    const sinceMs = heardAtMs === -Infinity ? this.startedAtMs : heardAtMs;
+    return caughtUpAtMs - Math.max(sinceMs, this.awaitedAtMs ?? -Infinity) >= this.time.idleMs;
   }
 
   /** The least event time of the partitions that are not idle. When all are, it moves on with the clock. */

@@ -20,6 +20,8 @@ export interface Surroundings {
   isPaused(): boolean;
   /** Whether an outbox is full. Throws if a sink has stopped the pipeline. */
   isHeldBack(): boolean;
+  /** The time up to which the pipelines upstream have passed their input on; Infinity if none is left to. */
+  passedOnMs(): number;
   maxWatched(): number;
   /** Failures of the source since this was last asked. */
   takeFailures(): number;
@@ -89,6 +91,7 @@ export class Run {
       pacing.follow(clock.now());
       if (!this.hasUnemitted()) pacing.skipTicks(clock.now());
       if (chunk) around.reading.grew(chunk.partition, chunk.end);
+      if (chunk) processor.progress.followUpstream(around.passedOnMs, clock.now());
       const stoppedAt = chunk && (await processor.add(chunk));
       if (stoppedAt) {
         // A file's notes speak of the whole chunk, so a part of one cannot be committed.

@@ -1,18 +1,18 @@
 import { read } from '../store/store.ts';
 import { Bell } from '../system/bell.ts';
 import { Failure } from '../system/failure.ts';
-import type { Pipeline } from '../topology/plan.ts';
 import { adopt } from './adopt.ts';
 import { Build } from './build.ts';
 import { recordOf } from './catalog.ts';
 import { judgeEdits, strandedRows } from './edits.ts';
 import type { Engine } from './engine.ts';
-import { PipelineHost, type RunSetting, type Upstream } from './pipeline.ts';
+import { PipelineHost, type RunSetting } from './pipeline.ts';
 import { openSources } from './sources.ts';
+import { hasEnded, Upstream } from './upstream.ts';
 
 /** Throws a `Failure`, with nothing touched, if an edit to any pipeline is refused. */
 export async function startEngine(setting: RunSetting): Promise<Engine> {
-  const { store, clock, log, once } = setting;
+  const { store, clock, log } = setting;
   const sources = openSources(setting);
   const edits = await judgeEdits(setting, sources);
   const refusals = edits.filter(({ action }) => action === 'refuse');
@@ -39,32 +39,23 @@ export async function startEngine(setting: RunSetting): Promise<Engine> {
 
   const pipelines = new Map<string, PipelineHost>();
   const changed = new Bell(clock);
-  const untilEnded = async (names: string[], signal?: AbortSignal): Promise<void> => {
-    const hasEnded = (name: string): boolean => ['stopped', 'failed'].includes(pipelines.get(name)?.phase ?? 'stopped');
-    while (!signal?.aborted && !names.every(hasEnded)) await changed.wait(Infinity, signal);
-  };
-  const unfinishedBefore = ({ upstream }: Pipeline): string[] =>
-    upstream.flatMap((name) => {
-      const host = pipelines.get(name) as PipelineHost;
-      return host.phase === 'stopped' ? unfinishedBefore(host.plan) : [name];
-    });
+  // Each pipeline comes after those that it reads from.
   for (const [index, source] of sources.entries()) {
-    // In one run, a pipeline's input is all there only when those that write it have ended.
-    const upstream: Upstream = {
-      ended: (stop) => untilEnded(once ? source.plan.upstream : [], stop),
-      unfinished: () => [...new Set(unfinishedBefore(source.plan))],
-    };
+    const upstream = new Upstream(source.plan, pipelines, changed);
     pipelines.set(source.plan.name, new PipelineHost(setting, source, records[index], olds[index], upstream));
   }
   const hosts = [...pipelines.values()];
   for (const { life } of hosts) life.subscribe(changed.ring);
   for (const { life } of hosts) life.start();
 
+  const allEnded = async (): Promise<void> => {
+    while (!hosts.every(hasEnded)) await changed.wait();
+  };
   let stopping: Promise<void> | undefined;
   const stop = async (): Promise<void> => {
     for (const host of hosts) host.stop();
-    await untilEnded([...pipelines.keys()]);
+    await allEnded();
     await Promise.all(hosts.map((host) => host.close()));
   };
-  return { pipelines, ended: untilEnded([...pipelines.keys()]), stop: () => (stopping ??= stop()) };
+  return { pipelines, ended: allEnded(), stop: () => (stopping ??= stop()) };
 }
