@@ -18,8 +18,8 @@ const afterSecretWord = new RegExp(
   'gi',
 );
 
-/** One word or a small number: records hold such texts by chance. */
-const plainWord = /^(?:[A-Z]?[a-z]{1,12}|[A-Z]{1,12}|\d{1,6})$/;
+/** A word or two, or a small number: records hold such texts by chance. */
+const plainText = /^(?:(?:(?:^|[ _-])(?:[A-Z]?[a-z]{1,12}|[A-Z]{1,12})){1,2}|\d{1,6})$/;
 /** Passwords that servers come with, and that messages use as words. */
 const stockWords = 'admin false kafka mongo mongodb password postgres root secret test token true weir'.split(' ');
 
@@ -82,7 +82,7 @@ export class Secrets {
     this.#patterns[reach] ??= new RegExp(
       [...this.#spellings]
         .sort((a, b) => b.length - a.length)
-        .map((text) => patternOf(text, this.#open.has(text) || (reach === 'data' && plainWord.test(text))))
+        .map((text) => patternOf(text, this.#open.has(text) || (reach === 'data' && plainText.test(text))))
         .join('|') || '(?!)',
       'g',
     );
@@ -97,7 +97,7 @@ function patternOf(spelling: string, ordinary: boolean): string {
   const exact = spelling.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
   const pattern = exact.replace(/%[0-9A-F]{2}/gi, (code) => `(?:${code.toUpperCase()}|${code.toLowerCase()}|${code})`);
   if (ordinary) return `${pattern}(?:(?=@)(?<=:${pattern})|(?![A-Za-z0-9])(?<=${credentialLead}${pattern}))`;
-  const loose = spelling.length >= shortestLooseSecret && !plainWord.test(spelling);
+  const loose = spelling.length >= shortestLooseSecret && !plainText.test(spelling);
   return loose ? pattern : `(?<![A-Za-z0-9])${pattern}(?![A-Za-z0-9])`;
 }
 

@@ -84,3 +84,10 @@ test.each(['hunter2', 'qwhzkrmvplxnbtsd', '73920481', 'kRtWpq'])('the password %
   const { redactData } = await compiled(sink(`{ postgres: "postgres://u:${word}@db/x", table: t }`));
   expect(redactData(`it is ${word}`)).toBe('it is ***');
 });
+
+test('a header that holds a name does not mask that name in rows', async () => {
+  const { redactData } = await compiled(
+    sink('{ webhook: "https://a.example", headers: { X-Region: Coastal Karnataka } }'),
+  );
+  expect(['Coastal Karnataka', 'Karnataka'].map(redactData)).toEqual(['Coastal Karnataka', 'Karnataka']);
+});
