@@ -1,5 +1,6 @@
 import type { Field } from '../formats/field.ts';
 import { defaultFields, fieldOptions, planField } from '../formats/field-options.ts';
+import { looseName, pathText } from '../formats/fields/path.ts';
 import type { RecordFormat } from '../formats/records.ts';
 import type { Column } from '../values/value.ts';
 import { checkingAt } from './kind.ts';
@@ -28,7 +29,16 @@ export function planFields(
     if (field) fields.push(field);
     else doubtful.push(name);
   }
+  if (format === 'text' && fields.length > 0 && doubtful.length === 0 && !fields.some(isFoundInText)) {
+    place.misplaced(
+      'The source reads text, whose one field is "line", so every record would be rejected. If it holds JSON or a table, give the source a format, such as format: json (or csv, for a file).',
+    );
+  }
   return { fields, scope: entries ? new Scope(columnsOf(fields), doubtful) : Scope.lost };
+}
+
+function isFoundInText({ from }: Field): boolean {
+  return from.some((source) => 'about' in source || looseName(pathText(source.path)) === 'line');
 }
 
 /** Inside { }, YAML cuts `price: decimal(10,2)` at its comma and makes `2)` a name. */

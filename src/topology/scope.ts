@@ -41,7 +41,8 @@ export class Scope {
     const names = this.columns.map((each) => each.name);
     let remedy = names.length > 0 ? choices(name, names) : '';
     if (name.includes(',')) remedy = `For several, write a list: [${name}].`;
-    else if (name.includes('(')) remedy = 'To use an expression, give it a name with a "set" step first.';
+    else if (name.includes('(') || this.#computes(name))
+      remedy = 'To use an expression, give it a name with a "set" step first.';
     return place.problem(`There is no column "${name}" here. ${remedy}`);
   }
 
@@ -58,6 +59,12 @@ export class Scope {
       const hint = isWholeRecord(this.columns) ? ' This pipeline declares no "fields", so it has no columns.' : '';
       return place.problem(`In ${place.label}: ${error.message.replace(/(?<![.?])$/, '.')}${hint}`, error.at);
     }
+  }
+
+  /** As `extra.city` and `n + 1` do. */
+  #computes(text: string): boolean {
+    const first = /^(\w+)(?:[.[]| [-+*/%] | as )/i.exec(text)?.[1];
+    return this.columns.some(({ name }) => name === first);
   }
 
   #doubts(text: string): boolean {
