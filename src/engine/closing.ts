@@ -38,10 +38,13 @@ export class Closing {
   async expire(batch: Batch): Promise<void> {
     const { ledger, build, output, memory, directory, breath } = batch;
     const toMs = Math.min(ledger.closedMs, ledger.watermarkMs - build.keepMs);
-    if (toMs > ledger.expiredMs) {
+    const fromMs = ledger.expiredMs;
+    if (toMs > fromMs) {
       ledger.expiredMs = output.mirrors
-        ? await walk(batch, this.expired, ledger.expiredMs, toMs, (row) => output.remove(row))
+        ? await walk(batch, this.expired, fromMs, toMs, (row) => output.remove(row))
         : toMs;
+      // A sliding window may go while all its panes stay.
+      ledger.unemitted ||= this.windows.nextEndMs(memory, fromMs) <= ledger.expiredMs;
     }
     if (ledger.expiredMs === -Infinity) return;
     let left = panesPerCommit;

@@ -78,6 +78,23 @@ test('a carry that keeps no state does not judge events by the time of the old',
   expect((await once(world, windowed, { carry: ['main'] })).rows()).toMatchObject([{ k: 'after', n: 1 }]);
 });
 
+test.each([
+  ['update', ['closed', 'open']],
+  ['final', ['closed']],
+])('rows that waited for a trigger at a kill come out once across a rebuild, with emit: %s', async (emit, keys) => {
+  const world = new World(1);
+  const fields = { ...counting.fields, t: 'timestamp' };
+  const slow = { ...counting, fields, window: { size: '1m' }, time: { field: 't', delay: '1s' }, emit, trigger: '1h' };
+  world.produce(0, { k: 'closed', t: startMs - 600_000 });
+  world.produce(0, { k: 'open', t: startMs - 60_000 });
+  const killed = await world.start(slow, { sinks: ['appended'] });
+  await world.pass(3000);
+  await killed.kill();
+  expect([killed.rows().length, world.appended.rows]).toEqual([2, []]);
+  await once(world, { ...slow, aggregate: { n: 'count(*)', total: 'sum(v)' } }, { sinks: ['appended'] });
+  expect(world.appended.rows.map(({ k }) => k)).toEqual(keys);
+});
+
 test('a rebuilt actor fires no timer twice', async () => {
   const world = new World(1);
   const watching = { fields: { k: 'string' }, key: 'k', actor: { silence: { after: '5s' } } };

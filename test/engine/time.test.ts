@@ -246,3 +246,13 @@ test.each([{}, { trigger: '2s' }])('rows keep coming after the clock is set back
   expect([world.appended.rows, world.shown]).toEqual([[{ n: 1 }, { n: 2 }], [{ n: 2 }]]);
   await process.stop();
 });
+
+test('a table that is shown whole loses an expired window, though later ones still need its pane', async () => {
+  const world = new World(1);
+  world.produce(0, { t: startMs });
+  const pipeline = counting({ delay: '0s', idle: '1s' }, { size: '30s', every: '10s', keep: '1s' }, 'update');
+  const process = await world.start(pipeline, { sinks: ['shown'] });
+  await world.pass(15_000, 100);
+  expect(world.shown.map(({ window_end }) => window_end)).toEqual([iso(startMs + 20_000), iso(startMs + 30_000)]);
+  await process.stop();
+});

@@ -127,6 +127,37 @@ describe('through crashes, unsure commits and failing sinks', () => {
     expect(world.appended.rows.map((row) => JSON.stringify(row)).sort()).toEqual(expected.sort());
   });
 
+  // The clock decides these results, so there is no model: the sinks and the counts must agree with each other.
+  test.each(seeds.filter((seed) => seed % 4 === 1))('idle, ttl and pauses lose nothing, seed %i', async (seed) => {
+    const { world, random, produce } = newWorld(seed + 2_000_000);
+    const job = { ...drawJob(random), where: null, least: 0 };
+    const ttl = random.pick([undefined, '2s']);
+    const plain = topologyOf(job);
+    const pipeline = { ...plain, ttl, time: { ...plain.time, ...(job.delay !== null && { idle: '1s' }) } };
+    for (let lives = 1 + random.below(4); lives > 0; lives--) {
+      produce(40);
+      const process = await world.start(pipeline, { sinks: allSinks, maxOutboxRows: random.pick([3, 1000]) });
+      for (const turn of ['pause', 'resume']) {
+        await world.pass(random.below(3000), 200);
+        produce(8);
+        process.running[turn]();
+      }
+      await struggle(world, produce, process);
+    }
+    const process = await finish(world, pipeline, allSinks);
+    const state = rounded(process.rows());
+    expect(rounded(inResultOrder([...world.table.rows.values()], job.key))).toEqual(state);
+    expect(rounded(world.shown)).toEqual(state);
+    const { rows } = world.appended;
+    const latest = new Map(rows.map((row) => [identityOf(row, job.key), row.n]));
+    if (job.final) expect(latest.size).toBe(rows.length);
+    const countsEachOnce = job.window?.gap ? job.final : job.window?.size === job.window?.every;
+    if (ttl || !countsEachOnce) return;
+    const counted = [...latest.values()].reduce((sum, n) => sum + n, 0);
+    const { skipped } = process.running.status().counts;
+    expect(counted + world.rejected.rows.length + skipped).toBe(world.partitions.flat().length);
+  });
+
   test.each(seeds)('an edited job equals a fresh run of it, or is refused, seed %i', async (seed) => {
     const { world, random, produce } = newWorld(seed + 1_000_000);
     let job = drawJob(random);
