@@ -1,5 +1,5 @@
-import type { Endpoint } from '../../sources/feeds/endpoint.ts';
-import { explanationOf, retryAfterMsOf } from '../../sources/feeds/request.ts';
+import type { Endpoint } from '../../http/endpoint.ts';
+import { explanationOf, retryAfterMsOf } from '../../http/request.ts';
 import { sleep } from '../../system/clock.ts';
 import { messageOf } from '../../system/failure.ts';
 import type { SinkContext } from '../sink.ts';

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
-import { headersOption, planEndpoint } from '../../sources/feeds/endpoint.ts';
+import { headersOption, planEndpoint } from '../../http/endpoint.ts';
 import { positiveDuration } from '../../topology/options.ts';
 import { hasTable, modeOption } from '../checks.ts';
 import type { SinkKind } from '../sink.ts';

@@ -4,14 +4,14 @@ import { z } from 'zod';
 import { Intake } from '../../formats/files/intake.ts';
 import { readRecords } from '../../formats/files/read.ts';
 import type { Message } from '../../formats/records.ts';
+import { type Endpoint, headersOption, mayBeSecret, planEndpoint, scalar } from '../../http/endpoint.ts';
+import { bodyOf, Refusal, request } from '../../http/request.ts';
 import { sleep } from '../../system/clock.ts';
 import { positiveDuration } from '../../topology/options.ts';
 import type { SourceKind } from '../source.ts';
-import { type Endpoint, headersOption, mayBeSecret, planEndpoint, scalar } from './endpoint.ts';
 import { messagesOf } from './lines.ts';
 import { feedPlan, type Running } from './plan.ts';
 import { causeOf } from './reconnect.ts';
-import { bodyOf, Refusal, request } from './request.ts';
 
 const maxRequests = 1000;
 const maxInFlight = 16;
@@ -121,7 +121,7 @@ async function ask(question: Question, timeoutMs: number, running: Running): Pro
   signal.addEventListener('abort', leave);
   const cancel = clock.after(timeoutMs, () => leaving.abort(new Error(`no whole reply in ${timeoutMs / 1000} s`)));
   try {
-    const response = await request(question, running, leaving.signal);
+    const response = await request(question, clock, leaving.signal);
     const body = await new Intake(bodyOf(response)).whole(
       maxReplyBytes,
       `the reply is over ${maxReplyBytes >> 20} MiB`,

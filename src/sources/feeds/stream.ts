@@ -1,11 +1,11 @@
 import { z } from 'zod';
+import { type Endpoint, headersOption, planEndpoint } from '../../http/endpoint.ts';
+import { bodyOf, Refusal, request } from '../../http/request.ts';
 import type { SourceKind } from '../source.ts';
-import { type Endpoint, headersOption, planEndpoint } from './endpoint.ts';
 import { EventReader } from './events.ts';
 import { linesOf, messagesOf, skipTooLarge } from './lines.ts';
 import { feedPlan, type Running } from './plan.ts';
 import { stayConnected } from './reconnect.ts';
-import { bodyOf, Refusal, request } from './request.ts';
 
 const shortestWaitMs = 500;
 /** After status 429 with no `Retry-After`. */
@@ -46,7 +46,7 @@ function follow(endpoint: Endpoint, format: 'json' | 'text', running: Running): 
         ...endpoint.headers,
       };
       if (events.lastId) headers['last-event-id'] = Buffer.from(events.lastId).toString('latin1');
-      const response = await request({ ...endpoint, headers }, running, signal);
+      const response = await request({ ...endpoint, headers }, running.clock, signal);
       const type = response.headers.get('content-type') ?? '';
       if (format === 'json' && /^text\/html/i.test(type) && response.headers.has('content-length')) {
         throw new Error('the reply is a web page, not a stream');

@@ -1,6 +1,6 @@
-import { Intake } from '../../formats/files/intake.ts';
+import { Intake } from '../formats/files/intake.ts';
+import type { Clock } from '../system/clock.ts';
 import type { Endpoint } from './endpoint.ts';
-import type { Running } from './plan.ts';
 
 const maxRedirects = 5;
 const maxRetryAfterMs = 86_400_000;
@@ -22,7 +22,7 @@ export async function* bodyOf({ body }: Response): AsyncGenerator<Buffer> {
 }
 
 /** A GET that succeeded. Redirects are followed here, since `fetch` would hand a key's header to another host. */
-export async function request(endpoint: Endpoint, { clock }: Running, signal: AbortSignal): Promise<Response> {
+export async function request(endpoint: Endpoint, clock: Clock, signal: AbortSignal): Promise<Response> {
   let { url, headers } = endpoint;
   for (let redirects = 0; ; redirects++) {
     const response = await fetch(url, { headers: { 'user-agent': 'weir', ...headers }, redirect: 'manual', signal });
