@@ -1,7 +1,7 @@
 import type { KafkaSettings } from '../kafka/settings.ts';
 import type { Store } from '../store/store.ts';
 import { systemClock as clock } from '../system/clock.ts';
-import { UsageFailure } from '../system/failure.ts';
+import { Failure, messageOf, UsageFailure } from '../system/failure.ts';
 import { nearest } from '../system/nearest.ts';
 import type { Producer, Topics } from '../topics/topics.ts';
 import { brokersFromEnvironment, loadSettings } from '../topology/file.ts';
@@ -36,7 +36,12 @@ export async function destinationOf(invocation: Invocation, topic: string, parti
   };
   const onKafka = (kafka: KafkaSettings) => async (): Promise<Target> => {
     const { kafkaTopics } = await import('../kafka/kafka-topics.ts');
-    return open(kafkaTopics(kafka, { clock, log }), `on Kafka at ${kafka.brokers.join(', ')}`);
+    return open(kafkaTopics(kafka, { clock, log }), `on Kafka at ${kafka.brokers.join(', ')}`).catch((error) => {
+      if (error instanceof Failure) throw error;
+      throw new Failure(
+        `Nothing was sent to ${topic}: ${messageOf(error)}. Check that the brokers are up, then run again.`,
+      );
+    });
   };
   const embeddedIn = (folder: string) => async (): Promise<Target> => {
     if (partitions && partitions > 1) log.warn('An embedded topic has one partition, so --partitions does nothing.');

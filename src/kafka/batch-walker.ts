@@ -168,7 +168,7 @@ function abortFilter({ batches, aborted }: Stretch): (at: number) => boolean {
 }
 
 /** A control batch holds one record, whose key is a version and a type, of two bytes each. Type 0 is an abort. */
-function isAbortMarker(batches: Buffer, start: number): boolean {
+export function isAbortMarker(batches: Buffer, start: number): boolean {
   if (batches.readInt32BE(start + field.count) === 0) return false;
   let at = start + headerBytes;
   // Past its length, attributes, time, offset and key length.

@@ -91,11 +91,13 @@ export class Cluster {
 
   /** Repeats `attempt`, which must be safe to repeat, while its errors are fleeting. */
   async persist<T>(attempt: (again: boolean) => Promise<T>): Promise<T> {
-    const deadlineMs = this.clock.now() + patienceMs;
+    let deadlineMs: number | undefined;
     for (let failures = 0; ; failures++) {
       try {
         return await attempt(failures > 0);
       } catch (error) {
+        // From the first failure, since finding out that a connection is dead takes longer than all our patience.
+        deadlineMs ??= this.clock.now() + patienceMs;
         if (!isFleeting(error) || this.clock.now() > deadlineMs) throw error;
       }
       // The commonest cause, the last transaction still ending, clears within milliseconds.

@@ -25,18 +25,20 @@ const minPartitionBytes = 1024 * 1024;
 
 const apiKey = 1;
 
-/** Reads committed records, waiting up to `waitMs` for the first. The broker fills the partitions in order. */
+/** Reads records, waiting up to `waitMs` for the first. The broker fills the partitions in order. */
 export async function requestFetch(
   link: Link,
   { topic, id }: Layout,
   positions: readonly { partition: number; offset: number }[],
   waitMs: number,
+  isolation: 'committed' | 'uncommitted' = 'committed',
 ): Promise<Fetched[]> {
   // By id, a topic that was made again a moment ago cannot be read at the old one's offsets.
   const byId = id !== null && link.supports(apiKey, 13);
   const share = Math.min(maxPartitionBytes, Math.max(minPartitionBytes, Math.floor(maxFetchBytes / positions.length)));
   const request = new WireWriter(byId).int32(-1); // not a replica
-  request.int32(waitMs).int32(1).int32(maxFetchBytes).int8(1); // at least one byte; read committed
+  request.int32(waitMs).int32(1).int32(maxFetchBytes); // at least one byte
+  request.int8(isolation === 'committed' ? 1 : 0);
   request.int32(0).int32(-1).count(1); // no session; one topic
   if (byId) request.raw(Buffer.from(id, 'hex'));
   else request.string(topic);

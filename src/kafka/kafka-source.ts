@@ -23,7 +23,7 @@ export function kafkaSource(cluster: Cluster, log: Log, topic: string, options: 
   };
 }
 
-export async function* readTopic(
+async function* readTopic(
   cluster: Cluster,
   log: Log,
   topic: string,

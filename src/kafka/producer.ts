@@ -4,7 +4,7 @@ import type { Cluster } from './cluster.ts';
 import { ensureTopic } from './topic-admin.ts';
 import { type Identity, TopicWriter } from './topic-writer.ts';
 
-export const transactionTimeoutMs = 60_000;
+const transactionTimeoutMs = 60_000;
 
 /** With a transactional id, this fences every earlier holder of it, and ends the transaction that one left open. */
 export function newIdentity(cluster: Cluster, transactionalId: string | null): Promise<Identity> {

@@ -137,6 +137,16 @@ describe.skipIf(!kafkaBrokers)('the command on Kafka', { timeout: 120_000 }, () 
     expect((await weir.stop()).status).toBe(0);
   });
 
+  test('produce ends with one clear message while the broker is down', async () => {
+    const nowhere = `127.0.0.1:${await freePort()}`;
+    const { cwd } = new Job(nowhere, 'any');
+    const { status, stderr } = await runWeir(['produce', 'any'], { cwd, input: '{}\n' });
+    expect(status).toBe(1);
+    expect(stderr.trim().split('\n')).toEqual([
+      expect.stringMatching(`Nothing was sent to any: Kafka at ${nowhere} cannot be reached.*Check that the brokers`),
+    ]);
+  });
+
   test("produces key 100:48069 to partition 9 of 12, as Java's producer does", async () => {
     const topic = freshName();
     const { cwd } = new Job(brokers, topic);

@@ -1,7 +1,11 @@
 import fc from 'fast-check';
 import kafkajs from 'kafkajs';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { Cluster } from '../../src/kafka/cluster.ts';
+import { Link } from '../../src/kafka/link.ts';
 import { partitionOfKey } from '../../src/kafka/partitioner.ts';
+import { TopicWriter } from '../../src/kafka/topic-writer.ts';
+import { systemClock } from '../../src/system/clock.ts';
 import { Failure } from '../../src/system/failure.ts';
 import { compressions } from '../../src/topics/topics.ts';
 import { kafkaBrokers } from '../support/servers.ts';
@@ -9,6 +13,17 @@ import { freshName, numbered, Outside } from './outside.ts';
 import { Reader, topicsOn } from './reader.ts';
 
 const keyless = (values: string[]) => values.map((value) => ({ key: null, value }));
+
+test('a request that timed out is tried again', async () => {
+  let nowMs = 0;
+  const cluster = new Cluster({ brokers: [], ssl: null, sasl: null }, { ...systemClock, now: () => nowMs });
+  const answer = cluster.persist(async (again) => {
+    if (again) return 'answered';
+    nowMs += 30_000;
+    throw new Error('no answer within 30 s');
+  });
+  expect(await answer).toBe('answered');
+});
 
 test("a key goes where Java's partitioner and kafkajs' send it", () => {
   expect(partitionOfKey(Buffer.from('100:48069'), 12)).toBe(9);
@@ -103,6 +118,57 @@ describe.skipIf(!kafkaBrokers)('writing to a Kafka topic', () => {
     expect(heir.marker).toBe(0);
     await heir.send(keyless(['only']), 1);
     expect((await readAll(topic)).records).toMatchObject([{ value: 'only', offset: 501 }]);
+  });
+
+  /** Puts `instead` in the place of the next commit. It is given the way to send that commit after all. */
+  function divertCommit(instead: (commit: () => Promise<unknown>) => Promise<never>): void {
+    const { call } = Link.prototype;
+    const spy = vi.spyOn(Link.prototype, 'call').mockImplementation(function (this: Link, doing, request) {
+      if (!doing.startsWith('commit')) return call.call(this, doing, request);
+      spy.mockRestore();
+      let sent: unknown;
+      void request({ endTxn: async (body: unknown) => (sent = body) } as never);
+      return instead(() => this.call('commit', (broker) => broker.endTxn(sent as never)));
+    });
+    onTestFinished(() => spy.mockRestore());
+  }
+
+  test('a writer that died before its commit holds up no other, and its marker does not count', async () => {
+    const topics = topicsOn(kafkaBrokers, {}, freshName());
+    const [first, second] = [freshName(), freshName()];
+    const dying = await topics.markedProducer(first, 'dying', {});
+    await dying.send([], 3);
+    divertCommit(() => Promise.reject(new Failure('killed')));
+    await expect(dying.send(keyless(['lost']), 4)).rejects.toThrow('killed');
+    await (await topics.markedProducer(second, 'other', {})).send([], 7);
+    expect((await topics.markedProducer(second, 'other', {})).marker).toBe(7);
+    const [{ high }] = await outside.admin((admin) => admin.fetchTopicOffsets(first));
+    expect(high, 'the transaction is still open').toBe('0');
+    expect((await topics.markedProducer(first, 'dying', {})).marker).toBe(3);
+  });
+
+  test('a commit that arrives late cannot commit rows without their marker', async () => {
+    const [topic, topics] = [freshName(), topicsOn(kafkaBrokers, {}, freshName())];
+    const producer = await topics.markedProducer(topic, 'writer', {});
+    let lateCommit: () => Promise<unknown>;
+    divertCommit((commit) => {
+      lateCommit = commit;
+      return Promise.reject(new Error('no answer'));
+    });
+    await producer.send(keyless(['one']), 1);
+    const { write } = TopicWriter.prototype;
+    const spy = vi.spyOn(TopicWriter.prototype, 'write').mockImplementation(async function (
+      this: TopicWriter,
+      ...args
+    ) {
+      spy.mockRestore();
+      await write.apply(this, args);
+      await lateCommit().catch(() => {});
+    });
+    await producer.send(keyless(['two']), 2).catch(() => {});
+    const heir = await topics.markedProducer(topic, 'writer', {});
+    if (heir.marker < 2) await heir.send(keyless(['two']), 2);
+    expect((await readAll(topic)).values).toEqual(['one', 'two']);
   });
 
   test('refuses a marker topic that could forget', async () => {
