@@ -1,6 +1,8 @@
-import { BSON } from 'mongodb';
-import { describe, expect, test } from 'vitest';
+import { createRequire } from 'node:module';
+import { BSON, Db, MongoServerError } from 'mongodb';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { documentEncoder } from '../../src/sinks/mongodb/documents.ts';
+import { Failure } from '../../src/system/failure.ts';
 import { mongoUrl } from '../support/servers.ts';
 import {
   awkwardText,
@@ -68,6 +70,36 @@ describe.skipIf(!mongoUrl)('on the server', () => {
       { _id_: 1, 'a．b': { '＄gt': 1, _bsontype: 'Code' }, 'n␀': 5000000000n, _bsontype_: 2, '': 3 },
       { value: 'text' },
     ]);
+  });
+
+  // FerretDB gives none of the next answers, so they are put in as MongoDB words them.
+  test('a command that is refused as a whole is an error, not a flood of rejects', async () => {
+    const { sink, read } = mongoSink();
+    const { Server } = createRequire(import.meta.url)('mongodb/lib/sdam/server.js');
+    const { command } = Server.prototype;
+    const errmsg = "cannot use 'w' > 1 when a host is not replicated";
+    const spy = vi.spyOn(Server.prototype, 'command').mockImplementation(function (this: unknown, ...args) {
+      if ((args[0] as { commandName: string }).commandName !== 'insert') return command.apply(this, args);
+      return Promise.reject(new MongoServerError({ ok: 0, code: 2, codeName: 'BadValue', errmsg }));
+    });
+    onTestFinished(() => spy.mockRestore());
+    await expect(sink.deliver(a)).rejects.toThrow(errmsg);
+    spy.mockRestore();
+    await sink.deliver(a);
+    expect(await read()).toHaveLength(1);
+  });
+
+  test.each([
+    [{ type: 'timeseries' }, /no unique _id/],
+    [{ type: 'collection', options: { collation: { locale: 'en', strength: 2 } } }, /two keys for one/],
+  ])('refuses a collection that is %j', async (description, message) => {
+    const spy = vi
+      .spyOn(Db.prototype, 'listCollections')
+      .mockReturnValue({ toArray: async () => [description] } as never);
+    onTestFinished(() => spy.mockRestore());
+    const delivering = mongoSink(counting).sink.deliver(a);
+    await expect(delivering).rejects.toThrow(message);
+    await expect(delivering).rejects.toThrow(Failure);
   });
 
   test('a document that is too large, or breaks a unique index, blocks no other', async () => {

@@ -24,6 +24,7 @@ test.each<[Record<string, unknown>, Setting, RegExp]>([
   [{ postgres }, { columns: columnsOf({ ['é'.repeat(32)]: 'int' }) }, /1 to 63 bytes/],
   [{ postgres: 'postgres://ann:a/b@host/shop' }, {}, /write \/ as %2F/],
   [{ mongodb: 'mongodb://a.example' }, {}, /names no database/],
+  [{ mongodb: `${mongodb}&w=0` }, {}, /confirms no write/],
   [{ webhook: 'ftp://a.example' }, {}, /not an HTTP address/],
   [{ webhook: 'https://a.example', headers: { 'X-A': 'a\r\nX-B: b' } }, {}, /^headers.X-A: .*one line/],
   [{ webhook: 'https://a.example', headers: { 'Idempotency-Key': 'a' } }, {}, /sets the header/],

@@ -12,8 +12,8 @@ function programPath(name: string): string {
   return versions.map((version) => join(root, version, 'bin', name)).find(existsSync) ?? name;
 }
 
-/** Starts PostgreSQL on a free loopback port, with its data in a temporary folder. */
-export async function startPostgres(): Promise<RestartableServer> {
+/** Starts PostgreSQL on a free loopback port, with its data in a temporary folder. `configure` may edit that folder. */
+export async function startPostgres(configure?: (data: string) => Promise<void>): Promise<RestartableServer> {
   const folder = mkdtempSync(join(tmpdir(), 'weir-postgres-'));
   const data = join(folder, 'data');
   const port = await freePort();
@@ -32,6 +32,7 @@ export async function startPostgres(): Promise<RestartableServer> {
   const stop = () => halt().finally(() => rmSync(folder, { recursive: true, force: true }));
   try {
     await run('initdb', '-D', data, '-U', 'weir', '-A', 'trust', '-E', 'UTF8', '--locale=C', '--no-sync');
+    await configure?.(data);
     await resume();
   } catch (error) {
     await stop();

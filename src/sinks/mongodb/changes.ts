@@ -13,6 +13,8 @@ const maxPlainIdBytes = 512;
 
 /** Codes that blame a document: a bad value, too deep, a bad name, failed validation, too large, a taken key. */
 const documentFaults = new Set([2, 14, 15, 22, 52, 55, 56, 57, 121, 171, 10334, 11000, 16755, 17280, 17419]);
+/** Too deep or too large. Any other fault of a whole command, such as a write concern that is a bad value, is no row's. */
+const commandFaults = new Set([15, 10334]);
 
 export type Stored = { _id: string; _weir?: { writer: string; parcel: number } };
 
@@ -112,5 +114,7 @@ async function put(
 
 function blamesDocuments(error: unknown): error is MongoBulkWriteError {
   if (!(error instanceof MongoBulkWriteError) || error.result.getWriteConcernError()) return false;
-  return [error, error.writeErrors].flat().every(({ code }) => documentFaults.has(Number(code)));
+  const faults = [error.writeErrors].flat();
+  if (faults.length === 0) return commandFaults.has(Number(error.code));
+  return faults.every(({ code }) => documentFaults.has(code));
 }

@@ -29,6 +29,10 @@ a single server will do. It is tested on FerretDB, not on MongoDB.`,
       checking.problem(['mongodb'], `The URL names no database. Add one after the host: ${address.hosts}/DATABASE`);
       return undefined;
     }
+    if (/[?&]w=0(&|$)/i.test(url)) {
+      checking.problem(['mongodb'], 'With w=0 the server confirms no write, so rows could be lost. Leave it out.');
+      return undefined;
+    }
     const id = databaseSinkId('mongodb', mode, address, collection ?? '');
     const keyIndexes = mode === 'table' ? checking.identity : null;
     const open = async (context: SinkContext) => {

@@ -1,13 +1,12 @@
-import pg from 'pg';
+import type pg from 'pg';
 import { Failure, messageOf } from '../../system/failure.ts';
 import type { Column } from '../../values/value.ts';
 import { pick } from '../row-key.ts';
 import type { Delivery, Parcel, ParcelWriter, Receipt, Refusal, SinkContext } from '../sink.ts';
+import { clientFor, connect } from './connection.ts';
 import { type Ledger, lockDefinitions, openLedger } from './ledger.ts';
 import { copyRows, deleteRows } from './rows.ts';
 import { fitTable, qualified, tableExists } from './table.ts';
-
-const connectTimeoutMs = 10_000;
 
 /**
  * The time-outs free the ledger from a writer whose machine has died, and report a lock that someone else holds.
@@ -28,13 +27,8 @@ interface Target {
 }
 
 export async function openWriter(target: Target, context: SinkContext): Promise<ParcelWriter> {
-  const client = new pg.Client({
-    connectionString: target.url,
-    connectionTimeoutMillis: connectTimeoutMs,
-    keepAlive: true,
-    keepAliveInitialDelayMillis: 30_000,
-    fallback_application_name: 'weir',
-  });
+  const place = `PostgreSQL at ${target.hosts || 'its default host'}, table ${target.table.join('.')}`;
+  const client = clientFor(target.url, place);
   let connectionError: Error | undefined;
   client.on('error', (error) => {
     connectionError ??= error;
@@ -48,13 +42,12 @@ export async function openWriter(target: Target, context: SinkContext): Promise<
     cut();
   };
   const explain = (error: unknown): never => {
-    const place = `PostgreSQL at ${target.hosts || 'its default host'}, table ${target.table.join('.')}`;
     throw new (error instanceof Failure ? Failure : Error)(`${place}: ${messageOf(connectionError ?? error)}`, {
       cause: error,
     });
   };
   try {
-    await client.connect();
+    await connect(client);
     const ledger = await openLedger(client, target.table, [context.storeId, context.pipeline, context.sinkId]);
     const write = deliveryWriter(client, ledger, target, context);
     return { write: (delivery) => write(delivery).catch(explain), close };
