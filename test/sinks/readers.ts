@@ -59,7 +59,9 @@ export async function committedMessages(brokers: string, topic: string): Promise
         messages.push({ partition, key: key?.toString() ?? null, value: value?.toString() ?? null });
       },
     });
-    await eventually(`the end of ${topic}`, () => messages.filter(({ value }) => value === end).length === ends.length);
+    // While one partition of a new topic is not ready, kafkajs sends to all of them again.
+    const ended = () => new Set(messages.filter(({ value }) => value === end).map(({ partition }) => partition));
+    await eventually(`the end of ${topic}`, () => ended().size === ends.length);
   } finally {
     await Promise.all([admin.disconnect(), producer.disconnect(), consumer.disconnect()]);
   }
