@@ -113,7 +113,8 @@ function changesBetween(live: Generation, plan: Pipeline, meaning: Meaning): str
 }
 
 function carrySentence(live: Generation, plan: Pipeline, meaning: Meaning): string {
-  if (!keepsShape(live.meaning, meaning)) return 'None of its state fits, so everything counts from now.';
+  if (!keepsShape(live.meaning, meaning))
+    return 'None of its state fits: it is dropped with any rows not yet emitted, and everything counts from now.';
   if (missingCalls(plan, live).length === 0) return 'Its state is carried over as it is.';
   return 'The aggregates that still fit are carried over; the others count from now.';
 }

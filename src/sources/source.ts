@@ -100,4 +100,9 @@ export interface SourcePlan {
   open(context: SourceContext): Source;
 }
 
-export type SourceKind<Options = unknown> = Kind<Checking, SourcePlan, Options>;
+export interface SourceChecking extends Checking {
+  /** False if the pipeline's fields cannot come from lines of text, whatever a file's name says. */
+  takesLines: boolean;
+}
+
+export type SourceKind<Options = unknown> = Kind<SourceChecking, SourcePlan, Options>;

@@ -37,6 +37,18 @@ export function planFields(
   return { fields, scope: entries ? new Scope(columnsOf(fields), doubtful) : Scope.lost };
 }
 
+/** Whether the fields, as they are written, could be read from lines of text. It reports nothing. */
+export function mayReadLines(place: Place): boolean {
+  const namesLine = ([name, entry]: [string, Place]): boolean => {
+    const sources = entry
+      .get('from')
+      .asList()
+      .map(({ scalar }) => scalar?.text ?? '');
+    return (sources.length > 0 ? sources : [name]).some((source) => looseName(source) === 'line');
+  };
+  return !place.entries || [...place.entries].some(namesLine);
+}
+
 function isFoundInText({ from }: Field): boolean {
   return from.some((source) => 'about' in source || looseName(pathText(source.path)) === 'line');
 }

@@ -5,7 +5,7 @@ import type { SourcePlan } from '../sources/source.ts';
 import { UsageFailure } from '../system/failure.ts';
 import type { Column } from '../values/value.ts';
 import { checkCombinations } from './combinations.ts';
-import { planFields } from './fields.ts';
+import { mayReadLines, planFields } from './fields.ts';
 import { chooseKind } from './kind.ts';
 import { type PlacedSink, planRejects, planSinks } from './outputs.ts';
 import type { Place } from './place.ts';
@@ -40,7 +40,7 @@ export async function planPipeline(
   const { shape } = pipelineOptions;
   expectOptions(place, Object.keys(shape));
   checkCombinations(place);
-  const source = await planSource(place.get('from'), folder, offline);
+  const source = await planSource(place.get('from'), mayReadLines(place.get('fields')), folder, offline);
   const { fields, scope } = planFields(place.get('fields'), source?.format, folder);
   const stepped = planSteps(place.get('steps'), scope);
   const worked = await planWork(place, stepped.scope, folder);
@@ -56,7 +56,7 @@ export async function planPipeline(
   const rejects = await planRejects(place.get('rejects'), folder);
   const plan: Pipeline = {
     name,
-    source: source ?? unavailableSource(place.get('from')),
+    source: source ?? unavailableSource(place.get('from'), true),
     upstream: [],
     fields,
     steps: stepped.steps,
@@ -77,16 +77,21 @@ export async function planPipeline(
   return { plan, place, sinks: [...sinks, ...rejects.sinks] };
 }
 
-async function planSource(place: Place, folder: string, offline: boolean): Promise<SourcePlan | undefined> {
+async function planSource(
+  place: Place,
+  takesLines: boolean,
+  folder: string,
+  offline: boolean,
+): Promise<SourcePlan | undefined> {
   if (!place.given) return place.misplaced('A pipeline needs a source. Add one, such as from: { topic: events }.');
-  const unavailable = offline && !place.sound ? unavailableSource(place) : undefined;
-  return (await chooseKind(place, sourceKinds, 'source')?.plan({}, folder)) ?? unavailable;
+  const unavailable = offline && !place.sound ? unavailableSource(place, takesLines) : undefined;
+  return (await chooseKind(place, sourceKinds, 'source')?.plan({ takesLines }, folder)) ?? unavailable;
 }
 
 /** A source that lacks a variable. What its records are like can still be told from what is written. */
-function unavailableSource(place: Place): SourcePlan {
+function unavailableSource(place: Place, takesLines: boolean): SourcePlan {
   const file = place.get('file').scalar?.text ?? '';
-  const written = place.get('format').scalar?.text ?? formatOfName(file);
+  const written = place.get('format').scalar?.text ?? (takesLines ? formatOfName(file) : undefined);
   const open = (): never => {
     throw new UsageFailure('The source needs a variable that is not set. "weir check" names it.');
   };

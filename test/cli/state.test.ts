@@ -101,3 +101,12 @@ test.skipIf(!hasTerminal)('reset asks first on a terminal', async () => {
     stdout: expect.stringContaining('Forgot'),
   });
 });
+
+test('a file source reads a table that was saved as .txt, when the fields are not lines', async () => {
+  const weir = project({
+    'topology.yaml': totals.replace('{ topic: orders }', '{ file: orders.txt }'),
+    'orders.txt': orders.replaceAll(',', '\t'),
+  });
+  await weir.ok('run --once');
+  expect(await weir.ok('state totals --format csv')).toBe(orderTotals);
+});

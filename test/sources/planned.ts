@@ -9,6 +9,7 @@ export async function planned(from: Record<string, unknown>, folder = '.', clock
   const kind = sourceKinds.find(({ name }) => name in from);
   const plan = await kind?.plan(kind.options.parse(from), {
     folder,
+    takesLines: true,
     problem: (_, message) => void heard.problems.push(message),
     secret: (text) => void heard.secrets.push(text),
   });

@@ -27,7 +27,11 @@ const cases: [name: string, text: string, words: string][] = [
   ['an unset variable', withPipeline('from:', '  topic: x-‸${TOPIC}'), 'TOPIC is not set'],
   ['a malformed variable', withPipeline('from:', '  topic: ‸${1}'), '$${'],
   ['a bare variable in braces', withPipeline('from: { topic: ‸${TOPIC} }'), 'needs quotes'],
-  ['a table that is read as text', withPipeline('from: { file: a.txt }', `‸${fields}`), 'give the source a format'],
+  [
+    'a table that is read as text',
+    withPipeline('from: { file: a.txt, format: text }', `‸${fields}`),
+    'give the source a format',
+  ],
   ['a path as a key', base('key: ‸extra.city', counting), 'with a "set" step'],
   ['a sum in select', base('steps:', '  - select: [city, ‸n + 1 as m]'), 'with a "set" step'],
   ['a tab', 'pipelines:\n‸\tp:\n\t\tfrom: { topic: a }', 'tab'],

@@ -36,7 +36,7 @@ their names, each record once, and a restart goes on where the last commit ended
 over. A folder such as \`city=Delhi\` adds that column to the CSV and Parquet files in it. With \`watch\`, a renamed
 file is followed, and one that is truncated or replaced is read from its start.`,
   options,
-  async plan({ file: written, watch, rate: perSecond, ...file }, { folder, problem }) {
+  async plan({ file: written, watch, rate: perSecond, ...file }, { folder, problem, takesLines }) {
     if (/^[a-z][a-z0-9+]+:\/\//i.test(written)) {
       problem(['file'], 'This is a URL, and file reads local files only. Use poll or stream for HTTP.');
       return undefined;
@@ -51,7 +51,8 @@ file is followed, and one that is truncated or replaced is read from its start.`
       problem([option], `${option} is for CSV, but the format is ${file.format}. Remove one of them.`);
       return undefined;
     }
-    const format = (file.format ?? (saysTable ? 'csv' : formatOfName(written))) === 'text' ? 'text' : 'json';
+    const format =
+      (file.format ?? (saysTable || !takesLines ? 'csv' : formatOfName(written))) === 'text' ? 'text' : 'json';
     // These decide what the records are, so a position under other settings means nothing.
     const settings = (['format', 'encoding', 'delimiter', 'decimal'] as const).flatMap((name) =>
       file[name] === undefined ? [] : [`${name} ${JSON.stringify(file[name])}`],
