@@ -64,7 +64,7 @@ export function planEndpoint(
   for (const [name, padded] of Object.entries(written.headers)) {
     const value = padded.trim();
     if (mayBeSecret(name, value) || (value.length >= 12 && !openHeader.test(name))) {
-      secrets.push(value, value.replace(/^\w+ +/, ''));
+      secrets.push(value, value.replace(/^(bearer|basic|token|api-?key|key) +/i, ''));
     }
     headers[name.toLowerCase()] = value;
     if (/^[\w!#$%&'*+.^`|~-]+$/.test(name) && /^[\t -~\xa0-\xff]*$/.test(value)) continue;
