@@ -1,6 +1,7 @@
 import type { Query } from '../engine/engine.ts';
 import { valueFromText } from '../formats/convert.ts';
 import { type OutputFormat, renderRows } from '../formats/output/render.ts';
+import { hasState } from '../store/lmdb-store.ts';
 import { Failure, UsageFailure } from '../system/failure.ts';
 import type { Pipeline } from '../topology/plan.ts';
 import { Rejection } from '../values/reject.ts';
@@ -23,6 +24,8 @@ export async function printState(
 ): Promise<void> {
   const topology = await topologyOf(invocation, { offline: true });
   const pipeline = pipelineNamed(topology, name);
+  // Stored state may be from before an edit, and then decides what a key is. With none, a wrong command is told first.
+  if (!hasState(topology.stateFolder)) queryOf(pipeline, key, options);
   await withSnapshot(topology.stateFolder, pipeline, async (snapshot) => {
     const query = queryOf(snapshot.plan, key, options);
     if (key.length > 0 && [...firstRows(snapshot.rows({ key: query.key }), 1)].length === 0) {

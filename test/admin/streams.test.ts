@@ -28,7 +28,7 @@ pipelines:
     key: id
     window: { size: 1d, every: 1m }
     aggregate: { n: count(*) }
-    then: [{ where: n > 100 }]
+    then: [{ where: n > 100 or window_end is null }] # reads the window, so every row is built
   notes:
     from: { topic: notes }
     fields: { id: int, text: string }
