@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { orders, orderTotals, project, totals } from '../cli/project.ts';
+import { unbundledCommand } from '../support/weir.ts';
 
 const timeout = 240_000;
 const feedTo = (sink: string): string => `  feed:
@@ -14,7 +15,7 @@ test('an embedded topic holds each row once, though the backup caught a delivery
   const weir = project({ 'topology.yaml': totals + feedTo('{ topic: orders }'), 'in/1.csv': orders });
   const killer = new URL('../sinks/kill-at.mjs', import.meta.url).href;
   const env = { NODE_OPTIONS: `--import=${killer}`, KILL_ROUND: '1', KILL_STEP: 'Infinity' };
-  expect((await weir.run('run --once', { env })).status).toBeNull();
+  expect((await weir.run('run --once', { env, command: unbundledCommand })).status).toBeNull();
   await weir.ok('backup saved');
   await weir.ok('restore saved');
   await weir.ok('run --once');

@@ -38,7 +38,7 @@ export function startWeir(args: string[], options: WeirOptions = {}): RunningWei
 }
 
 /** Runs the built command to its end, whatever its status. */
-export function runWeir(args: string[], options: ChildOptions = {}): Promise<Ended> {
+export function runWeir(args: string[], options: WeirOptions = {}): Promise<Ended> {
   return spawnWeir(args, options).ended;
 }
 
