@@ -13,7 +13,7 @@ export interface Addressed {
 
 /** One key. The engine loads it, lets its behaviour change it, and stores it in the same commit as the offsets. */
 export interface Actor extends Addressed {
-  /** Small, since it is rewritten whole. Null before the first message; set it to null to be forgotten. */
+  /** Small, since it is replaced whole, never changed in place. Null before the first message; set it to null to be forgotten. */
   state: Value;
   wakeAtMs: number | null;
 }

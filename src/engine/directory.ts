@@ -18,7 +18,7 @@ export interface LoadedActor extends Actor {
   seenMs: number | null;
   listedMs: number | null;
   /** As it is in the store, so that saving can tell what changed. */
-  stored: { wakeAtMs: number | null; listedMs: number | null } | null;
+  stored: Pick<LoadedActor, 'state' | 'wakeAtMs' | 'seenMs' | 'listedMs'> | null;
 }
 
 /** The key is there only if the address does not spell it. Nulls at the end are left off. */
@@ -39,7 +39,7 @@ export function actorFrom(address: Bytes, value: unknown, keyTypes: readonly Typ
     wakeAtMs,
     seenMs,
     listedMs,
-    stored: { wakeAtMs, listedMs },
+    stored: { state, wakeAtMs, seenMs, listedMs },
   };
 }
 
@@ -107,15 +107,16 @@ export class Directory {
     const { wakeAtMs, seenMs, listedMs } = actor;
     this.reschedule(part.timers, address, stored?.wakeAtMs ?? null, wakeAtMs);
     this.reschedule(part.seen, address, stored?.listedMs ?? null, listedMs);
-    if (state !== null) {
+    const hasSameTimes = stored?.wakeAtMs === wakeAtMs && stored.seenMs === seenMs && stored.listedMs === listedMs;
+    if (state !== null && !(hasSameTimes && stored.state === state)) {
       const value: StoredActor = [state, isShortened(address) ? key : null, wakeAtMs, seenMs, listedMs];
       while (value.at(-1) === null) value.pop();
       this.memory.put(part.actors + address, value);
-    } else if (stored) {
+    } else if (state === null && stored) {
       this.memory.remove(part.actors + address);
     }
     this.growth += Number(state !== null) - Number(stored !== null);
-    actor.stored = state === null ? null : { wakeAtMs, listedMs };
+    actor.stored = state === null ? null : { state, wakeAtMs, seenMs, listedMs };
     this.cache?.set(actor);
   }
 

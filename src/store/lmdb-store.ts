@@ -11,6 +11,8 @@ import { lockForWriting } from './writer-lock.ts';
 /** `write` runs pipelines, and only one process may. `append` adds to embedded topics, beside it. */
 export type Access = 'write' | 'append' | 'read';
 
+const largeCommitPuts = 10_000;
+
 export function hasState(folder: string): boolean {
   return existsSync(dataFile(folder));
 }
@@ -98,7 +100,13 @@ class LmdbStore implements Store {
     if (!writer || this.closing) return Promise.reject(new Failure(`${this.folder} is not open for writing.`));
     const result = this.queue.then(async () => {
       try {
-        return await writer.transactionSync(() => work(new LmdbWriting(writer)));
+        const writing = new LmdbWriting(writer);
+        const outcome = await writer.transactionSync(() => work(writing));
+        // LMDB reuses a page only two commits after it was freed. One more commit saves a copy of all that changed.
+        if (writing.puts >= largeCommitPuts) {
+          writer.transactionSync(() => writing.put(layout.folder, writing.get(layout.folder)));
+        }
+        return outcome;
       } catch (error) {
         throw this.explain(error);
       }

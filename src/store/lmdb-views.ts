@@ -91,7 +91,10 @@ export class LmdbSnapshot extends LmdbView implements HeldView {
 }
 
 export class LmdbWriting extends LmdbView implements Transaction {
+  puts = 0;
+
   put(key: Bytes, value: unknown): number {
+    this.puts++;
     const packed = pack(value);
     this.database.putSync(key, packed);
     return packed.end - packed.start;

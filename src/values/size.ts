@@ -2,7 +2,7 @@ import type { Row, Value } from './value.ts';
 
 /** What holding a row until the commit costs, erring high: it is packed and written, and may dirty a page of state. */
 export function rowBytes(row: Row): number {
-  return 4096 + valueBytes(row);
+  return 8192 + valueBytes(row);
 }
 
 export function valueBytes(value: Value): number {
