@@ -1,5 +1,5 @@
 import { part } from '../src/store/layout.ts';
-import { removeWithin, type Transaction, type View } from '../src/store/store.ts';
+import { first, removeWithin, type Transaction, type View, within } from '../src/store/store.ts';
 import { afterPrefix, type Bytes, encodeKey, encodeNumber } from '../src/values/key.ts';
 import type { Value } from '../src/values/value.ts';
 import type { Cell } from './aggregates/aggregator.ts';
@@ -41,4 +41,9 @@ export function copyMembers(memory: Transaction, from: Bytes, to: Bytes, distinc
 
 export function removeMembers(memory: Transaction, owner: Bytes): void {
   removeWithin(memory, part.members + owner);
+}
+
+/** Those of an aggregate that has been removed count too. */
+export function holdsMembers(memory: View): boolean {
+  return first(within(memory, part.members)) !== undefined;
 }

@@ -5,6 +5,7 @@ import { type Bytes, decodeNumber, encodeNumber } from '../src/values/key.ts';
 import type { Row } from '../src/values/value.ts';
 import type { Actor, Behaviour, Changes, Follower, Mark, Place, Population, Span, Turn, Windows } from './actor.ts';
 import { windowColumns, windowRow } from './actor.ts';
+import { holdsMembers, removeMembers } from './members.ts';
 import type { Partials } from './partials.ts';
 import type { StoredCells, Tally } from './tally.ts';
 import { Grid } from './windows/grid.ts';
@@ -122,14 +123,17 @@ export class FixedWindows implements Behaviour<PaneMessage>, Windows, PaneKeeper
 
   *expire(memory: Transaction, endMs: number): Iterable<Bytes> {
     const firstKept = this.grid.firstPane(this.grid.firstEndingAfter(endMs));
+    const hasMembers = holdsMembers(memory);
     for (const { pane, address } of listedPanes(memory, -Infinity, firstKept)) {
       removePane(memory, address, pane);
+      if (hasMembers) removeMembers(memory, address + encodeNumber(pane));
       yield address;
     }
   }
 
   forget(memory: Transaction, { address }: Actor): void {
     for (const { pane } of panesOf(memory, address, -Infinity, Infinity)) removePane(memory, address, pane);
+    removeMembers(memory, address);
   }
 
   private firstIn({ fromMs, endsAfterMs }: Span): number {

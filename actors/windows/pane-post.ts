@@ -13,8 +13,9 @@ export interface PaneKeeper {
 }
 
 const messageBytes = 200;
-// A pane becomes two entries in the store, and those wait in memory for the commit.
-const paneBytes = 200;
+// A pane becomes two entries in the store, which wait in memory for the commit. Few are written twice, so a larger
+// batch saves nothing, and scatters its writes over more pages.
+const paneBytes = 2000;
 
 export class PanePost implements Post<PaneMessage>, Sharing<PaneMessage> {
   readonly sharing = this;

@@ -1,7 +1,6 @@
 import { part } from '../../src/store/layout.ts';
 import type { Transaction, View } from '../../src/store/store.ts';
 import { type Bytes, decodeNumber, encodeNumber, numberBytes } from '../../src/values/key.ts';
-import { removeMembers } from '../members.ts';
 import type { StoredCells } from '../tally.ts';
 
 // A pane is stored by key, for the key's own actor, and listed by time, for going through all keys' windows in order.
@@ -33,8 +32,8 @@ export function* listedPanes(
   }
 }
 
+/** Leaves its members. */
 export function removePane(memory: Transaction, address: Bytes, pane: number): void {
   memory.remove(paneKey(address, pane));
   memory.remove(listingKey(pane, address));
-  removeMembers(memory, address + encodeNumber(pane));
 }

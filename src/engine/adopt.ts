@@ -1,10 +1,17 @@
-import { Area } from '../store/area.ts';
 import { layout } from '../store/layout.ts';
 import { type Transaction, within } from '../store/store.ts';
 import type { Clock } from '../system/clock.ts';
 import type { Pipeline } from '../topology/plan.ts';
 import { Build } from './build.ts';
-import { discard, type Generation, newGenerationId, type PipelineRecord, putRecord, recordOf } from './catalog.ts';
+import {
+  discard,
+  type Generation,
+  memoryOf,
+  newGenerationId,
+  type PipelineRecord,
+  putRecord,
+  recordOf,
+} from './catalog.ts';
 import { type Edit, keepsShape } from './edits.ts';
 import { tableStamp } from './fill.ts';
 import { checkpointOf, ledgerOf, putLedger, replaceNotes } from './ledger.ts';
@@ -41,9 +48,6 @@ export function adopt(
   adoptSinks(transaction, new Build(plan, record.next ?? record.live, clock));
   return record;
 }
-
-const memoryOf = (transaction: Transaction, { id }: Generation): Transaction =>
-  new Area(transaction, layout.generation(id));
 
 /** An aggregate that is gone loses its slot, so that it cannot come back with stale cells. */
 function fitted(

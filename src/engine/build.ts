@@ -3,13 +3,11 @@ import { behaviourOf } from '../../actors/behaviours.ts';
 import { compileProjection } from '../expression/compile.ts';
 import type { Projection } from '../expression/expression.ts';
 import { columnsAfter } from '../expression/steps.ts';
-import { Area, AreaView } from '../store/area.ts';
-import { layout } from '../store/layout.ts';
 import type { Transaction, View } from '../store/store.ts';
 import type { Clock } from '../system/clock.ts';
 import type { Pipeline } from '../topology/plan.ts';
 import type { Column, Row, Type } from '../values/value.ts';
-import type { Generation } from './catalog.ts';
+import { type Generation, memoryOf, viewOf } from './catalog.ts';
 import { callsOf, signatureOf, tableFingerprint } from './meaning.ts';
 import { sieveOf } from './sieve.ts';
 
@@ -26,7 +24,6 @@ export class Build {
   /** Whether each window is emitted once, when it closes. */
   readonly final: boolean;
   readonly keepMs: number;
-  private readonly prefix: string;
   private readonly lastSteps: Projection | null;
   private readonly values: Row = [null];
 
@@ -52,7 +49,6 @@ export class Build {
     this.tableFingerprint = tableFingerprint(plan, generation.id, slots);
     this.final = work.kind === 'aggregate' && work.emit === 'final';
     this.keepMs = (work.kind === 'aggregate' ? work.window?.keepMs : undefined) ?? Infinity;
-    this.prefix = layout.generation(generation.id);
   }
 
   /** What `then` makes of a row. May throw a `Rejection`. */
@@ -67,10 +63,10 @@ export class Build {
   }
 
   view(whole: View): View {
-    return new AreaView(whole, this.prefix);
+    return viewOf(whole, this.generation);
   }
 
   memory(whole: Transaction): Transaction {
-    return new Area(whole, this.prefix);
+    return memoryOf(whole, this.generation);
   }
 }

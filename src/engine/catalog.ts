@@ -1,4 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
+import { Area, AreaView } from '../store/area.ts';
 import { layout } from '../store/layout.ts';
 import { first, removeWithin, type Store, type Transaction, type View, within } from '../store/store.ts';
 import { encodeNumber } from '../values/key.ts';
@@ -42,6 +43,14 @@ export function putRecord(transaction: Transaction, record: PipelineRecord): voi
 
 export function allRecords(view: View): PipelineRecord[] {
   return Array.from(within<PipelineRecord>(view, layout.pipelines), ({ value }) => value);
+}
+
+export function viewOf(whole: View, { id }: Pick<Generation, 'id'>): View {
+  return new AreaView(whole, layout.generation(id));
+}
+
+export function memoryOf(whole: Transaction, { id }: Pick<Generation, 'id'>): Transaction {
+  return new Area(whole, layout.generation(id));
 }
 
 export function countersOf(view: View, pipeline: string): Counters {

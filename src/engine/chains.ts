@@ -1,8 +1,7 @@
-import { AreaView } from '../store/area.ts';
-import { layout } from '../store/layout.ts';
+import { looseName } from '../formats/fields/path.ts';
 import type { View } from '../store/store.ts';
 import type { Pipeline } from '../topology/plan.ts';
-import { recordOf } from './catalog.ts';
+import { recordOf, viewOf } from './catalog.ts';
 import { ledgerOf } from './ledger.ts';
 import { changedAspects, type Meaning } from './meaning.ts';
 import type { Setting } from './sources.ts';
@@ -16,13 +15,13 @@ export function misledBy(edited: Pipeline, before: Meaning, after: Meaning, sett
   const aspects = changedAspects(before, after);
   const isNew = ([name, canonical]: [string, string]): boolean =>
     !before.outputs.some((output) => output[0] === name && output[1] === canonical);
-  const newColumns = after.outputs.filter(isNew).map(([name]) => loosely(name));
+  const newColumns = after.outputs.filter(isNew).map(([name]) => looseName(name));
   if (aspects.length === 0 && newColumns.length === 0) return [];
   const allRowsDiffer = aspects.length > 0 || edited.then.length > 0;
   const readsNewColumn = ({ fields }: Pipeline): boolean =>
     fields.some(({ from }) =>
       from.some((each) =>
-        'path' in each ? newColumns.includes(loosely(String(each.path[0]))) : each.about === '$record',
+        'path' in each ? newColumns.includes(looseName(String(each.path[0]))) : each.about === '$record',
       ),
     );
   const affected = new Set<string>();
@@ -35,12 +34,9 @@ export function misledBy(edited: Pipeline, before: Meaning, after: Meaning, sett
   const hasCounted = ({ name, work }: Pipeline): boolean => {
     const live = recordOf(view, name)?.live;
     if (!live || work.kind === 'pass') return false;
-    return ledgerOf(new AreaView(view, layout.generation(live.id))).counts.records > 0;
+    return ledgerOf(viewOf(view, live)).counts.records > 0;
   };
   return pipelines
     .filter((each) => affected.has(each.name) && !carry.includes(each.name) && hasCounted(each))
     .map(({ name }) => name);
 }
-
-/** As fields match names. */
-const loosely = (name: string): string => name.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');

@@ -1,4 +1,5 @@
 import type { Follower, Windows } from '../../actors/actor.ts';
+import type { Bytes } from '../values/key.ts';
 import type { Row } from '../values/value.ts';
 import type { Batch } from './batch.ts';
 import { populationOf } from './directory.ts';
@@ -48,12 +49,17 @@ export class Closing {
     }
     if (ledger.expiredMs === -Infinity) return;
     let left = panesPerCommit;
+    const removed = new Map<Bytes, number>();
     for (const address of this.windows.expire(memory, ledger.expiredMs)) {
+      removed.set(address, (removed.get(address) ?? 0) + 1);
+      if (--left === 0) break;
+      if (breath.due()) await breath.take();
+    }
+    for (const [address, panes] of removed) {
       const actor = directory.load(address);
-      actor.state = Number(actor.state) - 1 || null;
+      actor.state = Number(actor.state) - panes || null;
       directory.save(actor);
       ledger.unemitted = true;
-      if (--left === 0) break;
       if (breath.due()) await breath.take();
     }
     batch.unfinished ||= left === 0;

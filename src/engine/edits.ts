@@ -1,10 +1,9 @@
-import { AreaView } from '../store/area.ts';
 import { layout } from '../store/layout.ts';
 import { read, type Store, type View, within } from '../store/store.ts';
 import { UsageFailure } from '../system/failure.ts';
 import { nearest } from '../system/nearest.ts';
 import type { Pipeline } from '../topology/plan.ts';
-import { allRecords, clearDiscarded, discard, type Generation, recordOf } from './catalog.ts';
+import { allRecords, clearDiscarded, discard, type Generation, recordOf, viewOf } from './catalog.ts';
 import { misledBy } from './chains.ts';
 import { checkpointOf, ledgerOf } from './ledger.ts';
 import { type Aspect, changedAspects, type Meaning, meaningOf, missingCalls } from './meaning.ts';
@@ -55,7 +54,7 @@ async function judge(view: View, open: OpenSource, setting: Setting): Promise<Om
   const { plan, source, identity } = open;
   const live = recordOf(view, plan.name)?.live;
   if (!live) return { action: 'new', sentences: ['It has no state yet.'] };
-  const memory = new AreaView(view, layout.generation(live.id));
+  const memory = viewOf(view, live);
   const { counts } = ledgerOf(memory);
   const meaning = meaningOf(plan, identity);
   const changes = changesBetween(live, plan, meaning);

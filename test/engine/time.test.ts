@@ -1,4 +1,5 @@
-import { expect, test, vi } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { Tally } from '../../actors/tally.ts';
 import { startMs, World } from '../simulation/world.ts';
 
 const minuteMs = 60_000;
@@ -255,4 +256,18 @@ test('a table that is shown whole loses an expired window, though later ones sti
   await world.pass(15_000, 100);
   expect(world.shown.map(({ window_end }) => window_end)).toEqual([iso(startMs + 20_000), iso(startMs + 30_000)]);
   await process.stop();
+});
+
+test.each(['update', 'final'])('with no sink, emit: %s builds no window until one is read', async (emit) => {
+  const built = vi.spyOn(Tally.prototype, 'row');
+  onTestFinished(() => built.mockRestore());
+  const world = new World(1);
+  for (const minutes of [-50, -10]) world.produce(0, { t: startMs + minutes * minuteMs });
+  const pipeline = counting({ delay: '1s' }, { size: '20m', every: '10s' }, emit);
+  const process = await world.start(pipeline, { once: true, drain: true });
+  await world.until(process.engine.ended);
+  await process.stop();
+  expect(built).not.toHaveBeenCalled();
+  expect(process.rows()).toHaveLength(240);
+  expect(built).toHaveBeenCalled();
 });
