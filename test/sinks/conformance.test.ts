@@ -76,7 +76,7 @@ class Job {
   }
 }
 
-const timeout = 240_000;
+const timeout = 480_000;
 
 describe.each(destinationKinds)('$name', ({ name, skip, canBeDown, create }) => {
   test.skipIf(skip).each<Mode>(['append', 'table'])(
@@ -110,8 +110,11 @@ describe.each(destinationKinds)('$name', ({ name, skip, canBeDown, create }) => 
           const replies = await Promise.all(modes.map((mode) => fetch(`${url}/v1/pipelines/${job.nameOf(mode)}`)));
           return ((await Promise.all(replies.map((reply) => reply.json()))) as Status[]).every(holds);
         },
-        90_000,
-      );
+        // Past a Kafka transaction's time-out, a request's and a back-off, one after another.
+        200_000,
+      ).catch((error) => {
+        throw new Error(`${error.message}. weir logged: ${weir.stderr().slice(-3000)}`);
+      });
     const isDelivered = ({ counts: { records }, sinks: [sink] }: Status) =>
       records === job.round * 12 && !sink.backlog && !sink.error;
     job.feed();
