@@ -60,6 +60,12 @@ export interface SnapshotWriter {
 export interface SinkContext {
   /** Tells this state folder from every other. */
   storeId: string;
+  /**
+   * In a cluster: the same for all shards that fill one table, and `turn` rises each time they fill it anew. Only the
+   * first shard's `clear` reaches the sink, before any row of the others. A repeat of it, however late, must spare
+   * the rows of this turn and of later ones.
+   */
+  fill?: { table: string; turn: number };
   pipeline: string;
   /** The plan's id, with `rejects:` before it for a sink of rejects, which may share its destination with the rows. */
   sinkId: string;

@@ -36,14 +36,17 @@ export async function compileFile<Rest>(
   text: string,
   { file, env = process.env, stateFolder, warnings = [] }: Compiling,
   needed: (path: Path) => boolean,
-  planRest: (pipelines: Place, paths: { file: string; folder: string; stateFolder: string }) => Promise<Rest>,
+  planRest: (
+    pipelines: Place,
+    settings: Pick<Settings, 'file' | 'stateFolder' | 'cluster'> & { folder: string },
+  ) => Promise<Rest>,
 ): Promise<Settings & Rest> {
   const mistakes = new Mistakes(shown(file), plainLines(text));
   const root = readDocument(mistakes, env, (path) => needed(path) && !(stateFolder && path[0] === 'state'));
   const folder = dirname(resolve(file));
-  const settings = planSettings(root, folder);
+  const settings = planSettings(root, folder, needed(['cluster']));
   const paths = { file: resolve(file), stateFolder: stateFolder ? resolve(stateFolder) : settings.stateFolder };
-  const rest = await planRest(root.get('pipelines'), { ...paths, folder });
+  const rest = await planRest(root.get('pipelines'), { ...settings, ...paths, folder });
   mistakes.throwIfAny();
   const redact = (line: string): string => mistakes.secrets.redact(line);
   const redactData = (value: string): string => mistakes.secrets.redactData(value);

@@ -1,4 +1,5 @@
 import { Failure, messageOf } from '../system/failure.ts';
+import { checkForCluster } from './cluster.ts';
 import { type Compiling, compileFile, type Loading, readTopologyFile } from './file.ts';
 import { checkPaths, orderPipelines } from './graph.ts';
 import { type PlacedPipeline, planPipeline } from './pipeline.ts';
@@ -24,14 +25,16 @@ export async function loadTopology(file: string, options: Loading & Connecting =
 
 export async function compileTopology(text: string, options: Compiling & Connecting): Promise<Topology> {
   const needed = (path: Path): boolean => !options.offline || !isConnection(path);
-  const topology = await compileFile(text, options, needed, async (place, { file, folder, stateFolder }) => {
+  const topology = await compileFile(text, options, needed, async (place, { file, folder, stateFolder, cluster }) => {
     const pipelines: PlacedPipeline[] = [];
     for (const [name, entry] of entriesOf(place))
       pipelines.push(
         await planPipeline(name, entry, folder, options.offline ?? false, (recipe) => recall(name, recipe, file)),
       );
     checkPaths(pipelines, file, stateFolder);
-    return { pipelines: orderPipelines(pipelines) };
+    const ordered = orderPipelines(pipelines);
+    if (cluster && !options.offline) checkForCluster(pipelines, cluster.shards);
+    return { pipelines: ordered };
   });
   // The other warnings are about how it runs.
   return options.offline ? { ...topology, warnings: options.warnings ?? [] } : topology;
@@ -49,7 +52,7 @@ async function recall(name: string, recipe: string, file: string): Promise<Pipel
 }
 
 function isConnection([top, , part, option]: Path): boolean {
-  if (top !== 'pipelines') return top === 'admin' || top === 'kafka';
+  if (top !== 'pipelines') return top === 'admin' || top === 'kafka' || top === 'cluster';
   return part === 'to' || (part === 'from' && option !== 'format') || (part === 'rejects' && option === 'to');
 }
 

@@ -14,6 +14,8 @@ export interface Topology {
   admin: { host: string; port: number; token: string | null };
   /** Null: topics are embedded. */
   kafka: KafkaSettings | null;
+  /** Null: one process does everything. */
+  cluster: ClusterSettings | null;
   /** Each comes after those it reads from. */
   pipelines: Pipeline[];
   /** What is allowed but probably not meant, each with its place. */
@@ -22,6 +24,13 @@ export interface Topology {
   redact(text: string): string;
   /** The same for a key or a value of a row. It spares what could be there by chance. */
   redactData(text: string): string;
+}
+
+export interface ClusterSettings {
+  shards: number;
+  /** With no slash at the end. Null: where the admin API listens. */
+  advertise: string | null;
+  sessionMs: number;
 }
 
 export interface Pipeline {

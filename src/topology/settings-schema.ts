@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { spelled } from './options.ts';
+import { positiveDuration, spelled } from './options.ts';
 
 export const adminOptions = z.strictObject({
   host: z.string().min(1).default('127.0.0.1').describe('The address to listen on. Any but loopback needs a `token`.'),
@@ -38,6 +38,22 @@ export const kafkaOptions = z.strictObject({
     .describe('Signs in to the brokers.'),
 });
 
+export const clusterOptions = z.strictObject({
+  shards: z
+    .int()
+    .min(1)
+    .max(256)
+    .default(12)
+    .describe('Into how many parts the keys of each pipeline are split. Changing it takes a `weir reset`.'),
+  advertise: z
+    .string()
+    .optional()
+    .describe("The URL at which the others reach this instance's admin API. By default, the address it listens on."),
+  session_timeout: positiveDuration
+    .prefault('10s')
+    .describe('How long an instance may be silent before the others take its tasks.'),
+});
+
 export const settingsOptions = z.strictObject({
   name: spelled(
     (text) => (/^\w[\w.-]{0,99}$/.test(text) ? text : undefined),
@@ -48,4 +64,7 @@ export const settingsOptions = z.strictObject({
   state: z.string().min(1).default('.weir').describe('The folder that holds state, positions and embedded topics.'),
   admin: adminOptions.optional().describe('The HTTP API, the metrics and the live page.'),
   kafka: kafkaOptions.optional().describe('Where topics live. Without brokers they are embedded in the state folder.'),
+  cluster: clusterOptions
+    .optional()
+    .describe('Shares the work among all processes that run this file, by way of Kafka.'),
 });

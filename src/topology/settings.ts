@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs';
-import { isIPv4 } from 'node:net';
 import { resolve } from 'node:path';
 import type { KafkaSettings } from '../kafka/settings.ts';
+import { planCluster } from './cluster.ts';
+import { isLoopback } from './loopback.ts';
 import type { Place } from './place.ts';
 import type { Topology } from './plan.ts';
 import { expectOptions, read, readOptions } from './read.ts';
@@ -10,14 +11,19 @@ import { adminOptions, kafkaOptions, settingsOptions } from './settings-schema.t
 /** All of a topology but its pipelines. */
 export type Settings = Omit<Topology, 'pipelines'>;
 
-export function planSettings(root: Place, folder: string): Pick<Settings, 'name' | 'stateFolder' | 'admin' | 'kafka'> {
+export function planSettings(
+  root: Place,
+  folder: string,
+  joinsCluster: boolean,
+): Pick<Settings, 'name' | 'stateFolder' | 'admin' | 'kafka' | 'cluster'> {
   const { shape } = settingsOptions;
   expectOptions(root, [...Object.keys(shape), 'pipelines']);
+  const reach = { admin: planAdmin(root.get('admin')), kafka: planKafka(root.get('kafka'), folder) };
   return {
     name: read(root.get('name'), shape.name) ?? '',
     stateFolder: resolve(folder, read(root.get('state'), shape.state) ?? ''),
-    admin: planAdmin(root.get('admin')),
-    kafka: planKafka(root.get('kafka'), folder),
+    ...reach,
+    cluster: planCluster(root, reach, joinsCluster),
   };
 }
 
@@ -36,10 +42,6 @@ function planAdmin(place: Place): Settings['admin'] {
     place.get('host').problem(`On ${host} other machines can reach the API, so it needs a token. ${remedy}`);
   }
   return { host: host.replace(/^\[|\]$/g, ''), port, token };
-}
-
-function isLoopback(host: string): boolean {
-  return /^(localhost|::1|\[::1\])$/i.test(host) || (isIPv4(host) && host.startsWith('127.'));
 }
 
 function planKafka(place: Place, folder: string): KafkaSettings | null {

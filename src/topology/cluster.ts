@@ -1,0 +1,83 @@
+import { isLoopback } from './loopback.ts';
+import type { PlacedPipeline } from './pipeline.ts';
+import type { Place } from './place.ts';
+import type { Topology } from './plan.ts';
+import { readOptions } from './read.ts';
+import { clusterOptions } from './settings-schema.ts';
+
+/** Each is an LMDB folder and a connection, and one instance must be able to run them all. */
+const maxShardsInAll = 1024;
+
+/** Without `joins`, as for `weir try`, the brokers may be left unset. */
+export function planCluster(
+  root: Place,
+  { admin, kafka }: Pick<Topology, 'admin' | 'kafka'>,
+  joins: boolean,
+): Topology['cluster'] {
+  const place = root.get('cluster');
+  if (!place.given && !place.scalar) return null;
+  const { shards = 1, advertise, session_timeout: sessionMs = 0 } = readOptions(place, clusterOptions.shape);
+  if (joins && !kafka && root.get('kafka').sound) {
+    place.misplaced('A cluster runs on Kafka, and there are no brokers. Set kafka.brokers, or remove "cluster".');
+  }
+  if (place.get('session_timeout').sound && (sessionMs < 1000 || sessionMs > 300_000)) {
+    place.get('session_timeout').problem('"session_timeout" must be from 1s to 5m.');
+  }
+  if (!advertise && place.get('advertise').sound && /^(0\.0\.0\.0|::)$/.test(admin.host)) {
+    const remedy = 'Add advertise: ${WEIR_ADVERTISE}, and set that to http://HOST:PORT on each machine.';
+    place.misplaced(`admin.host ${admin.host} does not tell the other instances where this one is. ${remedy}`);
+  }
+  return { shards, advertise: advertise ? planUrl(place.get('advertise'), advertise, admin) : null, sessionMs };
+}
+
+function planUrl(place: Place, text: string, { host, token }: Topology['admin']): string | null {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  if (!url || !/^https?:$/.test(url.protocol) || url.username || url.password || url.search || url.hash) {
+    place.problem(
+      '"advertise" must be the URL of this admin API, such as http://10.0.0.5:8080, with no user or query.',
+    );
+    return null;
+  }
+  if (!isLoopback(url.hostname) && !token) {
+    place.problem(`Instances on other machines need a token to ask ${url.host}. Set the same admin.token on all.`);
+  } else if (!isLoopback(url.hostname) && isLoopback(host)) {
+    place.warn(`The API listens on ${host} only, so it takes a proxy to reach it at ${url.host}. See admin.host.`);
+  }
+  return url.href.replace(/\/+$/, '');
+}
+
+/** Reports what is tied to one machine. Any task may move to another at any moment. */
+export function checkForCluster(pipelines: readonly PlacedPipeline[], shards: number): void {
+  const alone = 'in a second topology without "cluster"';
+  for (const [index, { plan, place, sinks }] of pipelines.entries()) {
+    const { kind, topic } = plan.source;
+    if (index === Math.floor(maxShardsInAll / shards)) {
+      const count = `${pipelines.length} pipelines of ${shards} shards`;
+      place.misplaced(`${count} are more than ${maxShardsInAll} in all. Use fewer shards, or several topologies.`);
+    }
+    if (topic === undefined && kind !== 'unavailable') {
+      const why = kind === 'file' ? 'lies on one machine' : 'cannot be read again by the instance that takes over';
+      place
+        .get('from')
+        .misplaced(`A cluster reads only topics, since a ${kind} ${why}. Copy it to a topic ${alone}, and read that.`);
+    }
+    if (plan.time.idleMs !== null && plan.upstream.length > 0) {
+      place
+        .get('time', 'idle')
+        .warn(`In a cluster, time.idle runs on while ${plan.upstream.join(' or ')} is behind or changes owner.`);
+    }
+    for (const sink of sinks) {
+      if (sink.plan.path !== undefined) {
+        sink.place.problem(
+          `A ${sink.plan.kind} sink writes to one machine's disk, and in a cluster tasks move. ` +
+            `Write to a topic, and copy that to the ${sink.plan.kind} sink ${alone}.`,
+        );
+      } else if (sink.plan.takes === 'snapshots') {
+        sink.place.problem(
+          `A ${sink.plan.kind} sink in table mode shows the whole result of one commit, and in a cluster each shard ` +
+            'commits its own part. Give it mode: append, or read the table from the API or a database.',
+        );
+      }
+    }
+  }
+}
