@@ -21,7 +21,7 @@ export function kafkaTopics(
     source: (topic, reading) => kafkaSource(cluster, log, topic, reading),
     producer: (topic, writing) => openProducer(cluster, topic, writing),
     markedProducer: (topic, writer, writing) =>
-      openMarkedProducer(cluster, { topic, markerTopic, transactionalId: `${name}.${writer}` }, writing),
+      openMarkedProducer(cluster, { topic, markerTopic, transactionalId: `${name}.${writer}` }, writing, log),
     close: async () => cluster.close(),
   };
 }

@@ -2,9 +2,11 @@
 // be simpler, but it expires after a week, goes with its topic, and can be read stale; each would repeat rows.
 import type { Message } from '../formats/records.ts';
 import { Failure } from '../system/failure.ts';
+import type { Log } from '../system/log.ts';
 import type { MarkedProducer, TopicWriting } from '../topics/topics.ts';
 import { BrokerError } from './broker-error.ts';
 import type { Cluster } from './cluster.ts';
+import { fence, untilEnded } from './fencing.ts';
 import type { Link } from './link.ts';
 import { readMarker } from './marker-reader.ts';
 import type { Layout } from './metadata.ts';
@@ -19,14 +21,16 @@ export async function openMarkedProducer(
   cluster: Cluster,
   { topic, markerTopic, transactionalId }: Record<'topic' | 'markerTopic' | 'transactionalId', string>,
   writing: TopicWriting,
+  log: Log,
 ): Promise<MarkedProducer> {
-  const rows = await TopicWriter.open(
-    cluster,
-    await ensureTopic(cluster, topic, writing.partitions),
-    writing.compression,
-  );
+  const layout = await ensureTopic(cluster, topic, writing.partitions);
+  const rows = await TopicWriter.open(cluster, layout, writing.compression);
   const markers = await TopicWriter.open(cluster, await ensureMarkerTopic(cluster, markerTopic));
-  let identity = await newIdentity(cluster, transactionalId);
+  const everyPartition = [
+    { topic: markerTopic, partitions: [0] },
+    { topic, partitions: [...layout.leaders.keys()] },
+  ];
+  let identity = await fence(cluster, transactionalId, everyPartition, log);
   const transaction = () => ({
     transactionalId,
     producerId: identity.producerId,
@@ -34,7 +38,7 @@ export async function openMarkedProducer(
   });
   let marker = await readMarker(cluster, markerTopic, transactionalId);
   let coordinator: Link | undefined;
-  let isOpen = false;
+  let stage: 'idle' | 'open' | 'committed' = 'idle';
   let hasStrayRequest = false;
 
   const ask = (doing: string, request: Parameters<Link['call']>[1]): Promise<unknown> =>
@@ -60,8 +64,8 @@ export async function openMarkedProducer(
       return marker;
     },
     async send(messages: readonly Message[], next: number) {
-      if (isOpen) throw new Error(`the last transaction of ${transactionalId} did not end`);
-      isOpen = true;
+      if (stage !== 'idle') throw new Error(`the last transaction of ${transactionalId} did not end`);
+      stage = 'open';
       if (hasStrayRequest) await outdateStrayRequests();
       const routed = await rows.route(messages);
       const topics = [{ topic: markerTopic, partitions: [0] }];
@@ -70,11 +74,13 @@ export async function openMarkedProducer(
       await rows.write(identity, routed);
       await markers.write(identity, new Map([[0, [{ key: transactionalId, value: `${next}` }]]]));
       await ask('commit', (broker) => broker.endTxn({ ...transaction(), transactionResult: true }));
-      isOpen = false;
+      stage = 'committed';
+      await untilEnded(cluster, transactionalId, identity.producerId, topics);
+      stage = 'idle';
       marker = next;
     },
     async close() {
-      if (!isOpen) return;
+      if (stage !== 'open') return;
       // This only spares readers a wait. If it fails, the next producer or the timeout ends the transaction.
       const abort = { ...transaction(), transactionResult: false };
       await coordinator?.call('abort', (broker) => broker.endTxn(abort)).catch(() => {});

@@ -33,7 +33,11 @@ export function readMarker(cluster: Cluster, topic: string, key: string): Promis
         else marker = found;
       }
     }
-    if (undecided.size > 0) throw new Error(`a transaction of ${key} stays open in topic ${topic}`);
+    if (undecided.size > 0) {
+      throw new Error(
+        `a transaction of ${key} stays open in topic ${topic}; kafka-transactions.sh can find and abort one that hangs`,
+      );
+    }
     if (!Number.isFinite(marker)) throw new Failure(`The marker of ${key} in topic ${topic} is not a number.`);
     return marker;
   });

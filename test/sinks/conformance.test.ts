@@ -76,7 +76,7 @@ class Job {
   }
 }
 
-const timeout = 480_000;
+const timeout = 240_000;
 
 describe.each(destinationKinds)('$name', ({ name, skip, canBeDown, create }) => {
   test.skipIf(skip).each<Mode>(['append', 'table'])(
@@ -110,8 +110,8 @@ describe.each(destinationKinds)('$name', ({ name, skip, canBeDown, create }) => 
           const replies = await Promise.all(modes.map((mode) => fetch(`${url}/v1/pipelines/${job.nameOf(mode)}`)));
           return ((await Promise.all(replies.map((reply) => reply.json()))) as Status[]).every(holds);
         },
-        // Past a Kafka transaction's time-out, a request's and a back-off, one after another.
-        200_000,
+        // Past weir's patience with a Kafka request, 15 s, and the longest back-off, 10 s.
+        60_000,
       ).catch((error) => {
         throw new Error(`${error.message}. weir logged: ${weir.stderr().slice(-3000)}`);
       });
