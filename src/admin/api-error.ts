@@ -15,6 +15,7 @@ const statusOfCode = {
   busy: 503,
   not_ready: 503,
   unavailable: 503,
+  shard_moving: 503,
 } as const;
 
 export type ErrorCode = keyof typeof statusOfCode;

@@ -20,14 +20,14 @@ export function answerError(error: unknown, reply: FastifyReply, redact: Redact,
   if (code === 'internal') log.error(`${method} ${routeOptions.url} failed: ${shown}`);
   if (reply.raw.headersSent) return void reply.raw.destroy();
   if (code === 'unauthorized') reply.header('www-authenticate', 'Bearer');
-  if (code === 'busy') reply.header('retry-after', '1');
+  if (code === 'busy' || code === 'shard_moving') reply.header('retry-after', '1');
   reply
     .code(status)
     .type('application/json; charset=utf-8')
     .send({ error: { code, message: shown.toWellFormed() } });
 }
 
-function asApiError(error: unknown): ApiError {
+export function asApiError(error: unknown): ApiError {
   if (error instanceof ApiError) return error;
   const { code, statusCode = 500 } = (error ?? {}) as { code?: string; statusCode?: number };
   if (code === 'FST_ERR_BAD_URL' || error instanceof URIError) {

@@ -21,7 +21,7 @@ export function openApiRoute(routes: readonly Route[], needsToken: boolean): Rou
       openapi: '3.1.0',
       info: { title: 'weir', version: '1' },
       security: needsToken ? [{ token: [] }] : [],
-      paths: Object.fromEntries([...routes.filter(({ openTo }) => openTo !== 'page'), self].map(pathOf)),
+      paths: Object.fromEntries([...routes.filter(({ unlisted }) => !unlisted), self].map(pathOf)),
       components: {
         securitySchemes: { token: { type: 'http', scheme: 'bearer' } },
         responses: { error: { description: 'An error', content: contentOf({ 'application/json': errorSchema }) } },

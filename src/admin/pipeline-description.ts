@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { RunningPipeline } from '../engine/engine.ts';
+import type { PipelineStatus } from '../engine/engine.ts';
 import type { Pipeline } from '../topology/plan.ts';
 import { formatTimestamp } from '../values/timestamp.ts';
 import { type Column, typeName } from '../values/value.ts';
@@ -57,11 +57,9 @@ export const pipelineSchema = z.object({
   state_columns: columnsSchema,
 });
 
-type Description = z.infer<typeof pipelineSchema>;
+export type Description = z.infer<typeof pipelineSchema>;
 
-export function describePipeline(pipeline: RunningPipeline, redact: Redact): Description {
-  const { plan } = pipeline;
-  const status = pipeline.status();
+export function describePipeline(plan: Pipeline, status: Omit<PipelineStatus, 'causes'>, redact: Redact): Description {
   const { records, skipped, lost, sourceFailures, emitted, rejects } = status.counts;
   const rejected = Object.values(rejects).reduce((sum, some) => sum + some, 0);
   const clean = (sentence: string | null | undefined): string | null => (sentence ? redact(sentence) : null);
@@ -121,11 +119,11 @@ function windowOf({ work }: Pipeline): Description['window'] {
   return window.kind === 'session' ? { gap_ms: window.gapMs } : { size_ms: window.sizeMs, every_ms: window.everyMs };
 }
 
-function stateColumns({ work, key, columns }: Pipeline): Column[] {
+export function stateColumns({ work, key, columns }: Pipeline): Column[] {
   if (work.kind === 'actor') return [...key, ...work.plan.stateColumns];
   return work.kind === 'aggregate' ? columns : [];
 }
 
-function describeColumns(columns: readonly Column[]): Description['columns'] {
+export function describeColumns(columns: readonly Column[]): Description['columns'] {
   return columns.map(({ name, type }) => ({ name, type: typeName(type) }));
 }

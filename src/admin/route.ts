@@ -1,6 +1,5 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { z } from 'zod';
-import type { Engine, RunningPipeline } from '../engine/engine.ts';
 import { ApiError, hint } from './api-error.ts';
 
 export interface Call<Query> {
@@ -27,6 +26,8 @@ export interface Route<Query extends z.ZodObject = z.ZodObject> {
   answers: Record<string, z.ZodType>;
   /** `anyone` needs no token. `page` is for the page's own files, which a browser cannot ask for with a header. */
   openTo?: 'anyone' | 'page';
+  /** Left out of /openapi.json, since only weir itself asks for it. */
+  unlisted?: true;
   /** The body of a 401 for a browser. It holds no data. */
   signIn?(reply: FastifyReply): Promise<string>;
   /** Returns the body, unless it has taken the reply over. */
@@ -53,8 +54,8 @@ export function checkQuery(schema: z.ZodObject | undefined, query: Record<string
   throw new ApiError('bad_request', `${name}=${query[name]}: ${message}.`);
 }
 
-export function pipelineNamed(engine: Engine, name: string): RunningPipeline {
-  const pipeline = engine.pipelines.get(name);
+export function pipelineNamed<Found>({ pipelines }: { pipelines: ReadonlyMap<string, Found> }, name: string): Found {
+  const pipeline = pipelines.get(name);
   if (pipeline) return pipeline;
-  throw new ApiError('not_found', `There is no pipeline "${name}". ${hint(name, [...engine.pipelines.keys()])}`);
+  throw new ApiError('not_found', `There is no pipeline "${name}". ${hint(name, [...pipelines.keys()])}`);
 }

@@ -101,7 +101,7 @@ export async function readBody(call: Call<z.output<typeof bodyQuery>>, limits: L
   );
 }
 
-async function receive(request: IncomingMessage, hold: Limits['hold']): Promise<Buffer[]> {
+export async function receive(request: IncomingMessage, hold: Limits['hold']): Promise<Buffer[]> {
   const tooLarge = (): ApiError =>
     new ApiError('too_large', `A body may hold ${maxBodyBytes} bytes. Send it in parts, or use weir produce.`);
   if (Number(request.headers['content-length']) > maxBodyBytes) throw tooLarge();

@@ -40,6 +40,7 @@ export interface PipelineStatus {
   error: string | null;
   /** One sentence on why nothing is coming out, or null. */
   waitingFor: string | null;
+  causes: Causes;
   batch: number;
   actors: number;
   counts: Counts;
@@ -55,6 +56,13 @@ export interface PipelineStatus {
   /** For aggregates that were added by `--carry`: since when each output counts. */
   countingSinceMs: Record<string, number>;
   warnings: string[];
+}
+
+/** What `waitingFor` is chosen from, besides the counts. Unlike a shard's counts, its causes are true of the whole. */
+export interface Causes {
+  hindrance: string | null;
+  windows: string | null;
+  quiet: string | null;
 }
 
 /** Since the pipeline's state began; they outlive restarts. */

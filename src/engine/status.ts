@@ -6,7 +6,7 @@ import type { Phase, PipelineStatus } from './engine.ts';
 import { ledgerOf } from './ledger.ts';
 import { callsOf, signatureOf } from './meaning.ts';
 import type { Progress } from './progress.ts';
-import { waitingFor } from './waiting.ts';
+import { causesOf, waitingFor } from './waiting.ts';
 
 /** What a running pipeline knows that the store does not. */
 export interface Observations {
@@ -55,10 +55,8 @@ export function statusOf(
     warnings: [...seen.warnings],
   };
   const nextEndMs = build.behaviour?.windows?.nextEndMs(memory, ledger.watermarkMs) ?? Infinity;
-  return {
-    ...status,
-    waitingFor: waitingFor({ ...seen, build, status, nextEndMs, fullSink: deliveries.fullSink(view) }),
-  };
+  const causes = causesOf({ ...seen, build, status, nextEndMs, fullSink: deliveries.fullSink(view) });
+  return { ...status, causes, waitingFor: waitingFor(life.phase, causes, ledger.counts, build.plan.source.label) };
 }
 
 function countingSince({ plan, generation }: Build): Record<string, number> {

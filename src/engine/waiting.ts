@@ -1,11 +1,11 @@
 import { formatTimestamp } from '../values/timestamp.ts';
 import type { Build } from './build.ts';
-import type { PipelineStatus } from './engine.ts';
+import type { Causes, Counts, Phase, PipelineStatus } from './engine.ts';
 import type { Progress } from './progress.ts';
 
 export interface Circumstances {
   build: Build;
-  status: Omit<PipelineStatus, 'waitingFor'>;
+  status: Omit<PipelineStatus, 'waitingFor' | 'causes'>;
   progress: Progress | undefined;
   /** What the source says that it waits for. */
   sourceWaiting: string | null;
@@ -17,9 +17,22 @@ export interface Circumstances {
 const quietAfterMs = 60_000;
 
 /** One sentence on why nothing is coming out, or null. The nearest cause comes first. */
-export function waitingFor(circumstances: Circumstances): string | null {
-  const { build, status, progress, sourceWaiting, fullSink } = circumstances;
-  const { phase, error, counts, rebuild, sinks } = status;
+export function waitingFor(phase: Phase, causes: Causes, counts: Counts, sourceLabel: string): string | null {
+  if (causes.hindrance !== null || phase !== 'running') return causes.hindrance;
+  if (counts.records === 0) return `No record has come from ${sourceLabel} yet.`;
+  const rejected = Object.values(counts.rejects).reduce((sum, count) => sum + count, 0) - (counts.rejects.refused ?? 0);
+  if (rejected > 0 && rejected + counts.skipped >= counts.records) {
+    return 'Every record so far was rejected; the rejects say why.';
+  }
+  return causes.windows ?? causes.quiet;
+}
+
+export function causesOf(circumstances: Circumstances): Causes {
+  return { hindrance: hindrance(circumstances), windows: openWindows(circumstances), quiet: quiet(circumstances) };
+}
+
+function hindrance({ status, sourceWaiting, fullSink }: Circumstances): string | null {
+  const { phase, error, rebuild, sinks } = status;
   if (phase === 'failed') return `The pipeline has failed: ${error}`;
   if (phase === 'backing_off') return `The pipeline will try again after this error: ${error}`;
   if (phase === 'paused') return 'The pipeline is paused until it is resumed.';
@@ -28,18 +41,13 @@ export function waitingFor(circumstances: Circumstances): string | null {
   if (phase !== 'running') return null;
   const down = sinks.find((sink) => sink.error !== null && (fullSink === undefined || sink.id === fullSink));
   if (fullSink) return `Reading waits until the sink ${fullSink} takes its rows${down ? `: ${down.error}` : '.'}`;
-  if (down) return `The sink ${down.id} is down, and its rows wait: ${down.error}`;
-  if (counts.records === 0) return `No record has come from ${build.plan.source.label} yet.`;
-  const rejected = Object.values(counts.rejects).reduce((sum, count) => sum + count, 0) - (counts.rejects.refused ?? 0);
-  if (rejected > 0 && rejected + counts.skipped >= counts.records) {
-    return 'Every record so far was rejected; the rejects say why.';
-  }
+  return down ? `The sink ${down.id} is down, and its rows wait: ${down.error}` : null;
+}
+
+function quiet({ build, status, progress }: Circumstances): string | null {
   const isRead = status.lag === 0 && progress?.caughtUp && status.partitions.length > 0;
   const isQuiet = isRead && progress.partitions.every(({ heardAtMs }) => build.clock.now() - heardAtMs > quietAfterMs);
-  return (
-    openWindows(circumstances) ??
-    (isQuiet ? `All of ${build.plan.source.label} has been read; it waits for more.` : null)
-  );
+  return isQuiet ? `All of ${build.plan.source.label} has been read; it waits for more.` : null;
 }
 
 function openWindows({ build, status, progress, nextEndMs }: Circumstances): string | null {

@@ -1,5 +1,6 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
-import type { RunningPipeline } from '../../engine/engine.ts';
+import type { Phase, PipelineStatus } from '../../engine/engine.ts';
+import type { Pipeline } from '../../topology/plan.ts';
 import { rejectReasons } from '../../values/reject.ts';
 import type { Redact } from '../redaction.ts';
 import type { StateValues } from './state-values.ts';
@@ -15,13 +16,24 @@ export const commitSeconds = (): Histogram =>
     registers: [],
   });
 
+/** What this process runs of one pipeline. */
+export interface Figures {
+  plan: Pipeline;
+  phases: Phase[];
+  /** Each holds state and counts of its own: the whole pipeline, or a shard. */
+  holders: { labels: { shard?: number }; status: PipelineStatus }[];
+  lags: { partition: number; lag: number }[];
+  lagMs: number;
+  state: StateValues;
+}
+
 /** A registry for one scrape, so that keys that are gone leave nothing behind and two scrapes share nothing. */
-export function registryOf(pipelines: ReadonlyMap<RunningPipeline, StateValues>, redact: Redact): Registry {
+export function registryOf(pipelines: readonly Figures[], redact: Redact): Registry {
   const registry = new Registry();
   const about = (name: string, help: string, labels: string[]) => ({
     name,
     help,
-    labelNames: ['pipeline', ...labels],
+    labelNames: ['pipeline', 'shard', ...labels],
     registers: [registry],
   });
   const counter = (name: string, help: string, ...labels: string[]): Counter => new Counter(about(name, help, labels));
@@ -39,25 +51,26 @@ export function registryOf(pipelines: ReadonlyMap<RunningPipeline, StateValues>,
   const stateValue = gauge('weir_state_value', 'A numeric column of a key, in its newest window.', 'key', 'column');
   const omitted = gauge('weir_state_keys_omitted', 'Keys beyond metrics.max_keys, which weir_state_value leaves out.');
 
-  for (const [running, state] of pipelines) {
-    const pipeline = running.plan.name;
-    const status = running.status();
-    const topic = redact(running.plan.source.topic ?? '');
-    up.set({ pipeline }, status.phase === 'failed' || status.phase === 'backing_off' ? 0 : 1);
-    records.inc({ pipeline }, status.counts.records);
-    // Zeros too: Prometheus sees no increase in a series that begins at its first reject.
-    for (const reason of rejectReasons) rejects.inc({ pipeline, reason }, status.counts.rejects[reason] ?? 0);
-    for (const { id, deliveredRows, backlogRows } of status.sinks) {
-      delivered.inc({ pipeline, sink: redact(id) }, deliveredRows);
-      outbox.inc({ pipeline, sink: redact(id) }, backlogRows);
+  for (const { plan, phases, holders, lags, lagMs, state } of pipelines) {
+    const pipeline = plan.name;
+    const topic = redact(plan.source.topic ?? '');
+    up.set({ pipeline }, phases.includes('failed') || phases.includes('backing_off') ? 0 : 1);
+    for (const { labels, status } of holders) {
+      const of = { pipeline, ...labels };
+      records.inc(of, status.counts.records);
+      // Zeros too: Prometheus sees no increase in a series that begins at its first reject.
+      for (const reason of rejectReasons) rejects.inc({ ...of, reason }, status.counts.rejects[reason] ?? 0);
+      for (const { id, deliveredRows, backlogRows } of status.sinks) {
+        delivered.inc({ ...of, sink: redact(id) }, deliveredRows);
+        outbox.inc({ ...of, sink: redact(id) }, backlogRows);
+      }
+      // A watermark that a silent partition keeps from ever starting must show too, or no alert could see it.
+      const watermarkMs = status.watermarkMs ?? 0;
+      if (plan.time.delayMs !== null && Number.isFinite(watermarkMs)) watermark.set(of, watermarkMs / 1000);
+      actors.set(of, status.actors);
     }
-    for (const { partition, lag } of status.partitions) lagRecords.set({ pipeline, topic, partition }, lag);
-    lagSeconds.set({ pipeline }, status.lagMs / 1000);
-    // A watermark that a silent partition keeps from ever starting must show too, or no alert could see it.
-    const watermarkMs = status.watermarkMs ?? 0;
-    const hasWatermark = running.plan.time.delayMs !== null && Number.isFinite(watermarkMs);
-    if (hasWatermark) watermark.set({ pipeline }, watermarkMs / 1000);
-    actors.set({ pipeline }, status.actors);
+    for (const { partition, lag } of lags) lagRecords.set({ pipeline, topic, partition }, lag);
+    lagSeconds.set({ pipeline }, lagMs / 1000);
     for (const { key, column, value } of state.values) stateValue.set({ pipeline, key, column }, value);
     omitted.set({ pipeline }, state.omittedKeys);
   }

@@ -1,4 +1,4 @@
-import type { RunningPipeline } from '../../engine/engine.ts';
+import type { Snapshot } from '../../engine/engine.ts';
 import { textOf } from '../../formats/output/text.ts';
 import type { Redact } from '../redaction.ts';
 import { filler, type Turns } from '../turns.ts';
@@ -13,11 +13,13 @@ const numericKinds = ['int', 'double', 'decimal'];
 /** A scrape gives up after this many keys that `then` leaves out; those it did not reach count as omitted. */
 const maxLeftOutKeys = 50_000;
 
-/** The numbers of a pipeline's first keys. What it reads is bounded, however many there are. */
-export async function readStateValues(pipeline: RunningPipeline, redact: Redact, turns: Turns): Promise<StateValues> {
-  const { maxMetricKeys } = pipeline.plan;
-  const { actors } = pipeline.status();
-  const snapshot = pipeline.snapshot();
+/** The numbers of a pipeline's first keys. What it reads is bounded, however many there are. Takes over `snapshot`. */
+export async function readStateValues(
+  snapshot: Snapshot,
+  { actors, maxMetricKeys }: { actors: number; maxMetricKeys: number },
+  redact: Redact,
+  turns: Turns,
+): Promise<StateValues> {
   const keyColumns = snapshot.plan.key;
   try {
     const numeric = snapshot.columns

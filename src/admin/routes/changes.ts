@@ -1,16 +1,16 @@
-import { once } from 'node:events';
 import type { ServerResponse } from 'node:http';
 import { z } from 'zod';
-import type { CommitNotice, Engine, RunningPipeline } from '../../engine/engine.ts';
+import type { CommitNotice } from '../../engine/engine.ts';
 import { jsonEncoder } from '../../formats/output/json.ts';
+import type { Column } from '../../values/value.ts';
 import { ApiError } from '../api-error.ts';
 import { type Redact, rowRedactor } from '../redaction.ts';
-import { pipelineNamed, type Route, route } from '../route.ts';
+import { type Route, route } from '../route.ts';
 import { stallMs } from '../state/download.ts';
 
 export const maxChangeClients = 100;
 /** While a client has this much unread, its rows are counted in place of being sent. */
-const maxUnreadCharacters = 4 * 1024 * 1024;
+export const maxUnreadCharacters = 4 * 1024 * 1024;
 const noticeEveryMs = 100;
 /** Keeps proxies from closing a quiet stream. */
 const heartbeatMs = 15_000;
@@ -25,23 +25,41 @@ const query = z.object({
     .describe('The most rows to send of one commit: its last ones.'),
 });
 
-export function changesRoute(engine: Engine, redact: Redact): Route {
+/** In a cluster, each shard numbers its own batches. */
+export type Commit = Pick<CommitNotice, 'batch' | 'rows' | 'omitted'> & { shard?: number };
+
+/** One pipeline's commits, wherever they are made. */
+export interface Commits {
+  columns: readonly Column[];
+  /**
+   * Calls `begin` once it is sure to hear of every commit, and tells the listener that it gets until `signal` aborts.
+   * Throws when it is sure no longer.
+   */
+  follow(
+    wants: { rows: boolean; limit?: number },
+    begin: () => (commit: Commit) => void,
+    signal: AbortSignal,
+  ): Promise<void>;
+}
+
+export function changesRoute(commitsOf: (pipeline: string) => Commits, redact: Redact): Route {
   let clients = 0;
   // A row is encoded once, however many clients get it.
   const encoded = new WeakMap<CommitNotice['rows'], string[]>();
 
-  function sendRows(pipeline: RunningPipeline, response: ServerResponse, limit: number): () => void {
-    const clean = rowRedactor(pipeline.plan.columns, redact);
-    const encode = jsonEncoder(pipeline.plan.columns);
+  function rowSender(columns: readonly Column[], response: ServerResponse, limit: number): (commit: Commit) => void {
+    const clean = rowRedactor(columns, redact);
+    const encode = jsonEncoder(columns);
     let omitted = 0;
     const confess = (): void => {
-      if (omitted === 0 || response.writableLength >= maxUnreadCharacters) return;
+      if (omitted === 0 || response.writableLength >= maxUnreadCharacters || response.writableEnded) return;
       response.write(`event: omitted\ndata: {"omitted":${omitted}}\n\n`);
       omitted = 0;
     };
     response.on('drain', confess);
-    const send = (commit: CommitNotice): void => {
+    return (commit) => {
       confess();
+      const id = commit.shard === undefined ? commit.batch : `${commit.shard}:${commit.batch}`;
       const events = encoded.get(commit.rows) ?? [];
       encoded.set(commit.rows, events);
       const room = maxUnreadCharacters - response.writableLength;
@@ -49,14 +67,13 @@ export function changesRoute(engine: Engine, redact: Redact): Route {
       let text = '';
       let index = first;
       for (; index < commit.rows.length && text.length < room; index++) {
-        events[index] ??= `id: ${commit.batch}\ndata: ${encode(clean(commit.rows[index]))}\n\n`;
+        events[index] ??= `id: ${id}\ndata: ${encode(clean(commit.rows[index]))}\n\n`;
         text += events[index];
       }
       omitted += commit.omitted + commit.rows.length - (index - first);
       if (text) response.write(text);
       confess();
     };
-    return pipeline.watch(send, { rows: true });
   }
 
   return route({
@@ -67,7 +84,7 @@ export function changesRoute(engine: Engine, redact: Redact): Route {
     query,
     answers: { 'text/event-stream': z.string() },
     async handle({ name, query, request, reply, signal }) {
-      const pipeline = pipelineNamed(engine, name);
+      const commits = commitsOf(name);
       if (clients >= maxChangeClients) {
         throw new ApiError(
           'busy',
@@ -75,40 +92,50 @@ export function changesRoute(engine: Engine, redact: Redact): Route {
         );
       }
       signal.throwIfAborted();
-      const response = reply.hijack().raw;
-      response.writeHead(200, { 'content-type': 'text/event-stream; charset=utf-8', 'x-accel-buffering': 'no' });
-      if (request.method === 'HEAD') return void response.end();
-      response.write(': open\n\n');
+      const response = reply.raw;
+      const writeHead = (): void => {
+        reply.hijack();
+        response.writeHead(200, { 'content-type': 'text/event-stream; charset=utf-8', 'x-accel-buffering': 'no' });
+      };
+      if (request.method === 'HEAD') {
+        writeHead();
+        return void response.end();
+      }
+      const { rows = true, limit } = query;
+      let stopBeating = (): void => {};
+      const begin = (): ((commit: Commit) => void) => {
+        writeHead();
+        response.write(': open\n\n');
+        stopBeating = keepAlive(response);
+        return rows ? rowSender(commits.columns, response, limit ?? Number.POSITIVE_INFINITY) : noticeSender(response);
+      };
       clients++;
-      const stopBeating = keepAlive(response);
-      const unwatch =
-        query.rows === false
-          ? sendNotices(pipeline, response)
-          : sendRows(pipeline, response, query.limit ?? Number.POSITIVE_INFINITY);
-      await once(signal, 'abort');
-      unwatch();
-      stopBeating();
-      clients--;
+      try {
+        await commits.follow({ rows, limit }, begin, signal);
+      } catch (error) {
+        if (!response.headersSent || signal.aborted || !(error instanceof ApiError)) throw error;
+        const data = JSON.stringify({ code: error.code, message: redact(error.message) });
+        response.end(`event: interrupted\ndata: ${data}\n\n`);
+      } finally {
+        stopBeating();
+        clients--;
+      }
     },
   });
 }
 
 /** Commits that come close together are told as one: the last. */
-function sendNotices(pipeline: RunningPipeline, response: ServerResponse): () => void {
-  let batch = 0;
+function noticeSender(response: ServerResponse): (commit: Commit) => void {
+  let last: Pick<Commit, 'batch' | 'shard'>;
   let timer: NodeJS.Timeout | undefined;
   const tell = (): void => {
     timer = undefined;
-    response.write(`event: commit\ndata: {"batch":${batch}}\n\n`);
+    if (!response.writableEnded) response.write(`event: commit\ndata: ${JSON.stringify(last)}\n\n`);
   };
-  const note = (commit: CommitNotice): void => {
-    batch = commit.batch;
+  response.once('close', () => clearTimeout(timer));
+  return ({ batch, shard }) => {
+    last = { batch, shard };
     timer ??= setTimeout(tell, noticeEveryMs);
-  };
-  const unwatch = pipeline.watch(note, { rows: false });
-  return () => {
-    unwatch();
-    clearTimeout(timer);
   };
 }
 

@@ -1,13 +1,13 @@
 import { z } from 'zod';
-import type { Engine, Phase } from '../../engine/engine.ts';
+import type { Phase } from '../../engine/engine.ts';
 import { ApiError } from '../api-error.ts';
 import { type Route, route } from '../route.ts';
 
 const unready: Phase[] = ['starting', 'restoring', 'backing_off', 'failed'];
 const answers = { 'application/json': z.object({ status: z.literal('ok') }) };
 
-/** These need no token, so they name nothing. */
-export function healthRoutes(engine: Engine): Route[] {
+/** These need no token, so they name nothing. `phasesNow` gives those of all that this process runs. */
+export function healthRoutes(phasesNow: () => Phase[]): Route[] {
   return [
     route({
       id: 'getHealth',
@@ -26,7 +26,7 @@ export function healthRoutes(engine: Engine): Route[] {
       openTo: 'anyone',
       answers,
       handle() {
-        const phases = [...engine.pipelines.values()].map((pipeline) => pipeline.status().phase);
+        const phases = phasesNow();
         const phase = unready.findLast((candidate) => phases.includes(candidate));
         if (phase) throw new ApiError('not_ready', `A pipeline's status is ${phase}. See /v1/pipelines.`);
         return { status: 'ok' };

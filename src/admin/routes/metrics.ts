@@ -1,15 +1,23 @@
+import type { Registry } from 'prom-client';
 import { z } from 'zod';
-import type { Engine, RunningPipeline } from '../../engine/engine.ts';
-import type { Topology } from '../../topology/plan.ts';
-import { commitSeconds, registryOf } from '../metrics/registry.ts';
-import { readStateValues, type StateValues } from '../metrics/state-values.ts';
+import type { CommitNotice } from '../../engine/engine.ts';
+import { commitSeconds } from '../metrics/registry.ts';
 import { type Route, route } from '../route.ts';
 import { Turns } from '../turns.ts';
 
+/** What this process runs. */
+export interface Measured {
+  pipelines: ReadonlyMap<
+    string,
+    { watch(listener: (commit: CommitNotice) => void, wants: { rows: false }): () => void }
+  >;
+  measure(turns: Turns): Promise<Registry>;
+}
+
 /** It times commits until `closing` aborts. */
-export function metricsRoute(engine: Engine, { redact, redactData }: Topology, closing: AbortSignal): Route {
+export function metricsRoute({ pipelines, measure }: Measured, closing: AbortSignal): Route {
   const commits = commitSeconds();
-  const unwatches = [...engine.pipelines].map(([pipeline, running]) => {
+  const unwatches = [...pipelines].map(([pipeline, running]) => {
     commits.zero({ pipeline });
     return running.watch(({ durationMs }) => commits.observe({ pipeline }, durationMs / 1000), { rows: false });
   });
@@ -18,12 +26,7 @@ export function metricsRoute(engine: Engine, { redact, redactData }: Topology, c
   });
 
   async function scrape(): Promise<string> {
-    const turns = new Turns(closing);
-    const states = new Map<RunningPipeline, StateValues>();
-    for (const pipeline of engine.pipelines.values()) {
-      states.set(pipeline, await readStateValues(pipeline, redactData, turns));
-    }
-    const registry = registryOf(states, redact);
+    const registry = await measure(new Turns(closing));
     registry.registerMetric(commits);
     return registry.metrics();
   }

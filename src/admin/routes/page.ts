@@ -44,6 +44,7 @@ export function pageRoutes(token: string | null): Route[] {
       url: '/page/:name',
       summary: 'A script of the live page',
       openTo: 'page',
+      unlisted: true,
       answers: { 'text/javascript': z.string() },
       async handle({ name, reply }) {
         files ??= await readPageFiles();

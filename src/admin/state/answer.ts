@@ -4,26 +4,13 @@ import { jsonEncoder } from '../../formats/output/json.ts';
 import type { Column, Row } from '../../values/value.ts';
 import { type Redact, rowRedactor } from '../redaction.ts';
 import type { Call } from '../route.ts';
+import { filler, type Turns } from '../turns.ts';
 import { download } from './download.ts';
-import { type Selection, storedPage } from './selection.ts';
-import { type Order, parseOrder, sortedPage } from './sorting.ts';
+import { defaultLimit, maxLimit, type Paging } from './query.ts';
+import { type Page, type Selection, storedPage } from './selection.ts';
+import { parseOrder, sortedRun, sortedRuns } from './sorting.ts';
 
-const defaultLimit = 1000;
-const maxLimit = 100_000;
 const pieceCharacters = 64 * 1024;
-
-export const pagingQuery = z.object({
-  limit: z.coerce
-    .number(`give a whole number from 1 to ${maxLimit}; format=csv or jsonl streams every row`)
-    .int()
-    .min(1)
-    .max(maxLimit)
-    .optional()
-    .describe(`Rows in the answer. Default: ${defaultLimit} for json, all for csv and jsonl.`),
-  cursor: z.string().optional().describe('The `next` of the page before.'),
-  sort: z.string().optional().describe('Columns, such as `-count,division`. A minus sorts downwards.'),
-  format: z.enum(['json', 'jsonl', 'csv'], 'give json, jsonl or csv').default('json'),
-});
 
 export const pageSchema = z.object({
   rows: z.array(z.record(z.string(), z.unknown())),
@@ -36,32 +23,58 @@ export function answersOf(page: z.ZodType): Record<string, z.ZodType> {
   return { [mediaTypes.json]: page, [mediaTypes.jsonl]: z.string(), [mediaTypes.csv]: z.string() };
 }
 
+/** The rows that one request asks for, in its order and from its cursor on. */
 export interface Listing {
   columns: readonly Column[];
-  selection: Selection;
+  page(limit: number): Promise<Page>;
+  /** All of them, with fillers among them. */
+  runs(): AsyncIterable<Iterable<Row>>;
+  turns: Turns;
+}
+
+interface Labels {
   /** What a page of JSON says before its rows. */
   about: object;
+  /** What a download says instead. */
+  headers: Record<string, string>;
   fileName: string;
 }
 
+export function listingOf(selection: Selection, columns: readonly Column[], { sort, cursor, limit }: Paging): Listing {
+  const order = sort ? parseOrder(sort, columns) : null;
+  function* matching(): Iterable<Row> {
+    for (const row of selection.scan(cursor)) yield selection.matches(row) ? row : filler;
+  }
+  return {
+    columns,
+    turns: selection.turns,
+    async page(size) {
+      if (!order) return storedPage(selection, size, cursor);
+      const { run, next } = await sortedRun(selection, order, size, cursor);
+      return { rows: run.map(({ row }) => row), next };
+    },
+    async *runs() {
+      if (!order) return yield matching();
+      for await (const run of sortedRuns(selection, order, limit ?? maxLimit, cursor)) yield run.map(({ row }) => row);
+    },
+  };
+}
+
 /** Answers with one page of JSON, or with every row as CSV or JSON Lines. */
-export function answerRows(call: Call<z.output<typeof pagingQuery>>, listing: Listing, redact: Redact): Promise<void> {
+export function answerRows(call: Call<Paging>, listing: Listing, labels: Labels, redact: Redact): Promise<void> {
   const { reply, query, signal } = call;
-  const { columns, selection, about, fileName } = listing;
-  const { format, cursor } = query;
-  const order = query.sort ? parseOrder(query.sort, columns) : null;
+  const { columns, turns } = listing;
+  const { about, headers, fileName } = labels;
+  const { format } = query;
   const clean = rowRedactor(columns, redact);
   const encode = format === 'csv' ? csvEncoder(columns) : jsonEncoder(columns);
 
   async function* page(): AsyncGenerator<string> {
-    const limit = query.limit ?? defaultLimit;
-    const { rows, next } = await (order
-      ? sortedPage(selection, order, limit, cursor)
-      : storedPage(selection, limit, cursor));
+    const { rows, next } = await listing.page(query.limit ?? defaultLimit);
     let piece = JSON.stringify({ ...about, rows: [] }).slice(0, -']}'.length);
     for (const [index, row] of rows.entries()) {
       piece += (index > 0 ? ',' : '') + encode(clean(row));
-      if (selection.turns.due()) await selection.turns.take();
+      if (turns.due()) await turns.take();
       if (piece.length < pieceCharacters) continue;
       yield piece;
       piece = '';
@@ -72,11 +85,10 @@ export function answerRows(call: Call<z.output<typeof pagingQuery>>, listing: Li
   async function* lines(): AsyncGenerator<string> {
     let left = query.limit ?? Number.POSITIVE_INFINITY;
     let piece = format === 'csv' ? `${csvHeader(columns)}\n` : '';
-    const runs = order ? sortedRuns(selection, order, query.limit ?? maxLimit, cursor) : [selection.scan(cursor)];
-    all: for await (const rows of runs) {
+    all: for await (const rows of listing.runs()) {
       for (const row of rows) {
-        if (selection.turns.due()) await selection.turns.take();
-        if (!selection.matches(row)) continue;
+        if (turns.due()) await turns.take();
+        if (row === filler) continue;
         piece += `${encode(clean(row))}\n`;
         if (--left === 0) break all;
         if (piece.length < pieceCharacters) continue;
@@ -89,17 +101,10 @@ export function answerRows(call: Call<z.output<typeof pagingQuery>>, listing: Li
 
   return download(reply, format === 'json' ? page() : lines(), signal, {
     'content-type': `${mediaTypes[format]}; charset=utf-8`,
-    ...(format === 'json' ? {} : { 'content-disposition': `attachment; filename="${safeName(fileName)}.${format}"` }),
+    ...(format === 'json'
+      ? {}
+      : { ...headers, 'content-disposition': `attachment; filename="${safeName(fileName)}.${format}"` }),
   });
-}
-
-/** The whole selection in order, in bounded memory: one scan for each run. */
-async function* sortedRuns(selection: Selection, order: Order, size: number, from?: string): AsyncGenerator<Row[]> {
-  for (let cursor: string | null | undefined = from; cursor !== null; ) {
-    const { rows, next } = await sortedPage(selection, order, size, cursor);
-    yield rows;
-    cursor = next;
-  }
 }
 
 function safeName(name: string): string {

@@ -10,9 +10,10 @@ export const stallMs = 30_000;
  */
 export async function download(
   reply: FastifyReply,
-  pieces: AsyncIterable<string>,
+  pieces: AsyncIterable<string | Buffer>,
   signal: AbortSignal,
   headers: Record<string, string>,
+  patienceMs = stallMs,
 ): Promise<void> {
   const response = reply.raw;
   const begin = (): void => {
@@ -24,7 +25,7 @@ export async function download(
     begin();
     if (reply.request.method === 'HEAD') break;
     if (response.write(piece)) continue;
-    const stall = setTimeout(() => response.destroy(), stallMs);
+    const stall = setTimeout(() => response.destroy(), patienceMs);
     await once(response, 'drain', { signal }).finally(() => clearTimeout(stall));
   }
   begin();

@@ -57,26 +57,40 @@ function explained<Result>(context: string, read: () => Result): Result {
   }
 }
 
-/** Throws a 404, with the nearest spelling among the first keys, unless `key` has a row. */
-export async function requireKey(key: Row, plan: Pipeline, snapshot: Snapshot, turns: Turns): Promise<void> {
+export async function hasKey(key: Row, snapshot: Snapshot, turns: Turns): Promise<boolean> {
   for (const row of snapshot.rows({ key, filler })) {
-    if (row !== filler) return;
+    if (row !== filler) return true;
     if (turns.due()) await turns.take();
   }
-  const spell = (parts: Row): string =>
-    key.map((_, index) => (parts[index] === null ? nullKey : textOf(parts[index], plan.key[index].type))).join('/');
-  const wanted = spell(key);
+  return false;
+}
+
+/** The spelling that is nearest to that of `key`, among the first keys. */
+export async function nearKey(key: Row, snapshot: Snapshot, turns: Turns): Promise<string | undefined> {
+  const wanted = spell(key, snapshot.plan);
   const candidates = new Set<string>();
   let seen = 0;
   for (const entry of wanted.length > maxSuggestionLength ? [] : snapshot.newest(filler)) {
-    const spelled = spell(entry.key);
+    const spelled = spell(entry.key.slice(0, key.length), snapshot.plan);
     if (entry.row !== filler && spelled.length <= maxSuggestionLength) candidates.add(spelled);
     if (++seen === maxSuggestionKeys) break;
     if (turns.due()) await turns.take();
   }
-  const near = nearest(wanted, candidates);
+  return nearest(wanted, candidates);
+}
+
+export function noKey(key: Row, plan: Pipeline, suggestions: (string | undefined)[]): ApiError {
+  const wanted = spell(key, plan);
+  const near = nearest(
+    wanted,
+    suggestions.filter((each) => each !== undefined),
+  );
   const remedy = near === undefined ? '' : ` Did you mean "${near}"?`;
-  throw new ApiError('not_found', `"${plan.name}" has no key "${wanted}".${remedy}`);
+  return new ApiError('not_found', `"${plan.name}" has no key "${wanted}".${remedy}`);
+}
+
+function spell(key: Row, plan: Pipeline): string {
+  return key.map((part, index) => (part === null ? nullKey : textOf(part, plan.key[index].type))).join('/');
 }
 
 /** Whether a row's key holds `search`, ignoring case. If `then` left no key column, every column is searched. */

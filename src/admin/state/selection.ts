@@ -18,7 +18,13 @@ export interface Page {
 }
 
 /** A page ends early once its texts are this long, so that `limit` large rows cannot exhaust memory. */
-const maxPageCharacters = 32 * 1024 * 1024;
+export const maxPageCharacters = 32 * 1024 * 1024;
+
+export function charactersOf(row: Row): number {
+  let characters = 0;
+  for (const value of row) if (typeof value === 'string') characters += value.length;
+  return characters;
+}
 
 export async function storedPage({ scan, matches, turns }: Selection, limit: number, cursor?: string): Promise<Page> {
   const rows: Row[] = [];
@@ -29,7 +35,7 @@ export async function storedPage({ scan, matches, turns }: Selection, limit: num
     if (matches(row)) {
       if (next !== null) return { rows, next };
       rows.push(row);
-      for (const value of row) if (typeof value === 'string') characters += value.length;
+      characters += charactersOf(row);
       if (rows.length === limit || characters > maxPageCharacters) next = scanning.cursor();
     }
     if (turns.due()) await turns.take();

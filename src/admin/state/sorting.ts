@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { Column, Row, Value } from '../../values/value.ts';
 import { ApiError, hint } from '../api-error.ts';
-import { badCursor, type Page, type Selection } from './selection.ts';
+import { badCursor, type Selection } from './selection.ts';
 
 /** Texts are compared by this much of their start, so that a cursor always fits in a URL. */
 const sortedCharacters = 1024;
@@ -12,9 +12,13 @@ export interface Order {
 }
 
 /** A row's place: what it is sorted by, and among equals the scan's own cursor, which outlives a snapshot. */
-interface Place {
+export interface Place {
   values: Row;
   after: string;
+}
+
+export interface PlacedRow extends Place {
+  row: Row;
 }
 
 /** Reads `-count,division`. */
@@ -35,11 +39,16 @@ export function parseOrder(text: string, columns: readonly Column[]): Order {
 }
 
 /** Keeps only the best rows while it scans, so memory follows `limit`. Nulls come last; equals keep stored order. */
-export async function sortedPage(selection: Selection, order: Order, limit: number, cursor?: string): Promise<Page> {
+export async function sortedRun(
+  selection: Selection,
+  order: Order,
+  limit: number,
+  cursor?: string,
+): Promise<{ run: PlacedRow[]; next: string | null }> {
   const { scan, matches, turns } = selection;
   const start = cursor === undefined ? null : readCursor(cursor, order);
   const wanted = limit + 1;
-  const best: (Place & { row: Row })[] = [];
+  const best: PlacedRow[] = [];
   let worst: Row | null = null;
   const trim = (): void => {
     best.sort((a, b) => compare(a.values, b.values, order));
@@ -66,7 +75,21 @@ export async function sortedPage(selection: Selection, order: Order, limit: numb
   }
   trim();
   const next = best.length > limit ? writeCursor(best[limit - 1], order) : null;
-  return { rows: best.slice(0, limit).map(({ row }) => row), next };
+  return { run: best.slice(0, limit), next };
+}
+
+/** The whole selection in order, in bounded memory: one scan for each run. */
+export async function* sortedRuns(
+  selection: Selection,
+  order: Order,
+  size: number,
+  from?: string,
+): AsyncGenerator<PlacedRow[]> {
+  for (let cursor: string | null | undefined = from; cursor !== null; ) {
+    const { run, next } = await sortedRun(selection, order, size, cursor);
+    yield run;
+    cursor = next;
+  }
 }
 
 function shortened(value: Value): Value {
@@ -74,7 +97,7 @@ function shortened(value: Value): Value {
   return long ? value.slice(0, sortedCharacters).toWellFormed() : value;
 }
 
-function compare(left: Row, right: Row, { terms }: Order): number {
+export function compare(left: Row, right: Row, { terms }: Order): number {
   for (let term = 0; term < terms.length; term++) {
     const a = left[term];
     const b = right[term];
@@ -86,7 +109,7 @@ function compare(left: Row, right: Row, { terms }: Order): number {
   return 0;
 }
 
-function writeCursor({ values, after }: Place, order: Order): string {
+export function writeCursor({ values, after }: Place, order: Order): string {
   // A bigint goes as its digits in a list, to be told from a double and from a text.
   const exact = values.map((value) => (typeof value === 'bigint' ? [String(value)] : value));
   return Buffer.from(JSON.stringify([order.text, after, ...exact])).toString('base64url');

@@ -1,0 +1,76 @@
+import { z } from 'zod';
+import type { Instance } from '../../cluster/instance.ts';
+import type { Pipeline } from '../../topology/plan.ts';
+import { ApiError } from '../api-error.ts';
+import { describePipeline, pipelineSchema } from '../pipeline-description.ts';
+import type { Redact } from '../redaction.ts';
+import { pipelineNamed } from '../route.ts';
+import type { Overview } from '../routes/pipelines.ts';
+import { notJoined } from './owners.ts';
+import { judge, standingOf } from './standing.ts';
+import type { Survey, Surveyor, Tasks } from './survey.ts';
+import { totalsOf } from './totals.ts';
+
+const status = z.enum([...pipelineSchema.shape.status.options, 'moving']);
+const task = { owner: z.string().nullable(), status, error: z.string().nullable() };
+const figure = z.int().nullable();
+
+const schema = pipelineSchema.extend({
+  status: status.describe('That of its worst task. `moving`: no owner runs it at the moment.'),
+  partial: z.boolean().describe('Whether the figures leave out a task that could not be heard, or is not restored.'),
+  batch: z.int().describe('The sum of the batch numbers of the shards.'),
+  partitions: z.array(pipelineSchema.shape.partitions.element.extend(task)),
+  shards: z.array(z.object({ shard: z.int(), ...task, batch: figure, actors: figure })),
+});
+
+type Described = z.infer<typeof schema>;
+
+export function clusterOverview(instance: Instance, survey: Surveyor, redact: Redact): Overview<Described> {
+  return {
+    schema,
+    async all(signal) {
+      const surveyed = await survey({ pipelines: [...instance.pipelines.keys()] }, signal);
+      return [...instance.pipelines.values()].map(({ plan }) => describe(plan, surveyed, redact));
+    },
+    async one(name, signal) {
+      const { plan } = pipelineNamed(instance, name);
+      return describe(plan, await survey({ pipelines: [name] }, signal), redact);
+    },
+    async control(name, action, signal) {
+      const { plan } = pipelineNamed(instance, name);
+      const surveyed = await survey({ pipelines: [name], first: action }, signal);
+      if (surveyed.self === null) throw new ApiError('not_ready', `${notJoined} Nothing was done; ask another.`);
+      const deaf = [...surveyed.silences].flatMap(([url, why]) => (why ? [`${url} (${why})`] : []));
+      if (deaf.length === 0) return describe(plan, surveyed, redact);
+      throw new ApiError(
+        'unavailable',
+        `The ${action} of "${name}" may not have reached ${deaf.join(' or ')}. It holds on the other instances. Send it again.`,
+      );
+    },
+  };
+}
+
+function describe(plan: Pipeline, survey: Survey, redact: Redact): Described {
+  const tasks = survey.tasksOf(plan.name);
+  const totals = totalsOf(tasks);
+  const { standing, error, waitingFor } = judge(plan, survey, tasks, totals);
+  const described = describePipeline(plan, { ...totals, phase: 'running', error, waitingFor }, redact);
+  const ofTask = (each: Tasks['folds' | 'shards'][number]) => ({
+    owner: each.owner && redact(each.owner),
+    status: standingOf(each),
+    error: each.told?.error ?? null,
+  });
+  return {
+    ...described,
+    status: standing,
+    partial:
+      tasks.shards.some(({ told }) => !told?.status) || tasks.folds.some(({ told }) => (told?.end ?? null) === null),
+    partitions: described.partitions.map((partition, index) => ({ ...partition, ...ofTask(tasks.folds[index]) })),
+    shards: tasks.shards.map((each) => ({
+      shard: each.number,
+      ...ofTask(each),
+      batch: each.told?.status?.batch ?? null,
+      actors: each.told?.status?.actors ?? null,
+    })),
+  };
+}

@@ -1,0 +1,34 @@
+import type { Log } from '../system/log.ts';
+import type { Topics } from '../topics/topics.ts';
+import type { Topology } from '../topology/plan.ts';
+import { listen } from './listen.ts';
+import { openApiRoute } from './openapi.ts';
+import type { Route } from './route.ts';
+import { pageRoutes } from './routes/page.ts';
+import { topicRoute } from './routes/topics.ts';
+
+export interface Serving {
+  topology: Topology;
+  topics: Topics;
+  log: Log;
+  /** In place of the topology's. */
+  port?: number;
+}
+
+export interface Admin {
+  url: string;
+  /** Cuts open streams off. Once it resolves, no snapshot is held. */
+  close(): Promise<void>;
+}
+
+/** Serves the routes of the pipelines, together with those that are the same wherever the pipelines run. */
+export async function serve(
+  { topology, topics, log, port }: Serving,
+  routesUntil: (closing: AbortSignal) => Route[],
+): Promise<Admin> {
+  const { token } = topology.admin;
+  const closing = new AbortController();
+  const routes = [...routesUntil(closing.signal), topicRoute(topology, topics, closing.signal), ...pageRoutes(token)];
+  const admin = { ...topology.admin, port: port ?? topology.admin.port };
+  return listen([...routes, openApiRoute(routes, Boolean(token))], { admin, redact: topology.redact, log, closing });
+}
