@@ -37,6 +37,10 @@ export interface Post<Message> {
   /** Roughly what the messages take in memory. */
   readonly bytes: number;
   deliver(turn: Turn, actor: Actor, message: Message): Mark[];
+  /** A message as plain data that stands alone, for another machine. Later releases must go on reading it. */
+  toPlain(message: Message): unknown;
+  /** Adds such data to one of this post's messages, after what that holds. */
+  addPlain(own: Message, plain: unknown): void;
   /** For posts whose messages add up in any order, so that they can be folded on several threads. */
   readonly sharing?: Sharing<Message>;
 }

@@ -3,7 +3,7 @@ import type { Row } from '../src/values/value.ts';
 import type { Actor, Behaviour, Changes, Mark, Post, Turn } from './actor.ts';
 import type { Order } from './aggregates/aggregator.ts';
 import { removeMembers } from './members.ts';
-import { Partials } from './partials.ts';
+import { Partials, type PlainPartial } from './partials.ts';
 import type { StoredCells, Tally } from './tally.ts';
 
 const wholeRow: Mark[] = [[0, 0]];
@@ -57,6 +57,14 @@ class AggregatePost implements Post<number> {
 
   add(partial: number, values: Row, at: number, order: Order): void {
     this.partials.add(partial, values, at, order);
+  }
+
+  toPlain(partial: number): PlainPartial {
+    return this.partials.toPlain(partial);
+  }
+
+  addPlain(own: number, plain: unknown): void {
+    this.partials.addPlain(own, plain as PlainPartial);
   }
 
   deliver({ memory }: Turn, actor: Actor, partial: number): Mark[] {

@@ -4,7 +4,7 @@ import type { Row, Value } from '../src/values/value.ts';
 import type { Sharing } from './actor.ts';
 import type { Cell, Order } from './aggregates/aggregator.ts';
 import { addMembers } from './members.ts';
-import type { Tally } from './tally.ts';
+import type { StoredCells, Tally } from './tally.ts';
 
 const memberBytes = 200;
 
@@ -12,6 +12,9 @@ interface Contents {
   cells: Cell[];
   values: Map<number, Set<Value>>[];
 }
+
+/** By slot, as in the store, so that it keeps its meaning when aggregates come, go or change places. */
+export type PlainPartial = [cells: StoredCells, ...members: [slot: number, values: Value[]][]];
 
 /** The partial aggregates of one batch, all in one flat array. Each is known by where its cells start. */
 export class Partials implements Sharing<number> {
@@ -62,6 +65,24 @@ export class Partials implements Sharing<number> {
     this.tally.merge(this.cells, cells, other, own);
     for (let index = 0; index < values.length; index++) {
       for (const value of values[index].get(other) ?? []) this.see(index, own, value);
+    }
+  }
+
+  toPlain(partial: number): PlainPartial {
+    const { tally, cells, values } = this;
+    const members = tally.distincts.map(({ slot }, index): [number, Value[]] => [
+      slot,
+      [...(values[index].get(partial) ?? [])],
+    ]);
+    return [tally.store(cells, partial), ...members];
+  }
+
+  addPlain(own: number, [cells, ...members]: PlainPartial): void {
+    const { tally } = this;
+    tally.merge(this.cells, tally.load(cells), 0, own);
+    for (const [slot, values] of members) {
+      const index = tally.distincts.findIndex((distinct) => distinct.slot === slot);
+      if (index >= 0) for (const value of values) this.see(index, own, value);
     }
   }
 

@@ -12,6 +12,8 @@ interface Arrival extends Order {
   sequence: number;
 }
 
+type PlainArrival = [row: Row, timeMs: number, partition: number, offset: number];
+
 /** A timer that keeps setting itself would otherwise spin through all the time between two rows. */
 const maxWakesBetweenRows = 100_000;
 
@@ -37,6 +39,12 @@ export class RowByRow implements Behaviour<Arrival[]> {
         const row = values.slice(at, at + width);
         message.push({ timeMs, partition, offset, row, sequence: sequence++ });
         post.bytes += rowBytes(row);
+      },
+      toPlain: (message: Arrival[]): PlainArrival[] =>
+        message.map(({ row, timeMs, partition, offset }) => [row, timeMs, partition, offset]),
+      addPlain(own: Arrival[], plain: unknown): void {
+        for (const [row, timeMs, partition, offset] of plain as PlainArrival[])
+          post.add(own, row, 0, { timeMs, partition, offset });
       },
       deliver: (turn: Turn, actor: Actor, message: Arrival[]): Mark[] => {
         for (const arrival of message) this.receive(turn, actor, arrival);

@@ -97,11 +97,11 @@ export class Tally {
     return cells;
   }
 
-  store(cells: Cell[]): StoredCells {
+  store(cells: Cell[], at = 0): StoredCells {
     const stored: StoredCells = [];
     for (const { aggregator, slot, cell } of this.parts) {
       while (stored.length < slot) stored.push(null);
-      stored[slot] = cells.slice(cell, cell + aggregator.empty.length);
+      stored[slot] = cells.slice(at + cell, at + cell + aggregator.empty.length);
     }
     return stored;
   }

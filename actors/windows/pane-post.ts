@@ -1,7 +1,7 @@
 import type { Row } from '../../src/values/value.ts';
 import type { Actor, Mark, Post, Sharing, Turn } from '../actor.ts';
 import type { Order } from '../aggregates/aggregator.ts';
-import { Partials } from '../partials.ts';
+import { Partials, type PlainPartial } from '../partials.ts';
 import type { Tally } from '../tally.ts';
 
 /** By pane: a partial aggregate. */
@@ -11,6 +11,8 @@ export interface PaneKeeper {
   paneOf(timeMs: number): number;
   receive(turn: Turn, actor: Actor, message: PaneMessage, partials: Partials): Mark[];
 }
+
+type PlainPanes = [pane: number, partial: PlainPartial][];
 
 const messageBytes = 200;
 // A pane becomes two entries in the store, which wait in memory for the commit. Few are written twice, so a larger
@@ -48,6 +50,14 @@ export class PanePost implements Post<PaneMessage>, Sharing<PaneMessage> {
 
   absorb(own: PaneMessage, other: PaneMessage, contents: unknown): void {
     for (const [pane, partial] of other) this.partials.absorb(this.partialFor(own, pane), partial, contents);
+  }
+
+  toPlain(message: PaneMessage): PlainPanes {
+    return Array.from(message, ([pane, partial]) => [pane, this.partials.toPlain(partial)]);
+  }
+
+  addPlain(own: PaneMessage, plain: unknown): void {
+    for (const [pane, partial] of plain as PlainPanes) this.partials.addPlain(this.partialFor(own, pane), partial);
   }
 
   private partialFor(message: PaneMessage, pane: number): number {

@@ -50,7 +50,7 @@ export function adopt(
 }
 
 /** An aggregate that is gone loses its slot, so that it cannot come back with stale cells. */
-function fitted(
+export function fitted(
   generation: Omit<Generation, 'meaning' | 'recipe'>,
   plan: Pipeline,
   meaning: Meaning,
@@ -82,7 +82,7 @@ function handOver(transaction: Transaction, from: Generation, to: Generation): v
 }
 
 /** Changes to a table that is about to be filled anew are of no use, and may not even have its columns. */
-function adoptSinks(transaction: Transaction, build: Build): void {
+export function adoptSinks(transaction: Transaction, build: Build): void {
   const { name } = build.plan;
   const outboxes = outletsOf(build.plan).map(({ outbox }) => outbox);
   for (const { value } of within<SinkRecord>(transaction, layout.sinks(name))) {

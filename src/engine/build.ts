@@ -23,6 +23,8 @@ export class Build {
   readonly tableFingerprint: string;
   /** Whether each window is emitted once, when it closes. */
   readonly final: boolean;
+  /** Whether its windows ever close, by the watermark or by a drain. */
+  readonly closesWindows: boolean;
   readonly keepMs: number;
   private readonly lastSteps: Projection | null;
   private readonly values: Row = [null];
@@ -48,6 +50,7 @@ export class Build {
     this.mayPass = this.behaviour?.windows && sieveOf(then, this.emitted);
     this.tableFingerprint = tableFingerprint(plan, generation.id, slots);
     this.final = work.kind === 'aggregate' && work.emit === 'final';
+    this.closesWindows = this.behaviour?.windows !== undefined && (this.final || plan.time.delayMs !== null);
     this.keepMs = (work.kind === 'aggregate' ? work.window?.keepMs : undefined) ?? Infinity;
   }
 

@@ -81,7 +81,7 @@ export class Committer {
     const drainedMs = moment.draining ? build.behaviour?.windows?.lastEndMs(memory) : undefined;
     ledger.watermarkMs = Math.max(ledger.watermarkMs, moment.watermarkMs, drainedMs ?? -Infinity);
     ledger.partitions = moment.partitions;
-    ledger.unemitted ||= delta.records > 0;
+    ledger.unemitted ||= delta.records + delta.messages.size > 0;
     putNotes(memory, delta.notes);
   }
 

@@ -4,6 +4,7 @@ import { type Bytes, decodeKey, encodeKey, isShortened } from '../values/key.ts'
 import type { Reject } from '../values/reject.ts';
 import { valueBytes } from '../values/size.ts';
 import type { Row, Type, Value } from '../values/value.ts';
+import type { Build } from './build.ts';
 import { Messages } from './messages.ts';
 
 export interface Envelope {
@@ -26,6 +27,10 @@ export interface SharedDelta {
 const maxBytes = 256 * 1024 * 1024;
 /** Keys that come in order find their pages of the store in the processor's cache. More would hold up the API. */
 const keysSortedAtOnce = 30_000;
+
+export function emptyDelta({ behaviour, keyTypes }: Build): Delta {
+  return new Delta(behaviour?.post() ?? null, keyTypes);
+}
 
 /** What the records since the last commit come to: one message for each key, or rows if there are no keys. */
 export class Delta {

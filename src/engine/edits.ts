@@ -1,6 +1,6 @@
 import { layout } from '../store/layout.ts';
 import { read, type Store, type View, within } from '../store/store.ts';
-import { UsageFailure } from '../system/failure.ts';
+import { Failure, UsageFailure } from '../system/failure.ts';
 import { nearest } from '../system/nearest.ts';
 import type { Pipeline } from '../topology/plan.ts';
 import { allRecords, clearDiscarded, discard, type Generation, recordOf, viewOf } from './catalog.ts';
@@ -48,6 +48,13 @@ export async function judgeEdits(setting: Setting, sources: OpenSource[]): Promi
   } finally {
     view.release();
   }
+}
+
+export function throwIfRefused(edits: readonly Edit[]): void {
+  const refusals = edits.filter(({ action }) => action === 'refuse');
+  if (refusals.length === 0) return;
+  const reasons = refusals.map(({ pipeline, sentences }) => `${pipeline}: ${sentences.join(' ')}`);
+  throw new Failure(`The topology has changed, and weir did not start. Nothing was touched.\n${reasons.join('\n')}`);
 }
 
 async function judge(view: View, open: OpenSource, setting: Setting): Promise<Omit<Edit, 'pipeline'>> {
@@ -98,7 +105,7 @@ async function judge(view: View, open: OpenSource, setting: Setting): Promise<Om
   );
 }
 
-function changesBetween(live: Generation, plan: Pipeline, meaning: Meaning): string | null {
+export function changesBetween(live: Generation, plan: Pipeline, meaning: Meaning): string | null {
   const aspects = changedAspects(live.meaning, meaning);
   const added = aspects.length === 0 ? missingCalls(plan, live) : [];
   const names = plan.work.kind === 'aggregate' ? plan.work.outputs : [];
@@ -111,7 +118,7 @@ function changesBetween(live: Generation, plan: Pipeline, meaning: Meaning): str
   return sentences.length > 0 ? sentences.join(' ') : null;
 }
 
-function carrySentence(live: Generation, plan: Pipeline, meaning: Meaning): string {
+export function carrySentence(live: Generation, plan: Pipeline, meaning: Meaning): string {
   if (!keepsShape(live.meaning, meaning))
     return 'None of its state fits: it is dropped with any rows not yet emitted, and everything counts from now.';
   if (missingCalls(plan, live).length === 0) return 'Its state is carried over as it is.';

@@ -4,6 +4,7 @@ import { systemClock } from '../system/clock.ts';
 import { compileTopology } from '../topology/load.ts';
 import { Rejection } from '../values/reject.ts';
 import { Build } from './build.ts';
+import { emptyDelta } from './delta.ts';
 import { Fold } from './fold.ts';
 import type { FoldAnswer, FoldRequest, FoldSetUp } from './fold-threads.ts';
 
@@ -13,8 +14,9 @@ const port = parentPort as MessagePort;
 const answer = (message: FoldAnswer): void => port.postMessage(message);
 const { recipe, generation } = workerData as FoldSetUp;
 const [plan] = (await compileTopology(recipe, { file: 'topology.yaml', env: {} })).pipelines;
-const fold = new Fold(new Build(plan, generation, systemClock));
-let delta = fold.newDelta();
+const build = new Build(plan, generation, systemClock);
+const fold = new Fold(build);
+let delta = emptyDelta(build);
 let greatestMs = new Map<number, number>();
 
 /** Classes do not survive the crossing. */
@@ -37,7 +39,7 @@ port.on('message', (request: FoldRequest) => {
     answer({ kind: 'folded', grewBytes: delta.allBytes - bytesBefore });
   } else {
     answer({ kind: 'delta', delta: delta.share(), greatestMs, warnings: fold.decoder.takeWarnings(false) });
-    delta = fold.newDelta();
+    delta = emptyDelta(build);
     greatestMs = new Map();
   }
 });

@@ -10,7 +10,7 @@ import { rowBytes } from '../values/size.ts';
 import { formatTimestamp } from '../values/timestamp.ts';
 import type { Row, Value } from '../values/value.ts';
 import type { Build } from './build.ts';
-import { Delta } from './delta.ts';
+import type { Delta } from './delta.ts';
 import { rejectOfRecord } from './rejects.ts';
 
 /** All that folding needs to know of time. It moves `greatestMs` on. */
@@ -57,10 +57,6 @@ export class Fold {
     this.delayMs = time.delayMs ?? Infinity;
     this.maxAheadMs = time.delayMs === null ? Infinity : time.maxAheadMs;
     this.fields = fields.map(() => null);
-  }
-
-  newDelta(): Delta {
-    return new Delta(this.build.behaviour?.post() ?? null, this.build.keyTypes);
   }
 
   /** Returns how many records it took: all, unless `rejects: fail` stopped it at one, which is the last reject. */

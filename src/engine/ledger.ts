@@ -15,6 +15,13 @@ export interface PartitionRecord {
   heardAtMs: number;
 }
 
+export const unreadPartition: Readonly<PartitionRecord> = {
+  offset: null,
+  greatestMs: -Infinity,
+  recordMs: -Infinity,
+  heardAtMs: -Infinity,
+};
+
 /** Where a generation stands. It is written with every commit. A time of -Infinity means none yet. */
 export interface Ledger {
   partitions: PartitionRecord[];

@@ -1,7 +1,7 @@
 import { read, type View } from '../store/store.ts';
 import { Bell } from '../system/bell.ts';
 import { atMost } from '../system/clock.ts';
-import { type Log, prefixed } from '../system/log.ts';
+import type { Log } from '../system/log.ts';
 import type { Pipeline } from '../topology/plan.ts';
 import { Build } from './build.ts';
 import { clearDiscarded, type PipelineRecord, putRecord, recordOf } from './catalog.ts';
@@ -26,8 +26,6 @@ export interface RunSetting extends Setting {
   once: boolean;
   /** With `once`: close the open windows too. */
   drain: boolean;
-  /** How many other threads each pipeline may fold a backlog on. */
-  spareThreads?: number;
 }
 
 const maxWarnings = 100;
@@ -62,7 +60,7 @@ export class PipelineHost implements RunningPipeline, Jobs, Neighbour {
     const { store, topics, print, clock, once } = setting;
     this.plan = open.plan;
     this.build = new Build(open.plan, record.next ?? record.live, clock);
-    this.log = prefixed(setting.log, open.plan.name);
+    this.log = open.log;
     this.bell = new Bell(clock);
     this.outlets = outletsOf(open.plan);
     this.notices = new Notices(open.plan.name, this.log, clock);
@@ -152,7 +150,7 @@ export class PipelineHost implements RunningPipeline, Jobs, Neighbour {
   }
 
   async read(): Promise<void> {
-    const processor = new Processor(this.setting.store, this.build, this.outlets, this.setting.spareThreads);
+    const processor = new Processor(this.setting.store, this.build, this.outlets, this.open.openInlet);
     const drains = this.mayDrain();
     const lastMoment = () => (drains ? processor.drainingMoment() : processor.moment(true));
     this.seen.progress = processor.progress;
@@ -187,7 +185,7 @@ export class PipelineHost implements RunningPipeline, Jobs, Neighbour {
     let records: number | undefined;
     return {
       store: this.setting.store,
-      spareThreads: this.setting.spareThreads ?? 0,
+      openInlet: open.openInlet,
       source: open.source,
       bell,
       stop: this.stopping.signal,

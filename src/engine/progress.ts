@@ -1,6 +1,6 @@
 import type { Chunk } from '../sources/source.ts';
 import type { Time } from '../topology/plan.ts';
-import type { PartitionRecord } from './ledger.ts';
+import { type PartitionRecord, unreadPartition } from './ledger.ts';
 
 export interface PartitionProgress extends PartitionRecord {
   /** When the source last found nothing more to read here; null while it is behind, or has not said. */
@@ -27,8 +27,7 @@ export class Progress {
   /** Call it before the chunk's records are folded: a partition that is new starts to hold the watermark. */
   partitionOf(chunk: Chunk): PartitionProgress {
     while (this.partitions.length < Math.max(chunk.partitions, chunk.partition + 1)) {
-      const none = -Infinity;
-      this.partitions.push({ offset: null, greatestMs: none, recordMs: none, heardAtMs: none, caughtUpAtMs: null });
+      this.partitions.push({ ...unreadPartition, caughtUpAtMs: null });
     }
     return this.partitions[chunk.partition];
   }

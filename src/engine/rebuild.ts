@@ -30,7 +30,7 @@ export async function rebuild({ old, live, next, build, outlets, around, report 
   // What had not been emitted before the edit must not be passed over in silence now.
   const closeByMs = old.final ? before.closedMs : Infinity;
   const replayed = { ...build.plan, triggerMs: null, ttlMs: null, time: { ...build.plan.time, idleMs: null } };
-  const processor = new Processor(store, new Build(replayed, next, build.clock), [], around.spareThreads);
+  const processor = new Processor(store, new Build(replayed, next, build.clock), [], around.openInlet);
   const adjust = (moment: Moment): Moment => ({
     ...moment,
     closeByMs,

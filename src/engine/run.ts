@@ -3,6 +3,7 @@ import { read, type Store } from '../store/store.ts';
 import type { Bell } from '../system/bell.ts';
 import { atMost, type Clock } from '../system/clock.ts';
 import type { Committed, Moment } from './commit.ts';
+import type { OpenInlet } from './inlet.ts';
 import { Intake } from './intake.ts';
 import { checkpointOf } from './ledger.ts';
 import { Pacing } from './pacing.ts';
@@ -12,7 +13,7 @@ import { failureAt } from './rejects.ts';
 /** What a run needs from the pipeline around it. Whoever changes one of its answers rings the bell. */
 export interface Surroundings {
   store: Store;
-  spareThreads: number;
+  openInlet: OpenInlet;
   source: Source;
   bell: Bell;
   stop: AbortSignal;
@@ -55,7 +56,7 @@ export class Run {
 
   /** Returns whether the source ended and all its work is committed. */
   toEnd(): Promise<boolean> {
-    return this.readAndFinish().finally(() => this.processor.close());
+    return this.readAndFinish().finally(() => this.processor.inlet.close());
   }
 
   private async readAndFinish(): Promise<boolean> {
@@ -147,16 +148,16 @@ export class Run {
     const exactStartMs = performance.now();
     const isTick = emitting && startMs >= this.pacing.emitAtMs();
     processor.delta.sourceFailures += around.takeFailures();
-    const hadThreads = processor.busyThreads > 0;
+    const hadThreads = processor.inlet.busyThreads > 0;
     this.last = await processor.commit(() => around.adjust(moment()), around.maxWatched());
     this.pacing.committed(isTick, clock.now() - startMs, clock.now());
     this.warn(false);
-    if (!hadThreads && processor.busyThreads > 0)
-      around.tell(`folding the backlog on ${processor.busyThreads} more threads`);
+    if (!hadThreads && processor.inlet.busyThreads > 0)
+      around.tell(`folding the backlog on ${processor.inlet.busyThreads} more threads`);
     around.committed(this.last, performance.now() - exactStartMs);
   }
 
   private warn(atEnd: boolean): void {
-    for (const sentence of this.processor.takeWarnings(atEnd)) this.around.warn(sentence);
+    for (const sentence of this.processor.inlet.takeWarnings(atEnd)) this.around.warn(sentence);
   }
 }

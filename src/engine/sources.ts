@@ -6,6 +6,8 @@ import { embeddedTopics } from '../topics/embedded.ts';
 import { spool } from '../topics/spool.ts';
 import type { Topics } from '../topics/topics.ts';
 import type { Pipeline } from '../topology/plan.ts';
+import { folding } from './folding.ts';
+import type { OpenInlet } from './inlet.ts';
 
 /** What every pipeline of one topology is given. */
 export interface Setting {
@@ -18,24 +20,30 @@ export interface Setting {
   log: Log;
   /** The pipelines that keep their state across an edit, as far as it fits. */
   carry: string[];
+  /** How many other threads each pipeline may fold a backlog on. */
+  spareThreads?: number;
 }
 
 export interface OpenSource {
   plan: Pipeline;
   source: Source;
+  openInlet: OpenInlet;
   /** What the stored positions refer to. */
   identity: string;
   takeFailures(): number;
+  /** The pipeline's own. */
+  log: Log;
 }
 
 /** Nothing connects until a source is read. */
-export function openSources({ pipelines, name, store, topics, clock, log }: Setting): OpenSource[] {
+export function openSources({ pipelines, name, store, topics, clock, log, spareThreads }: Setting): OpenSource[] {
   const logs = topics.embedded ? topics : embeddedTopics(store, clock);
   return pipelines.map((plan) => {
     let { identity } = plan.source;
     if (plan.source.topic !== undefined)
       identity = `${topics.embedded ? 'embedded' : 'Kafka'} topic ${plan.source.topic}`;
     let failures = 0;
+    const ownLog = prefixed(log, plan.name);
     const source = plan.source.open({
       group: `${name}.${plan.name}`,
       topics,
@@ -46,13 +54,13 @@ export function openSources({ pipelines, name, store, topics, clock, log }: Sett
       },
       countFailure: () => void failures++,
       clock,
-      log: prefixed(log, plan.name),
+      log: ownLog,
     });
     const takeFailures = (): number => {
       const taken = failures;
       failures = 0;
       return taken;
     };
-    return { plan, source, identity, takeFailures };
+    return { plan, source, openInlet: folding(spareThreads), identity, takeFailures, log: ownLog };
   });
 }

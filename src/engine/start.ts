@@ -1,10 +1,9 @@
 import { read } from '../store/store.ts';
 import { Bell } from '../system/bell.ts';
-import { Failure } from '../system/failure.ts';
 import { adopt } from './adopt.ts';
 import { Build } from './build.ts';
 import { recordOf } from './catalog.ts';
-import { judgeEdits, strandedRows } from './edits.ts';
+import { judgeEdits, strandedRows, throwIfRefused } from './edits.ts';
 import type { Engine } from './engine.ts';
 import { PipelineHost, type RunSetting } from './pipeline.ts';
 import { openSources } from './sources.ts';
@@ -15,11 +14,7 @@ export async function startEngine(setting: RunSetting): Promise<Engine> {
   const { store, clock, log } = setting;
   const sources = openSources(setting);
   const edits = await judgeEdits(setting, sources);
-  const refusals = edits.filter(({ action }) => action === 'refuse');
-  if (refusals.length > 0) {
-    const reasons = refusals.map(({ pipeline, sentences }) => `${pipeline}: ${sentences.join(' ')}`);
-    throw new Failure(`The topology has changed, and weir did not start. Nothing was touched.\n${reasons.join('\n')}`);
-  }
+  throwIfRefused(edits);
   const olds = await Promise.all(
     sources.map(async ({ plan }, index) => {
       const live = read(store, (view) => recordOf(view, plan.name)?.live);

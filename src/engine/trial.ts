@@ -66,7 +66,7 @@ export async function startTrial(pipeline: Pipeline, { log, startMs, onRows, onR
       if (committed.watched.length > 0) await onRows?.(committed.watched);
       unfinished = committed.unfinished;
     }
-    for (const sentence of processor.takeWarnings(atEnd)) log.warn(sentence);
+    for (const sentence of processor.inlet.takeWarnings(atEnd)) log.warn(sentence);
     if (stoppedAt) throw failureAt(stoppedAt);
   }
 

@@ -9,7 +9,7 @@ export interface Neighbour {
   passedOnMs(): number;
 }
 
-export const hasEnded = ({ phase }: Neighbour): boolean => phase === 'stopped' || phase === 'failed';
+export const hasEnded = ({ phase }: Pick<Neighbour, 'phase'>): boolean => phase === 'stopped' || phase === 'failed';
 
 /** The pipelines, however far up, that write what one reads. Its own source cannot tell what they still hold. */
 export class Upstream {

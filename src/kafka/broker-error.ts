@@ -5,17 +5,25 @@ export const codes = {
   offsetOutOfRange: 1,
   unknownTopic: 3,
   leaderNotAvailable: 5,
+  staleGeneration: 22,
+  otherProtocol: 23,
+  unknownMember: 25,
+  rebalancing: 27,
   topicExists: 36,
   duplicateSequence: 46,
 } as const;
 
 /** Answers that the same request may not get a moment later: a leader or coordinator is moving, loading or busy. */
-const fleetingCodes = new Set([3, 5, 6, 7, 8, 9, 13, 14, 15, 16, 19, 20, 41, 51, 56, 74, 75, 78, 89, 100, 103]);
+const fleetingCodes = new Set([3, 5, 6, 7, 8, 9, 13, 14, 15, 16, 19, 20, 41, 51, 55, 56, 74, 75, 78, 89, 100, 103]);
 
 /** Answers that only a person can cure. */
 const remedies = new Map([
   [10, "Raise the topic's max.message.bytes."],
   [17, 'Use letters, digits, dots, dashes and underscores, in a name that collides with no other.'],
+  [
+    26,
+    "Keep cluster.session_timeout between the brokers' group.min.session.timeout.ms and group.max.session.timeout.ms.",
+  ],
   [29, 'Give this user the rights on the topic.'],
   [30, 'Give this user the Read right on the group.'],
   [31, 'Give this user the right on the cluster.'],

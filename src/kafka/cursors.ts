@@ -34,7 +34,9 @@ export interface Cursor {
 
 /** Keeps a cursor for each partition, at an offset that the topic really holds. */
 export class Cursors {
-  readonly all: Cursor[] = [];
+  /** How many partitions the topic is known to have. */
+  partitions = 0;
+  private readonly byPartition = new Map<number, Cursor>();
   private readonly cluster: Cluster;
   private readonly log: Log;
   private readonly reading: Reading;
@@ -52,6 +54,16 @@ export class Cursors {
     this.history = typeof reading.until === 'object' ? reading.until : reading.from;
   }
 
+  /** Of the partitions that are read. */
+  get all(): Cursor[] {
+    return [...this.byPartition.values()];
+  }
+
+  /** False for one that has been replaced. */
+  has(cursor: Cursor): boolean {
+    return this.byPartition.get(cursor.partition) === cursor;
+  }
+
   /** Whatever a topic holds when it appears came after we started. */
   sawNoTopic(): void {
     if (this.start === 'latest') this.start = 'earliest';
@@ -59,9 +71,9 @@ export class Cursors {
 
   /** Brings the cursors into line with `layout`, and gives the stable end of each that may now be marked verified. */
   async align(layout: Layout): Promise<Map<Cursor, number>> {
-    if (this.all.length === 0) await this.place(layout);
+    if (this.partitions === 0) await this.place(layout);
     if (this.reading.until === 'never') {
-      while (this.all.length < layout.leaders.length) this.add(layout, 0, Number.POSITIVE_INFINITY);
+      while (this.partitions < layout.leaders.length) this.add(layout, 0, Number.POSITIVE_INFINITY);
     }
     if (this.all.some((cursor) => isAnotherTopic(cursor.id, layout))) await this.restart(layout);
     const doubted = this.all.filter((cursor) => !cursor.verified && layout.leaders[cursor.partition]);
@@ -76,7 +88,7 @@ export class Cursors {
   }
 
   private async place(layout: Layout): Promise<void> {
-    const isFirstRun = originIn(this.history, 0) === undefined;
+    const isFirstRun = originIn(this.history, this.options.partition ?? 0) === undefined;
     const origins = isFirstRun ? await firstOffsets(this.cluster, layout, this.start) : undefined;
     const stops = await this.stopsIn(layout);
     for (const partition of layout.leaders.keys()) this.add(layout, origins?.get(partition) ?? 0, stops(partition));
@@ -95,12 +107,13 @@ export class Cursors {
 
   private add(layout: Layout, firstOffset: number, stopAt: number): void {
     const { from } = this.reading;
-    const partition = this.all.length;
+    const partition = this.partitions++;
+    if (partition !== (this.options.partition ?? partition)) return;
     const origin = originIn(this.history, partition) ?? firstOffset;
     const id = idIn(this.history, partition) ?? layout.id;
     const offset = from.offsets.get(partition) ?? origin;
     const cursor: Cursor = { partition, id, offset, stopAt, verified: false, toldAtMs: 0, news: {} };
-    this.all.push(cursor);
+    this.byPartition.set(partition, cursor);
     if (originIn(from, partition) === undefined || idIn(from, partition) !== id) {
       note(cursor, notesOf(partition, id, origin));
     }
@@ -111,14 +124,14 @@ export class Cursors {
     if (!this.maySkip) throw gapFailure(what, 'read the new topic from its start');
     const stops = await this.stopsIn(layout);
     this.log.warn(`${what} Reading the new topic from its start.`);
-    this.all.length = Math.min(this.all.length, layout.leaders.length);
+    while (this.partitions > layout.leaders.length) this.byPartition.delete(--this.partitions);
     for (const { partition, id } of this.all) {
       if (!isAnotherTopic(id, layout)) continue;
       const stopAt = stops(partition);
       // A new object, so that a fetch which is still under way cannot move it.
       const cursor: Cursor = { partition, id: layout.id, offset: 0, stopAt, verified: false, toldAtMs: 0, news: {} };
       note(cursor, [...notesOf(partition, layout.id, 0), [rewrittenNote, true]]);
-      this.all[partition] = cursor;
+      this.byPartition.set(partition, cursor);
     }
   }
 

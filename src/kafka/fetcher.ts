@@ -97,7 +97,12 @@ export class Fetcher {
     for (const name of this.troubles.keys()) if (!leaders.has(name)) this.troubles.delete(name);
     for (const { partition } of open) leaderOf(layout, partition);
     if (this.queue.isFull && this.reading.until === 'never') {
-      const grown = await listOffsets(this.cluster, layout, layout.leaders.keys(), 'stable');
+      const grown = await listOffsets(
+        this.cluster,
+        layout,
+        open.map(({ partition }) => partition),
+        'stable',
+      );
       if (!this.stopped) for (const [partition, end] of grown) this.reading.grew(partition, end);
     }
     return this.troubles.values().next().value;
@@ -187,15 +192,15 @@ export class Fetcher {
     cursor.news = {};
     cursor.toldAtMs = asOfMs;
     const end = Math.max(next, Number.isFinite(stopAt) ? stopAt : stableEnd);
-    return { partition, partitions: this.cursors.all.length, next, end, asOfMs, ...news };
+    return { partition, partitions: this.cursors.partitions, next, end, asOfMs, ...news };
   }
 
   private isCurrent(cursor: Cursor): boolean {
-    return cursor.verified && this.cursors.all[cursor.partition] === cursor;
+    return cursor.verified && this.cursors.has(cursor);
   }
 
   private stopIfDone(): void {
-    if (!this.cursors.all.some(isOpen)) this.stop();
+    if (this.reading.until !== 'never' && !this.cursors.all.some(isOpen)) this.stop();
   }
 
   private endIfFailure(error: unknown): string {

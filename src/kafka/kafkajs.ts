@@ -11,6 +11,11 @@ interface Transaction {
   producerEpoch: number;
 }
 
+interface Member {
+  groupId: string;
+  memberId: string;
+}
+
 interface OfTopic<Partition> {
   topic: string;
   partitions: Partition[];
@@ -43,7 +48,22 @@ export interface KafkajsBroker {
   }): Promise<unknown>;
   describeConfigs(request: {
     resources: { type: number; name: string; configNames: string[] }[];
-  }): Promise<{ resources: { configEntries: { configValue: string }[] }[] }>;
+  }): Promise<{ resources: { configEntries: { configName: string; configValue: string }[] }[] }>;
+  deleteTopics(request: { topics: string[] }): Promise<unknown>;
+  deleteRecords(request: { topics: OfTopic<{ partition: number; offset: number }>[] }): Promise<unknown>;
+  joinGroup(
+    request: Member & {
+      sessionTimeout: number;
+      rebalanceTimeout: number;
+      protocolType: string;
+      groupProtocols: { name: string; metadata: Buffer }[];
+    },
+  ): Promise<{ generationId: number; memberId: string; members: { memberId: string; memberMetadata: Buffer }[] }>;
+  syncGroup(
+    request: Member & { generationId: number; groupAssignment: { memberId: string; memberAssignment: Buffer }[] },
+  ): Promise<{ memberAssignment: Buffer }>;
+  heartbeat(request: Member & { groupGenerationId: number }): Promise<unknown>;
+  leaveGroup(request: Member): Promise<unknown>;
   initProducerId(request: {
     transactionalId: string | null;
     transactionTimeout: number;

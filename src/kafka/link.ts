@@ -48,9 +48,13 @@ export class Link {
   }
 
   /** Makes one of kafkajs' requests. `doing` completes "Kafka refused to". */
-  async call<T>(doing: string, request: (broker: KafkajsBroker) => Promise<T>): Promise<T> {
+  async call<T>(
+    doing: string,
+    request: (broker: KafkajsBroker) => Promise<T>,
+    timeoutMs = requestTimeoutMs,
+  ): Promise<T> {
     try {
-      return await this.guard(() => request(this.client.broker), requestTimeoutMs);
+      return await this.guard(() => request(this.client.broker), timeoutMs);
     } catch (error) {
       throw translate(error, doing);
     }

@@ -9,6 +9,8 @@ export interface Layout {
   id: string | null;
   /** By partition; undefined while one has no leader. */
   leaders: (Address | undefined)[];
+  /** How many brokers hold a copy of the partition that has the fewest. */
+  copies: number;
 }
 
 export interface Metadata {
@@ -46,16 +48,19 @@ export async function requestMetadata(link: Link, topic: string): Promise<Metada
     const id = withIds ? reply.raw(16) : noId;
     reply.skip(1); // whether it is internal
     const leaders: Layout['leaders'] = [];
-    reply.structures(() => {
+    const copies = reply.structures(() => {
       reply.skip(2); // an error code, which the leader's absence repeats
       leaders[reply.int32()] = brokers.get(reply.int32());
       if (withIds) reply.skip(4); // leader epoch
-      for (let lists = withIds ? 3 : 2; lists > 0; lists--) reply.skip(4 * reply.count()); // replicas
+      const replicas = reply.count();
+      reply.skip(4 * replicas);
+      for (let lists = withIds ? 2 : 1; lists > 0; lists--) reply.skip(4 * reply.count()); // those in sync, and offline
+      return replicas;
     });
     if (withIds) reply.skip(4); // our rights
     if (code === codes.unknownTopic) return undefined;
     if (code !== 0) throw errorFor(code, `describe topic ${topic}`);
-    return { topic, id: id.equals(noId) ? null : id.toString('hex'), leaders };
+    return { topic, id: id.equals(noId) ? null : id.toString('hex'), leaders, copies: Math.min(...copies) };
   });
   return { brokers: [...brokers.values()], controller, layout };
 }

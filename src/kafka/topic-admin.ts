@@ -11,6 +11,7 @@ export function ensureTopic(
   topic: string,
   partitions: number | undefined,
   settings: Record<string, string> = {},
+  replicationFactor = brokersDefault,
 ): Promise<Layout> {
   return cluster.persist(async () => {
     const { layout, controller } = await cluster.metadata(topic);
@@ -18,7 +19,7 @@ export function ensureTopic(
     const link = await (controller ? cluster.linkTo(controller) : cluster.anyLink());
     const configEntries = Object.entries(settings).map(([name, value]) => ({ name, value }));
     const numPartitions = partitions ?? brokersDefault;
-    const topics = [{ topic, numPartitions, replicationFactor: brokersDefault, configEntries }];
+    const topics = [{ topic, numPartitions, replicationFactor, configEntries }];
     try {
       await link.call(`create topic ${topic}`, (broker) => broker.createTopics({ topics }));
     } catch (error) {
@@ -28,12 +29,41 @@ export function ensureTopic(
   });
 }
 
-export async function topicSetting(cluster: Cluster, topic: string, name: string): Promise<string | undefined> {
+export async function topicSettings(cluster: Cluster, topic: string, names: string[]): Promise<Map<string, string>> {
   const link = await cluster.anyLink();
-  const { resources } = await link.call(`tell the ${name} of topic ${topic}`, (broker) =>
-    broker.describeConfigs({ resources: [{ type: topicResource, name: topic, configNames: [name] }] }),
+  const { resources } = await link.call(`tell the ${names.join(', ')} of topic ${topic}`, (broker) =>
+    broker.describeConfigs({ resources: [{ type: topicResource, name: topic, configNames: names }] }),
   );
-  return resources[0]?.configEntries[0]?.configValue;
+  return new Map(resources[0]?.configEntries.map(({ configName, configValue }) => [configName, configValue]));
+}
+
+export async function topicSetting(cluster: Cluster, topic: string, name: string): Promise<string | undefined> {
+  return (await topicSettings(cluster, topic, [name])).get(name);
+}
+
+/** Returns once the topic is gone. */
+export function deleteTopic(cluster: Cluster, topic: string): Promise<void> {
+  return cluster.persist(async () => {
+    const { layout, controller } = await cluster.metadata(topic);
+    if (!layout) return;
+    const link = await (controller ? cluster.linkTo(controller) : cluster.anyLink());
+    await link.call(`delete topic ${topic}`, (broker) => broker.deleteTopics({ topics: [topic] }));
+    if ((await cluster.metadata(topic)).layout) throw new Error(`topic ${topic} is still being deleted`);
+  });
+}
+
+export async function deleteRecordsBefore(
+  cluster: Cluster,
+  topic: string,
+  partition: number,
+  offset: number,
+): Promise<void> {
+  const link = await cluster.linkTo(leaderOf(await cluster.layout(topic), partition));
+  await link.call(`delete old records of topic ${topic}`, (broker) =>
+    broker.deleteRecords({ topics: [{ topic, partitions: [{ partition, offset }] }] }).catch((error) => {
+      throw error.partitions?.[0]?.error ?? error;
+    }),
+  );
 }
 
 /**

@@ -3,8 +3,8 @@ import type { Message } from '../formats/records.ts';
 import { Failure } from '../system/failure.ts';
 import { type Compression, compressions } from '../topics/topics.ts';
 import { encodeBatch, type Packing } from './batch-encoder.ts';
-import { codes, errorFor, hasCode } from './broker-error.ts';
-import { type Cluster, leaderOf } from './cluster.ts';
+import { codes, errorFor, hasCode, isFleeting } from './broker-error.ts';
+import { type Cluster, leaderOf, nameOf } from './cluster.ts';
 import { loadCodec } from './codecs/codec.ts';
 import type { Layout } from './metadata.ts';
 import { partitionOfKey } from './partitioner.ts';
@@ -20,8 +20,18 @@ export interface Identity {
   sequences: Map<string, number>;
 }
 
+interface Queue {
+  partition: number;
+  messages: readonly Message[];
+  sent: number;
+}
+
+/** By partition: the batch that is on its way. */
+type Round = Map<number, { batch: Buffer; count: number }>;
+
 const kafkaDefaultBatchBytes = 1024 * 1024 + 12;
 const preferredBatchBytes = 512 * 1024;
+const roundBytes = 2 * 1024 * 1024;
 const layoutLifeMs = 5000;
 const replicationTimeoutMs = 20_000;
 
@@ -74,16 +84,35 @@ export class TopicWriter {
     return routed;
   }
 
-  /** After an error, `identity` must not be used again: some of its batches may have arrived and some not. */
-  async write(identity: Identity, routed: ReadonlyMap<number, readonly Message[]>): Promise<void> {
-    const writing = [...routed].map(([partition, messages]) => this.writePartition(identity, partition, messages));
-    for (const outcome of await Promise.allSettled(writing)) if (outcome.status === 'rejected') throw outcome.reason;
+  /**
+   * Returns, by partition, the offset after its last message, or 0 if the broker no longer knew it.
+   * After an error, `identity` must not be used again: some of its batches may have arrived and some not.
+   */
+  async write(identity: Identity, routed: ReadonlyMap<number, readonly Message[]>): Promise<Map<number, number>> {
+    const ends = new Map<number, number>();
+    const queues = [...routed].map(([partition, messages]) => ({ partition, messages, sent: 0 }));
+    for (let round = this.nextRound(identity, queues); round.size > 0; round = this.nextRound(identity, queues)) {
+      await this.cluster.persist(async (again) => {
+        if (again) await this.refresh();
+        const byLeader = new Map<string, number[]>();
+        for (const partition of round.keys()) {
+          const leader = nameOf(leaderOf(this.layout, partition));
+          if (!byLeader.get(leader)?.push(partition)) byLeader.set(leader, [partition]);
+        }
+        const sending = [...byLeader.values()].map((partitions) => this.produce(identity, partitions, round, ends));
+        for (const outcome of await Promise.allSettled(sending))
+          if (outcome.status === 'rejected') throw outcome.reason;
+      });
+    }
+    return ends;
   }
 
-  private async writePartition(identity: Identity, partition: number, messages: readonly Message[]): Promise<void> {
-    const { producerId, producerEpoch, transactionalId, sequences } = identity;
-    const place = `${partition} ${this.layout.topic}`;
-    for (let first = 0; first < messages.length; ) {
+  private nextRound({ producerId, producerEpoch, transactionalId, sequences }: Identity, queues: Queue[]): Round {
+    const round: Round = new Map();
+    let bytes = 0;
+    for (const queue of queues) {
+      if (queue.sent === queue.messages.length || bytes >= roundBytes) continue;
+      const place = `${queue.partition} ${this.layout.topic}`;
       const stamp = {
         producerId: BigInt(producerId),
         producerEpoch,
@@ -91,29 +120,47 @@ export class TopicWriter {
         transactional: transactionalId !== null,
         timeMs: Math.floor(this.cluster.clock.now()),
       };
-      const { batch, count } = encodeBatch(messages, first, this.batchBytes, stamp, this.packing);
-      await this.cluster.persist(async (again) => {
-        if (again) await this.refresh();
-        await this.produce(transactionalId, partition, batch);
-      });
-      sequences.set(place, (stamp.firstSequence + count) % 2 ** 31);
-      first += count;
+      const encoded = encodeBatch(queue.messages, queue.sent, this.batchBytes, stamp, this.packing);
+      sequences.set(place, (stamp.firstSequence + encoded.count) % 2 ** 31);
+      round.set(queue.partition, encoded);
+      queue.sent += encoded.count;
+      bytes += encoded.batch.length;
     }
+    return round;
   }
 
-  private async produce(transactionalId: string | null, partition: number, batch: Buffer): Promise<void> {
+  /** One request to the leader of `partitions`. What it takes leaves the round. */
+  private async produce(
+    { transactionalId }: Identity,
+    partitions: number[],
+    round: Round,
+    ends: Map<number, number>,
+  ): Promise<void> {
     const { topic } = this.layout;
-    const link = await this.cluster.linkTo(leaderOf(this.layout, partition));
+    const link = await this.cluster.linkTo(leaderOf(this.layout, partitions[0]));
     const request = new WireWriter(false).string(transactionalId).int16(-1).int32(replicationTimeoutMs); // acks=all
-    request.count(1).string(topic).count(1).int32(partition).count(batch.length).raw(batch);
+    const sent = [...round].filter(([partition]) => partitions.includes(partition));
+    request.count(1).string(topic).count(sent.length);
+    for (const [partition, { batch }] of sent) request.int32(partition).count(batch.length).raw(batch);
     const reply = new WireReader(await link.exchange(0, 7, request.finish()), false);
     reply.count(); // one topic
     reply.string();
-    reply.skip(8); // one partition, and its number
-    const code = reply.int16();
-    if (code !== 0 && code !== codes.duplicateSequence) {
-      throw errorFor(code, `write ${batch.length} bytes to partition ${partition} of topic ${topic}`);
+    const answers = reply.structures(() => {
+      const answer = { partition: reply.int32(), code: reply.int16(), offset: reply.int64() };
+      reply.skip(16); // the broker's time, and its log start
+      return answer;
+    });
+    const refusals: Error[] = [];
+    for (const [partition, { batch, count }] of sent) {
+      const { code = -1, offset = -1 } = answers.find((answer) => answer.partition === partition) ?? {};
+      if (code === 0 || code === codes.duplicateSequence) {
+        round.delete(partition);
+        ends.set(partition, offset < 0 ? 0 : offset + count);
+      } else {
+        refusals.push(errorFor(code, `write ${batch.length} bytes to partition ${partition} of topic ${topic}`));
+      }
     }
+    if (refusals.length > 0) throw refusals.find((error) => !isFleeting(error)) ?? refusals[0];
   }
 
   private async refresh(): Promise<void> {

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Bytes } from '../values/key.ts';
-import { pack, unpack } from './packing.ts';
+import { packToKeep, unpack } from './packing.ts';
 import { PagedView } from './paged-view.ts';
 import type { Entry, HeldView, Store, Transaction } from './store.ts';
 
@@ -64,9 +64,8 @@ class Entries extends PagedView implements Transaction, HeldView {
   }
 
   put(key: Bytes, value: unknown): number {
-    const packed = pack(value);
     const at = this.firstFrom(key);
-    const entry = { key, value: Buffer.from(packed.subarray(packed.start, packed.end)) };
+    const entry = { key, value: packToKeep(value) };
     this.sorted.splice(at, this.sorted[at]?.key === key ? 1 : 0, entry);
     return entry.value.length;
   }

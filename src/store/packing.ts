@@ -6,7 +6,19 @@ const packr = new Packr({ useRecords: false, mapsAsObjects: false, useBigIntExte
 /** Bytes `start` to `end` of a buffer that the next call overwrites. LMDB takes them so, without a copy. */
 export type Packed = Buffer & { start: number; end: number };
 
+/** A value that has been packed, which a store takes as it is. */
+export class Prepacked {
+  constructor(readonly bytes: Buffer) {}
+}
+
+/** As `pack`, in a buffer of its own. */
+export function packToKeep(value: unknown): Buffer {
+  const packed = pack(value);
+  return Buffer.from(packed.subarray(packed.start, packed.end));
+}
+
 export function pack(value: unknown): Packed {
+  if (value instanceof Prepacked) return Object.assign(value.bytes.subarray(), { start: 0, end: value.bytes.length });
   return packr.pack(objectsToMaps(value), REUSE_BUFFER_MODE | RESET_BUFFER_MODE) as Packed;
 }
 

@@ -14,3 +14,8 @@ export function prefixed(log: Log, prefix: string): Log {
     error: (message) => log.error(`${prefix}: ${message}`),
   };
 }
+
+export function mutedWhile(log: Log, isMuted: () => boolean): Log {
+  const say = (level: keyof Log) => (message: string) => void (isMuted() || log[level](message));
+  return { info: say('info'), warn: say('warn'), error: say('error') };
+}

@@ -10,6 +10,8 @@ export interface TopicReading {
   /** For the first run only. A number is a time in milliseconds. */
   start: 'earliest' | 'latest' | number;
   onGap: 'fail' | 'skip';
+  /** Reads this one alone. */
+  partition?: number;
 }
 
 export interface TopicWriting {

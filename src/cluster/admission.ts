@@ -1,0 +1,48 @@
+import { Bell } from '../system/bell.ts';
+import { sleep } from '../system/clock.ts';
+import { Failure } from '../system/failure.ts';
+import type { Candidate, Membership } from './backbone.ts';
+import { groupOf } from './names.ts';
+import type { Site } from './setting.ts';
+
+const retryMs = 500;
+const marginMs = 3000;
+
+/**
+ * Joins the group, and waits for the first assignment; undefined if `signal` aborts first. Members of another protocol
+ * are waited out for a session, since they may be dead. After that, `refusal` is the failure.
+ */
+export async function joinGroup(
+  { backbone, name, sessionMs, clock, log }: Site,
+  candidate: Omit<Candidate, 'group' | 'sessionMs'>,
+  { refusal, patienceMs, signal }: { refusal: string; patienceMs: number; signal: AbortSignal },
+): Promise<Membership | undefined> {
+  const group = groupOf(name);
+  const bell = new Bell(clock);
+  for (let refusedAtMs: number | undefined; !signal.aborted; await sleep(clock, retryMs, signal)) {
+    let isIn = false;
+    const assigned = (assignment: Buffer): void => {
+      candidate.assigned(assignment);
+      isIn = true;
+      bell.ring();
+    };
+    const membership = backbone.join({ ...candidate, group, sessionMs, assigned });
+    const waiting = new AbortController();
+    const outcome = await Promise.race([
+      membership.ended,
+      bell.wait(patienceMs, AbortSignal.any([signal, waiting.signal])),
+    ]).finally(async () => {
+      waiting.abort();
+      if (!isIn) await membership.leave();
+    });
+    if (isIn) return membership;
+    if (!outcome && !signal.aborted)
+      throw new Failure(`Gave up joining group ${group} after ${patienceMs / 1000} s. Check kafka.brokers.`);
+    if (outcome !== 'refused') continue;
+    if (refusedAtMs === undefined)
+      log.info(`group ${group} has members that run something else; waiting for them to go`);
+    refusedAtMs ??= clock.now();
+    if (clock.now() - refusedAtMs > sessionMs + marginMs) throw new Failure(refusal);
+  }
+  return undefined;
+}

@@ -1,0 +1,145 @@
+import { carrySentence, changesBetween, type Edit, keepsShape } from '../engine/edits.ts';
+import { meaningOf } from '../engine/meaning.ts';
+import type { Pipeline } from '../topology/plan.ts';
+import { fingerprintOf, rowShapeOf, sourceIdentityOf } from './entries.ts';
+import { holdsRows } from './letters.ts';
+import { type Entry, readManifest } from './manifest.ts';
+import { Names } from './names.ts';
+import type { Editing } from './setting.ts';
+
+type Verdict = Omit<Edit, 'pipeline'>;
+
+const refuse = (...sentences: string[]): Verdict => ({ action: 'refuse', sentences });
+
+const afresh = (name: string): string =>
+  `stop every instance and run "weir reset ${name}": its topic is read again, table sinks are filled anew, and append sinks get rows again`;
+
+/** What a start would do. Changes nothing. */
+export async function planClusterEdits(editing: Editing): Promise<Edit[]> {
+  const { signal } = new AbortController();
+  const entries = await readManifest(editing.backbone, editing.name, { until: 'stable', signal });
+  const edits = await judgeEdits(entries, editing);
+  return checkLeftovers(edits, entries, editing, signal);
+}
+
+/** Safe while other instances run. */
+export async function judgeEdits(entries: ReadonlyMap<string, Entry>, editing: Editing): Promise<Edit[]> {
+  const { pipelines } = editing;
+  const edits: Edit[] = [];
+  for (const plan of pipelines) {
+    const entry = entries.get(plan.name);
+    const verdict = entry
+      ? ((await judgeHome(entry, editing)) ?? judgeMeaning(entry, plan, editing))
+      : judgeNew(plan, editing);
+    edits.push({ pipeline: plan.name, ...verdict });
+  }
+  for (const name of [...entries.keys()].filter((each) => !pipelines.some((plan) => plan.name === each))) {
+    const sentences = [`It is no longer in the topology. Its topics stay until "weir reset ${name}".`];
+    edits.push({ pipeline: name, action: 'orphan', sentences });
+  }
+  return edits;
+}
+
+function judgeNew({ name }: Pipeline, { ranAlone }: Editing): Verdict {
+  if (!ranAlone.includes(name)) return { action: 'new', sentences: ['It has no state yet.'] };
+  return refuse(
+    'Its state in this folder was made by one machine, and a cluster cannot take that over.',
+    'Run "weir run --once" without "cluster" to deliver what is owed, then start the cluster with an empty --state folder.',
+    'It reads the topic again from its "start": table sinks are filled anew, and append sinks get those rows again.',
+  );
+}
+
+async function judgeHome(entry: Entry, { name, shards, backbone }: Editing): Promise<Verdict | undefined> {
+  if (entry.shards !== shards) {
+    return refuse(
+      `Its keys are split into ${entry.shards} shards, and cluster.shards is now ${shards}.`,
+      `Put ${entry.shards} back, or ${afresh(entry.name)}.`,
+      'To stay up meanwhile, run the new number beside this cluster, under another name and with other sinks.',
+    );
+  }
+  const { topics } = new Names(name, entry.name, shards);
+  for (const role of ['deltas', 'changelog', 'board'] as const) {
+    const found = await backbone.describe(topics[role].name);
+    if (found && (found.id ?? entry.topicIds[role]) === (entry.topicIds[role] ?? found.id)) continue;
+    return refuse(
+      `Topic ${topics[role].name} held a part of its state, and has been deleted.`,
+      `To go on, ${afresh(entry.name)}.`,
+    );
+  }
+  return undefined;
+}
+
+function judgeMeaning({ generation }: Entry, plan: Pipeline, { carry }: Editing): Verdict {
+  const meaning = meaningOf(plan, sourceIdentityOf(plan));
+  const changes = changesBetween(generation, plan, meaning);
+  if (changes === null) return { action: 'keep', sentences: ['Its state is kept.'] };
+  if (generation.meaning.source !== meaning.source || !keepsShape(generation.meaning, meaning)) {
+    return refuse(
+      changes,
+      `None of its state fits, and a cluster does not rebuild beside the old. To go on, ${afresh(plan.name)}.`,
+    );
+  }
+  if (plan.work.kind === 'pass')
+    return { action: 'carry', sentences: [changes, 'It keeps no state, and goes on where it was.'] };
+  if (carry.includes(plan.name))
+    return { action: 'carry', sentences: [changes, carrySentence(generation, plan, meaning)] };
+  return refuse(
+    changes,
+    `A cluster does not rebuild beside the old state. Use "weir run --carry ${plan.name}" to keep what still fits and count the rest from now,`,
+    `or ${afresh(plan.name)}.`,
+  );
+}
+
+export const isSettled = (entry: Entry | undefined, plan: Pipeline): entry is Entry =>
+  entry?.fingerprint === fingerprintOf(plan);
+
+/** Refuses the edits that what lies in the internal topics would not fit. It is sure only while no task writes. */
+export async function checkLeftovers(
+  edits: Edit[],
+  entries: ReadonlyMap<string, Entry>,
+  editing: Editing,
+  signal: AbortSignal,
+): Promise<Edit[]> {
+  const checked: Edit[] = [];
+  for (const edit of edits) {
+    const plan = editing.pipelines.find(({ name }) => name === edit.pipeline);
+    const verdict =
+      plan && edit.action !== 'refuse' ? await leftover(entries.get(plan.name), plan, editing, signal) : undefined;
+    checked.push({ ...edit, ...verdict });
+  }
+  return checked;
+}
+
+async function leftover(
+  entry: Entry | undefined,
+  plan: Pipeline,
+  { name, shards, backbone }: Editing,
+  signal: AbortSignal,
+): Promise<Verdict | undefined> {
+  const { topics } = new Names(name, plan.name, shards);
+  if (!entry) {
+    for (const { name: topic } of Object.values(topics)) {
+      if (!(await backbone.describe(topic)) || (await backbone.extent(topic)).every(({ end }) => end === 0)) continue;
+      return refuse(
+        `Topic ${topic} holds records that this cluster knows nothing of.`,
+        `Give the topology another name, or delete them with "weir reset ${plan.name}".`,
+      );
+    }
+    return undefined;
+  }
+  if (entry.rowShape === rowShapeOf(plan)) return undefined;
+  for (const [shard, { start }] of (await backbone.extent(topics.deltas.name)).entries()) {
+    for await (const { records } of backbone.read(topics.deltas.name, shard, {
+      from: start,
+      until: 'written',
+      signal,
+    })) {
+      if (!holdsRows(records)) continue;
+      return refuse(
+        'Its columns or their order changed, and rows with the old ones may still be on their way to the shards.',
+        'Run "weir run --once" with the topology as it was, then start this one.',
+      );
+    }
+  }
+  return undefined;
+}

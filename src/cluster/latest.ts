@@ -1,0 +1,31 @@
+import type { Records } from '../formats/records.ts';
+import type { Backbone, InternalReading } from './backbone.ts';
+
+/** Null for a tombstone. Not a copy. */
+export function valueAt({ bytes, spans }: Records, index: number): Buffer | null {
+  return spans[index * 4] < 0 ? null : bytes.subarray(spans[index * 4], spans[index * 4 + 1]);
+}
+
+export function keyAt({ bytes, spans }: Records, index: number): string {
+  return bytes.toString('latin1', Math.max(0, spans[index * 4 + 2]), Math.max(0, spans[index * 4 + 3]));
+}
+
+/** Keeps the last value of each key. */
+export function noteLatest(latest: Map<string, Buffer>, records: Records): void {
+  for (let index = 0; index < records.count; index++) {
+    const value = valueAt(records, index);
+    if (value) latest.set(keyAt(records, index), Buffer.from(value));
+    else latest.delete(keyAt(records, index));
+  }
+}
+
+/** All of a small compacted topic of one partition, whose keys are ASCII. */
+export async function readLatest(
+  backbone: Backbone,
+  topic: string,
+  reading: Omit<InternalReading, 'from'>,
+): Promise<Map<string, Buffer>> {
+  const latest = new Map<string, Buffer>();
+  for await (const { records } of backbone.read(topic, 0, { ...reading, from: 0 })) noteLatest(latest, records);
+  return latest;
+}

@@ -1,0 +1,37 @@
+import { randomUUID } from 'node:crypto';
+import { joinGroup } from './admission.ts';
+import { changeManifest } from './manifest.ts';
+import { Names } from './names.ts';
+import type { Site } from './setting.ts';
+import { fenceFolds } from './settle.ts';
+
+const patienceMs = 30_000;
+
+/** Deletes a pipeline's internal topics, and with them its state and undelivered rows. Returns whether it had any. */
+export async function resetInCluster(site: Site, pipeline: string, topic: string | undefined): Promise<boolean> {
+  const { backbone, name, sessionMs } = site;
+  const { signal } = new AbortController();
+  const nothing = (): Buffer => Buffer.alloc(1);
+  // As a member with a protocol of its own, it keeps every instance out meanwhile.
+  const candidate = { protocol: `weir-reset-${randomUUID()}`, describe: nothing, assign: nothing, assigned() {} };
+  const refusal = 'Instances of this cluster are running. Stop them all, then reset.';
+  const membership = await joinGroup(site, candidate, { refusal, patienceMs: patienceMs + sessionMs, signal });
+  let hadState = false;
+  try {
+    await changeManifest(backbone, name, signal, async (entries) => {
+      const entry = entries.get(pipeline);
+      const names = new Names(name, pipeline, entry?.shards ?? 0);
+      // An instance that is frozen must not write to the topics that take these names next.
+      if (entry) await fenceFolds(site, entry, topic);
+      for (let shard = 0; shard < (entry?.shards ?? 0); shard++) await backbone.transactor(names.merge(shard));
+      for (const { name: internal } of Object.values(names.topics)) {
+        hadState ||= entry !== undefined || (await backbone.describe(internal)) !== undefined;
+        await backbone.remove(internal);
+      }
+      return new Map(entry ? [[pipeline, null]] : []);
+    });
+    return hadState;
+  } finally {
+    await membership?.leave();
+  }
+}

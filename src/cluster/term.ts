@@ -1,0 +1,201 @@
+import { packToKeep, unpack } from '../store/packing.ts';
+import { sleep } from '../system/clock.ts';
+import { Failure } from '../system/failure.ts';
+import { prefixed } from '../system/log.ts';
+import { digest } from '../values/key.ts';
+import { joinGroup } from './admission.ts';
+import { type Assignment, assign, type Bid, type TaskKind, taskName } from './assignment.ts';
+import type { Membership } from './backbone.ts';
+import { Board } from './board.ts';
+import { fingerprintOf } from './entries.ts';
+import type { Roster } from './instance.ts';
+import type { Entry } from './manifest.ts';
+import { Names } from './names.ts';
+import { runOnce } from './once.ts';
+import type { ClusterSetting } from './setting.ts';
+import { settle } from './settle.ts';
+import type { Share } from './share.ts';
+import type { TaskContext } from './task.ts';
+
+/** Raise it when bids, assignments, letters or the requests between instances change. */
+const protocolVersion = 1;
+const surveyEveryMs = 2000;
+const oncePatienceMs = 30_000;
+const kinds: TaskKind[] = ['partitions', 'shards'];
+
+/** One stay of an instance in the group, from joining until it leaves or is dropped. */
+export class Term {
+  private readonly ending = new AbortController();
+  private readonly over: AbortSignal;
+  private membership: Membership | undefined;
+  private assignment: Assignment | undefined;
+  /** By pipeline, as are `shares`. */
+  private partitions: number[] = [];
+  private contexts: TaskContext[] | undefined;
+  private said = '';
+
+  constructor(
+    private readonly setting: ClusterSetting,
+    private readonly self: Pick<Bid, 'id' | 'url'>,
+    private readonly shares: Share[],
+    stop: AbortSignal,
+  ) {
+    this.over = AbortSignal.any([stop, this.ending.signal]);
+  }
+
+  get hasRun(): boolean {
+    return this.contexts !== undefined;
+  }
+
+  roster(): Roster | undefined {
+    const { assignment } = this;
+    if (!assignment || !this.membership?.isSure()) return undefined;
+    const instances = assignment.members.map(({ url }) => url);
+    const ownersOf = (kind: TaskKind, pipeline: number): string[] =>
+      assignment[kind][pipeline].map((owner) => instances[owner]);
+    const owners = this.shares.map(
+      ({ plan }, index) =>
+        [plan.name, { partitions: ownersOf('partitions', index), shards: ownersOf('shards', index) }] as const,
+    );
+    return { self: this.self.url, instances, owners: new Map(owners) };
+  }
+
+  /** Resolves when the term is over. With `once` that is when the work is done, and it gives the pipelines that failed. */
+  async serve(mayEdit: boolean): Promise<string[] | undefined> {
+    const { setting, over: signal } = this;
+    this.partitions = await this.countPartitions();
+    const membership = await this.join();
+    if (!membership) return undefined;
+    this.membership = membership;
+    const working = async (): Promise<string[] | undefined> => {
+      this.checkUrl();
+      const isFirst = (): boolean => membership.isSure() && this.assignment?.members[0].id === this.self.id;
+      const entries = await settle(setting, { isFirst, mayEdit, signal });
+      signal.throwIfAborted();
+      const contexts = this.shares.map(({ plan }) => this.contextOf(entries.get(plan.name) as Entry, membership));
+      this.contexts = contexts;
+      if (setting.once)
+        return runOnce(
+          this.shares.map((share, index) => [share, contexts[index]]),
+          signal,
+        );
+      this.takeTasks();
+      await this.followPartitions(membership);
+      return undefined;
+    };
+    return Promise.race([working(), membership.ended.then(() => undefined)]);
+  }
+
+  async leave(): Promise<void> {
+    this.ending.abort();
+    await this.membership?.leave();
+  }
+
+  private join(): Promise<Membership | undefined> {
+    const { setting, self, over: signal } = this;
+    const { pipelines, shards, once } = setting;
+    const topology = digest(JSON.stringify([shards, pipelines.map((plan) => [plan.name, fingerprintOf(plan)])]));
+    const candidate = {
+      protocol: `weir-${protocolVersion}-${once ? self.id : topology}`,
+      describe: () => packToKeep(this.bid()),
+      assign: (bids: Buffer[]) =>
+        packToKeep(
+          assign(
+            bids.map((bid) => unpack<Bid>(bid)),
+            shards,
+          ),
+        ),
+      assigned: (bytes: Buffer) => this.accept(unpack(bytes)),
+    };
+    const refusal = once
+      ? 'weir run --once needs the cluster to itself, and other instances are running. Stop them first.'
+      : 'The running instances have another topology or another release of weir, so this one did not join them. ' +
+        'To change the topology, stop every instance, then start them all with the new file.';
+    return joinGroup(setting, candidate, {
+      refusal,
+      patienceMs: once ? oncePatienceMs + setting.sessionMs : Infinity,
+      signal,
+    });
+  }
+
+  private bid(): Bid {
+    const { shares, setting } = this;
+    const allShards = Array.from({ length: setting.shards }, (_, shard) => shard);
+    return {
+      ...this.self,
+      partitions: this.partitions,
+      running: shares.flatMap((share, index) =>
+        kinds.flatMap((kind) => Array.from(share[kind].keys(), (number) => taskName(kind, index, number))),
+      ),
+      stored: shares.flatMap(({ plan }, index) =>
+        allShards
+          .filter((shard) => setting.disk.holds(plan.name, shard))
+          .map((shard) => taskName('shards', index, shard)),
+      ),
+      // One that is new, or was cut off, may have missed a resume.
+      paused: this.assignment ? shares.flatMap(({ isPaused }, index) => (isPaused ? [index] : [])) : [],
+    };
+  }
+
+  private accept(assignment: Assignment): void {
+    if (!this.assignment && assignment.members.length > 1) {
+      for (const [index, share] of this.shares.entries()) share.isPaused = assignment.paused.includes(index);
+    }
+    this.assignment = assignment;
+    if (!this.setting.once) this.takeTasks();
+  }
+
+  private checkUrl(): void {
+    const { id, url } = this.self;
+    if (!this.assignment?.members.some((member) => member.url === url && member.id !== id)) return;
+    throw new Failure(`Another instance already advertises ${url}. Give each its own cluster.advertise.`);
+  }
+
+  private takeTasks(): void {
+    const { assignment, contexts, self } = this;
+    if (!assignment || !contexts || this.over.aborted) return;
+    const own = assignment.members.findIndex(({ id }) => id === self.id);
+    const parts = this.shares.map((share, index) => {
+      const lists = kinds.map((kind) => {
+        const numbers = assignment[kind][index].flatMap((owner, number) => (owner === own ? [number] : []));
+        share.own(kind, numbers, contexts[index]);
+        return `${kind} ${numbers.join(', ') || 'none'}`;
+      });
+      return `${share.plan.name} (${lists.join('; ')})`;
+    });
+    const sentence = `the cluster has ${assignment.members.length} instance(s), and this one runs ${parts.join(', ')}`;
+    if (sentence !== this.said) this.setting.log.info(sentence);
+    this.said = sentence;
+  }
+
+  private contextOf(entry: Entry, membership: Membership): TaskContext {
+    const { setting } = this;
+    const plan = setting.pipelines.find(({ name }) => name === entry.name) as TaskContext['plan'];
+    const names = new Names(setting.name, entry.name, entry.shards);
+    const board = new Board(
+      names.topics.board.name,
+      { ...setting, log: prefixed(setting.log, plan.name) },
+      this.ending.signal,
+    );
+    return { ...setting, plan, entry, names, board, isSure: () => membership.isSure() };
+  }
+
+  private countPartitions(): Promise<number[]> {
+    const { pipelines, backbone } = this.setting;
+    return Promise.all(
+      pipelines.map(async ({ source }) => (await backbone.describe(source.topic as string))?.partitions ?? 0),
+    );
+  }
+
+  /** A partition that is added needs a task. */
+  private async followPartitions(membership: Membership): Promise<void> {
+    while (!this.over.aborted) {
+      await sleep(this.setting.clock, surveyEveryMs, this.over);
+      // The fold tasks report a source that cannot be reached.
+      const counts = this.over.aborted ? undefined : await this.countPartitions().catch(() => undefined);
+      if (!counts || counts.join() === this.partitions.join()) continue;
+      this.partitions = counts;
+      if (counts.some((count, index) => count !== this.assignment?.partitions[index].length)) membership.rejoin();
+    }
+  }
+}

@@ -1,0 +1,24 @@
+import type { Chunk } from '../sources/source.ts';
+import type { Reject } from '../values/reject.ts';
+import type { Build } from './build.ts';
+import type { Delta } from './delta.ts';
+import type { PartitionRecord } from './ledger.ts';
+import type { Progress } from './progress.ts';
+
+/** How a source's chunks become a delta: they are folded here, or come folded from another machine. */
+export interface Inlet {
+  readonly progress: Progress;
+  /** How many other threads fold the next batch. */
+  readonly busyThreads: number;
+  /** Under `rejects: fail`, returns the record that it stopped at. What came before that one is in the delta. */
+  add(delta: Delta, chunk: Chunk, watermarkMs: number): Promise<Reject | undefined>;
+  /** Before a commit: puts in the delta whatever it still lacks of the chunks that were added. */
+  complete(delta: Delta): Promise<void>;
+  /** After a commit, with the delta of the next batch. */
+  begin(delta: Delta): Promise<void>;
+  takeWarnings(atEnd: boolean): string[];
+  close(): Promise<void>;
+}
+
+/** Opens an inlet that goes on from the last commit. */
+export type OpenInlet = (build: Build, committed: readonly PartitionRecord[]) => Inlet;

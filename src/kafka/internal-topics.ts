@@ -1,0 +1,69 @@
+import { type InternalTopic, pieceBytes, removalsKeptMs } from '../cluster/backbone.ts';
+import { Failure } from '../system/failure.ts';
+import type { Log } from '../system/log.ts';
+import type { Cluster } from './cluster.ts';
+import { ensureTopic, topicSettings } from './topic-admin.ts';
+
+const wantedCopies = 3;
+
+interface Rule {
+  name: string;
+  value: string;
+  /** What would happen otherwise. */
+  risk: string;
+  /** Whether a greater number does as well. */
+  orMore?: true;
+}
+
+const losesRecords = 'it could delete records that no shard has merged';
+
+const rulesForAll: Rule[] = [
+  { name: 'unclean.leader.election.enable', value: 'false', risk: 'a change of leader could undo commits' },
+  { name: 'max.message.bytes', value: `${3 * pieceBytes}`, risk: 'it would refuse large commits', orMore: true },
+];
+
+const rules: Record<InternalTopic['keeps'], Rule[]> = {
+  latest: [
+    { name: 'cleanup.policy', value: 'compact', risk: 'it could forget state' },
+    { name: 'delete.retention.ms', value: `${removalsKeptMs}`, risk: 'a removed key could come back', orMore: true },
+    ...rulesForAll,
+  ],
+  all: [
+    { name: 'cleanup.policy', value: 'delete', risk: losesRecords },
+    { name: 'retention.ms', value: '-1', risk: losesRecords },
+    { name: 'retention.bytes', value: '-1', risk: losesRecords },
+    ...rulesForAll,
+  ],
+};
+
+/** As `Backbone.ensure`. The brokers' default of one copy would tie the cluster's state to one disk. */
+export async function ensureInternalTopic(
+  cluster: Cluster,
+  { name: topic, partitions, keeps, segmentBytes }: InternalTopic,
+  log: Log,
+): Promise<string | null> {
+  const { brokers } = await cluster.persist(() => cluster.metadata(topic));
+  const copies = Math.min(wantedCopies, brokers.length);
+  const settings = {
+    ...Object.fromEntries(rules[keeps].map(({ name, value }) => [name, value])),
+    'min.insync.replicas': `${Math.max(1, copies - 1)}`,
+    'segment.bytes': `${segmentBytes}`,
+  };
+  const layout = await ensureTopic(cluster, topic, partitions, settings, copies);
+  if (layout.leaders.length !== partitions) {
+    const remedy = 'Partitions cannot be taken away or moved: start afresh with "weir reset", or under another name.';
+    throw new Failure(`Topic ${topic} has ${layout.leaders.length} partitions, and must have ${partitions}. ${remedy}`);
+  }
+  const names = rules[keeps].map(({ name }) => name);
+  const found = await cluster.persist(() => topicSettings(cluster, topic, names));
+  for (const { name, value, risk, orMore } of rules[keeps]) {
+    if (orMore ? Number(found.get(name)) >= Number(value) : found.get(name) === value) continue;
+    throw new Failure(`Topic ${topic} has ${name}=${found.get(name)}, so ${risk}. Set ${name}=${value}.`);
+  }
+  if (layout.copies < copies) {
+    log.warn(
+      `topic ${topic} is on ${layout.copies} of ${brokers.length} brokers; reassign it to ${copies} to outlive their loss`,
+    );
+  }
+  return layout.id;
+}

@@ -1,0 +1,71 @@
+import type { Transactor, Writes } from '../cluster/backbone.ts';
+import { BrokerError } from './broker-error.ts';
+import type { Cluster } from './cluster.ts';
+import type { Link } from './link.ts';
+import { newIdentity } from './producer.ts';
+import type { Identity, TopicWriter } from './topic-writer.ts';
+
+/** Kafka's transactions, under one transactional id. */
+export class KafkaTransactor implements Transactor {
+  /** A commit that got no answer may still arrive, and would commit half of a later transaction of the same epoch. */
+  hasStrayRequest = false;
+  private coordinator: Link | undefined;
+  private isOpen = false;
+
+  static async open(
+    cluster: Cluster,
+    id: string,
+    writerOf: (topic: string) => Promise<TopicWriter>,
+  ): Promise<KafkaTransactor> {
+    return new KafkaTransactor(cluster, id, await newIdentity(cluster, id), writerOf);
+  }
+
+  private constructor(
+    private readonly cluster: Cluster,
+    private readonly id: string,
+    private readonly identity: Identity,
+    private readonly writerOf: (topic: string) => Promise<TopicWriter>,
+  ) {}
+
+  async commit(writes: Writes): Promise<Map<string, Map<number, number>>> {
+    if (this.isOpen) throw new Error(`the last transaction of ${this.id} did not end`);
+    if (this.hasStrayRequest) throw new Error(`a request of ${this.id} got no answer, and may yet arrive`);
+    this.isOpen = true;
+    const filled = [...writes].filter(([, routed]) => routed.size > 0);
+    const topics = filled.map(([topic, routed]) => ({ topic, partitions: [...routed.keys()] }));
+    await this.ask('begin', (broker) => broker.addPartitionsToTxn({ ...this.transaction, topics }));
+    const ends = new Map<string, Map<number, number>>();
+    for (const [topic, routed] of filled)
+      ends.set(topic, await (await this.writerOf(topic)).write(this.identity, routed));
+    await this.ask('commit', (broker) => broker.endTxn({ ...this.transaction, transactionResult: true }));
+    this.isOpen = false;
+    return ends;
+  }
+
+  async close(): Promise<void> {
+    if (!this.isOpen) return;
+    // This only spares readers a wait. If it fails, the next producer or the timeout ends the transaction.
+    const abort = { ...this.transaction, transactionResult: false };
+    await this.coordinator?.call('abort', (broker) => broker.endTxn(abort)).catch(() => {});
+  }
+
+  private get transaction(): { transactionalId: string; producerId: string; producerEpoch: number } {
+    return {
+      transactionalId: this.id,
+      producerId: this.identity.producerId,
+      producerEpoch: this.identity.producerEpoch,
+    };
+  }
+
+  private ask(doing: string, request: Parameters<Link['call']>[1]): Promise<unknown> {
+    return this.cluster.persist(async (again) => {
+      if (again || !this.coordinator || this.coordinator.broken) {
+        this.coordinator = await this.cluster.coordinator('transaction', this.id);
+      }
+      return this.coordinator.call(`${doing} a transaction of ${this.id}`, request).catch((error: unknown) => {
+        this.hasStrayRequest ||= !(error instanceof BrokerError);
+        throw error;
+      });
+    });
+  }
+}
