@@ -61,7 +61,7 @@ export async function destinationOf(invocation: Invocation, topic: string, parti
       `There is no ${topologyFile} here to say where ${topic} lives. Name one with -t FILE, or set KAFKA_BROKERS.`,
     );
   }
-  const settings = await loadSettings(topologyFile, { stateFolder, kafka: true });
+  const settings = await loadSettings(topologyFile, { stateFolder, needs: 'kafka' });
   terminal.redact = settings.redact;
   const formats = new Set(settings.topicsRead.filter((read) => read.topic === topic).map((read) => read.format));
   const readAs = formats.size === 1 ? [...formats][0] : undefined;

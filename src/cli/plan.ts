@@ -1,7 +1,9 @@
-import { planEdits } from '../engine/edits.ts';
+import { type Edit, planEdits } from '../engine/edits.ts';
+import type { Setting } from '../engine/sources.ts';
 import { hasState, openStore } from '../store/lmdb-store.ts';
 import { memoryStore } from '../store/memory-store.ts';
 import { systemClock as clock } from '../system/clock.ts';
+import type { Topology } from '../topology/plan.ts';
 import { type Invocation, pipelineNamed, topologyOf } from './invocation.ts';
 import { openTopics } from './topics.ts';
 
@@ -15,7 +17,7 @@ export async function plan(invocation: Invocation, { carry = [] }: { carry?: str
   const store = hasState(stateFolder) ? await openStore(stateFolder, 'read') : memoryStore();
   const topics = await openTopics(topology, store, log);
   try {
-    const edits = await planEdits({ pipelines, name, store, topics, clock, log, carry });
+    const edits = await editsOf(topology, { pipelines, name, store, topics, clock, log, carry });
     const lines = edits.flatMap(({ pipeline, action, sentences }) => [
       `${pipeline}: ${action}`,
       ...sentences.map((sentence) => `  ${sentence}`),
@@ -26,4 +28,16 @@ export async function plan(invocation: Invocation, { carry = [] }: { carry?: str
     await topics.close();
     await store.close();
   }
+}
+
+async function editsOf(topology: Topology, setting: Setting): Promise<Edit[]> {
+  if (!topology.cluster) return planEdits(setting);
+  const [{ ranAlone, siteOf }, { planClusterEdits }] = await Promise.all([
+    import('./clustered.ts'),
+    import('../cluster/edits.ts'),
+  ]);
+  const site = siteOf(topology, topology.cluster, setting.log);
+  return planClusterEdits({ ...setting, ...site, ranAlone: ranAlone(setting.store) }).finally(() =>
+    site.backbone.close(),
+  );
 }

@@ -1,23 +1,38 @@
+import { holdsShards, wipeShards } from '../cluster/disk.ts';
 import { resetPipeline } from '../engine/edits.ts';
 import { hasState, openStore } from '../store/lmdb-store.ts';
+import { loadSettings } from '../topology/file.ts';
 import { type Invocation, noPipeline } from './invocation.ts';
 import { stateOf } from './settings.ts';
 
 export async function reset(invocation: Invocation, name: string, { yes = false }: { yes?: boolean }): Promise<number> {
   const { terminal } = invocation;
-  const { stateFolder, pipelineNames } = await stateOf(invocation);
+  const { stateFolder, pipelineNames, cluster } = await stateOf(invocation);
+  const place = cluster ? 'the cluster' : stateFolder;
   const store = hasState(stateFolder) ? await openStore(stateFolder, 'write') : undefined;
   try {
-    const question = `Forget the state, positions and rejects of ${name} in ${stateFolder}? Its append sinks will get rows again.`;
-    if (store && !yes && !(await terminal.confirm(question))) {
+    const what = `state, positions${cluster ? ', undelivered rows' : ''} and rejects`;
+    const question = `Forget the ${what} of ${name} in ${place}? Its append sinks will get rows again.`;
+    if ((store || cluster) && !yes && !(await terminal.confirm(question))) {
       terminal.log.info('Nothing was changed.');
       return 1;
     }
-    const forgotten = store !== undefined && (await resetPipeline(store, name));
+    const inCluster = cluster ? await resetCluster(invocation, name) : holdsShards(stateFolder, name);
+    const forgotten = (store !== undefined && (await resetPipeline(store, name))) || inCluster;
+    await wipeShards(stateFolder, name);
     if (!forgotten && !pipelineNames.includes(name)) throw noPipeline(name, pipelineNames);
-    await terminal.print(forgotten ? `Forgot the state of ${name}.\n` : `${name} has no state in ${stateFolder}.\n`);
+    await terminal.print(forgotten ? `Forgot the state of ${name}.\n` : `${name} has no state in ${place}.\n`);
     return 0;
   } finally {
     await store?.close();
   }
+}
+
+async function resetCluster({ terminal, topologyFile, stateFolder }: Invocation, name: string): Promise<boolean> {
+  const settings = await loadSettings(topologyFile, { stateFolder, needs: 'cluster' });
+  if (!settings.cluster) return false;
+  terminal.redact = settings.redact;
+  const [{ siteOf }, { resetInCluster }] = await Promise.all([import('./clustered.ts'), import('../cluster/reset.ts')]);
+  const site = siteOf(settings, settings.cluster, terminal.log);
+  return resetInCluster(site, name).finally(() => site.backbone.close());
 }

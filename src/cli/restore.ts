@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { restore } from '../store/backup.ts';
 import { hasState } from '../store/lmdb-store.ts';
 import type { Invocation } from './invocation.ts';
-import { stateOf } from './settings.ts';
+import { folderToCopy } from './settings.ts';
 
 export async function restoreBackup(
   invocation: Invocation,
@@ -10,7 +10,7 @@ export async function restoreBackup(
   { yes = false }: { yes?: boolean },
 ): Promise<number> {
   const { terminal } = invocation;
-  const { stateFolder } = await stateOf(invocation);
+  const stateFolder = await folderToCopy(invocation);
   const replaces = hasState(stateFolder) && hasState(folder);
   if (replaces && !yes && !(await terminal.confirm(`Replace all the state in ${stateFolder} with ${folder}?`))) {
     terminal.log.info('Nothing was changed.');

@@ -1,13 +1,12 @@
 import { availableParallelism } from 'node:os';
 import { setFlagsFromString } from 'node:v8';
-import type { Engine } from '../engine/engine.ts';
-import { startEngine } from '../engine/start.ts';
 import { openStore } from '../store/lmdb-store.ts';
 import { systemClock as clock } from '../system/clock.ts';
 import { UsageFailure } from '../system/failure.ts';
+import { workAlone } from './alone.ts';
 import { onInterruption } from './interruption.ts';
 import { type Invocation, pipelineNamed, topologyOf } from './invocation.ts';
-import { counted, type Headway, showProgress } from './progress.ts';
+import { counted, showProgress } from './progress.ts';
 import { OutputClosed } from './terminal.ts';
 import { openTopics } from './topics.ts';
 
@@ -18,9 +17,6 @@ interface RunOptions {
   carry?: string[];
   threads?: number;
 }
-
-/** A smaller lag is the ordinary ebb and flow of a stream. */
-const backlogRecords = 10_000;
 
 export async function run(
   invocation: Invocation,
@@ -53,22 +49,12 @@ export async function run(
     closers.push(() => store.close());
     const topics = await openTopics(topology, store, log);
     closers.push(() => topics.close());
-    const serving = !once || port !== undefined ? await import('../admin/server.ts') : undefined;
-    const { pipelines, name } = topology;
-    const engine = await startEngine({
-      pipelines,
-      name,
-      store,
-      topics,
-      clock,
-      log,
-      print,
-      once,
-      drain,
-      carry,
-      spareThreads,
-    });
-    closers.push(() => engine.stop());
+    const { pipelines, name, cluster } = topology;
+    const setting = { pipelines, name, store, topics, clock, log, print, once, drain, carry, spareThreads };
+    const work = cluster
+      ? (await import('./clustered.ts')).workInCluster(topology, cluster, setting)
+      : await workAlone(topology, setting);
+    closers.push(() => work.stop());
     let stopped = false;
     const stopping = new Promise<void>((resolve) => {
       stop = () => {
@@ -76,7 +62,7 @@ export async function run(
         resolve();
       };
     });
-    const admin = await serving?.startAdmin({ topology, engine, topics, log, port });
+    const admin = !once || port !== undefined ? await work.serve(port) : undefined;
     if (admin) {
       closers.push(() => admin.close());
       const where = topology.kafka ? `on Kafka at ${topology.kafka.brokers.join(', ')}` : 'embedded';
@@ -84,11 +70,11 @@ export async function run(
         `Running ${counted(pipelines.length, 'pipeline')}; topics are ${where}. Admin API and live page: ${admin.url}`,
       );
     }
-    closers.push(showProgress(terminal, () => headwayOf(engine, once)));
-    await Promise.race([stopping, once ? engine.ended : allFailed(engine)]);
-    const failed = [...engine.pipelines].filter(([, pipeline]) => pipeline.status().phase === 'failed');
+    closers.push(showProgress(terminal, work.headway));
+    await Promise.race([stopping, work.toEnd(admin?.url)]);
+    const failed = work.failed();
     if (failed.length === 0 || (stopped && !once)) return 0;
-    log.error(`Failed: ${failed.map(([each]) => each).join(', ')}. What was committed is kept.`);
+    log.error(`Failed: ${failed.join(', ')}. What was committed is kept.`);
     return 1;
   } finally {
     for (const close of closers.reverse()) await close();
@@ -99,27 +85,4 @@ export async function run(
 function defaultThreads(): number {
   const spare = Math.min(availableParallelism() - 1, 4);
   return spare >= 2 ? spare : 0;
-}
-
-/** While one pipeline is left, the API can show why the others failed, and resume them. */
-function allFailed(engine: Engine): Promise<void> {
-  return new Promise((resolve) => {
-    const look = (): void => {
-      if ([...engine.pipelines.values()].every((pipeline) => pipeline.status().phase === 'failed')) resolve();
-    };
-    void engine.ended.then(() => {
-      look();
-      setInterval(look, 1000).unref();
-    });
-  });
-}
-
-function headwayOf(engine: Engine, once: boolean): Headway | undefined {
-  for (const [name, pipeline] of engine.pipelines) {
-    const { rebuild, counts, lag, phase } = pipeline.status();
-    if (rebuild) return { label: `Rebuilding ${name}`, records: rebuild.done, left: rebuild.total - rebuild.done };
-    if (phase === 'running' && lag > (once ? 0 : backlogRecords))
-      return { label: name, records: counts.records, left: lag };
-  }
-  return undefined;
 }

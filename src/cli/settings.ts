@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { UsageFailure } from '../system/failure.ts';
 import { loadSettings, type Outline } from '../topology/file.ts';
 import type { Invocation } from './invocation.ts';
 import { defaultTopologyFile } from './program.ts';
@@ -9,8 +10,20 @@ export function hasNoTopology({ topologyFile }: Invocation): boolean {
 }
 
 /** For commands that work on the state folder alone, even while a pipeline is half edited. `--state` needs no file. */
-export async function stateOf(invocation: Invocation): Promise<Pick<Outline, 'stateFolder' | 'pipelineNames'>> {
+export async function stateOf(
+  invocation: Invocation,
+): Promise<Pick<Outline, 'stateFolder' | 'pipelineNames' | 'cluster'>> {
   const { topologyFile, stateFolder } = invocation;
-  if (stateFolder && hasNoTopology(invocation)) return { stateFolder: resolve(stateFolder), pipelineNames: [] };
-  return loadSettings(topologyFile, { stateFolder, kafka: false });
+  if (stateFolder && hasNoTopology(invocation))
+    return { stateFolder: resolve(stateFolder), pipelineNames: [], cluster: null };
+  return loadSettings(topologyFile, { stateFolder, needs: 'folder' });
+}
+
+/** For `backup` and `restore`. */
+export async function folderToCopy(invocation: Invocation): Promise<string> {
+  const { stateFolder, cluster } = await stateOf(invocation);
+  if (!cluster) return stateFolder;
+  throw new UsageFailure(
+    "A cluster's state lies in its Kafka topics, and the state folder is only a cache. An instance that lacks it rebuilds it.",
+  );
 }

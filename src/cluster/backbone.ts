@@ -8,8 +8,8 @@ export interface Backbone {
   /** Creates the topic if it is absent. Throws a `Failure` if its settings could lose records. Returns its id. */
   ensure(topic: InternalTopic): Promise<string | null>;
   remove(topic: string): Promise<void>;
-  /** Fences every earlier holder of `id`. Once it resolves, the last transaction of theirs has ended, either way. */
-  transactor(id: string): Promise<Transactor>;
+  /** Fences every earlier holder of its id. Once it resolves, the last transaction of theirs has ended, either way. */
+  transactor(writer: Writer): Promise<Transactor>;
   /** Committed records. What it gives is good until the next is asked for. It gives something at least once. */
   read(topic: string, partition: number, reading: InternalReading): AsyncIterable<Fetch>;
   /** By partition: its first offset, and the one after its last. */
@@ -17,6 +17,12 @@ export interface Backbone {
   /** Deletes what lies before `offset`. */
   trim(topic: string, partition: number, offset: number): Promise<void>;
   close(): Promise<void>;
+}
+
+/** A transactional id, and all that its holders write to. */
+export interface Writer {
+  id: string;
+  topics: { topic: string; partitions: number[] }[];
 }
 
 export interface InternalTopic {

@@ -33,7 +33,7 @@ export function rowShapeOf({ work, steps, fields }: Pipeline): string {
 
 export function firstEntry(
   plan: Pipeline,
-  home: Pick<Entry, 'shards' | 'topicIds' | 'firstPartitions'>,
+  home: Pick<Entry, 'source' | 'shards' | 'topicIds' | 'firstPartitions'>,
   clock: Clock,
 ): Entry {
   const generation = { id: 1, slots: [], nextSlot: 0, tracksSilence: true };
@@ -41,7 +41,7 @@ export function firstEntry(
   return nextEntry(blank, plan, clock);
 }
 
-type Lasting = 'id' | 'shards' | 'topicIds' | 'firstPartitions' | 'revision' | 'tables' | 'fillTurn';
+type Lasting = 'id' | 'source' | 'shards' | 'topicIds' | 'firstPartitions' | 'revision' | 'tables' | 'fillTurn';
 
 /** Keeps what fits of the state. */
 export function nextEntry(

@@ -2,9 +2,9 @@ import type { Generation } from '../engine/catalog.ts';
 import { formatVersion } from '../store/layout.ts';
 import { packToKeep, unpack } from '../store/packing.ts';
 import { Failure } from '../system/failure.ts';
-import type { Backbone, InternalReading, Transactor } from './backbone.ts';
+import type { Backbone, InternalReading } from './backbone.ts';
 import { readLatest } from './latest.ts';
-import { manifestTopic, type Names } from './names.ts';
+import { allOf, manifestTopic, type Names } from './names.ts';
 
 /** What all instances must agree on about one pipeline. The manifest, a compacted topic, holds one for each. */
 export interface Entry {
@@ -12,6 +12,8 @@ export interface Entry {
   name: string;
   /** Tells this state from the pipeline's state before a reset. */
   id: string;
+  /** The topic that it reads. */
+  source: string;
   shards: number;
   topicIds: Record<keyof Names['topics'], string | null>;
   /** How many partitions the source had at first. Later ones are read from their start. */
@@ -71,7 +73,7 @@ export async function changeManifest(
 ): Promise<void> {
   const topic = manifestTopic(topology);
   await backbone.ensure(topic);
-  const transactor: Transactor = await backbone.transactor(topic.name);
+  const transactor = await backbone.transactor({ id: topic.name, topics: [allOf(topic)] });
   try {
     const changes = await change(await readManifest(backbone, topology, { until: 'written', signal }));
     const messages = Array.from(changes, ([key, entry]) => ({ key, value: entry && packToKeep(entry) }));

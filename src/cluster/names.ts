@@ -1,4 +1,5 @@
-import type { InternalTopic } from './backbone.ts';
+import { digest } from '../values/key.ts';
+import type { InternalTopic, Writer } from './backbone.ts';
 
 const mebibyte = 1024 * 1024;
 
@@ -25,16 +26,23 @@ export class Names {
     };
   }
 
-  /** These three are transactional ids. */
-  fold(partition: number): string {
-    return `${this.prefix}.fold.${partition}`;
+  fold(partition: number): Writer {
+    return { id: `${this.prefix}.fold.${partition}`, topics: [allOf(this.topics.deltas), allOf(this.topics.board)] };
   }
 
-  merge(shard: number): string {
-    return `${this.prefix}.merge.${shard}`;
+  merge(shard: number): Writer {
+    return {
+      id: `${this.prefix}.merge.${shard}`,
+      topics: [{ topic: this.topics.changelog.name, partitions: [shard] }],
+    };
   }
 
-  get boardWriter(): string {
-    return `${this.prefix}.board`;
+  /** Says on the board that a sink's table has been emptied. */
+  clearer(sinkId: string): Writer {
+    return { id: `${this.prefix}.clear.${digest(sinkId)}`, topics: [allOf(this.topics.board)] };
   }
+}
+
+export function allOf({ name, partitions }: InternalTopic): Writer['topics'][number] {
+  return { topic: name, partitions: Array.from({ length: partitions }, (_, partition) => partition) };
 }

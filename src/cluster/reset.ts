@@ -3,12 +3,12 @@ import { joinGroup } from './admission.ts';
 import { changeManifest } from './manifest.ts';
 import { Names } from './names.ts';
 import type { Site } from './setting.ts';
-import { fenceFolds } from './settle.ts';
+import { foldWriters } from './settle.ts';
 
 const patienceMs = 30_000;
 
 /** Deletes a pipeline's internal topics, and with them its state and undelivered rows. Returns whether it had any. */
-export async function resetInCluster(site: Site, pipeline: string, topic: string | undefined): Promise<boolean> {
+export async function resetInCluster(site: Site, pipeline: string): Promise<boolean> {
   const { backbone, name, sessionMs } = site;
   const { signal } = new AbortController();
   const nothing = (): Buffer => Buffer.alloc(1);
@@ -22,8 +22,9 @@ export async function resetInCluster(site: Site, pipeline: string, topic: string
       const entry = entries.get(pipeline);
       const names = new Names(name, pipeline, entry?.shards ?? 0);
       // An instance that is frozen must not write to the topics that take these names next.
-      if (entry) await fenceFolds(site, entry, topic);
-      for (let shard = 0; shard < (entry?.shards ?? 0); shard++) await backbone.transactor(names.merge(shard));
+      const merges = Array.from({ length: entry?.shards ?? 0 }, (_, shard) => names.merge(shard));
+      for (const { id } of entry ? [...(await foldWriters(site, entry)), ...merges] : [])
+        await backbone.transactor({ id, topics: [] });
       for (const { name: internal } of Object.values(names.topics)) {
         hadState ||= entry !== undefined || (await backbone.describe(internal)) !== undefined;
         await backbone.remove(internal);

@@ -2,6 +2,7 @@ import { type Edit, throwIfRefused } from '../engine/edits.ts';
 import { sleep } from '../system/clock.ts';
 import { Failure } from '../system/failure.ts';
 import type { Pipeline } from '../topology/plan.ts';
+import type { Writer } from './backbone.ts';
 import { checkLeftovers, isSettled, judgeEdits } from './edits.ts';
 import { firstEntry, nextEntry, rowShapeOf } from './entries.ts';
 import { changeManifest, type Entry, readManifest } from './manifest.ts';
@@ -52,7 +53,8 @@ async function writeEdits(editing: Editing, isFirst: () => boolean, signal: Abor
     for (const plan of changed) {
       const entry = entries.get(plan.name);
       // A frozen instance must not add rows of the old shape after they have been looked for.
-      if (entry && entry.rowShape !== rowShapeOf(plan)) await fenceFolds(editing, entry, plan.source.topic);
+      if (!entry || entry.rowShape === rowShapeOf(plan)) continue;
+      for (const writer of await foldWriters(editing, entry)) await backbone.transactor(writer);
     }
     const ofChanged = { ...editing, pipelines: changed };
     edits = await checkLeftovers(await judgeEdits(entries, ofChanged), entries, ofChanged, signal);
@@ -74,13 +76,14 @@ async function found(plan: Pipeline, { backbone, name, shards, clock }: Site): P
   const [deltas, changelog, board] = await Promise.all(
     [topics.deltas, topics.changelog, topics.board].map((topic) => backbone.ensure(topic)),
   );
-  const firstPartitions = (await backbone.describe(plan.source.topic as string))?.partitions ?? 0;
-  return firstEntry(plan, { shards, topicIds: { deltas, changelog, board }, firstPartitions }, clock);
+  const source = plan.source.topic as string;
+  const firstPartitions = (await backbone.describe(source))?.partitions ?? 0;
+  return firstEntry(plan, { source, shards, topicIds: { deltas, changelog, board }, firstPartitions }, clock);
 }
 
-export async function fenceFolds({ backbone, name }: Site, entry: Entry, topic: string | undefined): Promise<void> {
+/** Of every partition that may have had a fold task. */
+export async function foldWriters({ backbone, name }: Site, entry: Entry): Promise<Writer[]> {
   const names = new Names(name, entry.name, entry.shards);
-  const now = topic === undefined ? undefined : await backbone.describe(topic);
-  const partitions = Math.max(entry.firstPartitions, now?.partitions ?? 0);
-  for (let partition = 0; partition < partitions; partition++) await backbone.transactor(names.fold(partition));
+  const partitions = Math.max(entry.firstPartitions, (await backbone.describe(entry.source))?.partitions ?? 0);
+  return Array.from({ length: partitions }, (_, partition) => names.fold(partition));
 }

@@ -52,7 +52,7 @@ async function writeTable(
   const key = `cleared:${entry.fillTurn}:${digest(sinkId)}`;
   if (shard === 0) {
     const receipt = await write(delivery);
-    const transactor = await backbone.transactor(`${names.boardWriter}.${digest(sinkId)}`);
+    const transactor = await backbone.transactor(names.clearer(sinkId));
     const word = new Map([[names.topics.board.name, new Map([[0, [{ key, value: packToKeep(true) }]]])]]);
     await transactor.commit(word).finally(() => transactor.close());
     return receipt;

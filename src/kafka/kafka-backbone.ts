@@ -28,7 +28,7 @@ export function kafkaBackbone(settings: KafkaSettings, clock: Clock, log: Log): 
     },
     ensure: (topic) => ensureInternalTopic(cluster, topic, log),
     remove: (topic) => deleteTopic(cluster, topic),
-    transactor: (id) => KafkaTransactor.open(cluster, id, writerOf),
+    transactor: (writer) => KafkaTransactor.open(cluster, writer, writerOf, log),
     read: (topic, partition, reading) => readPartition(cluster, topic, partition, reading),
     extent: (topic) =>
       cluster.persist(async () => {

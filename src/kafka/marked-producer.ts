@@ -4,15 +4,12 @@ import type { Message } from '../formats/records.ts';
 import { Failure } from '../system/failure.ts';
 import type { Log } from '../system/log.ts';
 import type { MarkedProducer, TopicWriting } from '../topics/topics.ts';
-import { BrokerError } from './broker-error.ts';
 import type { Cluster } from './cluster.ts';
-import { fence, untilEnded } from './fencing.ts';
-import type { Link } from './link.ts';
 import { readMarker } from './marker-reader.ts';
 import type { Layout } from './metadata.ts';
-import { newIdentity } from './producer.ts';
 import { ensureTopic, topicSetting } from './topic-admin.ts';
 import { TopicWriter } from './topic-writer.ts';
+import { KafkaTransactor } from './transactor.ts';
 
 /** The open segment is never compacted, so a small one keeps the reading at start short. */
 const markerSettings = { 'cleanup.policy': 'compact', 'segment.bytes': `${4 * 1024 * 1024}` };
@@ -30,33 +27,18 @@ export async function openMarkedProducer(
     { topic: markerTopic, partitions: [0] },
     { topic, partitions: [...layout.leaders.keys()] },
   ];
-  let identity = await fence(cluster, transactionalId, everyPartition, log);
-  const transaction = () => ({
-    transactionalId,
-    producerId: identity.producerId,
-    producerEpoch: identity.producerEpoch,
-  });
+  const writerOf = async (name: string): Promise<TopicWriter> => (name === topic ? rows : markers);
+  const fenceOthers = (): Promise<KafkaTransactor> =>
+    KafkaTransactor.open(cluster, { id: transactionalId, topics: everyPartition }, writerOf, log);
+  let transactor = await fenceOthers();
   let marker = await readMarker(cluster, markerTopic, transactionalId);
-  let coordinator: Link | undefined;
-  let stage: 'idle' | 'open' | 'committed' = 'idle';
-  let hasStrayRequest = false;
 
-  const ask = (doing: string, request: Parameters<Link['call']>[1]): Promise<unknown> =>
-    cluster.persist(async (again) => {
-      if (again || !coordinator) coordinator = await cluster.coordinator('transaction', transactionalId);
-      return coordinator.call(`${doing} a transaction of ${transactionalId}`, request).catch((error: unknown) => {
-        hasStrayRequest ||= !(error instanceof BrokerError);
-        throw error;
-      });
-    });
-
-  // A commit that got no answer may still arrive, and would commit half of a later transaction of the same epoch.
   const outdateStrayRequests = async (): Promise<void> => {
-    identity = await newIdentity(cluster, transactionalId);
-    hasStrayRequest = false;
+    const renewed = await fenceOthers();
     if ((await readMarker(cluster, markerTopic, transactionalId)) !== marker) {
       throw new Error(`another producer has written as ${transactionalId}`);
     }
+    transactor = renewed;
   };
 
   return {
@@ -64,27 +46,17 @@ export async function openMarkedProducer(
       return marker;
     },
     async send(messages: readonly Message[], next: number) {
-      if (stage !== 'idle') throw new Error(`the last transaction of ${transactionalId} did not end`);
-      stage = 'open';
-      if (hasStrayRequest) await outdateStrayRequests();
-      const routed = await rows.route(messages);
-      const topics = [{ topic: markerTopic, partitions: [0] }];
-      if (routed.size > 0) topics.push({ topic, partitions: [...routed.keys()] });
-      await ask('begin', (broker) => broker.addPartitionsToTxn({ ...transaction(), topics }));
-      await rows.write(identity, routed);
-      await markers.write(identity, new Map([[0, [{ key: transactionalId, value: `${next}` }]]]));
-      await ask('commit', (broker) => broker.endTxn({ ...transaction(), transactionResult: true }));
-      stage = 'committed';
-      await untilEnded(cluster, transactionalId, identity.producerId, topics);
-      stage = 'idle';
+      if (transactor.isSpent) await outdateStrayRequests();
+      const mark = new Map([[0, [{ key: transactionalId, value: `${next}` }]]]);
+      await transactor.commit(
+        new Map([
+          [topic, await rows.route(messages)],
+          [markerTopic, mark],
+        ]),
+      );
       marker = next;
     },
-    async close() {
-      if (stage !== 'open') return;
-      // This only spares readers a wait. If it fails, the next producer or the timeout ends the transaction.
-      const abort = { ...transaction(), transactionResult: false };
-      await coordinator?.call('abort', (broker) => broker.endTxn(abort)).catch(() => {});
-    },
+    close: () => transactor.close(),
   };
 }
 

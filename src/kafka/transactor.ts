@@ -1,36 +1,39 @@
-import type { Transactor, Writes } from '../cluster/backbone.ts';
+import type { Transactor, Writer, Writes } from '../cluster/backbone.ts';
+import type { Log } from '../system/log.ts';
 import { BrokerError } from './broker-error.ts';
 import type { Cluster } from './cluster.ts';
+import { fence, untilEnded } from './fencing.ts';
 import type { Link } from './link.ts';
-import { newIdentity } from './producer.ts';
 import type { Identity, TopicWriter } from './topic-writer.ts';
+
+type WriterOf = (topic: string) => Promise<TopicWriter>;
 
 /** Kafka's transactions, under one transactional id. */
 export class KafkaTransactor implements Transactor {
-  /** A commit that got no answer may still arrive, and would commit half of a later transaction of the same epoch. */
-  hasStrayRequest = false;
+  private hasStrayRequest = false;
   private coordinator: Link | undefined;
-  private isOpen = false;
+  private stage: 'idle' | 'open' | 'committed' = 'idle';
 
-  static async open(
-    cluster: Cluster,
-    id: string,
-    writerOf: (topic: string) => Promise<TopicWriter>,
-  ): Promise<KafkaTransactor> {
-    return new KafkaTransactor(cluster, id, await newIdentity(cluster, id), writerOf);
+  static async open(cluster: Cluster, { id, topics }: Writer, writerOf: WriterOf, log: Log): Promise<KafkaTransactor> {
+    return new KafkaTransactor(cluster, id, await fence(cluster, id, topics, log), writerOf);
   }
 
   private constructor(
     private readonly cluster: Cluster,
     private readonly id: string,
     private readonly identity: Identity,
-    private readonly writerOf: (topic: string) => Promise<TopicWriter>,
+    private readonly writerOf: WriterOf,
   ) {}
 
+  /** It has done all it was asked, but a commit that got no answer may still arrive, and would commit half of the next. */
+  get isSpent(): boolean {
+    return this.stage === 'idle' && this.hasStrayRequest;
+  }
+
   async commit(writes: Writes): Promise<Map<string, Map<number, number>>> {
-    if (this.isOpen) throw new Error(`the last transaction of ${this.id} did not end`);
-    if (this.hasStrayRequest) throw new Error(`a request of ${this.id} got no answer, and may yet arrive`);
-    this.isOpen = true;
+    if (this.stage !== 'idle') throw new Error(`the last transaction of ${this.id} did not end`);
+    if (this.isSpent) throw new Error(`a request of ${this.id} got no answer, and may yet arrive`);
+    this.stage = 'open';
     const filled = [...writes].filter(([, routed]) => routed.size > 0);
     const topics = filled.map(([topic, routed]) => ({ topic, partitions: [...routed.keys()] }));
     await this.ask('begin', (broker) => broker.addPartitionsToTxn({ ...this.transaction, topics }));
@@ -38,12 +41,14 @@ export class KafkaTransactor implements Transactor {
     for (const [topic, routed] of filled)
       ends.set(topic, await (await this.writerOf(topic)).write(this.identity, routed));
     await this.ask('commit', (broker) => broker.endTxn({ ...this.transaction, transactionResult: true }));
-    this.isOpen = false;
+    this.stage = 'committed';
+    await untilEnded(this.cluster, this.id, this.identity.producerId, topics);
+    this.stage = 'idle';
     return ends;
   }
 
   async close(): Promise<void> {
-    if (!this.isOpen) return;
+    if (this.stage !== 'open') return;
     // This only spares readers a wait. If it fails, the next producer or the timeout ends the transaction.
     const abort = { ...this.transaction, transactionResult: false };
     await this.coordinator?.call('abort', (broker) => broker.endTxn(abort)).catch(() => {});

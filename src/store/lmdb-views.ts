@@ -1,6 +1,6 @@
-import { type Transaction as LmdbTransaction, open, type RootDatabase, type RootDatabaseOptions } from 'lmdb';
+import { asBinary, type Transaction as LmdbTransaction, open, type RootDatabase, type RootDatabaseOptions } from 'lmdb';
 import type { Bytes } from '../values/key.ts';
-import { type Packed, pack, unpack } from './packing.ts';
+import { type Packed, Prepacked, pack, unpack } from './packing.ts';
 import { PagedView } from './paged-view.ts';
 import type { Entry, HeldView, Transaction } from './store.ts';
 
@@ -95,6 +95,10 @@ export class LmdbWriting extends LmdbView implements Transaction {
 
   put(key: Bytes, value: unknown): number {
     this.puts++;
+    if (value instanceof Prepacked) {
+      this.database.putSync(key, asBinary(value.bytes));
+      return value.bytes.length;
+    }
     const packed = pack(value);
     this.database.putSync(key, packed);
     return packed.end - packed.start;

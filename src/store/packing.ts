@@ -13,12 +13,12 @@ export class Prepacked {
 
 /** As `pack`, in a buffer of its own. */
 export function packToKeep(value: unknown): Buffer {
+  if (value instanceof Prepacked) return Buffer.from(value.bytes);
   const packed = pack(value);
   return Buffer.from(packed.subarray(packed.start, packed.end));
 }
 
 export function pack(value: unknown): Packed {
-  if (value instanceof Prepacked) return Object.assign(value.bytes.subarray(), { start: 0, end: value.bytes.length });
   return packr.pack(objectsToMaps(value), REUSE_BUFFER_MODE | RESET_BUFFER_MODE) as Packed;
 }
 

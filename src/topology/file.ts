@@ -56,9 +56,13 @@ export async function compileFile<Rest>(
 /** The settings, and what can be told of the pipelines without checking them. */
 export type Outline = Settings & { pipelineNames: string[]; topicsRead: { topic: string; format: string }[] };
 
+/** The settings that a command cannot do without, besides the state folder. Variables in the others may be unset. */
+const needs = { folder: [], kafka: ['kafka'], cluster: ['kafka', 'name', 'cluster.session_timeout'] };
+
 /** For commands that run no pipeline. */
-export async function loadSettings(file: string, loading: Loading & { kafka: boolean }): Promise<Outline> {
-  const needed = ([part]: Path): boolean => part === 'state' || (part === 'kafka' && loading.kafka);
+export async function loadSettings(file: string, loading: Loading & { needs: keyof typeof needs }): Promise<Outline> {
+  const parts: unknown[] = ['state', ...needs[loading.needs]];
+  const needed = (path: Path): boolean => parts.includes(path[0]) || parts.includes(path.join('.'));
   return compileFile(...(await readTopologyFile(file, loading)), needed, async (pipelines) => ({
     pipelineNames: [...(pipelines.entries?.keys() ?? [])],
     topicsRead: pipelines.children.flatMap((pipeline) => {

@@ -1,0 +1,53 @@
+import { diskIn } from '../cluster/disk.ts';
+import { Member } from '../cluster/member.ts';
+import type { Site } from '../cluster/setting.ts';
+import { allRecords, viewOf } from '../engine/catalog.ts';
+import { ledgerOf } from '../engine/ledger.ts';
+import type { RunSetting } from '../engine/pipeline.ts';
+import { kafkaBackbone } from '../kafka/kafka-backbone.ts';
+import { read, type Store } from '../store/store.ts';
+import { systemClock as clock } from '../system/clock.ts';
+import { UsageFailure } from '../system/failure.ts';
+import type { Log } from '../system/log.ts';
+import type { ClusterSettings, Topology } from '../topology/plan.ts';
+import type { Work } from './work.ts';
+
+/** Close its backbone. */
+export function siteOf(
+  { name, kafka }: Pick<Topology, 'name' | 'kafka'>,
+  { shards, sessionMs }: ClusterSettings,
+  log: Log,
+): Site {
+  if (!kafka) throw new UsageFailure("A cluster's state is in Kafka, and there are no brokers. Set kafka.brokers.");
+  return { name, shards, sessionMs, backbone: kafkaBackbone(kafka, clock, log), clock, log };
+}
+
+/** The pipelines that have read something as one machine. */
+export function ranAlone(store: Store): string[] {
+  return read(store, (view) =>
+    allRecords(view)
+      .filter(({ live }) => ledgerOf(viewOf(view, live)).counts.records > 0)
+      .map(({ name }) => name),
+  );
+}
+
+/** The tasks that the group gives this process. */
+export function workInCluster(topology: Topology, cluster: ClusterSettings, setting: RunSetting): Work {
+  const { store, topics, log } = setting;
+  const site = siteOf(topology, cluster, log);
+  const instance = new Member({ ...setting, ...site, disk: diskIn(topology.stateFolder), ranAlone: ranAlone(store) });
+  let failed: string[] = [];
+  return {
+    serve: async (port) =>
+      (await import('../admin/cluster/server.ts')).startClusterAdmin({ topology, instance, topics, log, port }),
+    async toEnd(url) {
+      failed = await instance.run(cluster.advertise ?? url ?? '');
+    },
+    failed: () => failed,
+    headway: () => undefined,
+    async stop() {
+      await instance.stop();
+      await site.backbone.close();
+    },
+  };
+}
