@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { onTestFinished } from 'vitest';
 import { sinkKinds } from '../../src/sinks/kinds.ts';
 import type { Parcel, ParcelWriter, Receipt, SinkChecking, SinkContext, SinkPlan } from '../../src/sinks/sink.ts';
-import { systemClock } from '../../src/system/clock.ts';
+import { type Clock, systemClock } from '../../src/system/clock.ts';
 import { silentLog } from '../../src/system/log.ts';
 import type { Topics } from '../../src/topics/topics.ts';
 import type { Column, Row, Type } from '../../src/values/value.ts';
@@ -154,4 +154,9 @@ export class DrivenSink {
       throw error;
     }
   }
+}
+
+/** A wait whose length is a key of `shorter` takes as long as the value. */
+export function hastyClock(shorter: Record<number, number>): Clock {
+  return { ...systemClock, after: (delayMs, action) => systemClock.after(shorter[delayMs] ?? delayMs, action) };
 }

@@ -42,3 +42,9 @@ export async function connect(client: pg.Client): Promise<void> {
     throw remedy ? new Failure(`${messageOf(error).replace(/[.:]?\s*$/, '')}. ${remedy}`) : error;
   }
 }
+
+/** Says goodbye, but does not wait on a server that may be gone. */
+export function hangUp(client: pg.Client): void {
+  client.end().catch(() => {});
+  client.connection.stream.destroy();
+}

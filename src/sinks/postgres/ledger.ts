@@ -1,5 +1,6 @@
 import type pg from 'pg';
 import { qualified, quoted, tableExists } from './table.ts';
+import { lockDefinitions } from './transaction.ts';
 
 /** A refused row, kept until weir has shown that it knows, by sending only later parcels. */
 type KeptRefusal = [parcel: number, row: number, message: string];
@@ -21,12 +22,13 @@ export async function openLedger(
   client: pg.Client,
   table: readonly string[],
   writer: [store: string, pipeline: string, sink: string],
+  begin: () => Promise<void>,
 ): Promise<Ledger> {
   const schema = table.slice(0, -1);
   const name = [...schema, 'weir_ledger'];
   const ledger = qualified(name);
   if (!(await tableExists(client, name))) {
-    await client.query('begin');
+    await begin();
     await lockDefinitions(client);
     // Asked first, since even `if not exists` needs the right to create.
     const absent = await client.query('select from unnest($1::text[]) s where to_regnamespace(s) is null', [
@@ -54,9 +56,4 @@ export async function openLedger(
       );
     },
   };
-}
-
-/** Sinks that start together take turns to create things, until the end of the transaction. */
-export async function lockDefinitions(client: pg.Client): Promise<void> {
-  await client.query(`select pg_advisory_xact_lock(hashtext('weir definitions'))`);
 }

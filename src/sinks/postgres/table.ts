@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import pg from 'pg';
 import { Failure } from '../../system/failure.ts';
-import type { Log } from '../../system/log.ts';
+import { type Log, silentLog } from '../../system/log.ts';
 import type { Column } from '../../values/value.ts';
 import { sqlType } from './values.ts';
 
@@ -33,20 +33,45 @@ export function keyHash(values: string[]): string {
   return `(${values.map((value, index) => `hash_array_extended(array[${value}], ${index})`).join(' # ')})`;
 }
 
-/**
- * Creates the table, or changes it to take `columns`, within the caller's transaction. `isEmptied` says that the
- * table's rows are gone, so that its columns are free to follow. Returns each column's cast type, by name.
- */
+export interface Shape {
+  columns: readonly Column[];
+  key: readonly Column[] | null;
+  /** The table's rows are gone, so its columns are free to follow. */
+  isEmptied: boolean;
+}
+
+/** Whether `fitTable` would change nothing. */
+export async function isFit(client: pg.Client, name: readonly string[], shape: Shape): Promise<boolean> {
+  if (!(await tableExists(client, name))) return false;
+  if ((await columnChanges(client, name, shape, silentLog)).length > 0) return false;
+  return (await indexChanges(client, name, shape, silentLog)).length === 0;
+}
+
+/** Creates the table, or changes it to take the shape, within the caller's transaction. Returns cast types by name. */
 export async function fitTable(
   client: pg.Client,
   name: readonly string[],
-  { columns, key, isEmptied }: { columns: readonly Column[]; key: readonly Column[] | null; isEmptied: boolean },
+  shape: Shape,
   log: Log,
 ): Promise<Map<string, string>> {
   const table = qualified(name);
   const isNew = !(await tableExists(client, name));
   // Without a replica identity, a table that is published for replication allows no deletes.
   if (isNew) await client.query(`create table ${table} (); alter table ${table} replica identity full`);
+  for (const changesFor of [columnChanges, indexChanges]) {
+    const changes = await changesFor(client, name, shape, log);
+    if (changes.length > 0) await client.query(changes.join(';'));
+  }
+  return new Map((await describe(client, table)).map((column) => [column.name, column.castType]));
+}
+
+async function columnChanges(
+  client: pg.Client,
+  name: readonly string[],
+  { columns, isEmptied }: Shape,
+  log: Log,
+): Promise<string[]> {
+  const table = qualified(name);
   const existing = await describe(client, table);
   const changes: string[] = [];
   for (const { name: columnName, type } of columns) {
@@ -70,9 +95,7 @@ export async function fitTable(
       throw new Failure(`column ${columnName} must have a value, and the rows have no such column. Give it a default.`);
     }
   }
-  if (changes.length > 0) await client.query(changes.join(';'));
-  if (key?.length) await indexKey(client, name, key, log);
-  return new Map((await describe(client, table)).map((column) => [column.name, column.castType]));
+  return changes;
 }
 
 /** A type that keeps the rows of one type exact, and takes those of another. */
@@ -94,7 +117,8 @@ async function describe(client: pg.Client, table: string): Promise<TableColumn[]
   return rows;
 }
 
-async function indexKey(client: pg.Client, name: readonly string[], key: readonly Column[], log: Log): Promise<void> {
+async function indexChanges(client: pg.Client, name: readonly string[], { key }: Shape, log: Log): Promise<string[]> {
+  if (!key?.length) return [];
   const table = qualified(name);
   const hash = keyHash(key.map((column) => quoted(column.name)));
   const { rows } = await client.query<{ id: number; isOwner: boolean; indexes: string[] }>(
@@ -106,8 +130,9 @@ async function indexKey(client: pg.Client, name: readonly string[], key: readonl
   );
   const [{ id, isOwner, indexes }] = rows;
   const index = keyIndexPrefix + createHash('sha256').update(`${id}${hash}`).digest('hex').slice(0, 16);
-  if (indexes.some((each) => each.endsWith(index))) return;
+  if (indexes.some((each) => each.endsWith(index))) return [];
   const create = `create index ${index} on ${table} (${hash})`;
-  if (isOwner) await client.query([...indexes.map((former) => `drop index ${former}`), create].join(';'));
-  else log.warn(`each write reads all of table ${name.join('.')} until its owner runs: ${create}`);
+  if (isOwner) return [...indexes.map((former) => `drop index ${former}`), create];
+  log.warn(`each write reads all of table ${name.join('.')} until its owner runs: ${create}`);
+  return [];
 }

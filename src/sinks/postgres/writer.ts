@@ -3,19 +3,13 @@ import { Failure, messageOf } from '../../system/failure.ts';
 import type { Column } from '../../values/value.ts';
 import { pick } from '../row-key.ts';
 import type { Delivery, Parcel, ParcelWriter, Receipt, Refusal, SinkContext } from '../sink.ts';
-import { clientFor, connect } from './connection.ts';
-import { type Ledger, lockDefinitions, openLedger } from './ledger.ts';
+import { writerName } from '../writer-name.ts';
+import { clientFor, connect, hangUp } from './connection.ts';
+import { type Ledger, openLedger } from './ledger.ts';
 import { copyRows, deleteRows } from './rows.ts';
-import { fitTable, qualified, tableExists } from './table.ts';
-
-/**
- * The time-outs free the ledger from a writer whose machine has died, and report a lock that someone else holds.
- * A commit must be on disk before weir forgets the rows. A deferred constraint would fail with no row to blame.
- */
-const begin = `begin isolation level read committed;
-  set local idle_in_transaction_session_timeout = '60s'; set local lock_timeout = '30s';
-  select set_config('synchronous_commit', 'local', true) where current_setting('synchronous_commit') = 'off';
-  set constraints all immediate`;
+import { unlessSilent } from './silence.ts';
+import { fitTable, isFit, qualified, type Shape, tableExists } from './table.ts';
+import { begin, lockDefinitions, writerLock } from './transaction.ts';
 
 interface Target {
   url: string;
@@ -37,9 +31,7 @@ export async function openWriter(target: Target, context: SinkContext): Promise<
   context.signal.addEventListener('abort', cut);
   const close = async (): Promise<void> => {
     context.signal.removeEventListener('abort', cut);
-    // Says goodbye, but does not wait on a server that may be gone.
-    client.end().catch(() => {});
-    cut();
+    hangUp(client);
   };
   const explain = (error: unknown): never => {
     throw new (error instanceof Failure ? Failure : Error)(`${place}: ${messageOf(connectionError ?? error)}`, {
@@ -48,9 +40,15 @@ export async function openWriter(target: Target, context: SinkContext): Promise<
   };
   try {
     await connect(client);
-    const ledger = await openLedger(client, target.table, [context.storeId, context.pipeline, context.sinkId]);
-    const write = deliveryWriter(client, ledger, target, context);
-    return { write: (delivery) => write(delivery).catch(explain), close };
+    const { storeId, pipeline, sinkId, clock, signal } = context;
+    const lock = writerLock(writerName(context));
+    const watched = { client, lock, clock, newClient: () => clientFor(target.url, place) };
+    const beginOwn = () => begin(client, lock, clock, signal);
+    const ledger = await unlessSilent(watched, () =>
+      openLedger(client, target.table, [storeId, pipeline, sinkId], beginOwn),
+    );
+    const write = deliveryWriter(client, ledger, beginOwn, target, context);
+    return { write: (delivery) => unlessSilent(watched, () => write(delivery)).catch(explain), close };
   } catch (error) {
     connectionError = undefined;
     await close();
@@ -61,6 +59,7 @@ export async function openWriter(target: Target, context: SinkContext): Promise<
 function deliveryWriter(
   client: pg.Client,
   ledger: Ledger,
+  beginOwn: () => Promise<void>,
   { table: name, keyIndexes, batchColumn }: Target,
   { log }: SinkContext,
 ): (delivery: Delivery) => Promise<Receipt> {
@@ -68,16 +67,22 @@ function deliveryWriter(
   const extraColumns: Column[] = batchColumn === undefined ? [] : [{ name: batchColumn, type: { kind: 'int' } }];
   let fitted: { to: string; castTypes: Map<string, string> } | undefined;
 
+  const shapeOf = (columns: readonly Column[], clear: boolean): Shape => ({
+    columns: [...columns, ...extraColumns],
+    key: keyIndexes && pick(columns, keyIndexes),
+    isEmptied: clear && keyIndexes !== null,
+  });
+
   async function apply(parcel: Parcel, columns: readonly Column[], hasHistory: boolean): Promise<[number, string][]> {
-    const key = keyIndexes && pick(columns, keyIndexes);
-    const isEmptied = parcel.clear && key !== null;
+    const shape = shapeOf(columns, parcel.clear);
+    const { key, isEmptied } = shape;
     if (isEmptied || fitted?.to !== JSON.stringify(columns)) {
+      if (!(await isFit(client, name, shape))) await lockDefinitions(client);
       const exists = await tableExists(client, name);
       if (exists && isEmptied) await client.query(`delete from ${table}`);
-      if (!exists) await lockDefinitions(client);
       if (!exists && !isEmptied && hasHistory)
         log.warn(`table ${name.join('.')} is gone; a new one gets later rows only`);
-      const castTypes = await fitTable(client, name, { columns: [...columns, ...extraColumns], key, isEmptied }, log);
+      const castTypes = await fitTable(client, name, shape, log);
       fitted = { to: JSON.stringify(columns), castTypes };
     }
     if (key && keyIndexes && !isEmptied) {
@@ -89,7 +94,7 @@ function deliveryWriter(
   }
 
   return async ({ columns, first, last, parcels }) => {
-    await client.query(begin);
+    await beginOwn();
     const entry = await ledger.lock();
     const kept = entry.refused.filter(([parcel]) => parcel >= first);
     const refused: Refusal[] = [];
