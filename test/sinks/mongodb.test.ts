@@ -102,6 +102,15 @@ describe.skipIf(!mongoUrl)('on the server', () => {
     await expect(delivering).rejects.toThrow(Failure);
   });
 
+  // FerretDB has no users here, and answers any password with AuthenticationFailed.
+  test('a refused password is a failure with a remedy, and is not shown', async () => {
+    const sink = new DrivenSink({ mongodb: mongoUrl?.replace(/\/\/(.*@)?/, '//ann:wrong-secret@') });
+    const error = await sink.deliver(a).catch((thrown) => thrown);
+    expect(error.message).toMatch(/^MongoDB at .*Check the user, the password and authSource/s);
+    expect(error.message).not.toContain('wrong-secret');
+    expect(error).toBeInstanceOf(Failure);
+  });
+
   test('a document that is too large, or breaks a unique index, blocks no other', async () => {
     const { sink, collection, read } = mongoSink({ columns: columnsOf({ key: 'string', nested: 'json' }) });
     await mongo(mongoUrl ?? '', (db) => db.collection(collection).createIndex({ key: 1 }, { unique: true }));

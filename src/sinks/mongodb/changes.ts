@@ -6,6 +6,7 @@ import { findRefused } from '../refusal.ts';
 import { pick } from '../row-key.ts';
 import type { Parcel, Refusal } from '../sink.ts';
 import type { Fields } from './documents.ts';
+import type { Stamp, Stamping } from './stamps.ts';
 
 /** MongoDB's 16 MiB, less room for the operation around the document. */
 const maxDocumentBytes = 16 * 1024 * 1024 - 4096;
@@ -16,7 +17,7 @@ const documentFaults = new Set([2, 14, 15, 22, 52, 55, 56, 57, 121, 171, 10334, 
 /** Too deep or too large. Any other fault of a whole command, such as a write concern that is a bad value, is no row's. */
 const commandFaults = new Set([15, 10334]);
 
-export type Stored = { _id: string; _weir?: { writer: string; parcel: number } };
+export type Stored = { _id: string; _weir?: Stamp };
 
 export interface Destination {
   collection: Collection<Stored>;
@@ -37,35 +38,39 @@ export async function appendParcel(destination: Destination, { number, rows }: P
   return put(destination.collection, changes, ({ document }) => ({ insertOne: { document } }), {});
 }
 
-/** Each document records the parcel that wrote it, so that neither a repeat nor an earlier self undoes a later one. */
 export async function mirrorParcel(
   destination: Destination,
   parcel: Parcel,
   keyIndexes: readonly number[],
+  { stamp, isLater, isDone, outlivesClear }: Stamping,
 ): Promise<Refusal[]> {
-  const { collection, writer, columns } = destination;
-  const isLater = { '_weir.writer': writer, '_weir.parcel': { $gt: parcel.number } };
+  const { collection, columns } = destination;
   const encodeKey = jsonEncoder(pick(columns, keyIndexes));
   const idOf = (identity: Row): string => shortened(encodeKey(identity));
   const remove = async (identities: Row[]): Promise<void> => {
     if (identities.length > 0) await collection.deleteMany({ _id: { $in: identities.map(idOf) }, $nor: [isLater] });
   };
-  if (parcel.clear) await collection.deleteMany({ $nor: [isLater] });
+  const write = async (rows: Row[]): Promise<Refusal[]> => {
+    if (rows.length === 0) return [];
+    const changes = rows.map((row) => changeOf(destination, row, idOf(pick(row, keyIndexes)), stamp));
+    // Inserting is cheaper than an upsert, and on FerretDB, where each of those reads the collection, much cheaper.
+    const present = await idsAmong(collection, changes, {});
+    const operationOf = ({ id, document }: Change) =>
+      present.has(id)
+        ? { replaceOne: { filter: { _id: id, $nor: [isLater] }, replacement: document, upsert: true } }
+        : { insertOne: { document } };
+    return put(collection, changes, operationOf, isDone);
+  };
+  if (parcel.clear) await collection.deleteMany({ $nor: [outlivesClear] });
   await remove(parcel.removed);
-  const stamp = { writer, parcel: parcel.number };
-  const changes = parcel.rows.map((row) => changeOf(destination, row, idOf(pick(row, keyIndexes)), stamp));
-  // Inserting is cheaper than an upsert, and on FerretDB, where each of those reads the collection, much cheaper.
-  const present = await idsAmong(collection, changes, {});
-  const operationOf = ({ id, document }: Change) =>
-    present.has(id)
-      ? { replaceOne: { filter: { _id: id, $nor: [isLater] }, replacement: document, upsert: true } }
-      : { insertOne: { document } };
-  const refused = await put(collection, changes, operationOf, { ...isLater, '_weir.parcel': { $gte: parcel.number } });
+  // An insert also fails if an earlier self has just made the document, so only a second refusal counts.
+  const doubted = await write(parcel.rows);
+  const refused = await write(doubted.map(({ row }) => row));
   await remove(refused.map(({ row }) => pick(row, keyIndexes)));
   return refused;
 }
 
-function changeOf({ encode }: Destination, row: Row, id: string, stamp?: Stored['_weir']): Change {
+function changeOf({ encode }: Destination, row: Row, id: string, stamp?: Stamp): Change {
   const document = { _id: id, ...Object.fromEntries(encode(row)), ...(stamp && { _weir: stamp }) };
   return { id, row, document };
 }

@@ -1,14 +1,22 @@
-import { type Db, MongoClient } from 'mongodb';
+import { type Db, MongoClient, MongoServerError } from 'mongodb';
+import { atMost } from '../../system/clock.ts';
 import { Failure, messageOf } from '../../system/failure.ts';
-import type { ParcelWriter, Refusal, SinkContext } from '../sink.ts';
+import type { Delivery, Parcel, ParcelWriter, Refusal, SinkContext } from '../sink.ts';
 import { writerName } from '../writer-name.ts';
 import { appendParcel, type Destination, mirrorParcel, type Stored } from './changes.ts';
 import { documentEncoder } from './documents.ts';
+import { Ledger, ledgerName } from './ledger.ts';
+import { ShardMirror } from './shard-mirror.ts';
+import { soleStamping } from './stamps.ts';
 
 /** Defaults, which the URL may replace. A write must outlive a fail-over before weir forgets the rows. */
 const urlDefaults = { serverSelectionTimeoutMS: '5000', socketTimeoutMS: '120000', w: 'majority', appName: 'weir' };
 
 const unauthorized = 13;
+const authenticationFailed = 18;
+
+/** A shard that is taken away in mid-parcel keeps its connection so long, to take back what it wrote late. */
+const takeBackWithinMs = 10_000;
 
 interface Target {
   url: string;
@@ -18,42 +26,82 @@ interface Target {
   keyIndexes: readonly number[] | null;
 }
 
+type Write = (destination: Destination, delivery: Delivery) => Promise<Refusal[]>;
+
 export async function openWriter(target: Target, context: SinkContext): Promise<ParcelWriter> {
   const explain = (error: unknown): never => {
-    throw new (error instanceof Failure ? Failure : Error)(
-      `MongoDB at ${target.hosts}, collection ${target.collection}: ${messageOf(error)}`,
-      {
-        cause: error,
-      },
+    const remedy = remedyFor(error);
+    const said = remedy ? `${messageOf(error).replace(/\.$/, '')}. ${remedy}` : messageOf(error);
+    throw new (remedy || error instanceof Failure ? Failure : Error)(
+      `MongoDB at ${target.hosts}, collection ${target.collection}: ${said}`,
+      { cause: error },
     );
   };
   const client = await MongoClient.connect(withDefaults(target.url), { readPreference: 'primary' }).catch(explain);
+  const closed = new AbortController();
+  let writing: Promise<unknown> = Promise.resolve();
   const close = async (): Promise<void> => {
     context.signal.removeEventListener('abort', close);
+    closed.abort();
+    if (context.fill && target.keyIndexes) await atMost(context.clock, takeBackWithinMs, writing);
     await client.close().catch(() => {});
   };
   context.signal.addEventListener('abort', close);
-  const [build] = await Promise.all([
-    client.db().command({ buildInfo: 1 }),
-    checkCollection(client.db(), target),
-  ]).catch((error) => close().then(() => explain(error)));
-  // FerretDB 1 drops the connection when it meets a Decimal128.
-  const hasDecimals = !('ferretdbVersion' in build);
-  const collection = client.db().collection<Stored>(target.collection);
-  const writer = writerName(context);
-  const { keyIndexes } = target;
-  return {
-    async write({ columns, parcels }) {
-      const destination: Destination = { collection, writer, columns, encode: documentEncoder(columns, hasDecimals) };
-      let refused: Refusal[] = [];
-      for (const parcel of parcels) {
-        const writing = keyIndexes ? mirrorParcel(destination, parcel, keyIndexes) : appendParcel(destination, parcel);
-        refused = refused.concat(await writing.catch(explain));
-      }
-      return { refused };
-    },
-    close,
+  try {
+    const database = client.db();
+    const [build] = await Promise.all([database.command({ buildInfo: 1 }), checkCollection(database, target)]);
+    // FerretDB 1 drops the connection when it meets a Decimal128.
+    const hasDecimals = !('ferretdbVersion' in build);
+    const collection = database.collection<Stored>(target.collection);
+    const writer = writerName(context);
+    const write = await wayToWrite(database, target, context, closed.signal);
+    return {
+      async write(delivery) {
+        const { columns } = delivery;
+        const written = write({ collection, writer, columns, encode: documentEncoder(columns, hasDecimals) }, delivery);
+        writing = written.catch(() => {});
+        return { refused: await written.catch(explain) };
+      },
+      close,
+    };
+  } catch (error) {
+    await close();
+    return explain(error);
+  }
+}
+
+async function wayToWrite(
+  database: Db,
+  { collection, keyIndexes }: Target,
+  context: SinkContext,
+  closed: AbortSignal,
+): Promise<Write> {
+  if (!keyIndexes) return parcelByParcel(appendParcel);
+  if (!context.fill) {
+    return parcelByParcel((destination, parcel) =>
+      mirrorParcel(destination, parcel, keyIndexes, soleStamping(destination.writer, parcel.number)),
+    );
+  }
+  if (collection === ledgerName) throw new Failure('a cluster keeps its own records there. Name another collection.');
+  const ledger = await Ledger.open(database.collection(ledgerName), writerName(context));
+  const mirror = new ShardMirror(database.collection(collection), ledger, context.fill, keyIndexes, context);
+  void mirror.keepSweeping(closed);
+  return (destination, delivery) => mirror.write(destination, delivery);
+}
+
+function parcelByParcel(write: (destination: Destination, parcel: Parcel) => Promise<Refusal[]>): Write {
+  return async (destination, { parcels }) => {
+    let refused: Refusal[] = [];
+    for (const parcel of parcels) refused = refused.concat(await write(destination, parcel));
+    return refused;
   };
+}
+
+function remedyFor(error: unknown): string | undefined {
+  if (!(error instanceof MongoServerError)) return undefined;
+  if (error.code === authenticationFailed) return 'Check the user, the password and authSource in the URL.';
+  if (error.code === unauthorized) return 'Name a user in the URL who has the role readWrite on this database.';
+  return undefined;
 }
 
 /** Exactly once rests on each `_id` being unique, and unlike every other. */

@@ -1,0 +1,89 @@
+// Without transactions nothing stops an insert that a former owner has already prepared, so it can bring back a
+// document that a later parcel removed. But it can be told afterwards. The ledger lists each attempt that did not
+// finish, and the opening that does finish that parcel stamps all its documents anew. From then on, a document with
+// the stamp of the unfinished attempt came late. Its writer takes it back; if that has died, the owner sweeps it up.
+import type { Collection } from 'mongodb';
+import { sleep } from '../../system/clock.ts';
+import { messageOf } from '../../system/failure.ts';
+import type { Delivery, Parcel, Refusal, SinkContext } from '../sink.ts';
+import { type Destination, mirrorParcel, type Stored } from './changes.ts';
+import type { KeptRefusal, Ledger, LedgerEntry } from './ledger.ts';
+import { type Fill, shardStamping } from './stamps.ts';
+
+/** A sweep reads the whole collection, so the rest between two doubles. */
+const firstRestMs = 1000;
+const longestRestMs = 3_600_000;
+
+/** Table mode for one shard of a cluster. */
+export class ShardMirror {
+  private idle: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    private readonly collection: Collection<Stored>,
+    private readonly ledger: Ledger,
+    private readonly fill: Fill,
+    private readonly keyIndexes: readonly number[],
+    private readonly context: SinkContext,
+  ) {}
+
+  write(destination: Destination, { first, parcels }: Delivery): Promise<Refusal[]> {
+    return this.inTurn(async () => {
+      let kept = this.ledger.refused.filter(([number]) => number >= first);
+      const refused: Refusal[] = [];
+      for (const parcel of parcels) {
+        this.context.signal.throwIfAborted();
+        if (parcel.number > this.ledger.entry.parcel) kept = await this.apply(destination, parcel, kept);
+        for (const [number, index, message = 'MongoDB refuses the document.'] of kept) {
+          if (number === parcel.number) refused.push({ row: parcel.rows[index], message });
+        }
+      }
+      return refused;
+    });
+  }
+
+  async keepSweeping(closed: AbortSignal): Promise<void> {
+    const { clock, log } = this.context;
+    for (let restMs = firstRestMs; this.ledger.entry.unfinished.length > 0; restMs *= 2) {
+      await sleep(clock, Math.min(restMs, longestRestMs), closed);
+      if (closed.aborted) return;
+      await this.inTurn(() => this.removeLate(this.ledger.entry)).catch((error) => {
+        if (!closed.aborted)
+          log.warn(`could not sweep collection ${this.collection.collectionName}: ${messageOf(error)}`);
+      });
+    }
+  }
+
+  private async apply(destination: Destination, parcel: Parcel, kept: KeptRefusal[]): Promise<KeptRefusal[]> {
+    const { ledger } = this;
+    const stamping = shardStamping(destination.writer, parcel.number, ledger.entry.opening, this.fill);
+    await ledger.begin(parcel.number);
+    try {
+      const refused = await mirrorParcel(destination, parcel, this.keyIndexes, stamping);
+      const indexes = new Map(refused.length > 0 ? parcel.rows.map((row, index) => [row, index]) : []);
+      const all = kept.concat(refused.map(({ row, message }) => [parcel.number, indexes.get(row) as number, message]));
+      await ledger.finish(parcel.number, all);
+      return all;
+    } catch (error) {
+      // If this fails too, the owner's sweep does it.
+      await ledger
+        .read()
+        .then((entry) => this.removeLate(entry))
+        .catch(() => {});
+      throw error;
+    }
+  }
+
+  private async removeLate({ _id: writer, parcel: last, unfinished }: LedgerEntry): Promise<void> {
+    const late = unfinished
+      .filter(({ parcel }) => parcel <= last)
+      .map(({ opening, parcel }) => ({ '_weir.opening': opening, '_weir.parcel': parcel }));
+    if (late.length > 0) await this.collection.deleteMany({ '_weir.writer': writer, $or: late });
+  }
+
+  /** FerretDB finds documents and then deletes them by `_id`, so a sweep must not overlap a write. */
+  private inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const done = this.idle.then(work);
+    this.idle = done.catch(() => {});
+    return done;
+  }
+}
