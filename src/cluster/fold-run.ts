@@ -91,7 +91,8 @@ export class FoldRun {
 
   private async readAll(intake: Intake): Promise<void> {
     const { bell, stop, watcher } = this.around;
-    while (await this.waitForRoom()) {
+    // Even a task that starts paused asks for a first chunk, which tells where the partition ends.
+    while (this.hasHeard ? await this.waitForRoom() : !stop.aborted) {
       const chunk = await intake.take();
       if (chunk === 'ended') return;
       if (chunk) {
@@ -105,7 +106,7 @@ export class FoldRun {
       }
       const waitMs = this.commitInMs();
       if (waitMs <= 0) await this.commit(leftOfWaitMs(this.context.clock, this.toldAllAtMs, newsEveryMs) <= 0);
-      else if (!chunk && !intake.hasAnswer && !this.around.isPaused()) await bell.wait(waitMs, stop);
+      else if (!chunk && !intake.hasAnswer) await bell.wait(waitMs, stop);
     }
   }
 

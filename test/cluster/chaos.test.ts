@@ -58,16 +58,29 @@ async function jobsOn(brokers: string, rain: string, stops: string) {
     const [rainfall, trains, rejects] = await Promise.all(['rainfall', 'trains', 'rejects'].map(messagesOf));
     const posts = new Map(hook.requests.map(({ headers, body }) => [headers['idempotency-key'], JSON.parse(body)]));
     return {
-      rainfall: { ...(await inDatabases('rainfall')), topic: sorted([...new Map(rainfall.map(({ key, value }) => [key, value]))]) },
-      trains: { ...(await inDatabases('trains')), topic: sorted(trains.map(({ value }) => value)), webhook: sorted([...posts.values()].flat()) },
-      rejects: sorted(rejects.map(({ value }) => JSON.parse(`${value}`)).map(({ reason, partition, offset, raw }) => [reason, partition, offset, raw])),
+      rainfall: {
+        ...(await inDatabases('rainfall')),
+        topic: sorted([...new Map(rainfall.map(({ key, value }) => [key, value]))]),
+      },
+      trains: {
+        ...(await inDatabases('trains')),
+        topic: sorted(trains.map(({ value }) => value)),
+        webhook: sorted([...posts.values()].flat()),
+      },
+      rejects: sorted(
+        rejects
+          .map(({ value }) => JSON.parse(`${value}`))
+          .map(({ reason, partition, offset, raw }) => [reason, partition, offset, raw]),
+      ),
     };
   };
   return { pipelines, delivered };
 }
 
 describe.skipIf(!kafkaBrokers || !postgresUrl || !mongoUrl)('three instances on three brokers', () => {
-  test('through kills, freezes, wiped disks and a lost broker, state and sinks equal those of one machine', { timeout: 480_000 + rounds * 30_000 }, async () => {
+  test('through kills, freezes, wiped disks and a lost broker, state and sinks equal those of one machine', {
+    timeout: 480_000 + rounds * 30_000,
+  }, async () => {
     const kafka = await startKafka({
       brokers: 3,
       configure: (settings) =>
@@ -87,7 +100,9 @@ describe.skipIf(!kafkaBrokers || !postgresUrl || !mongoUrl)('three instances on 
     const counts = new Map<string, number>();
     const sent = { rainfall: 0, trains: 0 };
     let isFeeding = true;
-    onTestFinished(() => void (isFeeding = false));
+    onTestFinished(() => {
+      isFeeding = false;
+    });
     const feed = async (pipeline: keyof typeof sent, topic: string, rows: Iterator<object>) => {
       const producer = await topicsOn(kafka.address).producer(topic, {});
       for (; isFeeding; await delay(200)) {
@@ -159,12 +174,16 @@ describe.skipIf(!kafkaBrokers || !postgresUrl || !mongoUrl)('three instances on 
         await delay(5000);
       },
     ];
-    for (let round = 0; round < rounds; round++) await moment().then(() => random.pick(faults)(random.pick(['a', 'b', 'c'])));
+    for (let round = 0; round < rounds; round++)
+      await moment().then(() => random.pick(faults)(random.pick(['a', 'b', 'c'])));
     await goesOn();
 
     isFeeding = false;
     await feeding;
-    const described = { rainfall: await fleet.delivered('rainfall', sent.rainfall), trains: await fleet.delivered('trains', sent.trains) };
+    const described = {
+      rainfall: await fleet.delivered('rainfall', sent.rainfall),
+      trains: await fleet.delivered('trains', sent.trains),
+    };
     const state = { rainfall: await fleet.rows('rainfall'), trains: await fleet.rows('trains') };
     expect((await fleet.stopAll()).map(({ status }) => status)).toEqual([0, 0, 0]);
     expect(new Map(state.rainfall.map(({ division, count }) => [division, count]))).toEqual(counts);
@@ -173,7 +192,10 @@ describe.skipIf(!kafkaBrokers || !postgresUrl || !mongoUrl)('three instances on 
     const alone = await jobsOn(kafka.address, rain, stops);
     const machine = new Fleet(kafka.address, alone.pipelines, { cluster: undefined });
     await machine.project.ok('run --once');
-    expect(state).toEqual({ rainfall: await machine.storedRows('rainfall'), trains: await machine.storedRows('trains') });
+    expect(state).toEqual({
+      rainfall: await machine.storedRows('rainfall'),
+      trains: await machine.storedRows('trains'),
+    });
     const expected = await alone.delivered();
     expect(expected.trains.topic.length, 'windows closed').toBeGreaterThan(20);
     expect(expected.rejects.length, 'stops were late').toBeGreaterThan(5);

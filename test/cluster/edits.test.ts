@@ -24,33 +24,48 @@ async function counted(more: object = {}, settings: object = {}) {
 }
 
 describe.skipIf(!kafkaBrokers)('edits in a cluster', { timeout: 240_000 }, () => {
-  test.skipIf(!postgresUrl)('state is kept when aggregates go and `then` changes, and table sinks are corrected', async () => {
-    const name = freshName();
-    const to = [{ postgres: postgresUrl, table: name }, { topic: name, mode: 'table' }];
-    const { topic, fleet } = await counted({ to });
-    await outside.send(topic, orders(200, 400));
-    fleet.edit({ totals: { ...byCity(topic, { total: 'sum(n)' }), then: [{ where: 'total >= 2000' }], to } });
-    for (const instance of ['a', 'b']) fleet.start(instance);
-    await fleet.settled('totals');
-    await fleet.delivered('totals', 400);
-    const expected = totalsOf(400).flatMap(({ city, sum }) => (sum >= 2000 ? [{ city, total: sum }] : []));
-    expect(expected).toHaveLength(20);
-    expect(await fleet.rows('totals')).toEqual(expected);
-    expect((await postgres(`${postgresUrl}`, `select to_jsonb(t) from "${name}" t order by city`)).flat()).toEqual(expected);
-    const latest = new Map((await committedMessages(`${kafkaBrokers}`, name)).map(({ key, value }) => [key, value]));
-    expect([...latest].sort().flatMap(([, value]) => (value ? [JSON.parse(value)] : []))).toEqual(expected);
-  });
+  test.skipIf(!postgresUrl)(
+    'state is kept when aggregates go and `then` changes, and table sinks are corrected',
+    async () => {
+      const name = freshName();
+      const to = [
+        { postgres: postgresUrl, table: name },
+        { topic: name, mode: 'table' },
+      ];
+      const { topic, fleet } = await counted({ to });
+      await outside.send(topic, orders(200, 400));
+      fleet.edit({ totals: { ...byCity(topic, { total: 'sum(n)' }), then: [{ where: 'total >= 2000' }], to } });
+      for (const instance of ['a', 'b']) fleet.start(instance);
+      await fleet.settled('totals');
+      await fleet.delivered('totals', 400);
+      const expected = totalsOf(400).flatMap(({ city, sum }) => (sum >= 2000 ? [{ city, total: sum }] : []));
+      expect(expected).toHaveLength(20);
+      expect(await fleet.rows('totals')).toEqual(expected);
+      expect((await postgres(`${postgresUrl}`, `select to_jsonb(t) from "${name}" t order by city`)).flat()).toEqual(
+        expected,
+      );
+      const latest = new Map((await committedMessages(`${kafkaBrokers}`, name)).map(({ key, value }) => [key, value]));
+      expect([...latest].sort().flatMap(([, value]) => (value ? [JSON.parse(value)] : []))).toEqual(expected);
+    },
+  );
 
   test('a new aggregate is refused with both ways on, and each works', async () => {
     const { topic, fleet, refusal } = await counted();
     fleet.edit({ totals: byCity(topic, { count: 'count(*)', sum: 'sum(n)', least: 'min(n)' }) });
-    expect(await fleet.project.run('plan')).toMatchObject({ status: 1, stdout: expect.stringContaining('totals: refuse') });
-    expect(await refusal()).toMatch(/New or changed in its aggregates: least.*weir run --carry totals.*weir reset totals/);
+    expect(await fleet.project.run('plan')).toMatchObject({
+      status: 1,
+      stdout: expect.stringContaining('totals: refuse'),
+    });
+    expect(await refusal()).toMatch(
+      /New or changed in its aggregates: least.*weir run --carry totals.*weir reset totals/,
+    );
     expect(await fleet.storedRows('totals')).toEqual(totalsOf(200));
 
     await outside.send(topic, orders(200, 400));
     await fleet.project.ok('run --once --carry totals');
-    expect(await fleet.storedRows('totals')).toEqual(totalsOf(400).map((row, index) => ({ ...row, least: 200 + index })));
+    expect(await fleet.storedRows('totals')).toEqual(
+      totalsOf(400).map((row, index) => ({ ...row, least: 200 + index })),
+    );
 
     expect(await fleet.project.ok('reset totals --state elsewhere')).toBe('Forgot the state of totals.\n');
     expect(await outside.exists(`${fleet.name}.totals.changelog`)).toBe(false);
@@ -66,7 +81,9 @@ describe.skipIf(!kafkaBrokers)('edits in a cluster', { timeout: 240_000 }, () =>
     await fleet.project.ok('run --once');
     expect(await fleet.storedRows('totals')).toEqual(totalsOf(200));
     await outside.recreate(`${fleet.name}.totals.changelog`, 2);
-    expect(await refusal()).toMatch(/totals.changelog held a part of its state, and has been deleted.*weir reset totals/);
+    expect(await refusal()).toMatch(
+      /totals.changelog held a part of its state, and has been deleted.*weir reset totals/,
+    );
   });
 
   test('an instance with another topology, a single run and a reset are all kept out while the cluster runs', async () => {
@@ -74,8 +91,14 @@ describe.skipIf(!kafkaBrokers)('edits in a cluster', { timeout: 240_000 }, () =>
     fleet.start('a');
     await fleet.settled('totals');
     fleet.edit({ totals: byCity(topic, { count: 'count(*)' }) });
-    const refusals = await Promise.all(['run --port 0 --state b', 'run --once --state c', 'reset totals --state d'].map(refusal));
-    expect(refusals).toEqual([/another topology.*stop every instance/, /needs the cluster to itself/, /Stop them all, then reset/].map(expect.stringMatching));
+    const refusals = await Promise.all(
+      ['run --port 0 --state b', 'run --once --state c', 'reset totals --state d'].map(refusal),
+    );
+    expect(refusals).toEqual(
+      [/another topology.*stop every instance/, /needs the cluster to itself/, /Stop them all, then reset/].map(
+        (pattern) => expect.stringMatching(pattern),
+      ),
+    );
     await outside.send(topic, orders(200, 400));
     await fleet.delivered('totals', 400);
     expect(await fleet.rows('totals')).toEqual(totalsOf(400));
@@ -90,7 +113,10 @@ describe.skipIf(!kafkaBrokers)('edits in a cluster', { timeout: 240_000 }, () =>
     fleet.edit({ totals: byCity(topic, { count: 'count(*)' }) });
     await fleet.project.ok('run --once');
     thaw();
-    expect(await old.ended).toMatchObject({ status: 1, stderr: expect.stringContaining('Restart it with the new file') });
+    expect(await old.ended).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('Restart it with the new file'),
+    });
     expect(await fleet.storedRows('totals')).toEqual(totalsOf(400).map(({ city, count }) => ({ city, count })));
   });
 
@@ -100,7 +126,10 @@ describe.skipIf(!kafkaBrokers)('edits in a cluster', { timeout: 240_000 }, () =>
     expect(await refusal()).toMatch(/made by one machine.*empty --state folder/);
     await fleet.project.ok('run --once --state empty');
     expect(await fleet.storedRows('totals')).toEqual(totalsOf(200));
-    expect(await fleet.project.run('backup copy')).toMatchObject({ status: 2, stderr: expect.stringContaining('only a cache') });
+    expect(await fleet.project.run('backup copy')).toMatchObject({
+      status: 2,
+      stderr: expect.stringContaining('only a cache'),
+    });
 
     fleet.edit({ totals }, { cluster: undefined });
     expect(await refusal('run --once --state empty')).toMatch(/last ran in a cluster.*weir reset totals/);
@@ -116,6 +145,8 @@ describe.skipIf(!kafkaBrokers)('edits in a cluster', { timeout: 240_000 }, () =>
     expect(described).toMatch(/totals.changelog.*PartitionCount: 4.*cleanup.policy=compact/);
     const resources = [{ type: 2, name: deltas, configEntries: [{ name: 'retention.ms', value: '60000' }] }];
     await outside.admin((admin) => admin.alterConfigs({ validateOnly: false, resources }));
-    expect(await refusal()).toContain(`Topic ${deltas} has retention.ms=60000, so it could delete records that no shard has merged. Set retention.ms=-1.`);
+    expect(await refusal()).toContain(
+      `Topic ${deltas} has retention.ms=60000, so it could delete records that no shard has merged. Set retention.ms=-1.`,
+    );
   });
 });

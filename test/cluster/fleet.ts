@@ -101,7 +101,10 @@ export class Fleet {
   }
 
   async rows(pipeline: string) {
-    return eventually('an answer from every shard', async () => (await this.ask(`${pipeline}/state?limit=100000`)).rows);
+    return eventually(
+      'an answer from every shard',
+      async () => (await this.ask(`${pipeline}/state?limit=100000`)).rows,
+    );
   }
 
   /** From the changelog, whether or not an instance runs. */

@@ -22,7 +22,11 @@ describe.skipIf(!kafkaBrokers)('hand-over', { timeout: 240_000 }, () => {
     const second = fleet.start('b');
     await fleet.settled('totals');
     await outside.send(topic, orders(200, 400));
-    await fleet.until('a session to pass', 'totals', ({ counts }) => counts.records === 400 && Date.now() - blockedAtMs > 2 * sessionMs);
+    await fleet.until(
+      'a session to pass',
+      'totals',
+      ({ counts }) => counts.records === 400 && Date.now() - blockedAtMs > 2 * sessionMs,
+    );
     expect(await fleet.rows('totals')).toEqual(totalsOf(400));
     expect(first.stderr() + second.stderr()).not.toContain('dropped');
 
@@ -32,14 +36,20 @@ describe.skipIf(!kafkaBrokers)('hand-over', { timeout: 240_000 }, () => {
     await fleet.delivered('totals', 400);
     const posts = new Map(hook.requests.map(({ headers, body }) => [headers['idempotency-key'], JSON.parse(body)]));
     const rows = [...posts.values()].flat();
-    expect(new Set(rows.map(({ city, count }) => `${city} ${count}`)).size, 'a repeat has the same key').toBe(rows.length);
+    expect(new Set(rows.map(({ city, count }) => `${city} ${count}`)).size, 'a repeat has the same key').toBe(
+      rows.length,
+    );
     expect(rows).toEqual(expect.arrayContaining(totalsOf(400)));
   });
 
   test('with a key spread over two partitions, totals are exact after B joins and A is killed', async () => {
     const topic = await outside.create(2);
     const fleet = new Fleet(kafkaBrokers, { totals: byCity(topic) });
-    const send = (from: number) => Promise.all([outside.send(topic, orders(from, from + 100), 0), outside.send(topic, orders(from + 100, from + 200), 1)]);
+    const send = (from: number) =>
+      Promise.all([
+        outside.send(topic, orders(from, from + 100), 0),
+        outside.send(topic, orders(from + 100, from + 200), 1),
+      ]);
     fleet.start('a');
     await send(0);
     await fleet.delivered('totals', 200);
@@ -82,10 +92,23 @@ describe.skipIf(!kafkaBrokers)('hand-over', { timeout: 240_000 }, () => {
   test("a key's rows from one partition reach its actor in order, however large they are", async () => {
     const [topic, output] = [await outside.create(2), freshName()];
     const fields = { key: 'int', part: { type: 'int', from: '$partition' }, n: 'int', text: 'string' };
-    const firsts = { from: { topic }, fields, key: ['key', 'n'], actor: { dedupe: {} }, to: [{ topic: `${output}.firsts` }] };
-    const fleet = new Fleet(kafkaBrokers, { firsts, copy: { from: { topic }, fields, to: [{ topic: output, partitions: 1 }] } });
+    const firsts = {
+      from: { topic },
+      fields,
+      key: ['key', 'n'],
+      actor: { dedupe: {} },
+      to: [{ topic: `${output}.firsts` }],
+    };
+    const fleet = new Fleet(kafkaBrokers, {
+      firsts,
+      copy: { from: { topic }, fields, to: [{ topic: output, partitions: 1 }] },
+    });
     const rows = (from: number) =>
-      Array.from({ length: 30 }, (_, index) => ({ key: index % 3, n: (from + index) >> 3, text: `${from + index}`.padEnd(index % 10 ? 1 : 600_000, '.') }));
+      Array.from({ length: 30 }, (_, index) => ({
+        key: index % 3,
+        n: (from + index) >> 3,
+        text: `${from + index}`.padEnd(index % 10 ? 1 : 600_000, '.'),
+      }));
     const send = async (from: number) => {
       for (const row of rows(from)) await outside.send(topic, [JSON.stringify(row)], row.key % 2);
     };
@@ -97,7 +120,8 @@ describe.skipIf(!kafkaBrokers)('hand-over', { timeout: 240_000 }, () => {
     await fleet.stop('a', 'SIGKILL');
     await Promise.all(['firsts', 'copy'].map((pipeline) => fleet.delivered(pipeline, 60)));
     const all = [...rows(0), ...rows(30)].map((row) => ({ ...row, part: row.key % 2 }));
-    const read = async (name: string) => (await committedMessages(`${kafkaBrokers}`, name)).map(({ value }) => JSON.parse(`${value}`));
+    const read = async (name: string) =>
+      (await committedMessages(`${kafkaBrokers}`, name)).map(({ value }) => JSON.parse(`${value}`));
     const byPartition = (some) => some.toSorted((a, b) => a.part - b.part);
     expect(byPartition(await read(output))).toEqual(byPartition(all));
     const earliest = all.filter((row) => all.find(({ key, n }) => key === row.key && n === row.n) === row);
@@ -115,7 +139,11 @@ describe.skipIf(!kafkaBrokers)('hand-over', { timeout: 240_000 }, () => {
     fleet.start('b');
     await fleet.settled('totals');
     await outside.send(topic, orders(200, 400));
-    const paused = await fleet.until('the lag to show', 'totals', ({ lag, status }) => lag === 200 && status === 'paused');
+    const paused = await fleet.until(
+      'the lag to show',
+      'totals',
+      ({ lag, status }) => lag === 200 && status === 'paused',
+    );
     expect([...paused.partitions, ...paused.shards].map(({ status }) => status)).toEqual(Array(6).fill('paused'));
     await fleet.ask('totals/resume', 'POST', 'b');
     await fleet.delivered('totals', 400);

@@ -13,8 +13,14 @@ const published = (file: string): string[][] => parse(readFileSync(join(dataFold
 export function* rainfallRows() {
   const random = seeded(1);
   const rows = dataFolder
-    ? published('rainfall/rainfall-1901-2015.csv').map((cells) => ({ division: cells[0], annual: Number(cells[14]) || null }))
-    : Array.from({ length: 4000 }, (_, index) => ({ division: `MADE-UP ${index % 36}`, annual: random.below(30_000) / 10 }));
+    ? published('rainfall/rainfall-1901-2015.csv').map((cells) => ({
+        division: cells[0],
+        annual: Number(cells[14]) || null,
+      }))
+    : Array.from({ length: 4000 }, (_, index) => ({
+        division: `MADE-UP ${index % 36}`,
+        annual: random.below(30_000) / 10,
+      }));
   for (;;) yield random.pick(rows);
 }
 
@@ -26,7 +32,11 @@ export function* trainStops() {
     ? published('trains/Train_details_22122017.csv')
         .map(([train, , , station, , arrival]) => ({ train, station, arrival: timeOfDay(arrival) }))
         .filter(({ station, arrival }) => station < 'BE' && arrival > 0)
-    : Array.from({ length: 10_000 }, (_, index) => ({ train: `${index % 700}`, station: `S${random.below(200)}`, arrival: random.below(1440) * 60_000 }));
+    : Array.from({ length: 10_000 }, (_, index) => ({
+        train: `${index % 700}`,
+        station: `S${random.below(200)}`,
+        arrival: random.below(1440) * 60_000,
+      }));
   day.sort((a, b) => a.arrival - b.arrival);
   for (let midnightMs = firstDayMs; ; midnightMs += dayMs) {
     for (const stop of day) yield { ...stop, arrival: midnightMs + stop.arrival - (random.chance(0.05) ? 600_000 : 0) };

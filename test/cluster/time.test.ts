@@ -93,8 +93,15 @@ describe.skipIf(!kafkaBrokers)('time across shards', { timeout: 240_000 }, () =>
     });
     await outside.send(topic, events(0), 0);
     fleet.start('a');
-    await fleet.until('the keys to be forgotten', 'recent', ({ counts, actors }) => counts.records === keys.length && actors === 0);
-    await eventually('the silences', async () => (await fleet.delivered('quiet', keys.length)).counts.emitted === keys.length);
+    await fleet.until(
+      'the keys to be forgotten',
+      'recent',
+      ({ counts, actors }) => counts.records === keys.length && actors === 0,
+    );
+    await eventually(
+      'the silences',
+      async () => (await fleet.delivered('quiet', keys.length)).counts.emitted === keys.length,
+    );
     const silent = await committedMessages(`${kafkaBrokers}`, output);
     expect(silent.map(({ value }) => JSON.parse(`${value}`).key).sort()).toEqual(keys);
   });
