@@ -1,24 +1,33 @@
 import { PanelBuilder as BarsBuilder } from '@grafana/grafana-foundation-sdk/bargauge';
 import { BarGaugeDisplayMode, VizOrientation } from '@grafana/grafana-foundation-sdk/common';
 import { RowBuilder } from '@grafana/grafana-foundation-sdk/dashboard';
+import { PromQueryFormat } from '@grafana/grafana-foundation-sdk/prometheus';
+import { PanelBuilder as TableBuilder } from '@grafana/grafana-foundation-sdk/table';
 import { colours, datasource, labelVariable, lastValue, lines, many, query, stat, weirDashboard } from './panels.mjs';
+import { growth, held } from './series.mjs';
+
+const pipelines = 'pipeline=~"$pipeline"';
+const of = (metric) => `weir_${metric}{${pipelines}}`;
+const rate = (metric) => growth('rate', metric, pipelines, '$__rate_interval', '5s');
+const byPipeline = '{{pipeline}}';
 
 function operations() {
-  const of = (metric) => `weir_${metric}{pipeline=~"$pipeline"}`;
-  const rate = (metric) => `rate(${of(metric)}[$__rate_interval])`;
-  const byPipeline = '{{pipeline}}';
   const bySink = '{{pipeline}} → {{sink}}';
   const commitSeconds = (quantile) =>
-    `histogram_quantile(${quantile}, sum by (pipeline, le) (${rate('commit_duration_seconds_bucket')}))`;
+    `histogram_quantile(${quantile}, sum by (pipeline, le) (rate(${of('commit_duration_seconds_bucket')}[$__rate_interval])))`;
   const panels = [
-    stat('Pipelines down', 'none', `sum(1 - ${of('pipeline_up')})`).thresholds(colours([null, 'green'], [1, 'red'])),
+    stat('Pipelines down', 'none', `sum(1 - min by (job, pipeline) (${of('pipeline_up')}))`).thresholds(
+      colours([null, 'green'], [1, 'red']),
+    ),
     stat('Records a second', 'short', `sum(${rate('records_total')})`),
     stat('Lag', 'short', `sum(${of('lag_records')})`),
     stat('Furthest behind', 's', `max(${of('lag_seconds')})`),
-    stat('Rejects in this range', 'short', `round(sum(increase(${of('rejects_total')}[$__range])))`).thresholds(
-      colours([null, 'green'], [1, 'orange']),
-    ),
-    stat('Actors', 'short', `sum(${of('actors')})`),
+    stat(
+      'Rejects in this range',
+      'short',
+      `round(sum(${growth('increase', 'rejects_total', pipelines, '$__range', '$__interval')}))`,
+    ).thresholds(colours([null, 'green'], [1, 'orange'])),
+    stat('Actors', 'short', `sum(${held('actors', pipelines)})`),
 
     lines('Throughput', 'cps', `sum by (pipeline) (${rate('records_total')})`, byPipeline),
     lines('Lag in records', 'short', `sum by (pipeline) (${of('lag_records')})`, byPipeline),
@@ -36,13 +45,13 @@ function operations() {
     lines(
       'Rejects by reason',
       'cps',
-      `sum by (pipeline, reason) (${rate('rejects_total')} and ${of('rejects_total')} > 0)`,
+      `sum by (pipeline, reason) (${rate('rejects_total')} and ${held('rejects_total', pipelines)} > 0)`,
       '{{pipeline}}: {{reason}}',
     ).noValue('No rejects'),
 
     lines('Rows delivered', 'cps', `sum by (pipeline, sink) (${rate('rows_delivered_total')})`, bySink),
-    lines('Sink backlog', 'short', `sum by (pipeline, sink) (${of('outbox_rows')})`, bySink),
-    lines('Actors', 'short', `sum by (pipeline) (${of('actors')})`, byPipeline),
+    lines('Sink backlog', 'short', `sum by (pipeline, sink) (${held('outbox_rows', pipelines)})`, bySink),
+    lines('Actors', 'short', `sum by (pipeline) (${held('actors', pipelines)})`, byPipeline),
 
     lines(
       'CPU, in cores',
@@ -72,7 +81,7 @@ function state() {
     .withVariable(labelVariable('pipeline', 'weir_state_value'))
     .withVariable(many(labelVariable('column', `weir_state_value${chosen}`)))
     .withVariable(many(labelVariable('key', `weir_state_value${chosen}`)).allValue('.*'))
-    .withPanel(stat('Keys', 'short', `sum(weir_actors${chosen})`).span(12))
+    .withPanel(stat('Keys', 'short', `sum(${held('actors', 'pipeline="$pipeline"')})`).span(12))
     .withPanel(
       stat('Keys left out', 'short', `sum(weir_state_keys_omitted${chosen})`)
         .span(12)
@@ -97,6 +106,49 @@ function state() {
     );
 }
 
+function cluster() {
+  const shards = `max by (job, pipeline) (${of('cluster_shards')})`;
+  const ready = `sum by (job, pipeline) (max by (job, pipeline, shard) (${of('shard_owned')}))`;
+  const unowned = `${shards} - (${ready} or 0 * ${shards})`;
+  const members = `weir_cluster_instances and on (job, instance) ${of('cluster_shards')}`;
+  const alarming = () => colours([null, 'green'], [1, 'red']);
+  const owners = (title, task) =>
+    new TableBuilder()
+      .title(title)
+      .datasource(datasource)
+      .span(12)
+      .height(12)
+      .withTarget(
+        query(`max by (pipeline, ${task}, instance) (${of(`${task}_owned`)})`, '')
+          .format(PromQueryFormat.Table)
+          .instant(),
+      )
+      .withTransformation({
+        id: 'organize',
+        options: { excludeByName: { Time: true }, renameByName: { instance: 'owner', Value: 'ready' } },
+      });
+  const byInstance = (title, expr) =>
+    lines(title, 'short', `sum by (instance) (${expr})`, '{{instance}}').span(12).min(0);
+  const panels = [
+    stat('Instances', 'none', `sum((${members}) > bool 0)`).span(8),
+    stat('Instances that have not joined', 'none', `sum((${members}) == bool 0)`).span(8).thresholds(alarming()),
+    stat('Shards without a ready owner', 'none', `sum(${unowned})`).span(8).thresholds(alarming()),
+    lines('Shards without a ready owner', 'short', unowned, byPipeline)
+      .description('They are moving or being restored, or their owner is down. Other panels leave their figures out.')
+      .span(12)
+      .min(0),
+    byInstance('Shards by instance', of('shard_owned')),
+    byInstance('Partitions by instance', of('partition_owned')),
+    byInstance('Actors by instance', `weir_actors{${pipelines}, shard!=""}`),
+    owners('Who owns each shard', 'shard'),
+    owners('Who owns each partition', 'partition'),
+  ];
+  return panels.reduce(
+    (dashboard, panel) => dashboard.withPanel(panel),
+    weirDashboard('weir: cluster', 'weir-cluster').withVariable(many(labelVariable('pipeline', 'weir_cluster_shards'))),
+  );
+}
+
 /** By file name under grafana/dashboards: its text. */
 export function dashboardFiles() {
   const text = (builder) => {
@@ -106,5 +158,5 @@ export function dashboardFiles() {
     });
     return `${JSON.stringify(dashboard, null, 2)}\n`;
   };
-  return { 'operations.json': text(operations()), 'state.json': text(state()) };
+  return { 'operations.json': text(operations()), 'state.json': text(state()), 'cluster.json': text(cluster()) };
 }

@@ -93,3 +93,68 @@ tests:
           - exp_labels: { severity: warning, pipeline: sick }
             exp_annotations: { summary: sick reads records but closes no window. See its waiting_for. }
       - { alertname: WeirWatermarkStuck, eval_time: 27m }
+
+  # A cluster. Shard 1 of "fine" moves from a to b and back; that of "sick" has no owner, and is then restored on b.
+  - interval: 1m
+    input_series:
+      - { series: 'weir_cluster_shards{pipeline="sick", instance="b"}', values: 2x20 }
+      - { series: 'weir_shard_owned{pipeline="sick", shard="0", instance="b"}', values: 1x20 }
+      - { series: 'weir_shard_owned{pipeline="sick", shard="1", instance="a"}', values: 1x4 stale }
+      - { series: 'weir_shard_owned{pipeline="sick", shard="1", instance="b"}', values: _x8 0x4 1x7 }
+      - { series: 'weir_cluster_shards{pipeline="fine", instance="b"}', values: 2x20 }
+      - { series: 'weir_shard_owned{pipeline="fine", shard="0", instance="b"}', values: 1x20 }
+      - { series: 'weir_shard_owned{pipeline="fine", shard="1", instance="a"}', values: 1x4 stale _x5 1x9 }
+      - { series: 'weir_shard_owned{pipeline="fine", shard="1", instance="b"}', values: _x6 1x5 stale }
+    alert_rule_test:
+      - { alertname: WeirShardWithoutOwner, eval_time: 8m }
+      - alertname: WeirShardWithoutOwner
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: { severity: critical, pipeline: sick }
+            exp_annotations: { summary: sick has 1 shard(s) without a ready owner. See its waiting_for. }
+      - { alertname: WeirShardWithoutOwner, eval_time: 14m }
+
+  # Shard 0 counts the records, and shard 1 the rejects. That of "fine" is on b for every third minute.
+  - interval: 1m
+    input_series:
+      - { series: 'weir_records_total{pipeline="sick", shard="0", instance="a"}', values: 0+1000x20 }
+      - { series: 'weir_records_total{pipeline="sick", shard="1", instance="b"}', values: 0x20 }
+      - { series: 'weir_rejects_total{pipeline="sick", reason="actor", shard="1", instance="b"}', values: 0+20x8 stale }
+      - {
+          series: 'weir_rejects_total{pipeline="sick", reason="actor", shard="1", instance="a"}',
+          values: _x9 180+20x11,
+        }
+      - { series: 'weir_records_total{pipeline="fine", shard="0", instance="a"}', values: 0+1000x20 }
+      - series: 'weir_rejects_total{pipeline="fine", reason="actor", shard="1", instance="a"}'
+        values: 0 9 stale 27 36 stale 54 63 stale 81 90 stale 108 117 stale
+      - series: 'weir_rejects_total{pipeline="fine", reason="actor", shard="1", instance="b"}'
+        values: _ _ 18 stale _ 45 stale _ 72 stale _ 99 stale _ 126
+    alert_rule_test:
+      - alertname: WeirRejects
+        eval_time: 13m
+        exp_alerts:
+          - exp_labels: { severity: warning, pipeline: sick, reason: actor }
+            exp_annotations: { summary: sick rejects over 1% of its records as actor. }
+
+  # One shard is enough to hold a sink or the watermark up, even if it counts no records.
+  - interval: 1m
+    input_series:
+      - { series: 'weir_records_total{pipeline="sick", shard="0", instance="a"}', values: 0+100x20 }
+      - { series: 'weir_records_total{pipeline="sick", shard="1", instance="b"}', values: 0x20 }
+      - { series: 'weir_watermark_seconds{pipeline="sick", shard="0", instance="a"}', values: 60+60x20 }
+      - { series: 'weir_watermark_seconds{pipeline="sick", shard="1", instance="b"}', values: 60x20 }
+      - { series: 'weir_outbox_rows{pipeline="sick", sink="db", shard="0", instance="a"}', values: 5x20 }
+      - { series: 'weir_rows_delivered_total{pipeline="sick", sink="db", shard="0", instance="a"}', values: 0+9x20 }
+      - { series: 'weir_outbox_rows{pipeline="sick", sink="db", shard="1", instance="b"}', values: 5x20 }
+      - { series: 'weir_rows_delivered_total{pipeline="sick", sink="db", shard="1", instance="b"}', values: 7x20 }
+    alert_rule_test:
+      - alertname: WeirWatermarkStuck
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: { severity: warning, pipeline: sick }
+            exp_annotations: { summary: sick reads records but closes no window. See its waiting_for. }
+      - alertname: WeirSinkStuck
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: { severity: critical, pipeline: sick, sink: db, instance: b }
+            exp_annotations: { summary: db of sick has rows waiting and takes none. }

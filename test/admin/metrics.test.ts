@@ -1,19 +1,16 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import fc from 'fast-check';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { dashboardFiles } from '../../grafana/generate/dashboards.mjs';
 import { keyLabel } from '../../src/admin/metrics/key-label.ts';
 import { outputOf, startChild } from '../support/child.ts';
 import { eventually } from '../support/eventually.ts';
-import { freePort } from '../support/ports.ts';
-import { folderWith, projectRoot } from '../support/weir.ts';
+import { projectRoot } from '../support/weir.ts';
 import { programFor } from './programs.ts';
+import { grafanaFile, scrapedBy } from './prometheus.ts';
 import { type Served, serve } from './served.ts';
 
 const promtool = programFor('the checks of metrics and alerts', 'promtool');
 const prometheus = programFor('the checks of dashboards', 'prometheus');
-const grafanaFile = (path: string) => readFileSync(join(projectRoot, 'grafana', path), 'utf8');
 
 let weir: Served;
 beforeAll(async () => {
@@ -101,53 +98,17 @@ describe.skipIf(!promtool)('promtool', () => {
     });
     expect(output).toContain('SUCCESS');
     const names = (path: string, pattern: RegExp) => [...grafanaFile(path).matchAll(pattern)].map(([, name]) => name);
-    expect(names('prometheus/alerts.test.yaml', /- alertname: (\w+)/g)).toEqual(
+    expect([...new Set(names('prometheus/alerts.test.yaml', /- alertname: (\w+)/g))]).toEqual(
       names('prometheus/alerts.yaml', /- alert: (\w+)/g),
     );
   });
 });
 
 test.skipIf(!prometheus)('Prometheus scrapes weir, and every panel, variable and alert finds its series', async () => {
-  const address = `127.0.0.1:${await freePort()}`;
-  const cwd = folderWith({
-    'alerts.yaml': grafanaFile('prometheus/alerts.yaml'),
-    'prometheus.yaml': grafanaFile('prometheus/prometheus.yaml')
-      .replace('127.0.0.1:8080', new URL(weir.url).host)
-      .replace('scrape_interval: 5s', 'scrape_interval: 1s'),
-  });
-  const server = startChild('prometheus', ['--config.file=prometheus.yaml', `--web.listen-address=${address}`], {
-    cwd,
-  });
-  onTestFinished(async () => void (await server.stop('SIGKILL')));
-  const ask = (path: string, query: Record<string, string>) =>
-    fetch(`http://${address}/api/v1/${path}?${new URLSearchParams(query)}`)
-      .then(async (reply) => JSON.parse(await reply.text()).data)
-      .catch(() => undefined);
-  const variables = { pipeline: 'sales', column: 'total', key: '.*', __rate_interval: '1m', __range: '30m' };
-  const filled = (text: string) => text.replace(/\$(\w+)/g, (_, name: keyof typeof variables) => variables[name]);
-  const hasData = async (query: string) =>
-    (await ask('query', { query }))?.result.some(({ value }: { value: string[] }) => Number.isFinite(Number(value[1])));
-
-  const dashboards = Object.keys(dashboardFiles()).map((name) => JSON.parse(grafanaFile(`dashboards/${name}`)));
-  const panelQueries = dashboards
-    .flatMap(({ panels }) => panels.flatMap(({ targets = [] }) => targets))
-    .map(({ expr }) => filled(expr));
-  // An alert's expression gives nothing while all is well, so its thresholds are opened.
-  const alertQueries = [...grafanaFile('prometheus/alerts.yaml').matchAll(/expr: \|?([\s\S]+?)\n +for:/g)].map(
-    ([, expr]) => expr.replace(/(==|>|<) [\d.]+/g, '>= -Inf'),
-  );
-  expect([panelQueries.length, alertQueries.length]).toEqual([22, 6]);
-
+  const { hasData, check } = await scrapedBy([weir.url]);
   // Rates need two scrapes, with a commit between them.
   await eventually('a first scrape', () => hasData('weir_pipeline_up'));
   await weir.feed('sales', [{ shop: 'a', till: 1, price: 1, at: '2024-05-01T02:12:00Z' }]);
   await eventually('a later scrape', () => hasData('weir_records_total{pipeline="sales"} == 5'));
-  for (const query of [...panelQueries, ...alertQueries]) expect(await hasData(query), query).toBe(true);
-  for (const { type, name, query } of dashboards.flatMap(({ templating }) => templating.list)) {
-    if (type !== 'query') continue;
-    const [, series, label] = /^label_values\((.+), (\w+)\)$/.exec(filled(query)) ?? [];
-    expect(await ask(`label/${label}/values`, { 'match[]': series })).toContain(
-      { ...variables, key: 'a/1' }[name as 'key'],
-    );
-  }
+  expect(await check(['operations.json', 'state.json'], (query) => !query.includes('weir_cluster'))).toEqual([22, 6]);
 });

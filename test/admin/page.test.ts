@@ -4,6 +4,7 @@ import { type Browser, type BrowserContextOptions, chromium, type Page } from 'p
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { outputOf } from '../support/child.ts';
 import { folderWith, projectRoot } from '../support/weir.ts';
+import { assemble } from './cluster/assembled.ts';
 import { programFor } from './programs.ts';
 import { type Served, serve } from './served.ts';
 
@@ -141,6 +142,39 @@ describe.skipIf(!executablePath)('the live page', () => {
     await weir.post('strict', '{"n":"seven"}');
     await soon(() => page.locator('.notices .bad').allTextContents()).toEqual([expect.stringContaining('seven')]);
     expect(await page.locator('.heading button').textContent()).toBe('Resume');
+  });
+
+  test('shows who owns what in a cluster, says that a shard is moving, and recovers by itself', async () => {
+    const cluster = await assemble(topology, [0, 1, 1]);
+    onTestFinished(cluster.close);
+    const owners = [...'abcdef'];
+    await cluster.feed(
+      'accounts',
+      owners.map((owner) => ({ owner, amount: 1 })),
+    );
+    const [here, there] = cluster.instances;
+    const page = await visit(here.url);
+    const shardsOf = (name: string) =>
+      soon(() => page.locator('.instance', { hasText: name }).locator('ul').first().locator('li').allTextContents());
+    await shardsOf(there.url).toEqual(['1', '2']);
+    await firstCells(page).toEqual(owners);
+
+    cluster.world.owners[2] = 0;
+    await shardsOf(here.url).toEqual(['0', '2 moving']);
+    await page.getByText('These figures are partial').waitFor();
+    await page.getByRole('searchbox').fill('c');
+    await soon(() => page.getByRole('alert').textContent()).toContain('needs shard 2');
+    cluster.move(2, 0);
+    await firstCells(page).toEqual(['c']);
+    await soon(() => page.locator('.notice:visible').count()).toBe(0);
+
+    await there.admin.close();
+    await soon(() => page.locator('.instance .badge').allTextContents()).toEqual(['this one', 'no answer']);
+    await page.getByRole('searchbox').fill('');
+    await page.getByRole('tab', { name: 'Progress' }).click();
+    await soon(() => page.getByRole('region', { name: 'Shards' }).locator('td:nth-child(3)').allTextContents()).toEqual(
+      ['running', 'moving', 'running'],
+    );
   });
 
   test('asks for the token, keeps it over a reload, and says when weir is gone', async () => {

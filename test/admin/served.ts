@@ -37,27 +37,14 @@ export async function serve(yaml: string, env: Record<string, string> = {}) {
   const held = { snapshots: 0 };
   for (const pipeline of engine.pipelines.values()) countSnapshots(pipeline, held);
   const admin = await startAdmin({ topology, engine, topics, log, port: 0 });
-  const headers: Record<string, string> = topology.admin.token
-    ? { authorization: `Bearer ${topology.admin.token}` }
-    : {};
-
-  const send = (path: string, init: RequestInit = {}) =>
-    fetch(admin.url + path, { ...init, headers: { ...headers, ...init.headers } });
-  const text = async (path: string) => (await send(path)).text();
-  const json = async (path: string, init?: RequestInit) => JSON.parse(await (await send(path, init)).text());
-  const post = (topic: string, body: string) => send(`/v1/topics/${topic}`, { method: 'POST', body });
 
   return {
     topology,
     engine,
     topics,
     admin,
-    url: admin.url,
     held,
-    send,
-    text,
-    json,
-    post,
+    ...clientOf(admin.url, topology.admin.token),
     /** Appends lines of JSON to the topic that `pipeline` reads, and waits until they are committed. */
     async feed(pipeline: string, records: (string | object)[]) {
       const running = engine.pipelines.get(pipeline) as RunningPipeline;
@@ -69,16 +56,6 @@ export async function serve(yaml: string, env: Record<string, string> = {}) {
       await producer.close();
       await eventually(`${wanted} records in ${pipeline}`, () => running.status().counts.records >= wanted);
     },
-    /** A request with any headers, whose reply is read only as the test reads it. */
-    open: (path: string, given: Record<string, string> = {}, method = 'GET') =>
-      new Promise<IncomingMessage>((resolve, reject) => {
-        const { hostname, port } = new URL(admin.url);
-        request({ hostname, port, path, method, headers: given, agent: false }, (reply) =>
-          resolve(reply.on('error', () => {})),
-        )
-          .on('error', reject)
-          .end();
-      }),
     async close() {
       await admin.close();
       await engine.stop();
@@ -86,6 +63,29 @@ export async function serve(yaml: string, env: Record<string, string> = {}) {
       await store.close();
       rmSync(folder, { recursive: true, force: true });
     },
+  };
+}
+
+export function clientOf(url: string, token: string | null) {
+  const headers: Record<string, string> = token ? { authorization: `Bearer ${token}` } : {};
+  const send = (path: string, init: RequestInit = {}) =>
+    fetch(url + path, { ...init, headers: { ...headers, ...init.headers } });
+  return {
+    url,
+    send,
+    text: async (path: string) => (await send(path)).text(),
+    json: async (path: string, init?: RequestInit) => JSON.parse(await (await send(path, init)).text()),
+    post: (topic: string, body: string) => send(`/v1/topics/${topic}`, { method: 'POST', body }),
+    /** A request with any headers, whose reply is read only as the test reads it. */
+    open: (path: string, given: Record<string, string> = {}, method = 'GET') =>
+      new Promise<IncomingMessage>((resolve, reject) => {
+        const { hostname, port } = new URL(url);
+        request({ hostname, port, path, method, headers: given, agent: false }, (reply) =>
+          resolve(reply.on('error', () => {})),
+        )
+          .on('error', reject)
+          .end();
+      }),
   };
 }
 

@@ -55,8 +55,7 @@ export class Peers {
     signal: AbortSignal,
   ): AsyncGenerator<Part, void> {
     signal.throwIfAborted();
-    // Node sends each character of a header as one byte.
-    const headers = this.token ? { authorization: `Bearer ${Buffer.from(this.token).toString('latin1')}` } : {};
+    const headers = this.token ? { authorization: `Bearer ${this.token}` } : {};
     const request = (url.startsWith('https:') ? httpsRequest : httpRequest)(url + questionPath(name), {
       method: 'POST',
       headers,

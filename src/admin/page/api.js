@@ -15,7 +15,7 @@ export function signOut() {
 export function connect(headers) {
   async function send(path, query, options) {
     const given = Object.entries(query).filter(([, value]) => value !== undefined && value !== '');
-    const response = await fetch(`v1/pipelines${path}?${new URLSearchParams(given)}`, { headers, ...options });
+    const response = await fetch(`v1/${path}?${new URLSearchParams(given)}`, { headers, ...options });
     if (response.status === 401) signOut();
     if (response.ok) return response;
     throw Object.assign(new Error(), (await response.json()).error);
@@ -36,10 +36,13 @@ export function connect(headers) {
     }
   }
 
+  const overview = async (path) => (await send(path, {}, { signal: AbortSignal.timeout(10_000) })).json();
+
   return {
-    pipelines: async () => (await send('', {}, { signal: AbortSignal.timeout(10_000) })).json(),
+    pipelines: () => overview('pipelines'),
+    cluster: () => overview('cluster'),
     pipeline(name) {
-      const base = `/${encodeURIComponent(name)}`;
+      const base = `pipelines/${encodeURIComponent(name)}`;
       return {
         get: async (what, query, signal) =>
           parseExactly(await (await send(`${base}/${what}`, query, { signal })).text()),

@@ -1,4 +1,5 @@
 import { connect, signOut } from './api.js';
+import { showCluster } from './cluster-view.js';
 import { say, setText } from './dom.js';
 import { drawGraph } from './graph.js';
 import { openPipeline } from './pipeline-view.js';
@@ -11,11 +12,14 @@ export function start(headers) {
   const api = connect(headers);
   const rates = new Map();
   let pipelines = [];
+  let cluster;
   let outline;
   let graph;
   let view;
 
-  function rateOf({ name, counts }) {
+  function rateOf({ name, counts, partial }) {
+    // Counts fall and rise again as a shard moves.
+    if (partial) return void rates.delete(name);
     if (!rates.has(name)) rates.set(name, createRate());
     return rates.get(name)(counts.records);
   }
@@ -32,6 +36,8 @@ export function start(headers) {
     }
     graph.update(pipelines, chosen.name);
     view.update(chosen);
+    if (cluster && chosen.shards) showCluster(byId('cluster'), cluster, chosen);
+    else byId('cluster').hidden = true;
   }
 
   function showConnection(text, tone) {
@@ -41,7 +47,9 @@ export function start(headers) {
   }
 
   async function poll() {
-    const answer = await api.pipelines().catch(() => null);
+    const asked = [api.pipelines(), pipelines[0]?.shards && api.cluster()];
+    const [answer, roster] = await Promise.all(asked.map((each) => each?.catch(() => null)));
+    cluster = roster;
     if (!answer) return showConnection('no answer; trying again', 'bad');
     showConnection('live', 'good');
     document.querySelector('main').hidden = false;

@@ -30,6 +30,6 @@ export function shown(value, type) {
 
 export function tone(status) {
   if (status === 'failed') return 'bad';
-  if (status === 'paused' || status === 'backing_off') return 'warn';
+  if (status === 'paused' || status === 'backing_off' || status === 'moving') return 'warn';
   return status === 'running' ? 'good' : 'calm';
 }

@@ -10,12 +10,14 @@ export function summaryOf({ kind, key, window }) {
 }
 
 /** Pairs of a tone and a sentence, the gravest first. */
-export function noticesOf({ error, waiting_for: waiting, sinks, rebuild, warnings, counts, counting_since: since }) {
+export function noticesOf(pipeline) {
+  const { error, waiting_for: waiting, partial, sinks, rebuild, warnings, counts, counting_since: since } = pipeline;
   const repeatsAnError = [error, ...sinks.map((sink) => sink.error)].some((text) => text && waiting?.includes(text));
   return [
     ['bad', error],
     ...sinks.map((sink) => ['bad', sink.error && `${sink.id}: ${sink.error}`]),
-    ['calm', repeatsAnError ? null : waiting],
+    [partial ? 'warn' : 'calm', repeatsAnError && !partial ? null : waiting],
+    ['warn', partial && 'These figures are partial: they leave out what is moving or cannot be reached.'],
     ['calm', rebuild && `Rebuilding after an edit: ${count(rebuild.done)} of ${count(rebuild.total)} records.`],
     ['warn', counts.lost > 0 && `${count(counts.lost)} records were gone before they could be read.`],
     ...warnings.map((warning) => ['warn', warning]),

@@ -24,6 +24,8 @@ export function refresher(load, { onError, isCostly, closed }) {
     } catch (error) {
       if (mine.signal.aborted) return;
       onError(error.message);
+      // No commit need follow the end of a move.
+      stale ||= error.code === 'shard_moving';
     }
     if (loading !== mine) return;
     loading = undefined;

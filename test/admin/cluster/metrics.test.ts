@@ -1,0 +1,109 @@
+import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
+import { startChild } from '../../support/child.ts';
+import { eventually } from '../../support/eventually.ts';
+import { programFor } from '../programs.ts';
+import { scrapedBy } from '../prometheus.ts';
+import { type Assembled, assemble } from './assembled.ts';
+
+const promtool = programFor("the check of a cluster's metrics", 'promtool');
+const prometheus = programFor("the checks of a cluster's dashboards", 'prometheus');
+
+const sales = Array.from({ length: 20 }, (_, index) => ({
+  shop: 'a',
+  till: index + 1,
+  price: 1,
+  at: '2024-05-01T01:10:00Z',
+}));
+
+let cluster: Assembled;
+beforeAll(async () => {
+  const topology = `
+pipelines:
+  sales:
+    from: { topic: sales }
+    fields: { shop: string, till: int, price: int, at: timestamp }
+    time: { field: at, delay: 1m }
+    key: [shop, till]
+    window: { size: 1h }
+    aggregate: { total: sum(price) }
+    to: [{ topic: totals }]
+    metrics: { max_keys: 3 }
+`;
+  cluster = await assemble(topology, [0, 1, 1]);
+  await cluster.feed('sales', sales);
+  await cluster.shards[2].feed('sales', ['{']);
+});
+afterEach(() => cluster.settle());
+afterAll(() => cluster.close());
+
+const salesOf = (...shards: number[]) => sales.filter((sale) => shards.includes(cluster.shardFor('sales', sale)));
+
+test('an instance exports its own tasks, and max_keys of its own keys', async () => {
+  const linesOf = async (pattern: RegExp) =>
+    (await cluster.instances[1].text('/metrics')).split('\n').filter((line) => pattern.test(line));
+  expect(await linesOf(/^weir_(records|state|cluster|shard|partition|lag_records)/)).toEqual([
+    `weir_records_total{pipeline="sales",shard="1"} ${salesOf(1).length}`,
+    `weir_records_total{pipeline="sales",shard="2"} ${salesOf(2).length + 1}`,
+    ...salesOf(1, 2)
+      .slice(0, 3)
+      .map(({ till }) => `weir_state_value{pipeline="sales",key="a/${till}",column="total"} 1`),
+    `weir_state_keys_omitted{pipeline="sales"} ${salesOf(1, 2).length - 3}`,
+    'weir_cluster_instances 2',
+    'weir_cluster_shards{pipeline="sales"} 3',
+    'weir_shard_owned{pipeline="sales",shard="1"} 1',
+    'weir_shard_owned{pipeline="sales",shard="2"} 1',
+  ]);
+  // A zero would read as a counter that was reset.
+  cluster.world.restoring.add(2);
+  expect(await linesOf(/shard="2"/)).toEqual(['weir_shard_owned{pipeline="sales",shard="2"} 0']);
+  expect(cluster.heldSnapshots()).toBe(0);
+});
+
+test.skipIf(!promtool)('promtool finds nothing wrong with them', async () => {
+  const input = await cluster.instances[0].text('/metrics');
+  expect(await startChild('promtool', ['check', 'metrics'], { input }).ended).toEqual({
+    status: 0,
+    stdout: '',
+    stderr: '',
+  });
+});
+
+test.skipIf(!prometheus)('every panel and alert finds its series, and a move is no spike', async () => {
+  const { hasData, check, panel } = await scrapedBy(cluster.world.urls);
+  const hosts = cluster.world.urls.map((url) => new URL(url).host);
+  const stat = async (file: string, title: string) => Number((await panel(file, title))[0]?.value[1]);
+  const seen = (shard: number, host: number, count: number) =>
+    eventually('a scrape', () =>
+      hasData(`weir_rejects_total{reason="unreadable", shard="${shard}", instance="${hosts[host]}"} == ${count}`),
+    );
+
+  await seen(0, 0, 0);
+  await seen(2, 1, 1);
+  cluster.move(2, -1);
+  await eventually(
+    'a shard without an owner',
+    async () => (await stat('cluster.json', 'Shards without a ready owner')) === 1,
+  );
+  cluster.move(2, 0);
+  await seen(2, 0, 1);
+  await cluster.shards[2].feed('sales', Array(100).fill('{'));
+  await seen(2, 0, 101);
+  cluster.move(2, 1);
+  await seen(2, 1, 101);
+  await eventually('the move back', async () => !(await hasData(`weir_actors{shard="2", instance="${hosts[0]}"}`)));
+
+  // Prometheus stretches an increase by half a step at each end. Counted by instance, these 100 would be over 200.
+  const rejects = await stat('operations.json', 'Rejects in this range');
+  expect(rejects).toBeGreaterThanOrEqual(100);
+  expect(rejects).toBeLessThan(150);
+  expect([await stat('operations.json', 'Actors'), await stat('state.json', 'Keys')]).toEqual([20, 20]);
+  expect([await stat('cluster.json', 'Instances'), await stat('cluster.json', 'Shards without a ready owner')]).toEqual(
+    [2, 0],
+  );
+  const owners = (await panel('cluster.json', 'Who owns each shard')).map(({ metric }) => [
+    metric.shard,
+    metric.instance,
+  ]);
+  expect(Object.fromEntries(owners)).toEqual({ 0: hosts[0], 1: hosts[1], 2: hosts[1] });
+  expect(await check(['operations.json', 'state.json', 'cluster.json'], () => true)).toEqual([31, 7]);
+});
