@@ -9,7 +9,7 @@ export async function printRejects(
   { limit, format }: { limit?: number; format: OutputFormat },
 ): Promise<void> {
   const topology = await topologyOf(invocation, { offline: true });
-  await withSnapshot(topology.stateFolder, pipelineNamed(topology, name), (snapshot) =>
+  await withSnapshot(invocation, topology, pipelineNamed(topology, name), (snapshot) =>
     invocation.terminal.printAll(renderRows(format, rejectColumns, firstRows(snapshot.rejects(), limit))),
   );
 }

@@ -25,8 +25,8 @@ export async function printState(
   const topology = await topologyOf(invocation, { offline: true });
   const pipeline = pipelineNamed(topology, name);
   // Stored state may be from before an edit, and then decides what a key is. With none, a wrong command is told first.
-  if (!hasState(topology.stateFolder)) queryOf(pipeline, key, options);
-  await withSnapshot(topology.stateFolder, pipeline, async (snapshot) => {
+  if (!topology.cluster && !hasState(topology.stateFolder)) queryOf(pipeline, key, options);
+  await withSnapshot(invocation, topology, pipeline, async (snapshot) => {
     const query = queryOf(snapshot.plan, key, options);
     if (key.length > 0 && [...firstRows(snapshot.rows({ key: query.key }), 1)].length === 0) {
       throw new Failure(`${name} has no key "${key.join('", "')}". To see its keys: weir state ${name} --limit 20`);

@@ -1,15 +1,38 @@
 import type { Snapshot } from '../engine/engine.ts';
 import { storedSnapshot } from '../engine/stored.ts';
 import { openStore } from '../store/lmdb-store.ts';
-import type { Pipeline } from '../topology/plan.ts';
+import { loadSettings } from '../topology/file.ts';
+import type { Pipeline, Topology } from '../topology/plan.ts';
 import type { Row } from '../values/value.ts';
+import type { Invocation } from './invocation.ts';
 
-/** Lends out a pipeline's last commit, whether or not weir is running. */
-export async function withSnapshot(
-  stateFolder: string,
+type Use = (snapshot: Snapshot) => Promise<void>;
+
+/** Lends out a pipeline's last commit, whether or not weir is running. `topology` may have been loaded offline. */
+export function withSnapshot(invocation: Invocation, topology: Topology, pipeline: Pipeline, use: Use): Promise<void> {
+  return topology.cluster
+    ? fromChangelogs(invocation, topology, pipeline, use)
+    : fromFolder(topology.stateFolder, pipeline, use);
+}
+
+async function fromChangelogs(
+  { terminal, topologyFile, stateFolder }: Invocation,
+  topology: Topology,
   pipeline: Pipeline,
-  use: (snapshot: Snapshot) => Promise<void>,
+  use: Use,
 ): Promise<void> {
+  // Only these settings, so that the sinks' passwords need not be at hand.
+  const { name, kafka } = await loadSettings(topologyFile, { stateFolder, needs: 'cluster' });
+  const [{ withShardCopies }, { mergedSnapshot }] = await Promise.all([
+    import('../cluster/copies.ts'),
+    import('../admin/cluster/merged-snapshot.ts'),
+  ]);
+  await withShardCopies({ ...topology, name, kafka }, pipeline, terminal.log, (snapshots) =>
+    use(mergedSnapshot(new Map(snapshots.entries()))),
+  );
+}
+
+async function fromFolder(stateFolder: string, pipeline: Pipeline, use: Use): Promise<void> {
   const store = await openStore(stateFolder, 'read');
   try {
     const snapshot = await storedSnapshot(store, pipeline);

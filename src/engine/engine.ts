@@ -49,13 +49,23 @@ export interface PipelineStatus {
   /** The age of the last committed record of the partition that is furthest behind; 0 when caught up. */
   lagMs: number;
   watermarkMs: number | null;
-  partitions: { partition: number; position: number; end: number; lag: number; watermarkMs: number | null }[];
+  partitions: PartitionStatus[];
   sinks: SinkStatus[];
   /** While an edit is being replayed: records done, of how many. */
   rebuild: { done: number; total: number } | null;
   /** For aggregates that were added by `--carry`: since when each output counts. */
   countingSinceMs: Record<string, number>;
   warnings: string[];
+}
+
+export interface PartitionStatus {
+  partition: number;
+  position: number;
+  end: number;
+  lag: number;
+  watermarkMs: number | null;
+  /** The own time of its last committed record. */
+  recordMs: number | null;
 }
 
 /** What `waitingFor` is chosen from, besides the counts. Unlike a shard's counts, its causes are true of the whole. */
@@ -120,7 +130,7 @@ export interface Snapshot {
    * Keys that `then` leaves out get `filler`, or without it are passed over.
    */
   newest(filler?: Row): Iterable<{ key: Row; row: Row }>;
-  /** Kept rejects as `rejectColumns`, oldest first. */
-  rejects(cursor?: string): Scan;
+  /** Kept rejects as `rejectColumns`, oldest first. `filler` is as in `Query`. */
+  rejects(cursor?: string, filler?: Row): Scan;
   release(): void;
 }

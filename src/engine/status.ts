@@ -38,7 +38,14 @@ export function statusOf(
     const position = offset ?? 0;
     const end = Math.max(position, seen.ends.get(partition) ?? 0);
     if (end > position && recordMs !== -Infinity) lagMs = Math.max(lagMs, nowMs - recordMs);
-    return { partition, position, end, lag: end - position, watermarkMs: orNull(greatestMs - delayMs) };
+    return {
+      partition,
+      position,
+      end,
+      lag: end - position,
+      watermarkMs: orNull(greatestMs - delayMs),
+      recordMs: orNull(recordMs),
+    };
   });
   const status = {
     ...life,

@@ -31,7 +31,9 @@ export async function scrapedBy(urls: string[]) {
       .replace('127.0.0.1:8080', urls.map((url) => new URL(url).host).join(', '))
       .replace('scrape_interval: 5s', 'scrape_interval: 1s'),
   });
-  const server = startChild('prometheus', ['--config.file=prometheus.yaml', `--web.listen-address=${address}`], {
+  // Debian's build would keep its series in /var/lib, where one run finds those of the last.
+  const options = ['--config.file=prometheus.yaml', '--storage.tsdb.path=data', `--web.listen-address=${address}`];
+  const server = startChild('prometheus', options, {
     cwd,
   });
   onTestFinished(async () => void (await server.stop('SIGKILL')));

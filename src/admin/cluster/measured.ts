@@ -1,6 +1,6 @@
 import { Gauge, type Registry } from 'prom-client';
 import type { Instance, LocalPipeline } from '../../cluster/instance.ts';
-import type { PipelineStatus } from '../../engine/engine.ts';
+import type { PartitionStatus, PipelineStatus } from '../../engine/engine.ts';
 import type { Topology } from '../../topology/plan.ts';
 import { type Figures, registryOf } from '../metrics/registry.ts';
 import { readStateValues, type StateValues } from '../metrics/state-values.ts';
@@ -9,7 +9,7 @@ import type { Measured } from '../routes/metrics.ts';
 import type { Turns } from '../turns.ts';
 import { mergedSnapshot, snapshotsOf } from './merged-snapshot.ts';
 import type { Survey, Surveyor } from './survey.ts';
-import { partitionsOf } from './totals.ts';
+import { lagMsOf, partitionsOf } from './totals.ts';
 
 type OwnTasks = ReturnType<LocalPipeline['tasks']>;
 
@@ -25,7 +25,7 @@ export function clusterMeasured(
   // A shard that cannot be heard stays where it last was, so the lag grows while it has no owner.
   const lastHeard = new Map([...instance.pipelines.keys()].map((name) => [name, new Map<number, PipelineStatus>()]));
 
-  function lagsOf(name: string, surveyed: Survey): Figures['lags'] {
+  function lagsOf(name: string, surveyed: Survey): PartitionStatus[] {
     const tasks = surveyed.tasksOf(name);
     const heard = lastHeard.get(name) as Map<number, PipelineStatus>;
     for (const { number, told } of tasks.shards) if (told?.status) heard.set(number, told.status);
@@ -50,12 +50,13 @@ export function clusterMeasured(
         const holders = tasks.shards.flatMap(({ shard, status }) =>
           status && local.shard(shard) ? [{ labels: { shard }, status }] : [],
         );
+        const lags = lagsOf(name, surveyed);
         figures.push({
           plan: local.plan,
           phases: [...tasks.folds, ...tasks.shards].map(({ phase }) => phase),
           holders,
-          lags: lagsOf(name, surveyed),
-          lagMs: Math.max(0, ...holders.map(({ status }) => status.lagMs)),
+          lags,
+          lagMs: lagMsOf(lags),
           state: await stateValuesOf(local, holders, redactData, turns),
         });
       }

@@ -8,7 +8,7 @@ import { type Ranked, type Ranking, rankNewest, rankRejects, rankRows } from './
 
 /**
  * Snapshots by shard, at least one, read as one in the order of one machine. Its cursors sort as its rows do, and hold
- * for any other set of shards. It takes the snapshots over. Its rejects have fillers among them.
+ * for any other set of shards. It takes the snapshots over.
  */
 export function mergedSnapshot(shards: ReadonlyMap<number, Snapshot>): Snapshot {
   const snapshots = [...shards.values()];
@@ -25,8 +25,8 @@ export function mergedSnapshot(shards: ReadonlyMap<number, Snapshot>): Snapshot 
         if (entry && (given || entry.row !== filler)) yield entry;
       }
     },
-    rejects: (cursor) =>
-      scanOf('r', cursor, filler, (after) => merged([...shards].map(([shard, one]) => rankRejects(one, shard, after)))),
+    rejects: (cursor, given) =>
+      scanOf('r', cursor, given, (after) => merged([...shards].map(([shard, one]) => rankRejects(one, shard, after)))),
     release() {
       for (const snapshot of snapshots) snapshot.release();
     },

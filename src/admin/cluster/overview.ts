@@ -52,7 +52,7 @@ export function clusterOverview(instance: Instance, survey: Surveyor, redact: Re
 
 function describe(plan: Pipeline, survey: Survey, redact: Redact): Described {
   const tasks = survey.tasksOf(plan.name);
-  const totals = totalsOf(tasks);
+  const totals = totalsOf(plan, tasks, redact);
   const { standing, error, waitingFor } = judge(plan, survey, tasks, totals);
   const described = describePipeline(plan, { ...totals, phase: 'running', error, waitingFor }, redact);
   const ofTask = (each: Tasks['folds' | 'shards'][number]) => ({

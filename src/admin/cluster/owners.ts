@@ -1,4 +1,3 @@
-import { setMaxListeners } from 'node:events';
 import { z } from 'zod';
 import type { Instance, LocalPipeline } from '../../cluster/instance.ts';
 import type { RunningPipeline } from '../../engine/engine.ts';
@@ -92,7 +91,6 @@ export async function withOwners<Asked extends ShardsAsked, Part>(
   const peers = new Peers(roster, token);
   const done = new AbortController();
   const finish = (): void => done.abort();
-  setMaxListeners(0, done.signal);
   signal.throwIfAborted();
   signal.addEventListener('abort', finish);
   async function* answerOf(owner: string): AsyncGenerator<Part, void> {

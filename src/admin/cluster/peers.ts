@@ -1,4 +1,4 @@
-import { once } from 'node:events';
+import { once, setMaxListeners } from 'node:events';
 import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import type { Roster } from '../../cluster/instance.ts';
@@ -63,6 +63,8 @@ export class Peers {
     // Whoever waits for the request or its answer hears of the error too.
     request.on('error', () => {});
     const cancel = (): void => void request.destroy();
+    // One for each instance, which Node would take for a leak.
+    setMaxListeners(0, signal);
     signal.addEventListener('abort', cancel);
     let timedOut = false;
     const inTime = <Result>(work: Promise<Result>): Promise<Result> => {

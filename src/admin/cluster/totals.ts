@@ -1,6 +1,9 @@
-import type { Counts, PipelineStatus, SinkStatus } from '../../engine/engine.ts';
+import type { Counts, PartitionStatus, PipelineStatus, SinkStatus } from '../../engine/engine.ts';
 import { emptyCounts } from '../../engine/ledger.ts';
+import { outletsOf } from '../../engine/outbox.ts';
+import type { Pipeline } from '../../topology/plan.ts';
 import { rejectReasons } from '../../values/reject.ts';
+import type { Redact } from '../redaction.ts';
 import type { Tasks } from './survey.ts';
 
 export type Totals = Omit<PipelineStatus, 'phase' | 'error' | 'waitingFor' | 'causes'>;
@@ -10,7 +13,7 @@ export function statusesOf({ shards }: Tasks): PipelineStatus[] {
 }
 
 /** The figures of a whole pipeline, from the tasks that were heard. */
-export function totalsOf(tasks: Tasks): Totals {
+export function totalsOf(plan: Pipeline, tasks: Tasks, redact: Redact): Totals {
   const statuses = statusesOf(tasks);
   const partitions = partitionsOf(tasks, statuses);
   const rebuilds = statuses.flatMap(({ rebuild }) => rebuild ?? []);
@@ -19,16 +22,15 @@ export function totalsOf(tasks: Tasks): Totals {
     ...statuses.flatMap((each) => each.warnings),
   ];
   const since = statuses.flatMap(({ countingSinceMs }) => Object.entries(countingSinceMs));
-  const lag = sum(partitions, 'lag');
   return {
     batch: sum(statuses, 'batch'),
     actors: sum(statuses, 'actors'),
     counts: countsOf(statuses.map(({ counts }) => counts)),
-    lag,
-    lagMs: lag > 0 ? Math.max(0, ...statuses.map(({ lagMs }) => lagMs)) : 0,
+    lag: sum(partitions, 'lag'),
+    lagMs: lagMsOf(partitions),
     watermarkMs: earliest(statuses.map(({ watermarkMs }) => watermarkMs)),
     partitions,
-    sinks: sinksOf(statuses.flatMap(({ sinks }) => sinks)),
+    sinks: sinksOf(plan, statuses, redact),
     rebuild: rebuilds.length > 0 ? { done: sum(rebuilds, 'done'), total: sum(rebuilds, 'total') } : null,
     // The latest of each comes last, and stays.
     countingSinceMs: Object.fromEntries(since.sort((a, b) => a[1] - b[1])),
@@ -37,15 +39,22 @@ export function totalsOf(tasks: Tasks): Totals {
 }
 
 /** A record is behind until every shard has merged it. */
-export function partitionsOf({ folds }: Tasks, statuses: readonly PipelineStatus[]): PipelineStatus['partitions'] {
+export function partitionsOf({ folds }: Tasks, statuses: readonly PipelineStatus[]): PartitionStatus[] {
   const byShard = statuses.map(({ partitions }) => new Map(partitions.map((each) => [each.partition, each])));
   return folds.map(({ number, told }) => {
     const merged = byShard.map((partitions) => partitions.get(number));
     const position = merged.length > 0 ? Math.min(...merged.map((each) => each?.position ?? 0)) : 0;
     const end = Math.max(told?.end ?? 0, told?.position ?? 0, ...merged.map((each) => each?.end ?? 0));
     const watermarkMs = earliest(merged.map((each) => each?.watermarkMs ?? null));
-    return { partition: number, position, end, lag: end - position, watermarkMs };
+    const recordMs = merged.find((each) => each?.position === position)?.recordMs ?? null;
+    return { partition: number, position, end, lag: end - position, watermarkMs, recordMs };
   });
+}
+
+/** A shard cannot tell this itself, since it learns where a partition ends only from what it has merged. */
+export function lagMsOf(partitions: readonly PartitionStatus[]): number {
+  const nowMs = Date.now();
+  return Math.max(0, ...partitions.map(({ lag, recordMs }) => (lag > 0 && recordMs !== null ? nowMs - recordMs : 0)));
 }
 
 function countsOf(all: Counts[]): Counts {
@@ -58,11 +67,19 @@ function countsOf(all: Counts[]): Counts {
   return total;
 }
 
-function sinksOf(all: SinkStatus[]): SinkStatus[] {
-  return [...new Set(all.map(({ id }) => id))].map((id) => {
-    const parts = all.filter((sink) => sink.id === id);
+/** From the plan, so that they are listed even while no shard is heard. */
+function sinksOf(plan: Pipeline, statuses: readonly PipelineStatus[], redact: Redact): SinkStatus[] {
+  return outletsOf(plan).map(({ plan: { kind, mode }, outbox: { id } }) => {
+    const parts = statuses.flatMap(({ sinks }) => sinks.filter((sink) => sink.id === redact(id)));
     const error = parts.find((part) => part.error !== null)?.error ?? null;
-    return { ...parts[0], backlogRows: sum(parts, 'backlogRows'), deliveredRows: sum(parts, 'deliveredRows'), error };
+    return {
+      id,
+      kind,
+      mode,
+      backlogRows: sum(parts, 'backlogRows'),
+      deliveredRows: sum(parts, 'deliveredRows'),
+      error,
+    };
   });
 }
 

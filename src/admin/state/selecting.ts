@@ -23,7 +23,7 @@ export function selectState(
 
 export function selectRejects(snapshot: Snapshot, { reason }: RejectsQuery, turns: Turns): Selection {
   return {
-    scan: (cursor) => snapshot.rejects(cursor),
+    scan: (cursor) => snapshot.rejects(cursor, filler),
     matches: (row) => row !== filler && (reason === undefined || row[reasonColumn] === reason),
     turns,
   };

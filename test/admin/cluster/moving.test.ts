@@ -193,6 +193,7 @@ test('a pause reaches every instance or says whom it missed, and the lag counts 
   );
   await cluster.feed('words', Array(5).fill({ word: wordOf(2) }));
   await eventually('the lag', async () => (await described()).lag === 5);
+  expect((await described()).lag_seconds).toBeGreaterThan(0);
   const lagLine = 'weir_lag_records{pipeline="words",topic="words",partition="0"} 5';
   expect([await here.text('/metrics'), await there.text('/metrics')].map((text) => text.includes(lagLine))).toEqual([
     true,

@@ -126,7 +126,7 @@ test.each([
   for (const limit of [rows.length < 30 ? 1 : 4, rows.length]) expect(await everyPage(path, limit)).toEqual(rows);
 });
 
-test('every digit crosses, and no secret does', async () => {
+test('every digit crosses, and secrets are masked', async () => {
   for (const { text } of cluster.instances) {
     expect(await text('/v1/pipelines/accounts/state/exact?format=jsonl&sort=-id')).toBe(
       '{"region":"exact","id":9007199254740993,"total":0.50,"share":0.1}\n' +
