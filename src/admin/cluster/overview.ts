@@ -63,8 +63,7 @@ function describe(plan: Pipeline, survey: Survey, redact: Redact): Described {
   return {
     ...described,
     status: standing,
-    partial:
-      tasks.shards.some(({ told }) => !told?.status) || tasks.folds.some(({ told }) => (told?.end ?? null) === null),
+    partial: isPartial(tasks),
     partitions: described.partitions.map((partition, index) => ({ ...partition, ...ofTask(tasks.folds[index]) })),
     shards: tasks.shards.map((each) => ({
       shard: each.number,
@@ -73,4 +72,12 @@ function describe(plan: Pipeline, survey: Survey, redact: Redact): Described {
       actors: each.told?.status?.actors ?? null,
     })),
   };
+}
+
+/** A partition whose end is not known yet hides its lag, unless it says why it cannot be read, as when it is absent. */
+function isPartial({ shards, folds }: Tasks): boolean {
+  return (
+    shards.some(({ told }) => !told?.status) ||
+    folds.some(({ told }) => !told || (told.end === null && !told.waitingFor))
+  );
 }

@@ -1,9 +1,10 @@
 import { once } from 'node:events';
 import { createServer, type RequestListener } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { encodeFrame, framesType } from '../../../src/admin/cluster/frames.ts';
 import { maxScans } from '../../../src/admin/state/scan-slots.ts';
+import type { LocalPipeline } from '../../../src/cluster/instance.ts';
 import { eventually } from '../../support/eventually.ts';
 import { freePort } from '../../support/ports.ts';
 import { type Assembled, assemble } from './assembled.ts';
@@ -132,6 +133,17 @@ test('an instance that has not joined is alive, not ready, and says why', async 
 test('an instance is ready when its own tasks are', async () => {
   cluster.world.restoring.add(2);
   expect([(await here.send('/readyz')).status, (await there.send('/readyz')).status]).toEqual([200, 503]);
+});
+
+test('the figures are partial until each partition knows its end, or why it has none', async () => {
+  const local = here.instance.pipelines.get('words') as LocalPipeline;
+  const { folds, shards } = local.tasks();
+  const tasks = vi.spyOn(local, 'tasks');
+  onTestFinished(() => tasks.mockRestore());
+  for (const waitingFor of [null, 'Waiting, because topic words does not exist.']) {
+    tasks.mockReturnValue({ shards, folds: [{ ...folds[0], end: null, waitingFor }] });
+    expect(await described()).toMatchObject({ partial: waitingFor === null, waiting_for: waitingFor });
+  }
 });
 
 test('the routes between instances need the token, and refuse what is malformed', async () => {
