@@ -73,8 +73,15 @@ function openWindows({ build, status, progress, nextEndMs }: Circumstances): str
 }
 
 function named(holders: { partition: number }[]): string {
-  const numbers = holders.map(({ partition }) => String(partition));
-  const shown = numbers.length > 8 ? [...numbers.slice(0, 8), `${numbers.length - 8} more`] : numbers;
+  return numbered(
+    'partition',
+    holders.map(({ partition }) => partition),
+  );
+}
+
+/** As in `shards 1, 4 and 7`. */
+export function numbered(noun: string, numbers: readonly number[]): string {
+  const shown = numbers.length > 8 ? [...numbers.slice(0, 8), `${numbers.length - 8} more`] : [...numbers];
   const last = shown.pop();
-  return shown.length === 0 ? `partition ${last}` : `partitions ${shown.join(', ')} and ${last}`;
+  return shown.length === 0 ? `${noun} ${last}` : `${noun}s ${shown.join(', ')} and ${last}`;
 }

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import type { Instance, LocalPipeline } from '../../cluster/instance.ts';
 import type { RunningPipeline } from '../../engine/engine.ts';
+import { numbered } from '../../engine/waiting.ts';
 import { digest } from '../../values/key.ts';
 import type { Column } from '../../values/value.ts';
 import { ApiError } from '../api-error.ts';
@@ -29,13 +30,6 @@ export type ShardsAsked = z.infer<typeof shardsAsked>;
 /** Instances that differ in this, as they may in the middle of an edit, would misread each other's rows. */
 export function shapeOf({ shards }: Instance, columns: readonly Column[]): string {
   return digest(JSON.stringify([shards, describeColumns(columns)]));
-}
-
-/** As in `shards 1, 4 and 7`. */
-export function numbered(noun: string, numbers: readonly number[]): string {
-  const shown = numbers.length > 8 ? [...numbers.slice(0, 8), `${numbers.length - 8} more`] : [...numbers];
-  const last = shown.pop();
-  return shown.length === 0 ? `${noun} ${last}` : `${noun}s ${shown.join(', ')} and ${last}`;
 }
 
 export function shardMoving({ pipeline, shards }: Pick<ShardsAsked, 'pipeline' | 'shards'>, why: string): ApiError {

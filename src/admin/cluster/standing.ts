@@ -1,8 +1,8 @@
 import type { FoldStatus, ShardStatus } from '../../cluster/instance.ts';
 import type { Phase } from '../../engine/engine.ts';
-import { waitingFor } from '../../engine/waiting.ts';
+import { numbered, waitingFor } from '../../engine/waiting.ts';
 import type { Pipeline } from '../../topology/plan.ts';
-import { notJoined, numbered } from './owners.ts';
+import { notJoined } from './owners.ts';
 import type { Survey, Task, Tasks } from './survey.ts';
 import { statusesOf, type Totals } from './totals.ts';
 
