@@ -32,6 +32,12 @@ export function drawJob(random) {
   };
 }
 
+/** One whose results depend on the clock, and whose rows count every event that is not rejected. */
+export function drawClockedJob(random) {
+  const job = { ...drawJob(random), where: null, least: 0 };
+  return { ...job, ttl: random.pick([undefined, '2s']), idle: job.delay === null ? undefined : '1s' };
+}
+
 export function editOf(job, random) {
   const other = drawJob(random);
   const [dropped, ...rest] = Object.entries(job.aggregates);
@@ -50,7 +56,7 @@ export function editOf(job, random) {
 
 const duration = (ms) => `${ms}ms`;
 
-export function topologyOf({ key, where, window, delay, final, keep, aggregates: chosen, least, trigger }) {
+export function topologyOf({ key, where, window, delay, final, keep, aggregates: chosen, least, trigger, idle, ttl }) {
   const lengths = Object.entries({ ...window, ...(delay !== null && { keep }) }).map(([name, ms]) => [
     name,
     duration(ms),
@@ -59,7 +65,8 @@ export function topologyOf({ key, where, window, delay, final, keep, aggregates:
     fields: { k: 'string', g: 'int', v: 'int', x: 'double', s: 'string', t: 'timestamp' },
     ...(where && { steps: [{ where }] }),
     ...(key.length > 0 && { key }),
-    time: { field: 't', ...(delay !== null && { delay: duration(delay) }) },
+    ttl,
+    time: { field: 't', idle, ...(delay !== null && { delay: duration(delay) }) },
     ...(window && { window: Object.fromEntries(lengths), emit: final ? 'final' : 'update' }),
     aggregate: { n: 'count(*)', ...chosen },
     ...(least > 0 && { then: [{ where: `n >= ${least}` }] }),

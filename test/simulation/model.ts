@@ -117,11 +117,14 @@ export function results(job, partitions, drained) {
   );
   const closes = drained && (job.final || job.delay !== null);
   const reached = closes ? Math.max(watermark, ...windows.map(({ end }) => end)) : watermark;
+  // `since` has the offsets from which an aggregate counts, if it was added with --carry.
+  const valueOver = (rows, text) =>
+    aggregates[text](rows.filter(({ partition, offset }) => offset >= (job.since?.[text]?.[partition] ?? 0)));
   const rowOf = ({ start, end, events: rows }) => ({
     ...(job.window && { window_start: new Date(start).toISOString(), window_end: new Date(end).toISOString() }),
     ...Object.fromEntries(job.key.map((name) => [name, rows[0][name]])),
     n: rows.length,
-    ...Object.fromEntries(Object.entries(job.aggregates).map(([name, text]) => [name, aggregates[text](rows)])),
+    ...Object.fromEntries(Object.entries(job.aggregates).map(([name, text]) => [name, valueOver(rows, text)])),
   });
   const table = (some) =>
     inResultOrder(
@@ -129,5 +132,5 @@ export function results(job, partitions, drained) {
       job.key,
     );
   const kept = windows.filter(({ end }) => !job.window || end > reached - job.keep);
-  return { all: table(windows), kept: table(kept), rejects };
+  return { all: table(windows), kept: table(kept), rejects, watermark };
 }

@@ -1,16 +1,11 @@
 import { describe, expect, test } from 'vitest';
-import { drawJob, editOf, eventMaker, topologyOf } from './jobs.ts';
+import { expectAppended, expectAppendedAcrossEdits, expectCounted, rounded, seedsUpTo, total } from './checks.ts';
+import { drawClockedJob, drawJob, editOf, eventMaker, topologyOf } from './jobs.ts';
 import { admit, inResultOrder, results } from './model.ts';
 import { World } from './world.ts';
 
-// WEIR_SEEDS=5000 runs more of them, and WEIR_SEED=17 replays one.
-const { WEIR_SEED, WEIR_SEEDS = '200' } = process.env;
-const seeds = WEIR_SEED ? [Number(WEIR_SEED)] : Array.from({ length: Number(WEIR_SEEDS) }, (_, index) => index + 1);
-
+const seeds = seedsUpTo(200);
 const allSinks = ['appended', 'table', 'shown', 'rejected'];
-const rounded = (rows) =>
-  JSON.parse(JSON.stringify(rows), (_, value) => (typeof value === 'number' ? +(value + 1e-9).toFixed(6) : value));
-const identityOf = (row, key) => JSON.stringify([row.window_start, row.window_end, ...key.map((name) => row[name])]);
 
 function newWorld(seed) {
   const world = new World(seed, 1 + (seed % 3));
@@ -100,13 +95,8 @@ describe('through crashes, unsure commits and failing sinks', () => {
     const process = await finish(world, topologyOf(job), allSinks);
     const { all, rejects } = expectTables(world, process, job);
     expectSameByPageAndKey(process, job, 1 + random.below(12));
-    expect(world.rejected.rows).toHaveLength(Object.values(rejects).reduce((sum, count) => sum + count, 0));
-    const { rows } = world.appended;
-    if (job.final) return expect(rounded(rows.toSorted(byEnd(job)))).toEqual(rounded(all.toSorted(byEnd(job))));
-    // Every update counts more events than the one before it, so an equal count is a repeat.
-    expect(new Set(rows.map((row) => identityOf(row, job.key) + row.n)).size).toBe(rows.length);
-    const latest = new Map(rows.map((row) => [identityOf(row, job.key), row]));
-    expect(rounded(all.map((row) => latest.get(identityOf(row, job.key))))).toEqual(rounded(all));
+    expect(world.rejected.rows).toHaveLength(total(Object.values(rejects)));
+    expectAppended(world.appended.rows, all, job);
   });
 
   test.each(seeds.filter((seed) => seed % 4 === 0))('rows pass, or pass once a key, seed %i', async (seed) => {
@@ -130,10 +120,8 @@ describe('through crashes, unsure commits and failing sinks', () => {
   // The clock decides these results, so there is no model: the sinks and the counts must agree with each other.
   test.each(seeds.filter((seed) => seed % 4 === 1))('idle, ttl and pauses lose nothing, seed %i', async (seed) => {
     const { world, random, produce } = newWorld(seed + 2_000_000);
-    const job = { ...drawJob(random), where: null, least: 0 };
-    const ttl = random.pick([undefined, '2s']);
-    const plain = topologyOf(job);
-    const pipeline = { ...plain, ttl, time: { ...plain.time, ...(job.delay !== null && { idle: '1s' }) } };
+    const job = drawClockedJob(random);
+    const pipeline = topologyOf(job);
     for (let lives = 1 + random.below(4); lives > 0; lives--) {
       produce(40);
       const process = await world.start(pipeline, { sinks: allSinks, maxOutboxRows: random.pick([3, 1000]) });
@@ -148,14 +136,8 @@ describe('through crashes, unsure commits and failing sinks', () => {
     const state = rounded(process.rows());
     expect(rounded(inResultOrder([...world.table.rows.values()], job.key))).toEqual(state);
     expect(rounded(world.shown)).toEqual(state);
-    const { rows } = world.appended;
-    const latest = new Map(rows.map((row) => [identityOf(row, job.key), row.n]));
-    if (job.final) expect(latest.size).toBe(rows.length);
-    const countsEachOnce = job.window?.gap ? job.final : job.window?.size === job.window?.every;
-    if (ttl || !countsEachOnce) return;
-    const counted = [...latest.values()].reduce((sum, n) => sum + n, 0);
     const { skipped } = process.running.status().counts;
-    expect(counted + world.rejected.rows.length + skipped).toBe(world.partitions.flat().length);
+    expectCounted(world.appended.rows, job, world.partitions.flat().length - world.rejected.rows.length - skipped);
   });
 
   test.each(seeds)('an edited job equals a fresh run of it, or is refused, seed %i', async (seed) => {
@@ -186,15 +168,6 @@ describe('through crashes, unsure commits and failing sinks', () => {
       jobs.slice(1).map(({ key, where, window, delay }) => JSON.stringify([key, where, window, delay])),
     );
     if (meanings.size > 1) return;
-    const { rows } = world.appended;
-    expect(new Set(rows.map((row) => identityOf(row, job.key) + (job.final ? '' : row.n))).size).toBe(rows.length);
-    if (jobs.some(({ least }) => least !== job.least)) return;
-    const latest = new Map(rows.map((row) => [identityOf(row, job.key), row.n]));
-    const { all } = results(job, world.partitions, true);
-    expect(all.map((row) => latest.get(identityOf(row, job.key)))).toEqual(all.map(({ n }) => n));
+    expectAppendedAcrossEdits(world.appended.rows, results(job, world.partitions, true).all, jobs);
   });
 });
-
-function byEnd({ key }) {
-  return (a, b) => a.window_end.localeCompare(b.window_end) || identityOf(a, key).localeCompare(identityOf(b, key));
-}

@@ -10,7 +10,18 @@ import { seeded } from './random.ts';
 
 export const startMs = Date.UTC(2026, 11, 1);
 
-const objectOf = (columns, row) => JSON.parse(jsonEncoder(columns)(row));
+export const objectOf = (columns, row) => JSON.parse(jsonEncoder(columns)(row));
+
+export function rowsOf(snapshot, query) {
+  const rows = Array.from(snapshot.rows(query), (row) => objectOf(snapshot.columns, row));
+  snapshot.release();
+  return rows;
+}
+
+export async function planOf(pipeline) {
+  const text = JSON.stringify({ pipelines: { main: { from: { topic: 'events' }, ...pipeline } } });
+  return (await compileTopology(text, { file: 'topology.yaml', env: {} })).pipelines[0];
+}
 
 /** A clock, a partitioned log, a store and sinks that the test controls, around the real engine. */
 export class World {
@@ -76,8 +87,7 @@ export class World {
 
   /** Starts a process. `kill` cuts it off from the store, the log and the sinks in the middle of whatever it does. */
   async start(pipeline, { once = false, drain = false, carry = [], sinks = [], maxOutboxRows } = {}) {
-    const text = JSON.stringify({ pipelines: { main: { from: { topic: 'events' }, ...pipeline } } });
-    const [plan] = (await compileTopology(text, { file: 'topology.yaml', env: {} })).pipelines;
+    const plan = await planOf(pipeline);
     let isDead = false;
     const step = (name) => {
       if (isDead || this.random.chance(this.faultOdds)) throw new Error(`a fault ${name}`);
@@ -119,12 +129,7 @@ export class World {
         isDead = true;
         return this.until(engine.stop());
       },
-      rows(query) {
-        const snapshot = running.snapshot();
-        const rows = Array.from(snapshot.rows(query), (row) => objectOf(snapshot.columns, row));
-        snapshot.release();
-        return rows;
-      },
+      rows: (query) => rowsOf(running.snapshot(), query),
     };
   }
 
@@ -132,8 +137,10 @@ export class World {
     return read(this.store, (view) => [...view.range('\0', '\xff')]);
   }
 
-  source(step) {
-    const { random, partitions, clock } = this;
+  /** Reads every partition, or `only` one. */
+  source(step, clock = this.clock, only = undefined) {
+    const { random, partitions } = this;
+    const numbers = only === undefined ? [...partitions.keys()] : [only];
     const chunkSize = () => 1 + random.below(this.maxChunk);
     async function* chunks({ from, until, signal }) {
       const next = partitions.map((_, partition) => from.offsets.get(partition) ?? 0);
@@ -151,13 +158,13 @@ export class World {
       };
       while (!signal.aborted) {
         step('of the source');
-        const behind = [...partitions.keys()].filter((partition) => next[partition] < endOf(partition));
+        const behind = numbers.filter((partition) => next[partition] < endOf(partition));
         if (behind.length > 0) {
           yield chunk(random.pick(behind), chunkSize());
           if (random.chance(0.3)) await sleep(clock, 100, signal);
           continue;
         }
-        for (const partition of partitions.keys()) yield chunk(partition, 0);
+        for (const partition of numbers) yield chunk(partition, 0);
         if (until !== 'never') return;
         await sleep(clock, 500, signal);
       }

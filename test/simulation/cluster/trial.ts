@@ -1,0 +1,172 @@
+import { expect } from 'vitest';
+import { removalsKeptMs } from '../../../src/cluster/backbone.ts';
+import { eventMaker } from '../jobs.ts';
+import { rowsOf } from '../world.ts';
+import { ClusterWorld, sessionMs } from './world.ts';
+
+const inTransaction = ['fences', 'begins', 'writes', 'commits'];
+const calls = [
+  ...['fold', 'merge'].flatMap((role) => inTransaction.map((doing) => `${role} ${doing}`)),
+  ...['a delivery', 'a delivery', 'a local commit', 'a fetch', 'the group', 'clear fences', 'clear commits'],
+  ...['manifest fences', 'manifest commits'],
+];
+/** Longer than a trigger, or than news of a watermark takes. */
+const calmMs = 2500;
+
+/** What is done to a cluster in one seed's run. */
+export class Trial {
+  /** What instances are started with. */
+  topology = undefined;
+  options = {};
+  addsPartitions = false;
+  /** Called between ticks. */
+  watch = () => {};
+
+  constructor(seed) {
+    this.world = new ClusterWorld(seed, 1 + (seed % 3));
+    this.random = this.world.random;
+    this.world.maxChunk = this.random.pick([1, 4, 50]);
+    this.nextEvent = eventMaker(this.random);
+  }
+
+  produce(most) {
+    const { world, random } = this;
+    for (let left = random.below(most); left > 0; left--)
+      world.produce(random.below(world.partitions.length), this.nextEvent());
+  }
+
+  /** On a machine that is free, if there is one. Its disk is kept, wiped or rolled back. */
+  add(options = this.options) {
+    const { world, random, topology } = this;
+    const machine = random.pick(world.machines.filter(({ process }) => !process || process.state === 'dead'));
+    if (!machine) return undefined;
+    if (random.chance(0.25)) machine.histories.clear();
+    else if (random.chance(0.3)) machine.rollBack();
+    return Object.assign(world.launch(machine, topology, options), { topology });
+  }
+
+  /** At once, or in the middle of something. */
+  strike(process, what, befall) {
+    const name = this.random.pick([undefined, this.random.pick(calls), this.random.pick(calls)]);
+    const noted = () => {
+      process.log.info(`${what} at ${name}`);
+      befall();
+    };
+    if (name) process.trap = { name, befall: noted };
+    else noted();
+  }
+
+  mishap() {
+    const { world, random } = this;
+    const process = random.pick(world.running);
+    const later = (action) => world.clock.after(random.pick([300, sessionMs, 1.5 * sessionMs, 3 * sessionMs]), action);
+    const freeze = () =>
+      this.strike(process, 'frozen', () => {
+        process.freeze();
+        later(() => process.isHeldOver || process.thaw());
+      });
+    const cutOff = () => {
+      process.log.info('cut off');
+      process.isCutOff = true;
+      later(() => Object.assign(process, { isCutOff: false }));
+    };
+    const pause = () => {
+      for (const { share } of world.running) share.pause();
+      later(() => this.resume());
+    };
+    const grow = () => this.addsPartitions && world.partitions.length < 5 && world.partitions.push([]);
+    const kill = () => this.strike(process, 'killed', () => process.kill());
+    const stop = () => this.strike(process, 'stopped', process.stop);
+    const add = () => this.add();
+    random.pick(process ? [add, add, add, freeze, freeze, freeze, kill, kill, stop, cutOff, pause, grow] : [add])();
+  }
+
+  resume() {
+    for (const { share } of this.world.running) if (share.isPaused) share.resume();
+  }
+
+  /** Runs among faults, with records arriving. */
+  async struggle(mostSteps) {
+    const { world, random } = this;
+    world.faultOdds = random.pick([0, 0.003, 0.02]);
+    for (let steps = random.below(mostSteps); steps > 0; steps--) {
+      if (random.chance(0.04)) this.produce(8);
+      if (random.chance(0.025)) this.mishap();
+      if (random.chance(0.03)) world.kafka.compact();
+      await world.tick(random.pick([0, 5, 30, 100]));
+      this.watch();
+    }
+    world.faultOdds = 0;
+  }
+
+  /** Ends all faults, and waits until every record is merged and delivered. Gives each shard as its owner shows it. */
+  async recover() {
+    const { world } = this;
+    for (const process of world.alive) {
+      Object.assign(process, { trap: undefined, isCutOff: false });
+      process.thaw();
+    }
+    const owners = () =>
+      Array.from({ length: world.shards }, (_, shard) =>
+        world.running.flatMap(({ share }) => share.shard(shard) ?? []),
+      );
+    const isDone = ({ phase, partitions, sinks }) =>
+      phase === 'running' &&
+      world.partitions.every(({ length }, number) => partitions[number]?.position === length) &&
+      sinks.every(({ backlogRows }) => backlogRows === 0);
+    let [troubledAtMs, lookedAtMs] = [world.nowMs, 0];
+    await world.reach('no lag', () => {
+      if (world.nowMs - lookedAtMs < 250) return false;
+      lookedAtMs = world.nowMs;
+      this.watch();
+      this.resume();
+      if (world.running.length === 0) this.add();
+      if (!owners().every((all) => all.length === 1 && isDone(all[0].status()))) troubledAtMs = world.nowMs;
+      return world.nowMs - troubledAtMs >= calmMs;
+    });
+    return owners().map(([owner]) => ({ ...owner.status(), rows: rowsOf(owner.snapshot()) }));
+  }
+
+  /** Freezes it, in the middle of something if that comes soon, until it is thawed by name. */
+  async holdOver(process) {
+    const untilMs = this.world.nowMs + 1000;
+    process.isHeldOver = true;
+    this.strike(process, 'held over', () => process.freeze());
+    this.produce(8);
+    await this.world.reach('a freeze', () => process.state !== 'running' || this.world.nowMs > untilMs);
+    process.freeze();
+  }
+
+  /** Each instance is killed or stopped, but for those that are held over. */
+  async stopAll() {
+    const { world, random } = this;
+    const leaving = world.alive.filter(({ isHeldOver }) => !isHeldOver);
+    for (const process of leaving) {
+      process.trap = undefined;
+      if (process.state === 'running' && random.chance(0.5)) void process.stop();
+      else process.kill();
+    }
+    await world.reach('a full stop', () => leaving.every(({ state }) => state === 'dead'));
+  }
+
+  /** So long that Kafka forgets removals. */
+  async rest() {
+    await this.world.tick(removalsKeptMs + 1);
+    await this.world.pass(200);
+    this.world.kafka.compact();
+  }
+
+  /** Runs `--once --drain`, and gives each shard as its changelog has it. */
+  async finish() {
+    const { world } = this;
+    for (const process of world.alive) process.isHeldOver = false;
+    await this.stopAll();
+    await world.reach('an empty group', () => world.kafka.group.members.size === 0);
+    const process = this.add({ ...this.options, once: true, drain: true });
+    await world.reach('the end of one run', () => process.state === 'dead');
+    expect(process.outcome).toEqual([]);
+    expect(world.brokenPromise).toBeUndefined();
+    world.kafka.compact();
+    return world.restored(this.topology);
+  }
+}
