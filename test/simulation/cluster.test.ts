@@ -38,6 +38,10 @@ async function run(seed, scenario) {
   try {
     await scenario(trial, trial.world, trial.random);
   } catch (error) {
+    for (const { share, log } of trial.world.running) {
+      const brief = (name, value) => (['causes', 'counts', 'warnings'].includes(name) ? undefined : (value ?? undefined));
+      log.info(JSON.stringify(share.tasks(), brief));
+    }
     error.message += `\n${trial.world.logged.slice(process.env.WEIR_SEED ? 0 : -12).join('\n')}`;
     throw error;
   }

@@ -63,7 +63,7 @@ export class Kafka {
         if (producer.epoch !== epoch) throw new Error(`${id} has been fenced`);
         return effect();
       });
-    let unfinished;
+    let unfinished = null;
     const commit = async (writes) => {
       if (unfinished) throw new Error(`the last transaction of ${id} did not end`);
       const transaction = { committed: () => world.committed(process, role) };
@@ -84,7 +84,7 @@ export class Kafka {
       };
       await Promise.all(parts.map(write));
       await ask('commits', () => this.end(transaction, 'commit'));
-      unfinished = undefined;
+      unfinished = null;
       return ends;
     };
     const close = async () => {
