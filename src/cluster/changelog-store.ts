@@ -15,6 +15,7 @@ export class ChangelogStore implements Store {
   readonly id: string;
   readonly owned = true;
   private readonly breaking = new AbortController();
+  private queue: Promise<unknown> = Promise.resolve();
 
   /** Fences the shard's earlier owners, then reads what the local copy lacks. */
   static async open(context: TaskContext, shard: number, log: Log, signal: AbortSignal): Promise<ChangelogStore> {
@@ -53,7 +54,14 @@ export class ChangelogStore implements Store {
     return this.copy.hold();
   }
 
-  async write<Result>(work: (transaction: Transaction) => Result | Promise<Result>): Promise<Result> {
+  /** The copy's own queue could begin a write before the one ahead of it is known to have broken the store. */
+  write<Result>(work: (transaction: Transaction) => Result | Promise<Result>): Promise<Result> {
+    const result = this.queue.then(() => this.commit(work));
+    this.queue = result.catch(() => {});
+    return result;
+  }
+
+  private async commit<Result>(work: (transaction: Transaction) => Result | Promise<Result>): Promise<Result> {
     const { copy, shard, context } = this;
     const topic = context.names.topics.changelog.name;
     let isSent = false;
@@ -77,6 +85,7 @@ export class ChangelogStore implements Store {
   }
 
   async close(): Promise<void> {
+    await this.queue;
     await this.copy.store.close();
     await this.transactor.close();
   }

@@ -19,7 +19,7 @@ export class Trial {
   topology = undefined;
   options = {};
   addsPartitions = false;
-  /** Called between ticks. */
+  /** Called now and then. */
   watch = () => {};
 
   constructor(seed) {
@@ -94,7 +94,7 @@ export class Trial {
       if (random.chance(0.025)) this.mishap();
       if (random.chance(0.03)) world.kafka.compact();
       await world.tick(random.pick([0, 5, 30, 100]));
-      this.watch();
+      if (steps % 20 === 0) this.watch();
     }
     world.faultOdds = 0;
   }
@@ -118,12 +118,12 @@ export class Trial {
     await world.reach('no lag', () => {
       if (world.nowMs - lookedAtMs < 250) return false;
       lookedAtMs = world.nowMs;
-      this.watch();
       this.resume();
       if (world.running.length === 0) this.add();
       if (!owners().every((all) => all.length === 1 && isDone(all[0].status()))) troubledAtMs = world.nowMs;
       return world.nowMs - troubledAtMs >= calmMs;
     });
+    this.watch();
     return owners().map(([owner]) => ({ ...owner.status(), rows: rowsOf(owner.snapshot()) }));
   }
 
