@@ -1,0 +1,77 @@
+import { describe, expect, test } from 'vitest';
+import { assign, taskName } from '../../src/cluster/assignment.ts';
+import { seeded } from '../simulation/random.ts';
+
+const kinds = ['partitions', 'shards'];
+const bid = (id, more) => ({ id, url: `http://${id}`, partitions: [1], running: [], stored: [], paused: [], ...more });
+
+/** The bids of the same members, once they run what they were given. */
+function bidsAfter(assignment, partitions) {
+  const tasksOf = (member) =>
+    kinds.flatMap((kind) =>
+      assignment[kind].flatMap((owners, pipeline) =>
+        owners.flatMap((owner, number) => (owner === member ? [taskName(kind, pipeline, number)] : [])),
+      ),
+    );
+  return assignment.members.map(({ id }, member) => bid(id, { partitions, running: tasksOf(member) }));
+}
+
+function clusters(mostPipelines) {
+  return Array.from({ length: 300 }, (_, seed) => {
+    const { below } = seeded(seed + 1);
+    const partitions = Array.from({ length: 1 + below(mostPipelines) }, () => 1 + below(20));
+    const shards = 1 + below(20);
+    const some = (kind) => Array.from({ length: below(12) }, () => taskName(kind, below(partitions.length), below(20)));
+    const bids = Array.from({ length: 1 + below(7) }, (_, index) =>
+      bid(`m${index}`, { partitions, running: kinds.flatMap(some), stored: some('shards') }),
+    );
+    return { bids, partitions, shards, assignment: assign(bids, shards) };
+  });
+}
+
+/** Of the first pipeline: the old and the new owner of each task that moved. */
+function moves(before, after) {
+  const idsIn = (assignment) => kinds.flatMap((kind) => assignment[kind][0].map((owner) => assignment.members[owner].id));
+  const next = idsIn(after);
+  return idsIn(before).flatMap((from, task) => (from === next[task] ? [] : [{ from, to: next[task] }]));
+}
+
+describe('the assignment of tasks', () => {
+  test('gives every task an owner, evenly within each pipeline and over all', () => {
+    for (const { bids, partitions, shards, assignment } of clusters(4)) {
+      expect(assignment.partitions.map(({ length }) => length)).toEqual(partitions);
+      expect(assignment.shards.map(({ length }) => length)).toEqual(partitions.map(() => shards));
+      for (const owners of kinds.flatMap((kind) => [...assignment[kind], assignment[kind].flat()])) {
+        const loads = bids.map((_, member) => owners.filter((owner) => owner === member).length);
+        expect(owners.every((owner) => owner in bids)).toBe(true);
+        expect(Math.max(...loads) - Math.min(...loads)).toBeLessThanOrEqual(1);
+      }
+    }
+  });
+
+  test('moves nothing when it is run again, in whatever order the bids come', () => {
+    for (const { partitions, shards, assignment } of clusters(4))
+      expect(assign(bidsAfter(assignment, partitions).reverse(), shards)).toEqual(assignment);
+  });
+
+  test('moves tasks only to a member that joins, or from one that leaves', () => {
+    for (const { partitions, shards, assignment } of clusters(1)) {
+      const bids = bidsAfter(assignment, partitions);
+      const grown = assign([...bids, bid('joiner', { partitions })], shards);
+      expect(moves(assignment, grown).filter(({ to }) => to !== 'joiner')).toEqual([]);
+      if (bids.length > 1)
+        expect(moves(assignment, assign(bids.slice(1), shards)).filter(({ from }) => from !== 'm0')).toEqual([]);
+    }
+  });
+
+  test('gives a shard to the member that runs it, else to one whose disk holds it', () => {
+    const [first, second, third] = [0, 1, 2].map((shard) => taskName('shards', 0, shard));
+    const bids = [bid('a', { stored: [first, third] }), bid('b', { running: [first] }), bid('c', { stored: [second] })];
+    expect(assign(bids, 3).shards).toEqual([[1, 2, 0]]);
+  });
+
+  test('goes by the most partitions that any member knows, and has one task wait for a missing topic', () => {
+    const { partitions } = assign([bid('a', { partitions: [2, 0] }), bid('b', { partitions: [3, 0] })], 1);
+    expect(partitions.map(({ length }) => length)).toEqual([3, 1]);
+  });
+});
