@@ -6,7 +6,12 @@ import { createJiti } from 'jiti';
 
 const jiti = createJiti(import.meta.url);
 const { startKafka } = await jiti.import('../../test/support/kafka-server.ts');
-const { javaArguments, kafkaTool } = await jiti.import('../../test/support/kafka-java.ts');
+const java = await jiti.import('../../test/support/kafka-java.ts');
+const { Outside } = await jiti.import('../../test/kafka/outside.ts');
+
+export const { kafkaTool } = java;
+/** Gives `use` a kafkajs producer. */
+export const withProducer = (brokers, use) => new Outside(brokers).producer(use);
 
 /** Gives `use` a broker (WEIR_TEST_KAFKA's, or a new one) and a way to fill topics, and cleans up after it. */
 export async function withKafka(use) {
@@ -19,7 +24,7 @@ export async function withKafka(use) {
     const topic = `bench-${randomUUID().slice(0, 8)}`;
     await kafkaTool('topics', brokers, ['--create', '--topic', topic, '--partitions', `${partitions}`]);
     topics.push(topic);
-    const args = await javaArguments([], 'org.apache.kafka.tools.ConsoleProducer', [
+    const args = await java.javaArguments([], 'org.apache.kafka.tools.ConsoleProducer', [
       ...['--bootstrap-server', brokers, '--topic', topic],
       ...['--batch-size', `${batchBytes}`, '--compression-codec', compression],
     ]);

@@ -31,6 +31,8 @@ export async function withWeir(cwd, args, use) {
   const ticks = () => proc('stat').split(') ')[1].split(' ').slice(11, 13);
   try {
     return await use({
+      url,
+      stop: (signal) => child.kill(signal) && closed,
       get: async (path) => (await fetch(`${url}/v1/pipelines/${path}`)).json(),
       /** Memory outside LMDB's map. */
       ownMb: () => /RssAnon:\s*(\d+)/.exec(proc('status'))[1] / 1024,

@@ -44,6 +44,7 @@ export async function javaArguments(flags: string[], main: string, args: string[
 
 const tools = {
   topics: 'org.apache.kafka.tools.TopicCommand',
+  logDirs: 'org.apache.kafka.tools.LogDirsCommand',
   producer: 'org.apache.kafka.tools.ConsoleProducer',
   consumer: 'org.apache.kafka.tools.consumer.ConsoleConsumer',
   groups: 'org.apache.kafka.tools.consumer.group.ConsumerGroupCommand',

@@ -1,0 +1,245 @@
+// The rainfall job in a cluster of two, beside one process: CPU time, bytes through the internal topics, and hand-over.
+import { randomUUID } from 'node:crypto';
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as delay } from 'node:timers/promises';
+import { parseArgs } from 'node:util';
+import { kafkaTool, withKafka, withProducer } from './support/kafka.mjs';
+import { rainfallRows, repeated, rowsOrigin, seededRandom } from './support/rainfall-rows.mjs';
+import { inFolder, withWeir } from './support/running.mjs';
+import { checkResult, cycled, totalsOf } from './support/totals.mjs';
+
+const fullCount = 10_000_000;
+const maxCpuRatio = 1.5;
+const maxInternalShare = 0.01;
+const partitions = 4;
+const liveSeconds = 20;
+const livePerSecond = 2000;
+const manyKeys = 1_000_000;
+const sessionSeconds = 10;
+
+const { values } = parseArgs({
+  options: {
+    messages: { type: 'string', default: `${fullCount}` },
+    runs: { type: 'string', default: '3' },
+    parts: { type: 'string', default: 'backlog,live,keys' },
+  },
+});
+const [count, runs, parts] = [Number(values.messages), Number(values.runs), values.parts.split(',')];
+const rows = rainfallRows();
+const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
+const spread = (numbers, digits = 2) =>
+  `${median(numbers).toFixed(digits)} (${Math.min(...numbers).toFixed(digits)}–${Math.max(...numbers).toFixed(digits)})`;
+
+async function until(probe, pauseMs = 250) {
+  for (const startMs = Date.now(); Date.now() - startMs < 600_000; await delay(pauseMs)) {
+    const found = await probe();
+    if (found) return found;
+  }
+  throw new Error('It did not get there in ten minutes');
+}
+
+/** Gives `use` a topology of a name of its own, for one process or for a cluster, and ways to run and weigh it. */
+function withJob(brokers, topic, isCluster, use) {
+  const name = `job-${randomUUID().slice(0, 8)}`;
+  const topology = `name: ${name}
+kafka: { brokers: "${brokers}" }
+${isCluster ? `cluster: { shards: 12, session_timeout: ${sessionSeconds}s }` : ''}
+pipelines:
+  job:
+    from: { topic: ${topic} }
+    fields:
+      division: { type: string, required: true }
+      annual: double
+    key: division
+    aggregate: { count: count(*), min: min(annual), max: max(annual), mean: avg(annual) }
+`;
+  return inFolder(topology, (folder) => {
+    const one = (state, then) => withWeir(folder, ['--state', state], then);
+    const both = (then) => one('a', (a) => one('b', (b) => then([a, b])));
+    return use({
+      one,
+      all: isCluster ? both : (then) => one('a', (a) => then([a])),
+      wipe: (state) => rmSync(join(folder, state), { recursive: true }),
+      internalBytes: () => bytesOf(brokers, (each) => each.startsWith(`${name}.`)),
+    });
+  }).finally(() => isCluster && kafkaTool('topics', brokers, ['--delete', '--topic', `${name}\\..*`]));
+}
+
+/** As the broker counts them on its disk. It deletes a segment only a minute after it was trimmed. */
+async function bytesOf(brokers, isWanted) {
+  const output = await kafkaTool('logDirs', brokers, ['--describe']);
+  const logs = JSON.parse(output.slice(output.indexOf('{'))).brokers[0].logDirs.flatMap((each) => each.partitions);
+  return logs.filter(({ partition }) => isWanted(partition)).reduce((sum, { size }) => sum + size, 0);
+}
+
+const cpuOf = (weirs) => weirs.reduce((sum, weir) => sum + weir.cpuSeconds(), 0);
+const isWhole = (described, instances) =>
+  !described.partial && new Set((described.shards ?? [{}]).map(({ owner }) => owner)).size === instances;
+
+const counted = (weirs, records) =>
+  until(async () => {
+    const described = await weirs[0].get('job');
+    return isWhole(described, weirs.length) && described.counts.records >= records && described.lag === 0;
+  });
+
+async function check(weir, expected) {
+  const result = new Map();
+  for (let cursor = ''; cursor !== null; ) {
+    const { rows: some, next } = await weir.get(`job/state?limit=100000${cursor && `&cursor=${cursor}`}`);
+    for (const row of some) result.set(row.division, row);
+    cursor = next;
+  }
+  checkResult('weir', result, expected);
+}
+
+/** From the start of the processes until all is counted. */
+async function compare(brokers, topic, records, expected, times, afterwards) {
+  const inputBytes = await bytesOf(brokers, (each) => each.startsWith(`${topic}-`));
+  const measured = { alone: [], cluster: [], shares: [] };
+  for (let run = 0; run < times; run++) {
+    for (const kind of ['alone', 'cluster']) {
+      await withJob(brokers, topic, kind === 'cluster', async (job) => {
+        await job.all(async (weirs) => {
+          await counted(weirs, records);
+          measured[kind].push(cpuOf(weirs));
+          if (kind === 'cluster') measured.shares.push((await job.internalBytes()) / inputBytes);
+          await check(weirs[0], expected);
+        });
+        if (kind === 'cluster') await afterwards?.(job);
+      });
+    }
+  }
+  const ratios = measured.cluster.map((seconds, run) => seconds / measured.alone[run]);
+  console.log(
+    `  CPU seconds: one process ${spread(measured.alone)}, a cluster of two ${spread(measured.cluster)}; ratio ${spread(ratios)}`,
+  );
+  console.log(
+    `  Internal topics: ${spread(
+      measured.shares.map((share) => share * 100),
+      3,
+    )}% of ${Math.round(inputBytes / 1e6)} MB`,
+  );
+  return { ratio: median(ratios), share: median(measured.shares) };
+}
+
+async function backlog({ brokers, load }) {
+  console.log(`A backlog of ${count} messages of ${rowsOrigin}, on ${partitions} partitions and 12 shards`);
+  const topic = await load(repeated(rows, count), { partitions });
+  const { ratio, share } = await compare(brokers, topic, count, totalsOf(cycled(rows, count)), runs);
+  if (count < fullCount)
+    return console.log(`  The targets apply from ${fullCount} messages, where start-up counts less.`);
+  if (ratio <= maxCpuRatio && share < maxInternalShare) return;
+  console.error(
+    `Missed: at most ${maxCpuRatio} times the CPU time, and under ${maxInternalShare * 100}% of the bytes.`,
+  );
+  process.exitCode = 1;
+}
+
+async function keys({ brokers, load }) {
+  const records = 2 * manyKeys;
+  console.log(`A backlog of ${records} messages of two fields, on ${manyKeys} keys`);
+  const random = seededRandom();
+  const all = Array.from({ length: records }, (_, index) => ({
+    key: `key-${(index * 7919) % manyKeys}`,
+    value: Math.floor(random() * 3000) + 1,
+  }));
+  function* pieces() {
+    for (let at = 0; at < records; at += 10_000) {
+      yield all
+        .slice(at, at + 10_000)
+        .map(({ key, value }) => `{"division": "${key}", "annual": ${value}}\n`)
+        .join('');
+    }
+  }
+  await compare(brokers, await load(pieces(), { partitions }), records, totalsOf(all), 1, async (job) => {
+    for (const disk of ['an empty disk', 'a good disk']) {
+      const startMs = performance.now();
+      await job.one('c', (weir) => counted([weir], records));
+      console.log(
+        `  One instance with ${disk} has all 12 shards after ${((performance.now() - startMs) / 1000).toFixed(1)} s`,
+      );
+    }
+  });
+}
+
+async function live({ brokers, load }) {
+  console.log(`${livePerSecond} messages a second, as they come`);
+  const topic = await load([], { partitions });
+  await withProducer(brokers, async (producer) => {
+    let [sent, isFeeding] = [0, true];
+    const feeding = (async () => {
+      for (const startMs = performance.now(); isFeeding; await delay(20)) {
+        const due = Math.floor(((performance.now() - startMs) * livePerSecond) / 1000) - sent;
+        const messages = Array.from({ length: due }, (_, index) => ({
+          value: rows[(sent + index) % rows.length].line,
+        }));
+        if (due > 0) await producer.send({ topic, messages });
+        sent += due;
+      }
+    })();
+    const caughtUp = async (weirs) => {
+      const [records, startMs] = [sent, performance.now()];
+      await until(async () => {
+        const described = await weirs[0].get('job');
+        return isWhole(described, weirs.length) && described.counts.records >= records;
+      }, 20);
+      return (performance.now() - startMs) / 1000;
+    };
+    const inputBytes = () => bytesOf(brokers, (each) => each.startsWith(`${topic}-`));
+    for (const kind of ['one process', 'a cluster of two']) {
+      await withJob(brokers, topic, kind !== 'one process', (job) =>
+        job.all(async (weirs) => {
+          await caughtUp(weirs);
+          const bytesBefore = await Promise.all([job.internalBytes(), inputBytes()]);
+          const cpuBefore = cpuOf(weirs);
+          await delay(liveSeconds * 1000);
+          const percent = ((cpuOf(weirs) - cpuBefore) / liveSeconds) * 100;
+          const [internal, input] = (await Promise.all([job.internalBytes(), inputBytes()])).map(
+            (bytes, index) => bytes - bytesBefore[index],
+          );
+          const delays = [];
+          while (delays.length < 21) delays.push(await delay(137).then(() => caughtUp(weirs)));
+          const share = `${Math.round(internal / 1000 / liveSeconds)} kB/s, ${((internal / input) * 100).toFixed(1)}% of the input`;
+          console.log(
+            `  ${kind}: ${percent.toFixed(0)}% of a core; counted after ${spread(delays)} s; internal topics ${share}`,
+          );
+        }),
+      );
+    }
+    await withJob(brokers, topic, true, (job) =>
+      job.one('a', async (survivor) => {
+        for (const signal of ['SIGKILL', 'SIGTERM']) {
+          const seconds = [];
+          while (seconds.length < runs)
+            seconds.push(await job.one('b', (victim) => handOver(survivor, victim, signal, () => sent, caughtUp)));
+          console.log(
+            `  From ${signal} until a shard that moved has committed a later record: ${spread(seconds)} s, with a session of ${sessionSeconds} s`,
+          );
+        }
+        isFeeding = false;
+        await feeding;
+        await counted([survivor], sent);
+        await check(survivor, totalsOf(cycled(rows, sent)));
+      }),
+    );
+  });
+}
+
+/** Until a key of the victim's has counted more than all that was sent of it when the victim had ended. */
+async function handOver(survivor, victim, signal, sent, caughtUp) {
+  await caughtUp([survivor, victim]);
+  const stateOf = (key) => survivor.get(`job/state/${encodeURIComponent(key)}`);
+  let key;
+  for (const row of rows) if (!key && (await stateOf(row.key)).shards[0].owner === victim.url) key = row.key;
+  const startMs = performance.now();
+  await victim.stop(signal);
+  const known = totalsOf(cycled(rows, sent() + livePerSecond / 50)).get(key).count;
+  await until(async () => (await stateOf(key)).rows?.[0].count > known, 20);
+  return (performance.now() - startMs) / 1000;
+}
+
+await withKafka(async (kafka) => {
+  for (const part of parts) await { backlog, live, keys }[part](kafka);
+});
+console.log('Every result was right.');
