@@ -31,7 +31,8 @@ function clusters(mostPipelines) {
 
 /** Of the first pipeline: the old and the new owner of each task that moved. */
 function moves(before, after) {
-  const idsIn = (assignment) => kinds.flatMap((kind) => assignment[kind][0].map((owner) => assignment.members[owner].id));
+  const idsIn = (assignment) =>
+    kinds.flatMap((kind) => assignment[kind][0].map((owner) => assignment.members[owner].id));
   const next = idsIn(after);
   return idsIn(before).flatMap((from, task) => (from === next[task] ? [] : [{ from, to: next[task] }]));
 }

@@ -8,7 +8,8 @@ const values = [];
 const valueOfLength = (length) => values[values.push(randomBytes(length).fill(0, 0, 1)) - 1];
 const [small, large, larger] = [1, pieceBytes + 1, 3 * pieceBytes].map(valueOfLength);
 /** A difference between two large buffers takes minutes to print. */
-const brief = (changes) => changes.map(([key, value]) => [key, value && values.findIndex((each) => each.equals(value))]);
+const brief = (changes) =>
+  changes.map(([key, value]) => [key, value && values.findIndex((each) => each.equals(value))]);
 
 function logOf(changes) {
   const [messages, last] = [[], new Map()];

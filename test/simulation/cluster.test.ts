@@ -1,5 +1,4 @@
 import { describe, expect, test, vi } from 'vitest';
-import { resetInCluster } from '../../src/cluster/reset.ts';
 import {
   expectAppended,
   expectAppendedAcrossEdits,
@@ -9,10 +8,9 @@ import {
   seedsUpTo,
   total,
 } from './checks.ts';
-import { Process } from './cluster/process.ts';
-import { Trial } from './cluster/trial.ts';
+import { Editing } from './cluster/editing.ts';
 import { drawClockedJob, drawJob, editOf, topologyOf } from './jobs.ts';
-import { admit, inResultOrder, results } from './model.ts';
+import { admit, aggregates, inResultOrder, results } from './model.ts';
 import { seeded } from './random.ts';
 import { rowsOf } from './world.ts';
 
@@ -33,13 +31,14 @@ const allSinks = ['appended', 'table', 'rejected'];
 async function run(seed, scenario) {
   const ids = seeded(-seed);
   drawn.uuid = () => String(ids.below(1e9));
-  const trial = new Trial(seed);
+  const trial = new Editing(seed);
   drawn.pieceBytes = trial.random.pick([100, 300, 256 * 1024]);
   try {
     await scenario(trial, trial.world, trial.random);
   } catch (error) {
     for (const { share, log } of trial.world.running) {
-      const brief = (name, value) => (['causes', 'counts', 'warnings'].includes(name) ? undefined : (value ?? undefined));
+      const brief = (name, value) =>
+        ['causes', 'counts', 'warnings'].includes(name) ? undefined : (value ?? undefined);
       log.info(JSON.stringify(share.tasks(), brief));
     }
     error.message += `\n${trial.world.logged.slice(process.env.WEIR_SEED ? 0 : -12).join('\n')}`;
@@ -84,7 +83,7 @@ function expectModel(world, shards, job, { drained }) {
   return { ...expected, all: expected.all.filter(isOut) };
 }
 
-async function aggregates(trial, world, random) {
+async function modelled(trial, world, random) {
   const job = drawJob(random);
   trial.topology = await world.topology(topologyOf(job), allSinks);
   for (const drained of [false, true]) {
@@ -187,55 +186,56 @@ function followEdits(world) {
   return jobs;
 }
 
-async function reset(world) {
-  await world.reach('an empty group', () => world.kafka.group.members.size === 0);
-  await world.until(resetInCluster(world.siteOf(new Process(world), 'reset'), 'main'));
-}
-
 async function edits(trial, world, random) {
   const jobs = followEdits(world);
-  const choose = async (job, sinks) => {
-    trial.topology = { ...(await world.topology(topologyOf(job), sinks)), job };
-  };
-  const written = () => Array.from(world.kafka.topics.values(), ({ partitions }) => partitions.map(({ end }) => end));
+  const topologyFor = async (job, sinks) => ({ ...(await world.topology(topologyOf(job), sinks)), job });
   for (let lives = 2 + random.below(4); lives > 0; lives--) {
     trial.produce(40);
-    if (jobs.length > 0 && random.chance(0.15)) await reset(world);
+    if (jobs.length > 0 && random.chance(0.2)) await trial.reset();
     const job = jobs.at(-1) ?? drawJob(random);
     const reordered = { ...job, aggregates: Object.fromEntries(Object.entries(job.aggregates).reverse()) };
-    const edited = random.pick([editOf(job, random), editOf(job, random), reordered, jobs.at(-2) ?? job]);
+    const grown = { ...job, aggregates: { ...job.aggregates, more: random.pick(Object.keys(aggregates)) } };
+    const edited = random.pick([editOf(job, random), editOf(job, random), reordered, grown, jobs.at(-2) ?? job]);
     // The model knows what --carry does to an added aggregate, and that no state fits another shape.
     const carries = (meaningOf(edited) === meaningOf(job) || shapeOf(edited) !== shapeOf(job)) && random.chance(0.7);
     const fits = meaningOf(edited) === meaningOf(job) && (carries || addedIn(edited, job).length === 0);
     const isRefused = jobs.length > 0 && !fits;
-    await choose(
-      edited,
-      allSinks.filter((name) => name === 'appended' || random.chance(0.7)),
-    );
-    trial.options = { carry: carries ? ['main'] : [] };
-    await world.reach('an empty group', () => world.kafka.group.members.size === 0);
-    const [before, heldOver, first] = [written(), world.alive, trial.add()];
-    await world.reach('a start', () => first.state === 'dead' || first.share.all.length > 0);
-    expect(first.outcome?.message).toEqual(isRefused ? expect.stringContaining('Nothing was touched') : undefined);
-    if (isRefused) {
-      expect(written()).toEqual(before);
-      continue;
-    }
-    for (const process of heldOver) world.clock.after(random.pick([0, 100, 500, 3000]), () => process.thaw());
-    await trial.struggle(random.pick([20, 100, 500]));
-    for (const process of heldOver) process.kill();
-    const sleeper = random.pick(world.alive);
-    if (sleeper && random.chance(0.7)) await trial.holdOver(sleeper);
-    await trial.stopAll();
+    const sinks = allSinks.filter((name) => name === 'appended' || random.chance(0.8));
+    const refusal = await trial.tryOut(await topologyFor(edited, sinks), { carry: carries ? ['main'] : [] });
+    expect(refusal).toEqual(isRefused ? expect.stringContaining('weir reset main') : undefined);
   }
-  for (const process of world.alive) process.kill();
-  await choose(jobs.at(-1), allSinks);
+  if (jobs.length === 0) return;
+  trial.topology = await topologyFor(jobs.at(-1), allSinks);
   const { all } = expectModel(world, await trial.finish(), jobs.at(-1), { drained: true });
   expectAppendedAcrossEdits(world.received('appended'), all, jobs);
 }
 
+/** Letters hold rows as lists, which only the columns that they were made with can read. */
+async function columns(trial, world, random) {
+  const fields = Object.entries({ k: 'string', s: 'string', g: 'int' });
+  const inOrders = [fields, fields.toReversed()].map((order) => ({ fields: Object.fromEntries(order) }));
+  const [one, other] = await Promise.all(inOrders.map((pipeline) => world.topology(pipeline, ['appended'])));
+  let adopted = one;
+  world.onEdit = ({ topology }) => {
+    adopted = topology;
+  };
+  for (let lives = 2 + random.below(4); lives > 0; lives--) {
+    trial.produce(20);
+    const refusal = await trial.tryOut(adopted === one ? other : one, {});
+    if (!refusal) continue;
+    expect(refusal).toContain('Run "weir run --once" with the topology as it was');
+    trial.topology = adopted;
+    await trial.finish();
+    expect(await trial.tryOut(adopted === one ? other : one, {})).toBeUndefined();
+  }
+  trial.topology = adopted;
+  await trial.finish();
+  const texts = (some) => some.map(({ k, s, g }) => JSON.stringify([k, s, g])).sort();
+  expect(texts(world.received('appended'))).toEqual(texts(admit({ delay: null }, world.partitions).events));
+}
+
 describe('a cluster, through hand-overs, freezes, lost disks and unsure commits', () => {
-  test.each(seeds)('aggregates equal the model, seed %i', (seed) => run(seed, aggregates));
+  test.each(seeds)('aggregates equal the model, seed %i', (seed) => run(seed, modelled));
 
   test.each(seeds.filter((seed) => seed % 2 === 0))('rows pass in order, or once a key, seed %i', (seed) =>
     run(seed + 1_000_000, rows),
@@ -245,7 +245,11 @@ describe('a cluster, through hand-overs, freezes, lost disks and unsure commits'
 
   test.each(seeds)('an edit keeps what fits, or is refused, seed %i', (seed) => run(seed + 3_000_000, edits));
 
+  test.each(seeds.filter((seed) => seed % 2 === 1))('no row is read with other columns, seed %i', (seed) =>
+    run(seed + 4_000_000, columns),
+  );
+
   test('a seed gives the same run again', async () => {
-    expect(await run(4, aggregates)).toEqual(await run(4, aggregates));
+    expect(await run(4, modelled)).toEqual(await run(4, modelled));
   });
 });

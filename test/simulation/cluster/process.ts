@@ -6,6 +6,8 @@ export class Process {
   isCutOff = false;
   /** What befalls it at the next call of some name: `{ name, befall }`. */
   trap = undefined;
+  /** The name of calls that take it a second. */
+  slowCall = undefined;
   held = [];
 
   constructor(world) {
@@ -57,6 +59,7 @@ export class Process {
       this.trap = undefined;
     }
     await this.awake();
+    if (name === this.slowCall) await new Promise((resolve) => this.clock.after(1000, resolve));
     await new Promise((resolve) => clock.after(random.pick(latenciesMs), resolve));
     try {
       return await effect();

@@ -127,16 +127,6 @@ export class Trial {
     return owners().map(([owner]) => ({ ...owner.status(), rows: rowsOf(owner.snapshot()) }));
   }
 
-  /** Freezes it, in the middle of something if that comes soon, until it is thawed by name. */
-  async holdOver(process) {
-    const untilMs = this.world.nowMs + 1000;
-    process.isHeldOver = true;
-    this.strike(process, 'held over', () => process.freeze());
-    this.produce(8);
-    await this.world.reach('a freeze', () => process.state !== 'running' || this.world.nowMs > untilMs);
-    process.freeze();
-  }
-
   /** Each instance is killed or stopped, but for those that are held over. */
   async stopAll() {
     const { world, random } = this;
@@ -147,6 +137,10 @@ export class Trial {
       else process.kill();
     }
     await world.reach('a full stop', () => leaving.every(({ state }) => state === 'dead'));
+  }
+
+  emptyGroup() {
+    return this.world.reach('an empty group', () => this.world.kafka.group.members.size === 0);
   }
 
   /** So long that Kafka forgets removals. */
@@ -161,7 +155,7 @@ export class Trial {
     const { world } = this;
     for (const process of world.alive) process.isHeldOver = false;
     await this.stopAll();
-    await world.reach('an empty group', () => world.kafka.group.members.size === 0);
+    await this.emptyGroup();
     const process = this.add({ ...this.options, once: true, drain: true });
     await world.reach('the end of one run', () => process.state === 'dead');
     expect(process.outcome).toEqual([]);
