@@ -192,6 +192,8 @@ export class Fetcher {
     cursor.news = {};
     cursor.toldAtMs = asOfMs;
     const end = Math.max(next, Number.isFinite(stopAt) ? stopAt : stableEnd);
+    // A pipeline that is paused or held back leaves the arrival in the queue.
+    if (!this.stopped) this.reading.grew(partition, end);
     return { partition, partitions: this.cursors.partitions, next, end, asOfMs, ...news };
   }
 

@@ -42,6 +42,16 @@ describe.skipIf(!kafkaBrokers)('the command on Kafka', { timeout: 120_000 }, () 
     expect(await outside.describeGroup(job.group)).toEqual([{ offset: 17, lag: 0 }]);
   });
 
+  test('shows the lag of records that arrive while it is paused', async () => {
+    const topic = await outside.create();
+    const weir = new Job(brokers, topic).start();
+    await outside.send(topic, messages(10));
+    await totalsAt(weir, 10);
+    await fetch(`${await weir.adminUrl()}/v1/pipelines/main/pause`, { method: 'POST' });
+    await outside.send(topic, messages(5));
+    expect(await eventually('lag', async () => (await ask(weir)).lag)).toBe(5);
+  });
+
   test('reads a topic that compaction left with offsets 0, 2 and 7', async () => {
     const topic = await outside.create(1, {
       'cleanup.policy': 'compact',
