@@ -31,7 +31,7 @@ interface Surroundings {
 
 /** Every commit costs each shard one too, so a backlog is folded in long batches. */
 const backlogBatchMs = 2000;
-const restMs = 50;
+const restMs = 200;
 /** Shards that got no key hear of the position and the watermark no oftener than this. */
 const newsEveryMs = 250;
 /** An instance folds many partitions at once. */

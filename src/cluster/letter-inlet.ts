@@ -32,6 +32,8 @@ class PromisedProgress extends Progress {
 export class LetterInlet implements Inlet {
   readonly progress: Progress;
   readonly busyThreads = 0;
+  /** Every fold task writes to every shard, and a commit for each letter would swamp the brokers. */
+  readonly restMs = 200;
   private readonly breath: Breath;
   private readonly notes = new Map<string, Value>();
   private firstOffset: number | undefined;

@@ -19,6 +19,7 @@ export function folding(spareThreads = 0): OpenInlet {
 
 class Folding implements Inlet {
   readonly progress: Progress;
+  readonly restMs = 0;
   private readonly fold: Fold;
   private threads: FoldThreads | undefined;
   /** A batch is folded wholly here or wholly on the threads, so that each partition's order holds. */

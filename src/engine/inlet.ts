@@ -10,6 +10,8 @@ export interface Inlet {
   readonly progress: Progress;
   /** How many other threads fold the next batch. */
   readonly busyThreads: number;
+  /** How long chunks gather after a commit, before the next. */
+  readonly restMs: number;
   /** Under `rejects: fail`, returns the record that it stopped at. What came before that one is in the delta. */
   add(delta: Delta, chunk: Chunk, watermarkMs: number): Promise<Reject | undefined>;
   /** Before a commit: puts in the delta whatever it still lacks of the chunks that were added. */

@@ -15,6 +15,7 @@ export class Pacing {
 
   constructor(
     private readonly triggerMs: number | null,
+    private readonly restMs: number,
     nowMs: number,
   ) {
     this.tickMs = this.tickAfter(nowMs);
@@ -49,7 +50,10 @@ export class Pacing {
     if (this.heldSinceMs === null) return Infinity;
     const oldMs = this.heldSinceMs + Math.min(Math.max(leastAgeMs, readingShare * this.commitTookMs), greatestAgeMs);
     const drainedMs = flowing ? Infinity : this.lastChunkMs + (caughtUp ? 0 : Math.max(leastLullMs, this.commitTookMs));
-    return Math.max(Math.min(oldMs, drainedMs), this.restUntilMs(this.triggerMs === null ? 0 : pauseUnderTriggerMs));
+    return Math.max(
+      Math.min(oldMs, drainedMs),
+      this.restUntilMs(this.triggerMs === null ? this.restMs : pauseUnderTriggerMs),
+    );
   }
 
   restUntilMs(restMs: number): number {

@@ -51,7 +51,7 @@ export class Run {
     private readonly around: Surroundings,
   ) {
     this.clock = processor.build.clock;
-    this.pacing = new Pacing(processor.build.plan.triggerMs, this.clock.now());
+    this.pacing = new Pacing(processor.build.plan.triggerMs, processor.inlet.restMs, this.clock.now());
   }
 
   /** Returns whether the source ended and all its work is committed. */
