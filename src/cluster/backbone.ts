@@ -31,12 +31,17 @@ export interface InternalTopic {
   /** The last value of each key, or everything until it is trimmed. */
   keeps: 'latest' | 'all';
   segmentBytes: number;
+  /** Instead of the usual, for a topic that keeps the latest values and in which nothing is removed. */
+  removalsKeptMs?: number;
 }
 
 /** No key and value in an internal topic come to much more. Larger things are sent in pieces. */
 export const pieceBytes = 256 * 1024;
-/** How long a topic that keeps the latest values also keeps their removals. */
-export const removalsKeptMs = 7 * 24 * 3_600_000;
+/**
+ * How long a topic that keeps the latest values also keeps their removals. Kafka keeps the mark that ends each
+ * transaction just as long, and every reader from the start has to pass them all.
+ */
+export const removalsKeptMs = 24 * 3_600_000;
 
 export interface InternalReading {
   from: number;

@@ -22,7 +22,13 @@ export class Names {
     this.topics = {
       deltas: { name: `${prefix}.deltas`, partitions: shards, keeps: 'all', segmentBytes: 64 * mebibyte },
       changelog: { name: `${prefix}.changelog`, partitions: shards, keeps: 'latest', segmentBytes: 64 * mebibyte },
-      board: { name: `${prefix}.board`, partitions: 1, keeps: 'latest', segmentBytes: mebibyte },
+      board: {
+        name: `${prefix}.board`,
+        partitions: 1,
+        keeps: 'latest',
+        segmentBytes: mebibyte,
+        removalsKeptMs: 60_000,
+      },
     };
   }
 

@@ -2,7 +2,7 @@ import { type InternalTopic, pieceBytes, removalsKeptMs } from '../cluster/backb
 import { Failure } from '../system/failure.ts';
 import type { Log } from '../system/log.ts';
 import type { Cluster } from './cluster.ts';
-import { ensureTopic, topicSettings } from './topic-admin.ts';
+import { deleteRecordsBefore, ensureTopic, topicSettings } from './topic-admin.ts';
 
 const wantedCopies = 3;
 
@@ -22,30 +22,30 @@ const rulesForAll: Rule[] = [
   { name: 'max.message.bytes', value: `${3 * pieceBytes}`, risk: 'it would refuse large commits', orMore: true },
 ];
 
-const rules: Record<InternalTopic['keeps'], Rule[]> = {
-  latest: [
+function rulesOf({ keeps, removalsKeptMs: keptMs = removalsKeptMs }: InternalTopic): Rule[] {
+  if (keeps === 'all') {
+    return [
+      { name: 'cleanup.policy', value: 'delete', risk: losesRecords },
+      { name: 'retention.ms', value: '-1', risk: losesRecords },
+      { name: 'retention.bytes', value: '-1', risk: losesRecords },
+      ...rulesForAll,
+    ];
+  }
+  return [
     { name: 'cleanup.policy', value: 'compact', risk: 'it could forget state' },
-    { name: 'delete.retention.ms', value: `${removalsKeptMs}`, risk: 'a removed key could come back', orMore: true },
+    { name: 'delete.retention.ms', value: `${keptMs}`, risk: 'a removed key could come back', orMore: true },
     ...rulesForAll,
-  ],
-  all: [
-    { name: 'cleanup.policy', value: 'delete', risk: losesRecords },
-    { name: 'retention.ms', value: '-1', risk: losesRecords },
-    { name: 'retention.bytes', value: '-1', risk: losesRecords },
-    ...rulesForAll,
-  ],
-};
+  ];
+}
 
 /** As `Backbone.ensure`. The brokers' default of one copy would tie the cluster's state to one disk. */
-export async function ensureInternalTopic(
-  cluster: Cluster,
-  { name: topic, partitions, keeps, segmentBytes }: InternalTopic,
-  log: Log,
-): Promise<string | null> {
+export async function ensureInternalTopic(cluster: Cluster, wanted: InternalTopic, log: Log): Promise<string | null> {
+  const { name: topic, partitions, keeps, segmentBytes } = wanted;
+  const rules = rulesOf(wanted);
   const { brokers } = await cluster.persist(() => cluster.metadata(topic));
   const copies = Math.min(wantedCopies, brokers.length);
   const settings = {
-    ...Object.fromEntries(rules[keeps].map(({ name, value }) => [name, value])),
+    ...Object.fromEntries(rules.map(({ name, value }) => [name, value])),
     'min.insync.replicas': `${Math.max(1, copies - 1)}`,
     'segment.bytes': `${segmentBytes}`,
   };
@@ -54,12 +54,14 @@ export async function ensureInternalTopic(
     const remedy = 'Partitions cannot be taken away or moved: start afresh with "weir reset", or under another name.';
     throw new Failure(`Topic ${topic} has ${layout.leaders.length} partitions, and must have ${partitions}. ${remedy}`);
   }
-  const names = rules[keeps].map(({ name }) => name);
+  const names = rules.map(({ name }) => name);
   const found = await cluster.persist(() => topicSettings(cluster, topic, names));
-  for (const { name, value, risk, orMore } of rules[keeps]) {
+  for (const { name, value, risk, orMore } of rules) {
     if (orMore ? Number(found.get(name)) >= Number(value) : found.get(name) === value) continue;
     throw new Failure(`Topic ${topic} has ${name}=${found.get(name)}, so ${risk}. Set ${name}=${value}.`);
   }
+  // This deletes nothing. Without the right to, the topic would fill up and folding would stop.
+  if (keeps === 'all') await cluster.persist(() => deleteRecordsBefore(cluster, topic, 0, 0));
   if (layout.copies < copies) {
     log.warn(
       `topic ${topic} is on ${layout.copies} of ${brokers.length} brokers; reassign it to ${copies} to outlive their loss`,

@@ -11,8 +11,15 @@ import { ensureTopic, topicSetting } from './topic-admin.ts';
 import { TopicWriter } from './topic-writer.ts';
 import { KafkaTransactor } from './transactor.ts';
 
-/** The open segment is never compacted, so a small one keeps the reading at start short. */
-const markerSettings = { 'cleanup.policy': 'compact', 'segment.bytes': `${4 * 1024 * 1024}` };
+/**
+ * To keep the reading at start short. The open segment is never compacted, and the end of every transaction stays for
+ * as long as a tombstone would.
+ */
+const markerSettings = {
+  'cleanup.policy': 'compact',
+  'segment.bytes': `${4 * 1024 * 1024}`,
+  'delete.retention.ms': `${10 * 60_000}`,
+};
 
 export async function openMarkedProducer(
   cluster: Cluster,
