@@ -1,7 +1,7 @@
 import { isLoopback } from './loopback.ts';
 import type { PlacedPipeline } from './pipeline.ts';
 import type { Place } from './place.ts';
-import type { Topology } from './plan.ts';
+import type { Pipeline, Topology } from './plan.ts';
 import { readOptions } from './read.ts';
 import { clusterOptions } from './settings-schema.ts';
 
@@ -61,6 +61,21 @@ export function checkForCluster(pipelines: readonly PlacedPipeline[], shards: nu
         .get('from')
         .misplaced(`A cluster reads only topics, since a ${kind} ${why}. Copy it to a topic ${alone}, and read that.`);
     }
+    const closesWindows = plan.work.kind === 'aggregate' && plan.work.window !== null && plan.time.delayMs !== null;
+    const keyed = closesWindows ? keyedUpstreamOf(plan, pipelines) : undefined;
+    if (keyed && shards > 1) {
+      place
+        .get('time', 'delay')
+        .problem(
+          `In a cluster the shards of ${keyed.name} write at their own pace, so its rows would be late here by chance. ` +
+            `Leave out "delay", so that no window closes, or compute these windows from the source of ${keyed.name}.`,
+        );
+    }
+    if (place.mistakes.secrets.redactData(plan.recipe) !== plan.recipe) {
+      place.warn(
+        `${plan.name} computes with a secret, and a cluster stores that part of the topology in its Kafka topics.`,
+      );
+    }
     if (plan.time.idleMs !== null && plan.upstream.length > 0) {
       place
         .get('time', 'idle')
@@ -80,4 +95,15 @@ export function checkForCluster(pipelines: readonly PlacedPipeline[], shards: nu
       }
     }
   }
+}
+
+/** The nearest pipeline with a key whose rows reach this one. */
+function keyedUpstreamOf(plan: Pipeline, pipelines: readonly PlacedPipeline[]): Pipeline | undefined {
+  const names = new Set(plan.upstream);
+  for (const name of names) {
+    const writer = pipelines.find((each) => each.plan.name === name)?.plan;
+    if (writer && writer.key.length > 0) return writer;
+    for (const further of writer?.upstream ?? []) names.add(further);
+  }
+  return undefined;
 }
