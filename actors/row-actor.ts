@@ -28,6 +28,8 @@ export interface RowActorPlan {
   kind: string;
   /** What gives stored state its meaning. When it changes, the state is rebuilt. */
   fingerprint: string;
+  /** The text of the user's file, if there is one. The instances of a cluster must have the same. */
+  code?: string;
   /** Of emitted rows. */
   columns: Column[];
   /** Shown after the key's columns. */

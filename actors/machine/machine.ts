@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { z } from 'zod';
 import { fieldOptions, planField } from '../../src/formats/field-options.ts';
@@ -81,6 +82,7 @@ export const machine: RowActorKind<Options> = {
       kind: 'machine',
       // The code is left out, so that keys go on from where they are when it is edited or moved.
       fingerprint: `machine with ${stringifyJson(inOrderOfNames(written.input))}`,
+      code: readFileSync(resolve(checking.folder, written.machine), 'utf8').replaceAll('\r', ''),
       columns,
       stateColumns: besideKey(stateColumns, checking.key),
       actor,

@@ -6,7 +6,8 @@ import { groupOf } from './names.ts';
 import type { Site } from './setting.ts';
 
 const retryMs = 500;
-const marginMs = 3000;
+/** By this long after a dead member's session, the group has gone on without it. */
+export const sessionMarginMs = 3000;
 
 /**
  * Joins the group, and waits for the first assignment; undefined if `signal` aborts first. Members of another protocol
@@ -42,7 +43,7 @@ export async function joinGroup(
     if (refusedAtMs === undefined)
       log.info(`group ${group} has members that run something else; waiting for them to go`);
     refusedAtMs ??= clock.now();
-    if (clock.now() - refusedAtMs > sessionMs + marginMs) throw new Failure(refusal);
+    if (clock.now() - refusedAtMs > sessionMs + sessionMarginMs) throw new Failure(refusal);
   }
   return undefined;
 }

@@ -9,6 +9,8 @@ export interface Bid {
   /** Shards of which its disk holds a copy. */
   stored: string[];
   paused: number[];
+  /** It has just started or was cut off, so it may have missed a pause or a resume. */
+  isNew: boolean;
 }
 
 /** By pipeline, then partition or shard: the index of the owner among `members`. */
@@ -35,12 +37,13 @@ export function assign(unordered: readonly Bid[], shards: number): Assignment {
       return share(tasks, holdings, loads);
     });
   };
+  const informed = bids.every(({ isNew }) => isNew) ? bids : bids.filter(({ isNew }) => !isNew);
   return {
     members: bids.map(({ id, url }) => ({ id, url })),
     // While a topic does not exist, one task waits for it.
     partitions: spread('partitions', (pipeline) => Math.max(1, ...bids.map(({ partitions }) => partitions[pipeline]))),
     shards: spread('shards', () => shards),
-    paused: [...new Set(bids.flatMap(({ paused }) => paused))],
+    paused: [...new Set(informed.flatMap(({ paused }) => paused))],
   };
 }
 

@@ -2,8 +2,9 @@ import { packToKeep, unpack } from '../store/packing.ts';
 import { sleep } from '../system/clock.ts';
 import { Failure } from '../system/failure.ts';
 import { prefixed } from '../system/log.ts';
+import type { Pipeline } from '../topology/plan.ts';
 import { digest } from '../values/key.ts';
-import { joinGroup } from './admission.ts';
+import { joinGroup, sessionMarginMs } from './admission.ts';
 import { type Assignment, assign, type Bid, type TaskKind, taskName } from './assignment.ts';
 import type { Membership } from './backbone.ts';
 import { Board } from './board.ts';
@@ -20,6 +21,7 @@ import type { TaskContext } from './task.ts';
 /** Raise it when bids, assignments, letters or the requests between instances change. */
 const protocolVersion = 1;
 const surveyEveryMs = 2000;
+const lookEveryMs = 100;
 const oncePatienceMs = 30_000;
 const kinds: TaskKind[] = ['partitions', 'shards'];
 
@@ -68,7 +70,7 @@ export class Term {
     if (!membership) return undefined;
     this.membership = membership;
     const working = async (): Promise<string[] | undefined> => {
-      this.checkUrl();
+      await this.checkUrl();
       const isFirst = (): boolean => membership.isSure() && this.assignment?.members[0].id === this.self.id;
       const entries = await settle(setting, { isFirst, mayEdit, signal });
       signal.throwIfAborted();
@@ -94,7 +96,10 @@ export class Term {
   private join(): Promise<Membership | undefined> {
     const { setting, self, over: signal } = this;
     const { pipelines, shards, once } = setting;
-    const topology = digest(JSON.stringify([shards, pipelines.map((plan) => [plan.name, fingerprintOf(plan)])]));
+    const codeOf = ({ work }: Pipeline): string | undefined => (work.kind === 'actor' ? work.plan.code : undefined);
+    const topology = digest(
+      JSON.stringify([shards, pipelines.map((plan) => [plan.name, fingerprintOf(plan), codeOf(plan)])]),
+    );
     const candidate = {
       protocol: `weir-${protocolVersion}-${once ? self.id : topology}`,
       describe: () => packToKeep(this.bid()),
@@ -132,8 +137,8 @@ export class Term {
           .filter((shard) => setting.disk.holds(plan.name, shard))
           .map((shard) => taskName('shards', index, shard)),
       ),
-      // One that is new, or was cut off, may have missed a resume.
-      paused: this.assignment ? shares.flatMap(({ isPaused }, index) => (isPaused ? [index] : [])) : [],
+      paused: shares.flatMap(({ isPaused }, index) => (isPaused ? [index] : [])),
+      isNew: !this.assignment,
     };
   }
 
@@ -145,10 +150,18 @@ export class Term {
     if (!this.setting.once) this.takeTasks();
   }
 
-  private checkUrl(): void {
+  /** An earlier process at this URL that died while joining counts as a member for one more session. */
+  private async checkUrl(): Promise<void> {
     const { id, url } = this.self;
-    if (!this.assignment?.members.some((member) => member.url === url && member.id !== id)) return;
-    throw new Failure(`Another instance already advertises ${url}. Give each its own cluster.advertise.`);
+    const { clock, sessionMs } = this.setting;
+    const isShared = (): boolean =>
+      Boolean(this.assignment?.members.some((each) => each.url === url && each.id !== id));
+    for (const untilMs = clock.now() + sessionMs + sessionMarginMs; isShared(); ) {
+      if (clock.now() > untilMs)
+        throw new Failure(`Another instance already advertises ${url}. Give each its own cluster.advertise.`);
+      await sleep(clock, lookEveryMs, this.over);
+      this.over.throwIfAborted();
+    }
   }
 
   private takeTasks(): void {

@@ -65,7 +65,8 @@ async function openWriter(target: Target, context: SinkContext): Promise<ParcelW
   const producer = await context.topics.markedProducer(topic, writer, { compression, partitions });
   let marker = producer.marker;
   // The memo outlives a restore, and the marker a crash. Until then, the topic's keys are someone else's.
-  let hasWritten = marker > 0 || context.memo !== null;
+  // A cluster's reset leaves neither.
+  let hasWritten = marker > 0 || context.memo !== null || context.fill !== undefined;
   let maxBytes: number | undefined;
   return {
     async write({ columns, parcels, last }) {

@@ -76,3 +76,10 @@ describe('the assignment of tasks', () => {
     expect(partitions.map(({ length }) => length)).toEqual([3, 1]);
   });
 });
+
+test('those who stayed in the group know what is paused, and if none did, all who come back are heard', () => {
+  const pausedAmong = (...bids) => assign(bids, 2).paused;
+  const back = bid('a', { isNew: true, paused: [0] });
+  expect(pausedAmong(back, bid('b', { paused: [1] }))).toEqual([1]);
+  expect(pausedAmong(back, bid('b', { isNew: true }))).toEqual([0]);
+});

@@ -73,6 +73,35 @@ describe.skipIf(!kafkaBrokers)('edits in a cluster', { timeout: 240_000 }, () =>
     expect(await fleet.storedRows('totals')).toEqual(totalsOf(400).map((row, index) => ({ ...row, least: index })));
   });
 
+  test('after a reset for a new key, a topic in table mode holds only the new keys', async () => {
+    const table = freshName();
+    const { totals, fleet } = await counted({ to: [{ topic: table, mode: 'table' }] });
+    fleet.edit({ totals: { ...totals, steps: [{ set: { odd: 'n % 2' } }], key: 'odd' } });
+    await fleet.project.ok('reset totals');
+    await fleet.project.ok('run --once');
+    const latest = new Map((await committedMessages(`${kafkaBrokers}`, table)).map(({ key, value }) => [key, value]));
+    expect([...latest].flatMap(([key, value]) => (value ? key : [])).sort()).toEqual(['0', '1']);
+  });
+
+  test('instances whose statecharts differ do not run together, and nor do two with one URL', async () => {
+    const topic = await outside.create(1);
+    const chart = { from: { topic }, fields: { n: 'int' }, actor: { machine: 'chart.js' } };
+    const cluster = { shards: 1, session_timeout: '3s', advertise: 'http://127.0.0.1:1' };
+    const fleet = new Fleet(kafkaBrokers, { chart }, { cluster });
+    const write = (state: string) =>
+      fleet.project.write(
+        'chart.js',
+        `import { createMachine } from 'xstate';
+        export default createMachine({ initial: '${state}', states: { ${state}: {} } });`,
+      );
+    write('one');
+    fleet.start('a');
+    await fleet.until('a start', 'chart', ({ status }) => status === 'running');
+    expect((await fleet.project.run('run --port 0 --state b')).stderr).toContain('already advertises');
+    write('other');
+    expect((await fleet.project.run('run --port 0 --state b')).stderr).toContain('have another topology');
+  });
+
   test('another number of shards is refused until a reset, and so is a deleted changelog', async () => {
     const { totals, fleet, refusal } = await counted();
     fleet.edit({ totals }, { cluster: { shards: 2 } });
@@ -143,6 +172,7 @@ describe.skipIf(!kafkaBrokers)('edits in a cluster', { timeout: 240_000 }, () =>
     const described = await kafkaTool('topics', `${kafkaBrokers}`, ['--describe', '--topic', `${fleet.name}.*`]);
     expect(described).toMatch(/totals.deltas.*PartitionCount: 4.*retention.ms=-1/);
     expect(described).toMatch(/totals.changelog.*PartitionCount: 4.*cleanup.policy=compact/);
+    expect(described).toMatch(/totals.board.*delete.retention.ms=60000\b/);
     const resources = [{ type: 2, name: deltas, configEntries: [{ name: 'retention.ms', value: '60000' }] }];
     await outside.admin((admin) => admin.alterConfigs({ validateOnly: false, resources }));
     expect(await refusal()).toContain(
