@@ -2,8 +2,8 @@
 import { existsSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
-import { startFerretdb } from '../support/ferretdb-server.ts';
 import { startKafka } from '../support/kafka-server.ts';
+import { startMongo } from '../support/mongo-server.ts';
 import { startPostgres } from '../support/postgres-server.ts';
 import type { RestartableServer } from '../support/server.ts';
 import { kafkaBrokers, mongoUrl, postgresUrl } from '../support/servers.ts';
@@ -146,7 +146,7 @@ export const destinationKinds: DestinationKind[] = [
     skip: !mongoUrl,
     canBeDown: true,
     async create(_, isOwn) {
-      const server = await serverOf(mongoUrl, isOwn, startFerretdb);
+      const server = await serverOf(mongoUrl, isOwn, startMongo);
       return {
         ...server,
         options: (collection) => ({ mongodb: server.address, collection }),

@@ -1,6 +1,6 @@
-import { ferretdbServer } from './ferretdb-server.ts';
 import { kafkaServer } from './kafka-server.ts';
+import { mongoServer } from './mongo-server.ts';
 import { postgresServer } from './postgres-server.ts';
 import type { TestServer } from './server.ts';
 
-export const testServers: TestServer[] = [kafkaServer, postgresServer, ferretdbServer];
+export const testServers: TestServer[] = [kafkaServer, postgresServer, mongoServer];
