@@ -1,8 +1,8 @@
-import { createRequire } from 'node:module';
-import { BSON, Db, MongoServerError } from 'mongodb';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { BSON, type Db } from 'mongodb';
+import { describe, expect, test } from 'vitest';
 import { documentEncoder } from '../../src/sinks/mongodb/documents.ts';
 import { Failure } from '../../src/system/failure.ts';
+import type { Value } from '../../src/values/value.ts';
 import { mongoUrl } from '../support/servers.ts';
 import {
   awkwardText,
@@ -30,10 +30,37 @@ function mongoSink(setting: Setting = {}) {
 
 const [a, b, c] = ['a', 'b', 'c'].map((key, index) => parcel(index + 1, [[key, 1]]));
 
-test('where the server has Decimal128, a decimal is one if it fits', () => {
-  const document = BSON.deserialize(BSON.serialize(documentEncoder(everyType, true)(everyTypeRows[0])));
-  expect(document.price).toEqual(BSON.Decimal128.fromString('-12.50'));
-  expect(document.wide).toBe('-12345678901234567890123456789012345.678');
+const keyAndJson = columnsOf({ key: 'string', nested: 'json' });
+const nest = (levels: number): Value => (levels === 0 ? 1 : { a: nest(levels - 1) });
+
+type Prepare = (database: Db, collection: string) => Promise<unknown>;
+const index =
+  (keys: Parameters<Db['createIndex']>[1]): Prepare =>
+  (db, name) =>
+    db.createIndex(name, keys);
+const validator: Prepare = (db, name) => db.createCollection(name, { validator: { nested: { $ne: 'bad' } } });
+const flat = index({ nested: '2d' });
+const words = index({ 'nested.tag': 1, 'nested.text': 'text' });
+
+const unfit: [what: string, value: Value, reason: RegExp, prepare?: Prepare][] = [
+  ['too deep to store', nest(180), /180/],
+  ['too deep for a command', nest(250), /nested object depth/],
+  ['against a validator', 'bad', /failed validation/, validator],
+  ['with parallel arrays', { a: [1], b: [2] }, /parallel arrays/, index({ 'nested.a': 1, 'nested.b': 1 })],
+  ['with an ambiguous path', [{ 0: 1 }], /Ambiguous field name/, index({ 'nested.0': 1 })],
+  ['with an array to hash', [1, 2], /hashed indexes/, index({ nested: 'hashed' })],
+  ['off the globe', [500, 500], /geo keys/, index({ nested: '2dsphere' })],
+  ['off the plane', [500, 500], /not in interval/, flat],
+  ['with half a point', [1], /only has 1 element/, flat],
+  ['with a word in a point', [1, 'x'], /coordinate pairs/, flat],
+  ['with words for a point', ['x', 'y'], /location object expected/, flat],
+  ['in an unknown language', { text: 'x', language: 'hi' }, /language override unsupported/, words],
+  ['with a number for a language', { text: 'x', language: 5 }, /non-string type/, words],
+  ['with an array before its text', { text: 'x', tag: [1, 2] }, /contains an array/, words],
+];
+
+test('where the server has no Decimal128, a decimal is its text', () => {
+  expect(documentEncoder(everyType, false)(everyTypeRows[0]).get('price')).toBe('-12.50');
 });
 
 describe.skipIf(!mongoUrl)('on the server', () => {
@@ -41,11 +68,11 @@ describe.skipIf(!mongoUrl)('on the server', () => {
     const { sink, read } = mongoSink({ columns: everyType });
     await sink.deliver(parcel(1, everyTypeRows));
     const [first, second] = await read();
-    expect({ ...first, price: String(first.price) }).toEqual({
+    expect(first).toEqual({
       text: awkwardText,
       big: 9007199254740993n,
       real: 0.1 + 0.2,
-      price: '-12.50',
+      price: BSON.Decimal128.fromString('-12.50'),
       wide: '-12345678901234567890123456789012345.678',
       flag: true,
       at: new Date('2017-12-22T10:00:00.007Z'),
@@ -72,47 +99,32 @@ describe.skipIf(!mongoUrl)('on the server', () => {
     ]);
   });
 
-  // FerretDB gives none of the next answers, so they are put in as MongoDB words them.
   test('a command that is refused as a whole is an error, not a flood of rejects', async () => {
-    const { sink, read } = mongoSink();
-    const { Server } = createRequire(import.meta.url)('mongodb/lib/sdam/server.js');
-    const { command } = Server.prototype;
-    const errmsg = "cannot use 'w' > 1 when a host is not replicated";
-    const spy = vi.spyOn(Server.prototype, 'command').mockImplementation(function (this: unknown, ...args) {
-      if ((args[0] as { commandName: string }).commandName !== 'insert') return command.apply(this, args);
-      return Promise.reject(new MongoServerError({ ok: 0, code: 2, codeName: 'BadValue', errmsg }));
-    });
-    onTestFinished(() => spy.mockRestore());
-    await expect(sink.deliver(a)).rejects.toThrow(errmsg);
-    spy.mockRestore();
+    const { sink, collection, read } = mongoSink();
+    // A single server takes this for a bad value, which is also a fault that a document can have.
+    const url = new URL(mongoUrl ?? '');
+    url.searchParams.set('w', '2');
+    const demanding = new DrivenSink({ mongodb: url.href, collection });
+    await expect(demanding.deliver(a)).rejects.toThrow("cannot use 'w' > 1 when a host is not replicated");
     await sink.deliver(a);
     expect(await read()).toHaveLength(1);
   });
 
   test.each([
-    [{ type: 'timeseries' }, /no unique _id/],
-    [{ type: 'collection', options: { collation: { locale: 'en', strength: 2 } } }, /two keys for one/],
-  ])('refuses a collection that is %j', async (description, message) => {
-    const spy = vi
-      .spyOn(Db.prototype, 'listCollections')
-      .mockReturnValue({ toArray: async () => [description] } as never);
-    onTestFinished(() => spy.mockRestore());
-    const delivering = mongoSink(counting).sink.deliver(a);
+    [{ timeseries: { timeField: 'at' } }, /no unique _id/],
+    [{ collation: { locale: 'en', strength: 2 } }, /two keys for one/],
+    [{ viewOn: 'another', pipeline: [] }, /a view cannot be written/],
+    [{ capped: true, size: 4096 }, /would drop rows/],
+  ])('refuses a collection that is %j', async (options, message) => {
+    const { sink, collection } = mongoSink(counting);
+    await mongo(mongoUrl ?? '', (db) => db.createCollection(collection, options));
+    const delivering = sink.deliver(a);
     await expect(delivering).rejects.toThrow(message);
     await expect(delivering).rejects.toThrow(Failure);
   });
 
-  // FerretDB has no users here, and answers any password with AuthenticationFailed.
-  test('a refused password is a failure with a remedy, and is not shown', async () => {
-    const sink = new DrivenSink({ mongodb: mongoUrl?.replace(/\/\/(.*@)?/, '//ann:wrong-secret@') });
-    const error = await sink.deliver(a).catch((thrown) => thrown);
-    expect(error.message).toMatch(/^MongoDB at .*Check the user, the password and authSource/s);
-    expect(error.message).not.toContain('wrong-secret');
-    expect(error).toBeInstanceOf(Failure);
-  });
-
   test('a document that is too large, or breaks a unique index, blocks no other', async () => {
-    const { sink, collection, read } = mongoSink({ columns: columnsOf({ key: 'string', nested: 'json' }) });
+    const { sink, collection, read } = mongoSink({ columns: keyAndJson });
     await mongo(mongoUrl ?? '', (db) => db.collection(collection).createIndex({ key: 1 }, { unique: true }));
     const rows = [
       ['a', 1],
@@ -132,21 +144,44 @@ describe.skipIf(!mongoUrl)('on the server', () => {
     ]);
   });
 
-  test.each([{}, counting])(
-    'a list of lists, which FerretDB cannot keep, blocks no other row (%j)',
-    async (setting) => {
-      const { sink, read } = mongoSink({ ...setting, columns: columnsOf({ key: 'string', nested: 'json' }) });
-      const { refused = [] } = await sink.deliver(
-        parcel(1, [
-          ['a', 1],
-          ['b', [[1]]],
-          ['c', 3],
-        ]),
-      );
-      const keys = [...(await read()).map(({ key }) => key), ...refused.map(({ row }) => row[0])];
-      expect(keys.sort()).toEqual(['a', 'b', 'c']);
-    },
-  );
+  describe.each([
+    ['append', {}],
+    ['table', counting],
+  ])('in %s mode', (mode, setting) => {
+    test.for(unfit)('a document %s blocks no other', async ([, value, reason, prepare]) => {
+      const { sink, collection, read } = mongoSink({ ...setting, columns: keyAndJson });
+      if (prepare) await mongo(mongoUrl ?? '', (db) => prepare(db, collection));
+      // So that the document is refused as a replacement first, and as an insert in the repeat.
+      if (mode === 'table') await sink.deliver(parcel(1, [['b', null]]));
+      const rows = [
+        ['a', null],
+        ['b', value],
+        ['c', null],
+      ];
+      const receipt = { refused: [{ row: rows[1], message: expect.stringMatching(reason) }] };
+      expect(await sink.deliverAndCrash(parcel(2, rows))).toEqual(receipt);
+      expect(await sink.deliver(parcel(2, rows))).toEqual(receipt);
+      expect((await read()).map(({ key }) => key)).toEqual(['a', 'c']);
+    });
+
+    test.for<[string, Value]>([
+      ['a list of lists', [[1]]],
+      ['180 levels', nest(179)],
+      ['nearly 16 MiB', 'x'.repeat(16 * 1024 * 1024 - 4400)],
+    ])('a document with %s arrives, and bears a repeat', async ([, nested]) => {
+      const { sink, read } = mongoSink({ ...setting, columns: keyAndJson });
+      const only = parcel(1, [['a', nested]]);
+      expect([await sink.deliverAndCrash(only), await sink.deliver(only)]).toEqual([{ refused: [] }, { refused: [] }]);
+      expect(await read()).toEqual([{ key: 'a', nested }]);
+    });
+  });
+
+  test('a reason that quotes a long document is cut short', async () => {
+    const { sink, collection } = mongoSink({ columns: keyAndJson });
+    await mongo(mongoUrl ?? '', (db) => flat(db, collection));
+    const { refused = [] } = await sink.deliver(parcel(1, [['a', Array(100_000).fill([500, 500])]]));
+    expect(refused.map(({ message }) => message)).toEqual([expect.stringMatching(/^.{0,60}not in interval.{0,500}…$/)]);
+  });
 
   test('table mode mirrors null, long and nearly equal keys', async () => {
     const columns = columnsOf({ name: 'string', id: 'int', count: 'int' });

@@ -11,9 +11,18 @@ import type { Stamp, Stamping } from './stamps.ts';
 /** MongoDB's 16 MiB, less room for the operation around the document. */
 const maxDocumentBytes = 16 * 1024 * 1024 - 4096;
 const maxPlainIdBytes = 512;
+/** The server may quote the whole document. */
+const maxReasonCharacters = 500;
 
 /** Codes that blame a document: a bad value, too deep, a bad name, failed validation, too large, a taken key. */
-const documentFaults = new Set([2, 14, 15, 22, 52, 55, 56, 57, 121, 171, 10334, 11000, 16755, 17280, 17419]);
+const documentFaults = new Set([2, 14, 15, 22, 52, 55, 56, 57, 121, 10334, 11000, 17280, 17419]);
+/** So do these: an index cannot hold one of its values. */
+const indexFaults = new Set([
+  ...[171, 16746], // parallel arrays, an ambiguous path
+  ...[13026, 13027, 13068, 16755, 16804], // 2d and 2dsphere
+  ...[201, 17261, 17262], // text
+  16766, // hashed
+]);
 /** Too deep or too large. Any other fault of a whole command, such as a write concern that is a bad value, is no row's. */
 const commandFaults = new Set([15, 10334]);
 
@@ -108,7 +117,7 @@ async function put(
       return undefined;
     } catch (error) {
       if (!blamesDocuments(error)) throw error;
-      return (await idsAmong(collection, part, isDone)).size === part.length ? undefined : error.message;
+      return (await idsAmong(collection, part, isDone)).size === part.length ? undefined : reasonOf(error);
     }
   };
   for (const [index, reason] of await findRefused(0, fitting.length, offer)) {
@@ -117,9 +126,13 @@ async function put(
   return refused;
 }
 
+function reasonOf({ message }: Error): string {
+  return message.length > maxReasonCharacters ? `${message.slice(0, maxReasonCharacters).toWellFormed()}…` : message;
+}
+
 function blamesDocuments(error: unknown): error is MongoBulkWriteError {
   if (!(error instanceof MongoBulkWriteError) || error.result.getWriteConcernError()) return false;
   const faults = [error.writeErrors].flat();
   if (faults.length === 0) return commandFaults.has(Number(error.code));
-  return faults.every(({ code }) => documentFaults.has(code));
+  return faults.every(({ code }) => documentFaults.has(code) || indexFaults.has(code));
 }

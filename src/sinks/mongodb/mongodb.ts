@@ -19,7 +19,7 @@ export const mongodbSink: SinkKind<z.output<typeof options>> = {
   name: 'mongodb',
   docs: `Writes each row as a document, exactly once: weir chooses the \`_id\`, so a repeat finds its document there.
 Table mode takes the collection over, and deletes documents that are not in the result. It needs no transactions, so
-a single server will do. It is tested on FerretDB, not on MongoDB.`,
+a single server will do.`,
   options,
   plan({ mongodb: url, collection, mode: written }, checking) {
     const address = checkDatabaseUrl(checking, 'mongodb', url, ['mongodb', 'mongodb+srv']);

@@ -113,6 +113,10 @@ async function checkCollection(database: Db, { collection: name, keyIndexes }: T
   if (found?.type === 'timeseries') {
     throw new Failure('a time series has no unique _id, so rows could be doubled. Name an ordinary collection.');
   }
+  if (found?.type === 'view') throw new Failure('a view cannot be written. Name an ordinary collection.');
+  if (keyIndexes && found?.options?.capped) {
+    throw new Failure('it is capped, so it would drop rows of the result. Name an ordinary collection.');
+  }
   if (keyIndexes && found?.options?.collation) {
     throw new Failure('its collation could take two keys for one. Name a collection that has none.');
   }
