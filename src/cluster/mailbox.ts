@@ -103,6 +103,8 @@ export class Mailbox implements Source {
       await sleep(clock, trimEveryMs, signal);
       isLast = signal.aborted;
       const { resumeAt } = this;
+      // Fencing does not stop a deletion, and after a reset the offset would be one in a new topic.
+      if (!this.context.isSure()) continue;
       try {
         if (resumeAt > trimmedTo) await backbone.trim(this.topic, this.shard, resumeAt);
         trimmedTo = resumeAt;
