@@ -8,6 +8,7 @@ import type { Bytes } from '../values/key.ts';
 import type { Transactor } from './backbone.ts';
 import { logChange } from './changelog.ts';
 import { Copy } from './copy.ts';
+import { fenceAsMember } from './fence.ts';
 import type { TaskContext } from './task.ts';
 
 /** The commit of a cluster: a shard's changes go to its changelog in one Kafka transaction, then to the local copy. */
@@ -21,7 +22,7 @@ export class ChangelogStore implements Store {
   static async open(context: TaskContext, shard: number, log: Log, signal: AbortSignal): Promise<ChangelogStore> {
     const { backbone, names } = context;
     const topic = names.topics.changelog.name;
-    const transactor = await backbone.transactor(names.merge(shard));
+    const transactor = await fenceAsMember(context, names.merge(shard));
     const copy = await usableCopy(context, shard, (await backbone.extent(topic))[shard].end, log);
     try {
       const from = copy.next;

@@ -5,6 +5,7 @@ import { packToKeep, unpack } from '../store/packing.ts';
 import { Breath } from '../system/breath.ts';
 import type { Value } from '../values/value.ts';
 import type { Transactor } from './backbone.ts';
+import { fenceAsMember } from './fence.ts';
 import { readLatest } from './latest.ts';
 import { lettersOf, piecesOfLetter, type Standing } from './letters.ts';
 import { checkRevision } from './manifest.ts';
@@ -36,7 +37,7 @@ export class Dispatch {
   /** Fences the partition's earlier owners, then reads where they stopped. */
   static async open(context: TaskContext, partition: number, signal: AbortSignal): Promise<Dispatch> {
     const { backbone, names, entry } = context;
-    const transactor = await backbone.transactor(names.fold(partition));
+    const transactor = await fenceAsMember(context, names.fold(partition));
     const bytes = (await readLatest(backbone, names.topics.board.name, { until: 'written', signal })).get(
       foldKey(partition),
     );

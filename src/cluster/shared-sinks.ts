@@ -49,7 +49,7 @@ async function writeTable(
 ): Promise<Receipt> {
   const [first] = delivery.parcels;
   if (!first.clear) return write(delivery);
-  const key = `cleared:${entry.fillTurn}:${digest(sinkId)}`;
+  const key = `cleared:${entry.id}:${entry.fillTurn}:${digest(sinkId)}`;
   if (shard === 0) {
     const receipt = await write(delivery);
     const transactor = await backbone.transactor(names.clearer(sinkId));
