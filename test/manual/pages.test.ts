@@ -78,6 +78,12 @@ test('the five topologies beside Spark pass weir check', { timeout }, async () =
   for (const { text } of topologies) await project({ 'topology.yaml': text }).ok('check');
 });
 
+test("the cluster's topology passes weir check without a warning", { timeout }, async () => {
+  const [{ text }] = blocksOf('docs/cluster.md');
+  const env = { KAFKA_BROKERS: '127.0.0.1:9', WEIR_TOKEN: 'a-made-up-token', WEIR_ADVERTISE: 'http://a.invalid:8080' };
+  expect(await project({ 'topology.yaml': text }, env).run('check')).toMatchObject({ status: 0, stderr: '' });
+});
+
 const pages = globSync(['README.md', 'docs/*.md', '{examples/*,samples}/README.md'], { cwd: projectRoot }).sort();
 
 /** As GitHub makes them. */
