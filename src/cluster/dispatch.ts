@@ -77,7 +77,7 @@ export class Dispatch {
     const { names, shards, clock } = context;
     const letters = await lettersOf(delta, partition, standing, shards, new Breath(clock));
     for (const shard of toAll ? this.uninformed(standing) : []) {
-      if (!letters.has(shard)) letters.set(shard, { standing, keys: [], messages: [] });
+      if (!letters.has(shard)) letters.set(shard, { standing, bundles: [] });
     }
     const pieces = new Map<number, Message[]>();
     for (const [shard, letter] of letters) pieces.set(shard, piecesOfLetter(letter, partition));

@@ -4,9 +4,10 @@ import type { Inlet } from '../engine/inlet.ts';
 import type { PartitionRecord } from '../engine/ledger.ts';
 import { Progress } from '../engine/progress.ts';
 import type { Chunk } from '../sources/source.ts';
+import { unpack } from '../store/packing.ts';
 import { Breath } from '../system/breath.ts';
 import type { Value } from '../values/value.ts';
-import type { Standing } from './letters.ts';
+import type { Bundle, Standing } from './letters.ts';
 import type { Opened } from './mailbox.ts';
 
 /** Letters that only tell the time cause no commit, until they take up this many offsets and should be trimmed. */
@@ -45,11 +46,13 @@ export class LetterInlet implements Inlet {
 
   async add(delta: Delta, chunk: Chunk): Promise<undefined> {
     const { letter, bytes, offset, notes } = chunk as Opened;
-    const { keys, messages, rest } = letter;
+    const { bundles, rest } = letter;
     const { end: _end, partitions: _partitions, ...standing } = letter.standing;
-    for (let index = 0; index < keys.length; index++) {
-      delta.post?.addPlain(delta.messageFor(keys[index], 0), messages[index]);
-      if (this.breath.due()) await this.breath.take();
+    for (const packed of bundles) {
+      for (const [key, message] of unpack<Bundle>(packed)) {
+        delta.post?.addPlain(delta.messageFor(key, 0), message);
+        if (this.breath.due()) await this.breath.take();
+      }
     }
     if (rest) {
       for (const row of rest.rows) delta.rows.push(row);
@@ -60,7 +63,7 @@ export class LetterInlet implements Inlet {
     const partition = this.progress.partitionOf(chunk);
     this.firstOffset ??= offset;
     delta.moved ||=
-      keys.length > 0 || partition.offset !== standing.offset || offset - this.firstOffset >= maxIdleOffsets;
+      bundles.length > 0 || partition.offset !== standing.offset || offset - this.firstOffset >= maxIdleOffsets;
     Object.assign(partition, standing);
     for (const [name, note] of notes) this.notes.set(name, note);
   }

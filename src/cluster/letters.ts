@@ -23,12 +23,16 @@ export interface Standing extends PartitionProgress {
 
 export interface Letter {
   standing: Standing;
-  keys: Row[];
-  /** For each key, from `Post.toPlain`. */
-  messages: unknown[];
+  /** Each is a packed `Bundle`. Unpacked, a million keys would cost more to collect than to fold. */
+  bundles: Uint8Array[];
   /** What belongs to no key goes to the partition's own shard. */
   rest?: { rows: Row[]; rejects: Reject[]; records: number; skipped: number; lost: number };
 }
+
+/** Keys, each with its message from `Post.toPlain`. */
+export type Bundle = [key: Row, message: unknown][];
+
+const keysInBundle = 100;
 
 /** The key of a piece. */
 export interface Postmark {
@@ -47,24 +51,26 @@ export async function lettersOf(
 ): Promise<Map<number, Letter>> {
   const letters = new Map<number, Letter>();
   const letterTo = (shard: number): Letter => {
-    const letter = letters.get(shard) ?? { standing, keys: [], messages: [] };
+    const letter = letters.get(shard) ?? { standing, bundles: [] };
     letters.set(shard, letter);
     return letter;
   };
   const { rows, rejects, records, skipped, lost, post } = delta;
   if (records + lost > 0) letterTo(partition % shards).rest = { rows, rejects, records, skipped, lost };
+  const open = Array.from({ length: shards }, (): Bundle => []);
+  const seal = (shard: number): void => void letterTo(shard).bundles.push(packToKeep(open[shard].splice(0)));
   for (const { address, key, message } of delta.envelopes()) {
-    const letter = letterTo(shardOf(address, shards));
-    letter.keys.push(key);
-    letter.messages.push(post?.toPlain(message));
+    const shard = shardOf(address, shards);
+    if (open[shard].push([key, post?.toPlain(message)]) === keysInBundle) seal(shard);
     if (breath.due()) await breath.take();
   }
+  for (const [shard, { length }] of open.entries()) if (length > 0) seal(shard);
   return letters;
 }
 
 export function piecesOfLetter(letter: Letter, partition: number): Message[] {
   const bytes = packToKeep(letter);
-  const hasRows = letter.keys.length > 0 || Boolean(letter.rest?.rows.length);
+  const hasRows = letter.bundles.length > 0 || Boolean(letter.rest?.rows.length);
   const pieces: Message[] = [];
   for (let at = 0; at < bytes.length; at += pieceBytes) {
     const key = `${partition}${hasRows ? ' rows' : ''}${at + pieceBytes < bytes.length ? ' more' : ''}`;

@@ -89,6 +89,16 @@ describe.skipIf(!kafkaBrokers)('hand-over', { timeout: 240_000 }, () => {
     expect(await fleet.storedRows('totals')).toEqual(totalsOf(300));
   });
 
+  test('thousands of keys in one commit each reach their shard once', async () => {
+    const topic = await outside.create(2);
+    const fleet = new Fleet(kafkaBrokers, { totals: byCity(topic) });
+    const expected = Array.from({ length: 3000 }, (_, n) => ({ city: `city ${1000 + n}`, count: 2, sum: 2 * n }));
+    const records = expected.map(({ city }, n) => JSON.stringify({ city, n }));
+    for (const partition of [0, 1]) await outside.send(topic, records, partition);
+    await fleet.project.ok('run --once');
+    expect(await fleet.storedRows('totals')).toEqual(expected);
+  });
+
   test("a key's rows from one partition reach its actor in order, however large they are", async () => {
     const [topic, output] = [await outside.create(2), freshName()];
     const fields = { key: 'int', part: { type: 'int', from: '$partition' }, n: 'int', text: 'string' };

@@ -8,8 +8,8 @@ import { silentLog } from '../../src/system/log.ts';
 import { World } from '../simulation/world.ts';
 
 function piecesOf(name, partition, count) {
-  const messages = ['x'.repeat((count - 0.5) * pieceBytes)];
-  return piecesOfLetter({ standing: { offset: 0 }, keys: [[name]], messages }, partition);
+  const bundles = [Buffer.alloc((count - 0.5) * pieceBytes, name)];
+  return piecesOfLetter({ standing: { offset: 0 }, bundles }, partition);
 }
 
 const [a, b, c, d] = [piecesOf('a', 0, 3), piecesOf('b', 1, 1), piecesOf('c', 1, 2), piecesOf('d', 0, 1)];
@@ -38,7 +38,7 @@ function mailboxOn(log, notes = new Map(), isSure = () => true) {
     for await (const opened of mailbox.read(reading)) {
       for (const [name, note] of opened.notes) notes.set(name, note);
       mailbox.committed();
-      if (names.push(opened.letter.keys[0][0]) === most) break;
+      if (names.push(String.fromCharCode(opened.letter.bundles[0][0])) === most) break;
     }
     return names;
   };
