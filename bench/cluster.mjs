@@ -22,6 +22,7 @@ const { values } = parseArgs({
   options: {
     messages: { type: 'string', default: `${fullCount}` },
     runs: { type: 'string', default: '3' },
+    shards: { type: 'string', default: '12' },
     parts: { type: 'string', default: 'backlog,live,keys' },
   },
 });
@@ -44,7 +45,7 @@ function withJob(brokers, topic, isCluster, use) {
   const name = `job-${randomUUID().slice(0, 8)}`;
   const topology = `name: ${name}
 kafka: { brokers: "${brokers}" }
-${isCluster ? `cluster: { shards: 12, session_timeout: ${sessionSeconds}s }` : ''}
+${isCluster ? `cluster: { shards: ${values.shards}, session_timeout: ${sessionSeconds}s }` : ''}
 pipelines:
   job:
     from: { topic: ${topic} }
@@ -94,10 +95,10 @@ async function check(weir, expected) {
 }
 
 /** From the start of the processes until all is counted. */
-async function compare(brokers, topic, records, expected, times, afterwards) {
+async function compare(brokers, topic, records, expected, afterwards) {
   const inputBytes = await bytesOf(brokers, (each) => each.startsWith(`${topic}-`));
   const measured = { alone: [], cluster: [], shares: [] };
-  for (let run = 0; run < times; run++) {
+  for (let run = 0; run < runs; run++) {
     for (const kind of ['alone', 'cluster']) {
       await withJob(brokers, topic, kind === 'cluster', async (job) => {
         await job.all(async (weirs) => {
@@ -124,9 +125,11 @@ async function compare(brokers, topic, records, expected, times, afterwards) {
 }
 
 async function backlog({ brokers, load }) {
-  console.log(`A backlog of ${count} messages of ${rowsOrigin}, on ${partitions} partitions and 12 shards`);
+  console.log(
+    `A backlog of ${count} messages of ${rowsOrigin}, on ${partitions} partitions and ${values.shards} shards`,
+  );
   const topic = await load(repeated(rows, count), { partitions });
-  const { ratio, share } = await compare(brokers, topic, count, totalsOf(cycled(rows, count)), runs);
+  const { ratio, share } = await compare(brokers, topic, count, totalsOf(cycled(rows, count)));
   if (count < fullCount)
     return console.log(`  The targets apply from ${fullCount} messages, where start-up counts less.`);
   if (ratio <= maxCpuRatio && share < maxInternalShare) return;
@@ -152,15 +155,16 @@ async function keys({ brokers, load }) {
         .join('');
     }
   }
-  await compare(brokers, await load(pieces(), { partitions }), records, totalsOf(all), 1, async (job) => {
-    for (const disk of ['an empty disk', 'a good disk']) {
+  const restores = { 'an empty disk': [], 'a good disk': [] };
+  await compare(brokers, await load(pieces(), { partitions }), records, totalsOf(all), async (job) => {
+    for (const seconds of Object.values(restores)) {
       const startMs = performance.now();
       await job.one('c', (weir) => counted([weir], records));
-      console.log(
-        `  One instance with ${disk} has all 12 shards after ${((performance.now() - startMs) / 1000).toFixed(1)} s`,
-      );
+      seconds.push((performance.now() - startMs) / 1000);
     }
   });
+  for (const [disk, seconds] of Object.entries(restores))
+    console.log(`  One instance with ${disk} has all shards after ${spread(seconds, 1)} s`);
 }
 
 async function live({ brokers, load }) {
