@@ -182,11 +182,15 @@ async function live({ brokers, load }) {
         sent += due;
       }
     })();
+    // It is thrown again below. Any other failure closes the producer, and must not be hidden by that.
+    feeding.catch(() => {});
     const caughtUp = async (weirs) => {
       const [records, startMs] = [sent, performance.now()];
       await until(async () => {
         const described = await weirs[0].get('job');
-        return isWhole(described, weirs.length) && described.counts.records >= records;
+        // A position is that of the slowest shard, whereas one shard counts all of a partition's records.
+        const merged = described.partitions.reduce((sum, { position }) => sum + position, 0);
+        return isWhole(described, weirs.length) && merged >= records;
       }, 20);
       return (performance.now() - startMs) / 1000;
     };
