@@ -1,11 +1,9 @@
-import { holdsShards } from '../cluster/disk.ts';
-import { recordOf } from '../engine/catalog.ts';
+import { throwIfRefused } from '../engine/edits.ts';
 import type { Engine } from '../engine/engine.ts';
 import type { RunSetting } from '../engine/pipeline.ts';
 import { startEngine } from '../engine/start.ts';
-import { read } from '../store/store.ts';
-import { Failure } from '../system/failure.ts';
 import type { Topology } from '../topology/plan.ts';
+import { leftCluster } from './left-cluster.ts';
 import type { Headway } from './progress.ts';
 import type { Work } from './work.ts';
 
@@ -15,16 +13,7 @@ const backlogRecords = 10_000;
 /** All pipelines in this one process. */
 export async function workAlone(topology: Topology, setting: RunSetting): Promise<Work> {
   const { store, topics, log, once } = setting;
-  const { pipelines, stateFolder } = topology;
-  const moved = pipelines.find(
-    ({ name }) => holdsShards(stateFolder, name) && !read(store, (view) => recordOf(view, name)),
-  );
-  if (moved) {
-    throw new Failure(
-      `${moved.name} last ran in a cluster, and one machine cannot take that state over. Put "cluster" back (one ` +
-        `instance will do), or start afresh with "weir reset ${moved.name}": append sinks then get rows again.`,
-    );
-  }
+  throwIfRefused(leftCluster(topology, store));
   // Before the engine, which would keep it from loading for as long as there is a backlog.
   const serving = once ? undefined : await import('../admin/server.ts');
   const engine = await startEngine(setting);

@@ -5,6 +5,7 @@ import { memoryStore } from '../store/memory-store.ts';
 import { systemClock as clock } from '../system/clock.ts';
 import type { Topology } from '../topology/plan.ts';
 import { type Invocation, pipelineNamed, topologyOf } from './invocation.ts';
+import { leftCluster } from './left-cluster.ts';
 import { openTopics } from './topics.ts';
 
 export async function plan(invocation: Invocation, { carry = [] }: { carry?: string[] }): Promise<number> {
@@ -31,7 +32,12 @@ export async function plan(invocation: Invocation, { carry = [] }: { carry?: str
 }
 
 async function editsOf(topology: Topology, setting: Setting): Promise<Edit[]> {
-  if (!topology.cluster) return planEdits(setting);
+  if (!topology.cluster) {
+    const refusals = leftCluster(topology, setting.store);
+    return (await planEdits(setting)).map(
+      (edit) => refusals.find(({ pipeline }) => pipeline === edit.pipeline) ?? edit,
+    );
+  }
   const [{ ranAlone, siteOf }, { planClusterEdits }] = await Promise.all([
     import('./clustered.ts'),
     import('../cluster/edits.ts'),

@@ -1,4 +1,5 @@
 import { holdsShards, wipeShards } from '../cluster/disk.ts';
+import { repeatsSentence } from '../engine/chains.ts';
 import { resetPipeline } from '../engine/edits.ts';
 import { hasState, openStore } from '../store/lmdb-store.ts';
 import { loadSettings } from '../topology/file.ts';
@@ -7,10 +8,12 @@ import { stateOf } from './settings.ts';
 
 export async function reset(invocation: Invocation, name: string, { yes = false }: { yes?: boolean }): Promise<number> {
   const { terminal } = invocation;
-  const { stateFolder, pipelineNames, cluster } = await stateOf(invocation);
+  const { stateFolder, pipelineNames, readersOf, cluster } = await stateOf(invocation);
   const place = cluster ? 'the cluster' : stateFolder;
   const store = hasState(stateFolder) ? await openStore(stateFolder, 'write') : undefined;
   try {
+    const readers = readersOf.get(name) ?? [];
+    if (readers.length > 0) terminal.log.warn(repeatsSentence(name, readers));
     const what = `state, positions${cluster ? ', undelivered rows' : ''} and rejects`;
     const question = `Forget the ${what} of ${name} in ${place}? Its append sinks will get rows again.`;
     if ((store || cluster) && !yes && !(await terminal.confirm(question))) {
@@ -20,6 +23,8 @@ export async function reset(invocation: Invocation, name: string, { yes = false 
     const inCluster = cluster ? await resetCluster(invocation, name) : holdsShards(stateFolder, name);
     const forgotten = (store !== undefined && (await resetPipeline(store, name))) || inCluster;
     await wipeShards(stateFolder, name);
+    if (inCluster && !cluster)
+      terminal.log.warn(`The cluster's state of ${name} stays in Kafka, until a reset with "cluster" in the topology.`);
     if (!forgotten && !pipelineNames.includes(name)) throw noPipeline(name, pipelineNames);
     await terminal.print(forgotten ? `Forgot the state of ${name}.\n` : `${name} has no state in ${place}.\n`);
     return 0;

@@ -12,10 +12,10 @@ export function hasNoTopology({ topologyFile }: Invocation): boolean {
 /** For commands that work on the state folder alone, even while a pipeline is half edited. `--state` needs no file. */
 export async function stateOf(
   invocation: Invocation,
-): Promise<Pick<Outline, 'stateFolder' | 'pipelineNames' | 'cluster'>> {
+): Promise<Pick<Outline, 'stateFolder' | 'pipelineNames' | 'readersOf' | 'cluster'>> {
   const { topologyFile, stateFolder } = invocation;
   if (stateFolder && hasNoTopology(invocation))
-    return { stateFolder: resolve(stateFolder), pipelineNames: [], cluster: null };
+    return { stateFolder: resolve(stateFolder), pipelineNames: [], readersOf: new Map(), cluster: null };
   return loadSettings(topologyFile, { stateFolder, needs: 'folder' });
 }
 

@@ -41,7 +41,7 @@ export async function joinGroup(
       throw new Failure(`Gave up joining group ${group} after ${patienceMs / 1000} s. Check kafka.brokers.`);
     if (outcome !== 'refused') continue;
     if (refusedAtMs === undefined)
-      log.info(`group ${group} has members that run something else; waiting for them to go`);
+      log.info(`group ${group} has other members; waiting one session, in case they have ended`);
     refusedAtMs ??= clock.now();
     if (clock.now() - refusedAtMs > sessionMs + sessionMarginMs) throw new Failure(refusal);
   }

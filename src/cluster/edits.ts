@@ -1,3 +1,4 @@
+import { misledBy, misledSentences, repeatsSentence } from '../engine/chains.ts';
 import { carrySentence, changesBetween, type Edit, keepsShape } from '../engine/edits.ts';
 import { meaningOf } from '../engine/meaning.ts';
 import type { Pipeline } from '../topology/plan.ts';
@@ -11,8 +12,14 @@ type Verdict = Omit<Edit, 'pipeline'>;
 
 const refuse = (...sentences: string[]): Verdict => ({ action: 'refuse', sentences });
 
-const afresh = (name: string): string =>
-  `stop every instance and run "weir reset ${name}": its topic is read again, table sinks are filled anew, and append sinks get rows again`;
+/** Ends a sentence. */
+function afresh(name: string, { pipelines }: Editing): string {
+  const readers = pipelines.filter(({ upstream }) => upstream.includes(name)).map((reader) => reader.name);
+  return (
+    `stop every instance and run "weir reset ${name}": what its topic still holds is read from its "start", ` +
+    `table sinks are filled anew, and append sinks get rows again.${readers.length > 0 ? ` ${repeatsSentence(name, readers)}` : ''}`
+  );
+}
 
 /** What a start would do. Changes nothing. */
 export async function planClusterEdits(editing: Editing): Promise<Edit[]> {
@@ -28,10 +35,10 @@ export async function judgeEdits(entries: ReadonlyMap<string, Entry>, editing: E
   const edits: Edit[] = [];
   for (const plan of pipelines) {
     const entry = entries.get(plan.name);
-    const verdict = entry
-      ? ((await judgeHome(entry, editing)) ?? judgeMeaning(entry, plan, editing))
-      : judgeNew(plan, editing);
-    edits.push({ pipeline: plan.name, ...verdict });
+    const verdict =
+      judgeFolder(entry, plan, editing) ??
+      (entry && ((await judgeHome(entry, editing)) ?? judgeMeaning(entry, plan, editing, entries)));
+    edits.push({ pipeline: plan.name, ...(verdict ?? { action: 'new', sentences: ['It has no state yet.'] }) });
   }
   for (const name of [...entries.keys()].filter((each) => !pipelines.some((plan) => plan.name === each))) {
     const sentences = [`It is no longer in the topology. Its topics stay until "weir reset ${name}".`];
@@ -40,20 +47,23 @@ export async function judgeEdits(entries: ReadonlyMap<string, Entry>, editing: E
   return edits;
 }
 
-function judgeNew({ name }: Pipeline, { ranAlone }: Editing): Verdict {
-  if (!ranAlone.includes(name)) return { action: 'new', sentences: ['It has no state yet.'] };
+function judgeFolder(entry: Entry | undefined, { name }: Pipeline, { ranAlone }: Editing): Verdict | undefined {
+  if (!ranAlone.includes(name)) return undefined;
   return refuse(
     'Its state in this folder was made by one machine, and a cluster cannot take that over.',
     'Run "weir run --once" without "cluster" to deliver what is owed, then start the cluster with an empty --state folder.',
-    'It reads the topic again from its "start": table sinks are filled anew, and append sinks get those rows again.',
+    entry
+      ? `The cluster then goes on from its own state, and sinks get again what only this machine has read. "weir reset ${name}" forgets both.`
+      : 'It reads the topic again from its "start": table sinks are filled anew, and append sinks get those rows again.',
   );
 }
 
-async function judgeHome(entry: Entry, { name, shards, backbone }: Editing): Promise<Verdict | undefined> {
+async function judgeHome(entry: Entry, editing: Editing): Promise<Verdict | undefined> {
+  const { name, shards, backbone } = editing;
   if (entry.shards !== shards) {
     return refuse(
       `Its keys are split into ${entry.shards} shards, and cluster.shards is now ${shards}.`,
-      `Put ${entry.shards} back, or ${afresh(entry.name)}.`,
+      `Put ${entry.shards} back, or ${afresh(entry.name, editing)}`,
       'To stay up meanwhile, run the new number beside this cluster, under another name and with other sinks.',
     );
   }
@@ -63,30 +73,38 @@ async function judgeHome(entry: Entry, { name, shards, backbone }: Editing): Pro
     if (found && (found.id ?? entry.topicIds[role]) === (entry.topicIds[role] ?? found.id)) continue;
     return refuse(
       `Topic ${topics[role].name} held a part of its state, and has been deleted.`,
-      `To go on, ${afresh(entry.name)}.`,
+      `To go on, ${afresh(entry.name, editing)}`,
     );
   }
   return undefined;
 }
 
-function judgeMeaning({ generation }: Entry, plan: Pipeline, { carry }: Editing): Verdict {
+function judgeMeaning(
+  { generation }: Entry,
+  plan: Pipeline,
+  editing: Editing,
+  entries: ReadonlyMap<string, Entry>,
+): Verdict {
+  const isCarried = editing.carry.includes(plan.name);
   const meaning = meaningOf(plan, sourceIdentityOf(plan));
   const changes = changesBetween(generation, plan, meaning);
   if (changes === null) return { action: 'keep', sentences: ['Its state is kept.'] };
   if (generation.meaning.source !== meaning.source || !keepsShape(generation.meaning, meaning)) {
     return refuse(
       changes,
-      `None of its state fits, and a cluster does not rebuild beside the old. To go on, ${afresh(plan.name)}.`,
+      `None of its state fits, and a cluster does not rebuild beside the old. To go on, ${afresh(plan.name, editing)}`,
     );
   }
-  if (plan.work.kind === 'pass')
+  if (plan.work.kind === 'pass') {
+    const misled = isCarried ? [] : misledBy(plan, [generation.meaning, meaning], editing, (name) => entries.has(name));
+    if (misled.length > 0) return refuse(changes, ...misledSentences(misled));
     return { action: 'carry', sentences: [changes, 'It keeps no state, and goes on where it was.'] };
-  if (carry.includes(plan.name))
-    return { action: 'carry', sentences: [changes, carrySentence(generation, plan, meaning)] };
+  }
+  if (isCarried) return { action: 'carry', sentences: [changes, carrySentence(generation, plan, meaning)] };
   return refuse(
     changes,
     `A cluster does not rebuild beside the old state. Use "weir run --carry ${plan.name}" to keep what still fits and count the rest from now,`,
-    `or ${afresh(plan.name)}.`,
+    `or ${afresh(plan.name, editing)}`,
   );
 }
 

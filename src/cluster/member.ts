@@ -3,6 +3,7 @@ import { triesInOneRun } from '../engine/deliveries.ts';
 import { atMost, backOffMs, sleep } from '../system/clock.ts';
 import { Failure, messageOf } from '../system/failure.ts';
 import type { Instance, Roster } from './instance.ts';
+import { groupOf } from './names.ts';
 import type { ClusterSetting } from './setting.ts';
 import { Share } from './share.ts';
 import { Term } from './term.ts';
@@ -48,6 +49,7 @@ export class Member implements Instance {
     const { clock, log, once } = setting;
     const { signal } = this.stopping;
     const shares = [...this.pipelines.values()];
+    if (!once) log.info(`asking Kafka to join group ${groupOf(setting.name)}`);
     for (let failures = 0, hasRun = false; !signal.aborted; ) {
       const term = new Term(setting, { id, url }, shares, signal);
       this.term = term;

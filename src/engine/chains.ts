@@ -1,8 +1,5 @@
 import { looseName } from '../formats/fields/path.ts';
-import type { View } from '../store/store.ts';
 import type { Pipeline } from '../topology/plan.ts';
-import { recordOf, viewOf } from './catalog.ts';
-import { ledgerOf } from './ledger.ts';
 import { changedAspects, type Meaning } from './meaning.ts';
 import type { Setting } from './sources.ts';
 
@@ -10,8 +7,12 @@ import type { Setting } from './sources.ts';
  * The pipelines downstream of `edited` whose state was made from rows that it would now give differently.
  * A rebuild sends no row twice, so they could not be put right.
  */
-export function misledBy(edited: Pipeline, before: Meaning, after: Meaning, setting: Setting, view: View): string[] {
-  const { pipelines, carry } = setting;
+export function misledBy(
+  edited: Pipeline,
+  [before, after]: [Meaning, Meaning],
+  { pipelines, carry }: Pick<Setting, 'pipelines' | 'carry'>,
+  hasRead: (name: string) => boolean,
+): string[] {
   const aspects = changedAspects(before, after);
   const isNew = ([name, canonical]: [string, string]): boolean =>
     !before.outputs.some((output) => output[0] === name && output[1] === canonical);
@@ -31,12 +32,24 @@ export function misledBy(edited: Pipeline, before: Meaning, after: Meaning, sett
       affected.has(name) || (name === edited.name && (allRowsDiffer || readsNewColumn(pipeline)));
     if (pipeline.upstream.some(reads)) affected.add(pipeline.name);
   }
-  const hasCounted = ({ name, work }: Pipeline): boolean => {
-    const live = recordOf(view, name)?.live;
-    if (!live || work.kind === 'pass') return false;
-    return ledgerOf(viewOf(view, live)).counts.records > 0;
-  };
   return pipelines
-    .filter((each) => affected.has(each.name) && !carry.includes(each.name) && hasCounted(each))
+    .filter(({ name, work }) => affected.has(name) && !carry.includes(name) && work.kind !== 'pass' && hasRead(name))
     .map(({ name }) => name);
+}
+
+export function misledSentences(misled: string[]): string[] {
+  return [
+    `${misled.join(' and ')} already counted the rows that it gave before, and cannot take them back.`,
+    `Use ${misled.map((name) => `"weir run --carry ${name}"`).join(' and ')} to keep those counts and go on, ` +
+      'or write to a new topic and reset both.',
+  ];
+}
+
+/** For a reset of `writer`, whose topic `readers` read. */
+export function repeatsSentence(writer: string, readers: string[]): string {
+  const names = readers.join(' and ');
+  return (
+    `After a reset, ${writer} writes its rows again, and ${names} would read both the old and the new. ` +
+    `Unless you have done so, send them through a new topic and reset ${names} too.`
+  );
 }

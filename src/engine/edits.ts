@@ -4,7 +4,7 @@ import { Failure, UsageFailure } from '../system/failure.ts';
 import { nearest } from '../system/nearest.ts';
 import type { Pipeline } from '../topology/plan.ts';
 import { allRecords, clearDiscarded, discard, type Generation, recordOf, viewOf } from './catalog.ts';
-import { misledBy } from './chains.ts';
+import { misledBy, misledSentences } from './chains.ts';
 import { checkpointOf, ledgerOf } from './ledger.ts';
 import { type Aspect, changedAspects, type Meaning, meaningOf, missingCalls } from './meaning.ts';
 import { outletsOf, type SinkRecord } from './outbox.ts';
@@ -74,15 +74,8 @@ async function judge(view: View, open: OpenSource, setting: Setting): Promise<Om
   const reset = `"weir reset ${plan.name}" to start it afresh`;
   if (setting.carry.includes(plan.name)) return verdict('carry', carrySentence(live, plan, meaning));
   if (counts.records === 0) return verdict('carry', 'It has read nothing yet, so nothing is lost.');
-  const misled = misledBy(plan, live.meaning, meaning, setting, view);
-  if (misled.length > 0) {
-    return verdict(
-      'refuse',
-      `${misled.join(' and ')} already counted the rows that it gave before, and cannot take them back.`,
-      `Use ${misled.map((name) => `"weir run --carry ${name}"`).join(' and ')} to keep those counts and go on, ` +
-        'or write to a new topic and reset both.',
-    );
-  }
+  const misled = misledBy(plan, [live.meaning, meaning], setting, (name) => hasRead(view, name));
+  if (misled.length > 0) return verdict('refuse', ...misledSentences(misled));
   if (plan.work.kind === 'pass') {
     return verdict(
       'carry',
@@ -103,6 +96,11 @@ async function judge(view: View, open: OpenSource, setting: Setting): Promise<Om
     `Its state cannot be rebuilt: ${why.replace(/\.$/, '')}.`,
     `Use "weir run --carry ${plan.name}" to keep what still fits and count the rest from now, or ${reset}.`,
   );
+}
+
+function hasRead(view: View, name: string): boolean {
+  const live = recordOf(view, name)?.live;
+  return live ? ledgerOf(viewOf(view, live)).counts.records > 0 : false;
 }
 
 export function changesBetween(live: Generation, plan: Pipeline, meaning: Meaning): string | null {

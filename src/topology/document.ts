@@ -118,6 +118,12 @@ function namesPipelineOrColumn(path: Path): boolean {
   return path.length === 1 || (path.length === 3 && (path[2] === 'fields' || path[2] === 'aggregate'));
 }
 
+/** Of the nested settings, those that a message may quote. */
+const openSettings = new Set([
+  ...['host', 'port', 'brokers', 'ssl', 'ca', 'cert', 'key', 'mechanism', 'username'],
+  ...['shards', 'session_timeout'],
+]);
+
 /** Among credentials any value may be a secret, however its name is spelt. Among columns, `token` is just a name. */
 function noteSecrets(path: Path, text: string, node: ScalarNode, mistakes: Mistakes): void {
   const [top, , part] = path;
@@ -128,7 +134,7 @@ function noteSecrets(path: Path, text: string, node: ScalarNode, mistakes: Mista
   }
   if (top === 'pipelines' && !['from', 'to', 'rejects', 'actor'].includes(String(part))) return;
   if (!path.includes('columns')) mistakes.secrets.addIfSecretOption(name, text);
-  const open = ['host', 'port', 'brokers', 'ssl', 'ca', 'cert', 'key', 'mechanism', 'username'].includes(name);
+  const open = openSettings.has(name);
   if (top === 'kafka' && path[1] === 'sasl' && !open) mistakes.secrets.add(text);
   const credential = top === 'pipelines' ? path.slice(3).includes('headers') : path.length > 1 && !open;
   if (credential && node.range && text === node.source) mistakes.hide(node.range[0], node.range[1]);

@@ -54,7 +54,12 @@ export async function compileFile<Rest>(
 }
 
 /** The settings, and what can be told of the pipelines without checking them. */
-export type Outline = Settings & { pipelineNames: string[]; topicsRead: { topic: string; format: string }[] };
+export type Outline = Settings & {
+  pipelineNames: string[];
+  topicsRead: { topic: string; format: string }[];
+  /** By pipeline: those that read a topic that it writes. */
+  readersOf: Map<string, string[]>;
+};
 
 /** The settings that a command cannot do without, besides the state folder. Variables in the others may be unset. */
 const needs = { folder: [], kafka: ['kafka'], cluster: ['kafka', 'name', 'cluster.session_timeout'] };
@@ -69,7 +74,20 @@ export async function loadSettings(file: string, loading: Loading & { needs: key
       const [topic, format] = ['topic', 'format'].map((option) => pipeline.get('from', option).scalar?.text);
       return topic ? [{ topic, format: format || 'json' }] : [];
     }),
+    readersOf: readersOf([...(pipelines.entries?.keys() ?? [])].map((name) => [name, pipelines.get(name)])),
   }));
+}
+
+function readersOf(pipelines: [name: string, place: Place][]): Map<string, string[]> {
+  const topicOf = (place: Place): string | undefined => place.get('topic').scalar?.text || undefined;
+  return new Map(
+    pipelines.map(([name, writer]) => {
+      const sinks = [writer.get('to'), writer.get('rejects', 'to')].flatMap((to) => to.asList());
+      const written = sinks.flatMap((sink) => topicOf(sink) ?? []);
+      const readers = pipelines.filter(([, reader]) => written.includes(topicOf(reader.get('from')) ?? ''));
+      return [name, readers.map(([reader]) => reader)];
+    }),
+  );
 }
 
 /** What `KAFKA_BROKERS` says, where there is no topology file. */

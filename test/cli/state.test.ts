@@ -89,6 +89,18 @@ test('a backup brings back what reset forgot, wherever -t and --state stand', as
   expect(await ok('-t topology.yaml state totals --format csv --state elsewhere')).toBe(orderTotals);
 });
 
+test('reset warns of the pipelines that would read its rows twice', async () => {
+  const { run } = project({
+    'topology.yaml': `pipelines:
+  first: { from: { topic: in }, to: [console, topic: middle] }
+  second: { from: { topic: middle }, to: { topic: out } }
+  third: { from: { topic: out }, to: [console] }`,
+  });
+  expect((await run('reset first')).stderr).toMatch(/second would read both the old and the new.*reset second too/);
+  expect((await run('reset second')).stderr).toContain('third would read both');
+  expect(await run('reset third')).toMatchObject({ status: 0, stderr: '' });
+});
+
 test.skipIf(!hasTerminal)('reset asks first on a terminal', async () => {
   const { ok, onTerminal } = await afterRun();
   expect(await onTerminal('reset totals', 'n\n')).toMatchObject({

@@ -83,6 +83,34 @@ describe.skipIf(!kafkaBrokers)('edits in a cluster', { timeout: 240_000 }, () =>
     expect([...latest].flatMap(([key, value]) => (value ? key : [])).sort()).toEqual(['0', '1']);
   });
 
+  test('an edit upstream of counts is refused, and a reset comes with the way to count nothing twice', async () => {
+    const topic = await outside.create(2);
+    const chain = (middle: string, where: string) => ({
+      passed: { from: { topic }, fields: { city: 'string', n: 'int' }, steps: [{ where }], to: [{ topic: middle }] },
+      totals: byCity(middle),
+    });
+    const [middle, newMiddle] = [freshName(), freshName()];
+    const fleet = new Fleet(kafkaBrokers, chain(middle, 'n < 100'));
+    await outside.send(topic, orders(0, 200));
+    await fleet.project.ok('run --once');
+    expect(await fleet.storedRows('totals')).toEqual(totalsOf(100));
+
+    fleet.edit(chain(middle, 'n < 1000'));
+    expect(await fleet.project.run('run --once')).toMatchObject({
+      status: 1,
+      stderr: expect.stringMatching(/totals already counted the rows.*weir run --carry totals/),
+    });
+    await fleet.project.ok('run --once --carry totals');
+
+    const cluster = { shards: 2, session_timeout: '3s' };
+    fleet.edit(chain(middle, 'n < 1000'), { cluster });
+    expect((await fleet.project.run('plan')).stdout).toMatch(/weir reset passed.*a new topic and reset totals too/);
+    fleet.edit(chain(newMiddle, 'n < 1000'), { cluster });
+    for (const pipeline of ['passed', 'totals']) await fleet.project.ok(`reset ${pipeline}`);
+    await fleet.project.ok('run --once');
+    expect(await fleet.storedRows('totals')).toEqual(totalsOf(200));
+  });
+
   test('instances whose statecharts differ do not run together, and nor do two with one URL', async () => {
     const topic = await outside.create(1);
     const chart = { from: { topic }, fields: { n: 'int' }, actor: { machine: 'chart.js' } };
@@ -162,8 +190,18 @@ describe.skipIf(!kafkaBrokers)('edits in a cluster', { timeout: 240_000 }, () =>
 
     fleet.edit({ totals }, { cluster: undefined });
     expect(await refusal('run --once --state empty')).toMatch(/last ran in a cluster.*weir reset totals/);
+    expect(await fleet.project.run('plan --state empty')).toMatchObject({
+      status: 1,
+      stdout: expect.stringContaining('totals: refuse'),
+    });
+    expect((await fleet.project.run('reset totals --state empty')).stderr).toContain('stays in Kafka');
+    await fleet.project.ok('run --once --state empty');
+
+    fleet.edit({ totals });
+    expect(await refusal('run --once --state empty')).toMatch(/made by one machine.*goes on from its own state/);
     await fleet.project.ok('reset totals --state empty');
     await fleet.project.ok('run --once --state empty');
+    expect(await fleet.storedRows('totals')).toEqual(totalsOf(200));
   });
 
   test('internal topics are made to lose nothing, and checked at each start', async () => {

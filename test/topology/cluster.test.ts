@@ -67,3 +67,10 @@ test('a secret that would be stored in Kafka is warned of, and not shown', async
   expect(warnings).toEqual([expect.stringContaining('p computes with a secret')]);
   expect(warnings[0]).not.toContain('k7Qp2xLm9v');
 });
+
+test('a message quotes the shards and the session, and hides the address', async () => {
+  const text = `${kafka}cluster: { shards: 257, session_timeout: 6m, advertise: "http://u:made-up@localhost" }\n${valid}`;
+  const { message } = await compiled(text).catch((error) => error);
+  expect(message).toContain('shards: 257, session_timeout: 6m');
+  expect(message).not.toContain('made-up');
+});
