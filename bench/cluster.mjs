@@ -4,7 +4,7 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
-import { kafkaTool, withKafka, withProducer } from './support/kafka.mjs';
+import { kafkaTool, offsetsOf, withKafka, withProducer } from './support/kafka.mjs';
 import { rainfallRows, repeated, rowsOrigin, seededRandom } from './support/rainfall-rows.mjs';
 import { inFolder, withWeir } from './support/running.mjs';
 import { checkResult, cycled, totalsOf } from './support/totals.mjs';
@@ -17,6 +17,8 @@ const liveSeconds = 20;
 const livePerSecond = 2000;
 const manyKeys = 1_000_000;
 const sessionSeconds = 10;
+/** A small letter, and its commit marker. */
+const offsetsInWrite = 2;
 
 const { values } = parseArgs({
   options: {
@@ -62,6 +64,7 @@ pipelines:
       one,
       all: isCluster ? both : (then) => one('a', (a) => then([a])),
       wipe: (state) => rmSync(join(folder, state), { recursive: true }),
+      deltaWrites: async () => (isCluster ? (await offsetsOf(brokers, `${name}.job.deltas`)) / offsetsInWrite : 0),
       internalBytes: () => bytesOf(brokers, (each) => each.startsWith(`${name}.`)),
     });
   }).finally(() => isCluster && kafkaTool('topics', brokers, ['--delete', '--topic', `${name}\\..*`]));
@@ -200,9 +203,10 @@ async function live({ brokers, load }) {
         job.all(async (weirs) => {
           await caughtUp(weirs);
           const bytesBefore = await Promise.all([job.internalBytes(), inputBytes()]);
-          const cpuBefore = cpuOf(weirs);
+          const [writesBefore, cpuBefore] = [await job.deltaWrites(), cpuOf(weirs)];
           await delay(liveSeconds * 1000);
           const percent = ((cpuOf(weirs) - cpuBefore) / liveSeconds) * 100;
+          const writes = Math.round(((await job.deltaWrites()) - writesBefore) / liveSeconds);
           const [internal, input] = (await Promise.all([job.internalBytes(), inputBytes()])).map(
             (bytes, index) => bytes - bytesBefore[index],
           );
@@ -210,7 +214,7 @@ async function live({ brokers, load }) {
           while (delays.length < 21) delays.push(await delay(137).then(() => caughtUp(weirs)));
           const share = `${Math.round(internal / 1000 / liveSeconds)} kB/s, ${((internal / input) * 100).toFixed(1)}% of the input`;
           console.log(
-            `  ${kind}: ${percent.toFixed(0)}% of a core; counted after ${spread(delays)} s; internal topics ${share}`,
+            `  ${kind}: ${percent.toFixed(0)}% of a core; counted after ${spread(delays)} s; internal topics ${share}; ${writes} deltas a second`,
           );
         }),
       );

@@ -13,6 +13,12 @@ export const { kafkaTool } = java;
 /** Gives `use` a kafkajs producer. */
 export const withProducer = (brokers, use) => new Outside(brokers).producer(use);
 
+/** The sum of its partitions' ends. */
+export async function offsetsOf(brokers, topic) {
+  const partitions = await new Outside(brokers).admin((admin) => admin.fetchTopicOffsets(topic));
+  return partitions.reduce((sum, { high }) => sum + Number(high), 0);
+}
+
 /** Gives `use` a broker (WEIR_TEST_KAFKA's, or a new one) and a way to fill topics, and cleans up after it. */
 export async function withKafka(use) {
   const own = process.env.WEIR_TEST_KAFKA ? undefined : await startKafka({ javaFlags: ['-Xmx1g'] });
