@@ -25,7 +25,7 @@ describe.skipIf(!kafkaBrokers)('hand-over', { timeout: 240_000 }, () => {
     await fleet.until(
       'a session to pass',
       'totals',
-      ({ counts }) => counts.records === 400 && Date.now() - blockedAtMs > 2 * sessionMs,
+      ({ counts, lag }) => counts.records === 400 && lag === 0 && Date.now() - blockedAtMs > 2 * sessionMs,
     );
     expect(await fleet.rows('totals')).toEqual(totalsOf(400));
     expect(first.stderr() + second.stderr()).not.toContain('dropped');

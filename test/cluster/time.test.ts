@@ -96,7 +96,7 @@ describe.skipIf(!kafkaBrokers)('time across shards', { timeout: 240_000 }, () =>
     await fleet.until(
       'the keys to be forgotten',
       'recent',
-      ({ counts, actors }) => counts.records === keys.length && actors === 0,
+      ({ counts, lag, actors }) => counts.records === keys.length && lag === 0 && actors === 0,
     );
     await eventually(
       'the silences',
