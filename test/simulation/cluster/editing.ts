@@ -56,7 +56,10 @@ export class Editing extends Trial {
     process.freeze();
   }
 
+  /** Not the ends: a refused start may fence a dead owner, and the abort of what it left open takes an offset. */
   written() {
-    return Array.from(this.world.kafka.topics.values(), ({ partitions }) => partitions.map(({ end }) => end));
+    return Array.from(this.world.kafka.topics.values(), ({ partitions }) =>
+      partitions.map(({ start, commits }) => [start, commits]),
+    );
   }
 }

@@ -6,6 +6,7 @@ export class Partition {
   entries = [];
   start = 0;
   end = 0;
+  commits = 0;
   /** The transactions whose end marker has not come, and where each begins. */
   open = new Map();
   waiting = [];
@@ -26,6 +27,7 @@ export class Partition {
 
   mark(transaction) {
     this.open.delete(transaction);
+    if (transaction.outcome === 'commit') this.commits++;
     this.end++;
     for (const wake of this.waiting.splice(0)) wake();
   }
