@@ -56,10 +56,10 @@ export class Editing extends Trial {
     process.freeze();
   }
 
-  /** Not the ends: a refused start may fence a dead owner, and the abort of what it left open takes an offset. */
+  /** Without abort markers: a refused start may fence a dead owner, which aborts what that left open. */
   written() {
     return Array.from(this.world.kafka.topics.values(), ({ partitions }) =>
-      partitions.map(({ start, commits }) => [start, commits]),
+      partitions.map(({ start, end, aborts }) => [start, end - aborts]),
     );
   }
 }

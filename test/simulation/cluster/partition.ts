@@ -6,7 +6,7 @@ export class Partition {
   entries = [];
   start = 0;
   end = 0;
-  commits = 0;
+  aborts = 0;
   /** The transactions whose end marker has not come, and where each begins. */
   open = new Map();
   waiting = [];
@@ -27,7 +27,7 @@ export class Partition {
 
   mark(transaction) {
     this.open.delete(transaction);
-    if (transaction.outcome === 'commit') this.commits++;
+    if (transaction.outcome !== 'commit') this.aborts++;
     this.end++;
     for (const wake of this.waiting.splice(0)) wake();
   }
