@@ -1,7 +1,5 @@
 // The rainfall job in a cluster of two, beside one process: CPU time, bytes through the internal topics, and hand-over.
 import { randomUUID } from 'node:crypto';
-import { rmSync } from 'node:fs';
-import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { kafkaTool, offsetsOf, withKafka, withProducer } from './support/kafka.mjs';
@@ -63,7 +61,6 @@ pipelines:
     return use({
       one,
       all: isCluster ? both : (then) => one('a', (a) => then([a])),
-      wipe: (state) => rmSync(join(folder, state), { recursive: true }),
       deltaWrites: async () => (isCluster ? (await offsetsOf(brokers, `${name}.job.deltas`)) / offsetsInWrite : 0),
       internalBytes: () => bytesOf(brokers, (each) => each.startsWith(`${name}.`)),
     });

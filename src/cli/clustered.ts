@@ -1,8 +1,8 @@
 import { diskIn } from '../cluster/disk.ts';
 import { Member } from '../cluster/member.ts';
 import type { Site } from '../cluster/setting.ts';
-import { allRecords, viewOf } from '../engine/catalog.ts';
-import { ledgerOf } from '../engine/ledger.ts';
+import { allRecords } from '../engine/catalog.ts';
+import { hasRead } from '../engine/edits.ts';
 import type { RunSetting } from '../engine/pipeline.ts';
 import { kafkaBackbone } from '../kafka/kafka-backbone.ts';
 import { read, type Store } from '../store/store.ts';
@@ -26,8 +26,8 @@ export function siteOf(
 export function ranAlone(store: Store): string[] {
   return read(store, (view) =>
     allRecords(view)
-      .filter(({ live }) => ledgerOf(viewOf(view, live)).counts.records > 0)
-      .map(({ name }) => name),
+      .map(({ name }) => name)
+      .filter((name) => hasRead(view, name)),
   );
 }
 

@@ -12,7 +12,7 @@ export async function reset(invocation: Invocation, name: string, { yes = false 
   const place = cluster ? 'the cluster' : stateFolder;
   const store = hasState(stateFolder) ? await openStore(stateFolder, 'write') : undefined;
   try {
-    const readers = readersOf.get(name) ?? [];
+    const readers = readersOf(name);
     if (readers.length > 0) terminal.log.warn(repeatsSentence(name, readers));
     const what = `state, positions${cluster ? ', undelivered rows' : ''} and rejects`;
     const question = `Forget the ${what} of ${name} in ${place}? Its append sinks will get rows again.`;

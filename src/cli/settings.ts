@@ -15,7 +15,7 @@ export async function stateOf(
 ): Promise<Pick<Outline, 'stateFolder' | 'pipelineNames' | 'readersOf' | 'cluster'>> {
   const { topologyFile, stateFolder } = invocation;
   if (stateFolder && hasNoTopology(invocation))
-    return { stateFolder: resolve(stateFolder), pipelineNames: [], readersOf: new Map(), cluster: null };
+    return { stateFolder: resolve(stateFolder), pipelineNames: [], readersOf: () => [], cluster: null };
   return loadSettings(topologyFile, { stateFolder, needs: 'folder' });
 }
 

@@ -33,13 +33,7 @@ export async function planClusterEdits(editing: Editing): Promise<Edit[]> {
 export async function judgeEdits(entries: ReadonlyMap<string, Entry>, editing: Editing): Promise<Edit[]> {
   const { pipelines } = editing;
   const edits: Edit[] = [];
-  for (const plan of pipelines) {
-    const entry = entries.get(plan.name);
-    const verdict =
-      judgeFolder(entry, plan, editing) ??
-      (entry && ((await judgeHome(entry, editing)) ?? judgeMeaning(entry, plan, editing, entries)));
-    edits.push({ pipeline: plan.name, ...(verdict ?? { action: 'new', sentences: ['It has no state yet.'] }) });
-  }
+  for (const plan of pipelines) edits.push({ pipeline: plan.name, ...(await judge(plan, entries, editing)) });
   for (const name of [...entries.keys()].filter((each) => !pipelines.some((plan) => plan.name === each))) {
     const sentences = [`It is no longer in the topology. Its topics stay until "weir reset ${name}".`];
     edits.push({ pipeline: name, action: 'orphan', sentences });
@@ -47,8 +41,14 @@ export async function judgeEdits(entries: ReadonlyMap<string, Entry>, editing: E
   return edits;
 }
 
-function judgeFolder(entry: Entry | undefined, { name }: Pipeline, { ranAlone }: Editing): Verdict | undefined {
-  if (!ranAlone.includes(name)) return undefined;
+async function judge(plan: Pipeline, entries: ReadonlyMap<string, Entry>, editing: Editing): Promise<Verdict> {
+  const entry = entries.get(plan.name);
+  if (editing.ranAlone.includes(plan.name)) return refuseFolder(plan.name, entry);
+  if (!entry) return { action: 'new', sentences: ['It has no state yet.'] };
+  return (await judgeHome(entry, editing)) ?? judgeMeaning(entry, plan, editing, entries);
+}
+
+function refuseFolder(name: string, entry: Entry | undefined): Verdict {
   return refuse(
     'Its state in this folder was made by one machine, and a cluster cannot take that over.',
     'Run "weir run --once" without "cluster" to deliver what is owed, then start the cluster with an empty --state folder.',

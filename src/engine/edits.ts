@@ -98,7 +98,7 @@ async function judge(view: View, open: OpenSource, setting: Setting): Promise<Om
   );
 }
 
-function hasRead(view: View, name: string): boolean {
+export function hasRead(view: View, name: string): boolean {
   const live = recordOf(view, name)?.live;
   return live ? ledgerOf(viewOf(view, live)).counts.records > 0 : false;
 }

@@ -57,8 +57,8 @@ export async function compileFile<Rest>(
 export type Outline = Settings & {
   pipelineNames: string[];
   topicsRead: { topic: string; format: string }[];
-  /** By pipeline: those that read a topic that it writes. */
-  readersOf: Map<string, string[]>;
+  /** The pipelines that read a topic that this one writes. */
+  readersOf(pipeline: string): string[];
 };
 
 /** The settings that a command cannot do without, besides the state folder. Variables in the others may be unset. */
@@ -74,20 +74,17 @@ export async function loadSettings(file: string, loading: Loading & { needs: key
       const [topic, format] = ['topic', 'format'].map((option) => pipeline.get('from', option).scalar?.text);
       return topic ? [{ topic, format: format || 'json' }] : [];
     }),
-    readersOf: readersOf([...(pipelines.entries?.keys() ?? [])].map((name) => [name, pipelines.get(name)])),
+    readersOf: (name: string) => readersOf(pipelines.get(name), pipelines),
   }));
 }
 
-function readersOf(pipelines: [name: string, place: Place][]): Map<string, string[]> {
-  const topicOf = (place: Place): string | undefined => place.get('topic').scalar?.text || undefined;
-  return new Map(
-    pipelines.map(([name, writer]) => {
-      const sinks = [writer.get('to'), writer.get('rejects', 'to')].flatMap((to) => to.asList());
-      const written = sinks.flatMap((sink) => topicOf(sink) ?? []);
-      const readers = pipelines.filter(([, reader]) => written.includes(topicOf(reader.get('from')) ?? ''));
-      return [name, readers.map(([reader]) => reader)];
-    }),
-  );
+function readersOf(writer: Place, pipelines: Place): string[] {
+  const topicOf = (place: Place): string => place.get('topic').scalar?.text ?? '';
+  const sinks = [...writer.get('to').asList(), ...writer.get('rejects', 'to').asList()];
+  const written = sinks.map(topicOf).filter(Boolean);
+  return [...(pipelines.entries ?? [])]
+    .filter(([, reader]) => written.includes(topicOf(reader.get('from'))))
+    .map(([name]) => name);
 }
 
 /** What `KAFKA_BROKERS` says, where there is no topology file. */

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { freshName, Outside } from '../kafka/outside.ts';
-import { committedMessages, postgres } from '../sinks/readers.ts';
+import { latestByKey, postgres } from '../sinks/readers.ts';
 import { kafkaTool } from '../support/kafka-java.ts';
 import { kafkaBrokers, postgresUrl } from '../support/servers.ts';
 import { Fleet } from './fleet.ts';
@@ -44,7 +44,7 @@ describe.skipIf(!kafkaBrokers)('edits in a cluster', { timeout: 240_000 }, () =>
       expect((await postgres(`${postgresUrl}`, `select to_jsonb(t) from "${name}" t order by city`)).flat()).toEqual(
         expected,
       );
-      const latest = new Map((await committedMessages(`${kafkaBrokers}`, name)).map(({ key, value }) => [key, value]));
+      const latest = await latestByKey(`${kafkaBrokers}`, name);
       expect([...latest].sort().flatMap(([, value]) => (value ? [JSON.parse(value)] : []))).toEqual(expected);
     },
   );
@@ -79,7 +79,7 @@ describe.skipIf(!kafkaBrokers)('edits in a cluster', { timeout: 240_000 }, () =>
     fleet.edit({ totals: { ...totals, steps: [{ set: { odd: 'n % 2' } }], key: 'odd' } });
     await fleet.project.ok('reset totals');
     await fleet.project.ok('run --once');
-    const latest = new Map((await committedMessages(`${kafkaBrokers}`, table)).map(({ key, value }) => [key, value]));
+    const latest = await latestByKey(`${kafkaBrokers}`, table);
     expect([...latest].flatMap(([key, value]) => (value ? key : [])).sort()).toEqual(['0', '1']);
   });
 

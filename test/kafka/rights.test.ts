@@ -2,7 +2,7 @@ import kafkajs from 'kafkajs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { Fleet } from '../cluster/fleet.ts';
 import { byCity, cities, orders, totalsOf } from '../cluster/orders.ts';
-import { committedMessages } from '../sinks/readers.ts';
+import { latestByKey } from '../sinks/readers.ts';
 import { eventually } from '../support/eventually.ts';
 import { type KafkaCluster, startKafka } from '../support/kafka-server.ts';
 import { freePort } from '../support/ports.ts';
@@ -74,9 +74,7 @@ describe.skipIf(!kafkaBrokers)('a broker with ACLs', { timeout: 240_000 }, () =>
           await eventually('the right to hold', async () => (await admin.describeAcls(entry)).resources.length > 0);
       });
     const table = async () => {
-      const latest = new Map(
-        (await committedMessages(kafka.address, topics.out)).map(({ key, value }) => [key, value]),
-      );
+      const latest = await latestByKey(kafka.address, topics.out);
       return [...latest].sort().map(([, value]) => JSON.parse(`${value}`));
     };
     return { topics, fleet, grant, table };

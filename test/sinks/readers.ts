@@ -91,3 +91,8 @@ export async function receiver(answer = (_: Request, response: ServerResponse): 
   onTestFinished(halt);
   return { address: `http://127.0.0.1:${port}`, requests, halt, resume };
 }
+
+/** The last committed value of each key, as compaction would leave it; null for a tombstone. */
+export async function latestByKey(brokers: string, topic: string) {
+  return new Map((await committedMessages(brokers, topic)).map(({ key, value }) => [key, value]));
+}
