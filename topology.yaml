@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=./topology.schema.json
 # A demo that needs no server. Run it with `npm start`, then open http://127.0.0.1:8080.
-# Edit it and restart: state is kept, or rebuilt where it must be. Every option is in docs/reference.md.
+# Edit it and restart: state is kept, or rebuilt where it must be. Every option is in docs/reference/options.md.
 name: demo
 
 kafka:

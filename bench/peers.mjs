@@ -1,4 +1,4 @@
-// weir beside Flink, Spark and Kafka Streams, on the same messages. The method is in docs/performance.md.
+// weir beside Flink, Spark and Kafka Streams, on the same messages. The method is in docs/reference/performance.md.
 import { spawnSync } from 'node:child_process';
 import { appendFileSync, mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { availableParallelism, cpus, tmpdir } from 'node:os';

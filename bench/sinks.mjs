@@ -42,7 +42,7 @@ await withKafka(async ({ brokers }) => {
     const source = await admin.fetchTopicOffsets(topic);
     const end = source.reduce((sum, { high }) => sum + Number(high), 0);
     await admin.deleteTopics({ topics: [topic] });
-    // Each transaction's end takes an offset too, and there is at most one for each parcel.
+    // Each transaction's end takes an offset too, and there is at most one for each outbox batch.
     return end >= count && end <= count + Math.ceil(count / 10_000) ? count : end;
   };
   await compare('topic', brokers, countAt).finally(() => admin.disconnect());

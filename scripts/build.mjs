@@ -27,7 +27,7 @@ function isInstalled() {
 async function bundle() {
   const { build } = await import('rolldown');
   await build({
-    input: { main: 'dist/src/cli/main.js', 'fold-worker': 'dist/src/engine/fold-worker.js' },
+    input: { main: 'dist/src/cli/main.js', 'fold-worker': 'dist/src/engine/fold/fold-worker.js' },
     platform: 'node',
     external: (id) => !id.startsWith('.') && !isAbsolute(id) && !id.startsWith('dist/'),
     output: { dir: dirname(bin.weir), cleanDir: true },

@@ -89,18 +89,18 @@ async function throughSink() {
     memo: null,
     async remember() {},
   });
-  // As the engine cuts a backlog: parcels of 10,000 rows, ten in a delivery, or a whole roll.
-  const parcels = [...slices(10_000)].map((rows, index) => ({
+  // As the engine cuts a backlog: outbox batches of 10,000 rows, ten in a delivery, or a whole roll.
+  const batches = [...slices(10_000)].map((rows, index) => ({
     number: index + 1,
     batch: 1,
     clear: false,
     removed: [],
     rows,
   }));
-  const perDelivery = plan.gatherMs ? parcels.length : 10;
-  for (let start = 0; start < parcels.length; start += perDelivery) {
-    const some = parcels.slice(start, start + perDelivery);
-    await writer.write({ columns, first: some[0].number, last: some.at(-1).number, parcels: some });
+  const perDelivery = plan.gatherMs ? batches.length : 10;
+  for (let start = 0; start < batches.length; start += perDelivery) {
+    const some = batches.slice(start, start + perDelivery);
+    await writer.write({ columns, first: some[0].number, last: some.at(-1).number, batches: some });
   }
   await writer.close();
   if (topics) await topics.close();

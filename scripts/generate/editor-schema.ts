@@ -1,4 +1,4 @@
-import { formsOf, type Shape, shapeOf } from '../../src/topology/expectation.ts';
+import { formsOf, type Shape, shapeOf } from '../../src/plan/checking/expectation.ts';
 import { sinkOptions, stepOptions, topologyOptions } from '../../src/topology/schema.ts';
 
 const variable: Shape = { $ref: '#/definitions/variable' };

@@ -5,6 +5,6 @@ import { reference } from './reference.ts';
 export function generatedFiles(): Record<string, string> {
   return {
     'topology.schema.json': `${JSON.stringify(editorSchema(), null, 2)}\n`,
-    'docs/reference.md': reference(),
+    'docs/reference/options.md': reference(),
   };
 }

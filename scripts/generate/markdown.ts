@@ -1,4 +1,4 @@
-import { allowedWords, expected, formsOf, type Shape } from '../../src/topology/expectation.ts';
+import { allowedWords, expected, formsOf, type Shape } from '../../src/plan/checking/expectation.ts';
 
 export function table(header: string[], rows: string[][]): string {
   const line = (cells: string[]): string =>

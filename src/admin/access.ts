@@ -1,6 +1,6 @@
 import { createHash, createHmac, timingSafeEqual } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
-import type { Topology } from '../topology/plan.ts';
+import type { Topology } from '../plan/plan.ts';
 import { ApiError } from './api-error.ts';
 import type { Route } from './route.ts';
 

@@ -1,9 +1,9 @@
 import type { AddressInfo } from 'node:net';
 import Fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify';
+import type { Topology } from '../plan/plan.ts';
 import { Failure, messageOf } from '../system/failure.ts';
 import type { Log } from '../system/log.ts';
 import { nearest } from '../system/nearest.ts';
-import type { Topology } from '../topology/plan.ts';
 import { refusal } from './access.ts';
 import { ApiError } from './api-error.ts';
 import { answerClientError, answerError, maxHeaderBytes } from './error-answers.ts';

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import type { Engine, RunningPipeline, Snapshot } from '../engine/engine.ts';
-import type { Topology } from '../topology/plan.ts';
+import type { Topology } from '../plan/plan.ts';
 import { rejectColumns } from '../values/reject.ts';
 import { type Figures, registryOf } from './metrics/registry.ts';
 import { readStateValues } from './metrics/state-values.ts';

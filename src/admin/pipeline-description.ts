@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { PipelineStatus } from '../engine/engine.ts';
-import type { Pipeline } from '../topology/plan.ts';
+import type { Pipeline } from '../plan/plan.ts';
 import { formatTimestamp } from '../values/timestamp.ts';
 import { type Column, typeName } from '../values/value.ts';
 import type { Redact } from './redaction.ts';

@@ -1,5 +1,5 @@
 import { parseJson } from '../formats/json/parse.ts';
-import { stringifyJson } from '../formats/json/stringify.ts';
+import { stringifyJson } from '../values/json-text.ts';
 import { type Column, isWholeRecord, type Row, type Value } from '../values/value.ts';
 
 export type Redact = (text: string) => string;

@@ -1,6 +1,6 @@
+import type { Topology } from '../plan/plan.ts';
+import type { Topics } from '../plan/topics.ts';
 import type { Log } from '../system/log.ts';
-import type { Topics } from '../topics/topics.ts';
-import type { Topology } from '../topology/plan.ts';
 import { listen } from './listen.ts';
 import { openApiRoute } from './openapi.ts';
 import type { Route } from './route.ts';

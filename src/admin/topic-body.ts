@@ -73,7 +73,7 @@ export async function readBody(call: Call<z.output<typeof bodyQuery>>, limits: L
     for await (const records of readRecords({ stream, name: 'the body', live: false }, options)) {
       const { bytes, spans, faults, file } = records;
       for (let index = 0; index < records.count; index++) {
-        if (turns.due()) await turns.take();
+        if (turns.due()) await turns.yield();
         const value = Buffer.from(bytes.subarray(spans[index * 4], spans[index * 4 + 1]));
         const line = file?.lines[index] ?? body.messages.length + 1;
         const known = faults?.get(index);

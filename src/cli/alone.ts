@@ -1,8 +1,8 @@
-import { throwIfRefused } from '../engine/edits.ts';
+import { throwIfRefused } from '../engine/edits/judge.ts';
 import type { Engine } from '../engine/engine.ts';
-import type { RunSetting } from '../engine/pipeline.ts';
+import type { RunOptions } from '../engine/host/pipeline-host.ts';
 import { startEngine } from '../engine/start.ts';
-import type { Topology } from '../topology/plan.ts';
+import type { Topology } from '../plan/plan.ts';
 import { leftCluster } from './left-cluster.ts';
 import type { Headway } from './progress.ts';
 import type { Work } from './work.ts';
@@ -11,12 +11,12 @@ import type { Work } from './work.ts';
 const backlogRecords = 10_000;
 
 /** All pipelines in this one process. */
-export async function workAlone(topology: Topology, setting: RunSetting): Promise<Work> {
-  const { store, topics, log, once } = setting;
+export async function workAlone(topology: Topology, engineOptions: RunOptions): Promise<Work> {
+  const { store, topics, log, once } = engineOptions;
   throwIfRefused(leftCluster(topology, store));
   // Before the engine, which would keep it from loading for as long as there is a backlog.
   const serving = once ? undefined : await import('../admin/server.ts');
-  const engine = await startEngine(setting);
+  const engine = await startEngine(engineOptions);
   return {
     serve: async (port) =>
       (serving ?? (await import('../admin/server.ts'))).startAdmin({ topology, engine, topics, log, port }),

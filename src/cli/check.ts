@@ -1,4 +1,4 @@
-import type { Pipeline } from '../topology/plan.ts';
+import type { Pipeline } from '../plan/plan.ts';
 import { typeName } from '../values/value.ts';
 import { type Invocation, topologyOf } from './invocation.ts';
 import { counted } from './progress.ts';

@@ -1,15 +1,15 @@
-import { diskIn } from '../cluster/disk.ts';
-import { Member } from '../cluster/member.ts';
-import type { Site } from '../cluster/setting.ts';
-import { allRecords } from '../engine/catalog.ts';
-import { hasRead } from '../engine/edits.ts';
-import type { RunSetting } from '../engine/pipeline.ts';
-import { kafkaBackbone } from '../kafka/kafka-backbone.ts';
+import { diskIn } from '../cluster/changelog/disk.ts';
+import { Member } from '../cluster/group/member.ts';
+import type { Site } from '../cluster/options.ts';
+import { hasRead } from '../engine/edits/judge.ts';
+import type { RunOptions } from '../engine/host/pipeline-host.ts';
+import { allRecords } from '../engine/state/catalog.ts';
+import { kafkaClusterLog } from '../kafka/kafka-cluster-log.ts';
+import type { ClusterSettings, Topology } from '../plan/plan.ts';
 import { read, type Store } from '../store/store.ts';
 import { systemClock as clock } from '../system/clock.ts';
 import { UsageFailure } from '../system/failure.ts';
 import type { Log } from '../system/log.ts';
-import type { ClusterSettings, Topology } from '../topology/plan.ts';
 import type { Work } from './work.ts';
 
 /** Close its backbone. */
@@ -19,7 +19,7 @@ export function siteOf(
   log: Log,
 ): Site {
   if (!kafka) throw new UsageFailure("A cluster's state is in Kafka, and there are no brokers. Set kafka.brokers.");
-  return { name, shards, sessionMs, backbone: kafkaBackbone(kafka, clock, log), clock, log };
+  return { name, shards, sessionMs, clusterLog: kafkaClusterLog(kafka, clock, log), clock, log };
 }
 
 /** The pipelines that have read something as one machine. */
@@ -32,10 +32,15 @@ export function ranAlone(store: Store): string[] {
 }
 
 /** The tasks that the group gives this process. */
-export function workInCluster(topology: Topology, cluster: ClusterSettings, setting: RunSetting): Work {
-  const { store, topics, log } = setting;
+export function workInCluster(topology: Topology, cluster: ClusterSettings, engineOptions: RunOptions): Work {
+  const { store, topics, log } = engineOptions;
   const site = siteOf(topology, cluster, log);
-  const instance = new Member({ ...setting, ...site, disk: diskIn(topology.stateFolder), ranAlone: ranAlone(store) });
+  const instance = new Member({
+    ...engineOptions,
+    ...site,
+    disk: diskIn(topology.stateFolder),
+    ranAlone: ranAlone(store),
+  });
   let failed: string[] = [];
   return {
     serve: async (port) =>
@@ -47,7 +52,7 @@ export function workInCluster(topology: Topology, cluster: ClusterSettings, sett
     headway: () => undefined,
     async stop() {
       await instance.stop();
-      await site.backbone.close();
+      await site.clusterLog.close();
     },
   };
 }

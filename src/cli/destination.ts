@@ -1,9 +1,9 @@
-import type { KafkaSettings } from '../kafka/settings.ts';
+import type { KafkaSettings } from '../plan/kafka-settings.ts';
+import type { Producer, Topics } from '../plan/topics.ts';
 import type { Store } from '../store/store.ts';
 import { systemClock as clock } from '../system/clock.ts';
 import { Failure, messageOf, UsageFailure } from '../system/failure.ts';
 import { nearest } from '../system/nearest.ts';
-import type { Producer, Topics } from '../topics/topics.ts';
 import { brokersFromEnvironment, loadSettings } from '../topology/file.ts';
 import type { Invocation } from './invocation.ts';
 import { hasNoTopology } from './settings.ts';

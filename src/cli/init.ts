@@ -1,12 +1,11 @@
 import { lstatSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { globSync } from 'tinyglobby';
+import { choices } from '../plan/checking/spelling.ts';
 import { UsageFailure } from '../system/failure.ts';
 import { casesFileOf } from '../testing/case.ts';
-import { choices } from '../topology/spelling.ts';
-import type { Invocation } from './invocation.ts';
+import { defaultTopologyFile, type Invocation } from './invocation.ts';
 import { packageFolder } from './package-folder.ts';
-import { defaultTopologyFile } from './program.ts';
 
 /** A folder that has its own keeps it. */
 const dispensable = new Set(['README.md', '.gitignore']);

@@ -1,7 +1,9 @@
+import { choices } from '../plan/checking/spelling.ts';
+import type { Pipeline, Topology } from '../plan/plan.ts';
 import { UsageFailure } from '../system/failure.ts';
-import type { Pipeline, Topology } from '../topology/plan.ts';
-import { choices } from '../topology/spelling.ts';
 import type { Terminal } from './terminal.ts';
+
+export const defaultTopologyFile = 'topology.yaml';
 
 /** What every command is given. */
 export interface Invocation {

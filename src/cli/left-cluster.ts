@@ -1,8 +1,8 @@
-import { holdsShards } from '../cluster/disk.ts';
-import { recordOf } from '../engine/catalog.ts';
-import type { Edit } from '../engine/edits.ts';
+import { holdsShards } from '../cluster/changelog/disk.ts';
+import type { Edit } from '../engine/edits/judge.ts';
+import { recordOf } from '../engine/state/catalog.ts';
+import type { Topology } from '../plan/plan.ts';
 import { read, type Store } from '../store/store.ts';
-import type { Topology } from '../topology/plan.ts';
 
 /** For a topology without `cluster`: refuses the pipelines whose state in this folder is a cluster's. */
 export function leftCluster({ pipelines, stateFolder }: Topology, store: Store): Edit[] {

@@ -1,7 +1,7 @@
 import { createDecoder } from '../formats/decoder.ts';
 import type { Field } from '../formats/field.ts';
-import { fieldOptions, planField } from '../formats/field-options.ts';
 import type { Records } from '../formats/records.ts';
+import { fieldOptions, planField } from '../plan/field-options.ts';
 import { UsageFailure } from '../system/failure.ts';
 import { Rejection } from '../values/reject.ts';
 import type { Row } from '../values/value.ts';

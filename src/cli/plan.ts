@@ -1,9 +1,9 @@
-import { type Edit, planEdits } from '../engine/edits.ts';
-import type { Setting } from '../engine/sources.ts';
+import { type Edit, planEdits } from '../engine/edits/judge.ts';
+import type { EngineOptions } from '../engine/run/sources.ts';
+import type { Topology } from '../plan/plan.ts';
 import { hasState, openStore } from '../store/lmdb-store.ts';
 import { memoryStore } from '../store/memory-store.ts';
 import { systemClock as clock } from '../system/clock.ts';
-import type { Topology } from '../topology/plan.ts';
 import { type Invocation, pipelineNamed, topologyOf } from './invocation.ts';
 import { leftCluster } from './left-cluster.ts';
 import { openTopics } from './topics.ts';
@@ -31,19 +31,19 @@ export async function plan(invocation: Invocation, { carry = [] }: { carry?: str
   }
 }
 
-async function editsOf(topology: Topology, setting: Setting): Promise<Edit[]> {
+async function editsOf(topology: Topology, engineOptions: EngineOptions): Promise<Edit[]> {
   if (!topology.cluster) {
-    const refusals = leftCluster(topology, setting.store);
-    return (await planEdits(setting)).map(
+    const refusals = leftCluster(topology, engineOptions.store);
+    return (await planEdits(engineOptions)).map(
       (edit) => refusals.find(({ pipeline }) => pipeline === edit.pipeline) ?? edit,
     );
   }
   const [{ ranAlone, siteOf }, { planClusterEdits }] = await Promise.all([
     import('./clustered.ts'),
-    import('../cluster/edits.ts'),
+    import('../cluster/manifest/edits.ts'),
   ]);
-  const site = siteOf(topology, topology.cluster, setting.log);
-  return planClusterEdits({ ...setting, ...site, ranAlone: ranAlone(setting.store) }).finally(() =>
-    site.backbone.close(),
+  const site = siteOf(topology, topology.cluster, engineOptions.log);
+  return planClusterEdits({ ...engineOptions, ...site, ranAlone: ranAlone(engineOptions.store) }).finally(() =>
+    site.clusterLog.close(),
   );
 }

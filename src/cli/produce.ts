@@ -1,10 +1,10 @@
 import type { z } from 'zod';
 import { formatOfName } from '../formats/files/options.ts';
 import type { Message, RecordFormat, Records } from '../formats/records.ts';
+import { rate, topicName } from '../plan/kind.ts';
 import { Pace } from '../sources/file/pace.ts';
 import { systemClock } from '../system/clock.ts';
 import { Failure, messageOf, UsageFailure } from '../system/failure.ts';
-import { rate, topicName } from '../topology/options.ts';
 import { Rejection } from '../values/reject.ts';
 import { BadRecords } from './bad-records.ts';
 import { destinationOf, type Target } from './destination.ts';

@@ -2,11 +2,9 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { decimalMarks, fileFormats } from '../formats/files/options.ts';
-import type { Invocation } from './invocation.ts';
+import { defaultTopologyFile, type Invocation } from './invocation.ts';
 import { packageFolder } from './package-folder.ts';
 import type { Terminal } from './terminal.ts';
-
-export const defaultTopologyFile = 'topology.yaml';
 
 /** Shown under each command's help, and in the reference. */
 export const examples: Record<string, string[]> = {

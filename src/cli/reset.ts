@@ -1,6 +1,6 @@
-import { holdsShards, wipeShards } from '../cluster/disk.ts';
-import { repeatsSentence } from '../engine/chains.ts';
-import { resetPipeline } from '../engine/edits.ts';
+import { holdsShards, wipeShards } from '../cluster/changelog/disk.ts';
+import { repeatsSentence } from '../engine/edits/chains.ts';
+import { resetPipeline } from '../engine/edits/judge.ts';
 import { hasState, openStore } from '../store/lmdb-store.ts';
 import { loadSettings } from '../topology/file.ts';
 import { type Invocation, noPipeline } from './invocation.ts';
@@ -37,7 +37,10 @@ async function resetCluster({ terminal, topologyFile, stateFolder }: Invocation,
   const settings = await loadSettings(topologyFile, { stateFolder, needs: 'cluster' });
   if (!settings.cluster) return false;
   terminal.redact = settings.redact;
-  const [{ siteOf }, { resetInCluster }] = await Promise.all([import('./clustered.ts'), import('../cluster/reset.ts')]);
+  const [{ siteOf }, { resetInCluster }] = await Promise.all([
+    import('./clustered.ts'),
+    import('../cluster/manifest/reset.ts'),
+  ]);
   const site = siteOf(settings, settings.cluster, terminal.log);
-  return resetInCluster(site, name).finally(() => site.backbone.close());
+  return resetInCluster(site, name).finally(() => site.clusterLog.close());
 }

@@ -50,10 +50,10 @@ export async function run(
     const topics = await openTopics(topology, store, log);
     closers.push(() => topics.close());
     const { pipelines, name, cluster } = topology;
-    const setting = { pipelines, name, store, topics, clock, log, print, once, drain, carry, spareThreads };
+    const engineOptions = { pipelines, name, store, topics, clock, log, print, once, drain, carry, spareThreads };
     const work = cluster
-      ? (await import('./clustered.ts')).workInCluster(topology, cluster, setting)
-      : await workAlone(topology, setting);
+      ? (await import('./clustered.ts')).workInCluster(topology, cluster, engineOptions)
+      : await workAlone(topology, engineOptions);
     closers.push(() => work.stop());
     let stopped = false;
     const stopping = new Promise<void>((resolve) => {

@@ -2,8 +2,7 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { UsageFailure } from '../system/failure.ts';
 import { loadSettings, type Outline } from '../topology/file.ts';
-import type { Invocation } from './invocation.ts';
-import { defaultTopologyFile } from './program.ts';
+import { defaultTopologyFile, type Invocation } from './invocation.ts';
 
 export function hasNoTopology({ topologyFile }: Invocation): boolean {
   return topologyFile === defaultTopologyFile && !existsSync(topologyFile);

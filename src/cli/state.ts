@@ -1,9 +1,9 @@
 import type { Query } from '../engine/engine.ts';
 import { valueFromText } from '../formats/convert.ts';
 import { type OutputFormat, renderRows } from '../formats/output/render.ts';
+import type { Pipeline } from '../plan/plan.ts';
 import { hasState } from '../store/lmdb-store.ts';
 import { Failure, UsageFailure } from '../system/failure.ts';
-import type { Pipeline } from '../topology/plan.ts';
 import { Rejection } from '../values/reject.ts';
 import { type Type, typeName, type Value } from '../values/value.ts';
 import { type Invocation, pipelineNamed, topologyOf } from './invocation.ts';

@@ -1,8 +1,10 @@
 import type { Snapshot } from '../engine/engine.ts';
-import { storedSnapshot } from '../engine/stored.ts';
+import { storedSnapshot } from '../engine/query/stored.ts';
+import type { Pipeline, Topology } from '../plan/plan.ts';
 import { openStore } from '../store/lmdb-store.ts';
+import { systemClock } from '../system/clock.ts';
+import { UsageFailure } from '../system/failure.ts';
 import { loadSettings } from '../topology/file.ts';
-import type { Pipeline, Topology } from '../topology/plan.ts';
 import type { Row } from '../values/value.ts';
 import type { Invocation } from './invocation.ts';
 
@@ -10,24 +12,23 @@ type Use = (snapshot: Snapshot) => Promise<void>;
 
 /** Lends out a pipeline's last commit, whether or not weir is running. `topology` may have been loaded offline. */
 export function withSnapshot(invocation: Invocation, topology: Topology, pipeline: Pipeline, use: Use): Promise<void> {
-  return topology.cluster
-    ? fromChangelogs(invocation, topology, pipeline, use)
-    : fromFolder(topology.stateFolder, pipeline, use);
+  return topology.cluster ? fromChangelogs(invocation, pipeline, use) : fromFolder(topology.stateFolder, pipeline, use);
 }
 
 async function fromChangelogs(
   { terminal, topologyFile, stateFolder }: Invocation,
-  topology: Topology,
   pipeline: Pipeline,
   use: Use,
 ): Promise<void> {
   // Only these settings, so that the sinks' passwords need not be at hand.
   const { name, kafka } = await loadSettings(topologyFile, { stateFolder, needs: 'cluster' });
-  const [{ withShardCopies }, { mergedSnapshot }] = await Promise.all([
-    import('../cluster/copies.ts'),
+  if (!kafka) throw new UsageFailure("A cluster's state is in Kafka, and there are no brokers. Set kafka.brokers.");
+  const [{ withShardCopies }, { mergedSnapshot }, { kafkaClusterLog }] = await Promise.all([
+    import('../cluster/changelog/shard-snapshots.ts'),
     import('../admin/cluster/merged-snapshot.ts'),
+    import('../kafka/kafka-cluster-log.ts'),
   ]);
-  await withShardCopies({ ...topology, name, kafka }, pipeline, terminal.log, (snapshots) =>
+  await withShardCopies(kafkaClusterLog(kafka, systemClock, terminal.log), name, pipeline, (snapshots) =>
     use(mergedSnapshot(new Map(snapshots.entries()))),
   );
 }

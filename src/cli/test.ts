@@ -1,8 +1,8 @@
+import type { Topology } from '../plan/plan.ts';
 import { type Case, casesFileOf } from '../testing/case.ts';
 import { readCases } from '../testing/case-file.ts';
 import { runCase, stateColumnsOf } from '../testing/run-case.ts';
 import { loadTopology } from '../topology/load.ts';
-import type { Topology } from '../topology/plan.ts';
 import { type Invocation, topologyOf } from './invocation.ts';
 import { counted } from './progress.ts';
 

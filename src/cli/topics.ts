@@ -1,8 +1,8 @@
+import type { Topology } from '../plan/plan.ts';
+import type { Topics } from '../plan/topics.ts';
 import type { Store } from '../store/store.ts';
 import { systemClock as clock } from '../system/clock.ts';
 import type { Log } from '../system/log.ts';
-import type { Topics } from '../topics/topics.ts';
-import type { Topology } from '../topology/plan.ts';
 
 /** Kafka's topics if there are brokers, else those in the store. */
 export async function openTopics({ kafka, name }: Topology, store: Store, log: Log): Promise<Topics> {

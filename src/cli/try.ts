@@ -1,4 +1,4 @@
-import { startTrial } from '../engine/trial.ts';
+import { startTrial } from '../engine/host/trial.ts';
 import { type OutputFormat, rowRenderer } from '../formats/output/render.ts';
 import { BadRecords } from './bad-records.ts';
 import { type InputOptions, readInput } from './input.ts';

@@ -1,5 +1,5 @@
 import type { CommitNotice, Phase, PipelineStatus, RunningPipeline } from '../engine/engine.ts';
-import type { Pipeline } from '../topology/plan.ts';
+import type { Pipeline } from '../plan/plan.ts';
 
 /** One process of a cluster, as the admin API sees it. It knows who owns each task, and how its own tasks stand. */
 export interface Instance {

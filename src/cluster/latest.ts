@@ -1,5 +1,5 @@
 import type { Records } from '../formats/records.ts';
-import type { Backbone, InternalReading } from './backbone.ts';
+import type { ClusterLog, InternalReading } from './cluster-log.ts';
 
 /** Null for a tombstone. Not a copy. */
 export function valueAt({ bytes, spans }: Records, index: number): Buffer | null {
@@ -21,11 +21,11 @@ export function noteLatest(latest: Map<string, Buffer>, records: Records): void 
 
 /** All of a small compacted topic of one partition, whose keys are ASCII. */
 export async function readLatest(
-  backbone: Backbone,
+  clusterLog: ClusterLog,
   topic: string,
   reading: Omit<InternalReading, 'from'>,
 ): Promise<Map<string, Buffer>> {
   const latest = new Map<string, Buffer>();
-  for await (const { records } of backbone.read(topic, 0, { ...reading, from: 0 })) noteLatest(latest, records);
+  for await (const { records } of clusterLog.read(topic, 0, { ...reading, from: 0 })) noteLatest(latest, records);
   return latest;
 }

@@ -1,5 +1,5 @@
 import { digest } from '../values/key.ts';
-import type { InternalTopic, Writer } from './backbone.ts';
+import type { InternalTopic, Writer } from './cluster-log.ts';
 
 const mebibyte = 1024 * 1024;
 
@@ -43,7 +43,7 @@ export class Names {
     };
   }
 
-  /** Says on the board that a sink's table has been emptied. */
+  /** Says on the control topic that a sink's table has been emptied. */
   clearer(sinkId: string): Writer {
     return { id: `${this.prefix}.clear.${digest(sinkId)}`, topics: [allOf(this.topics.board)] };
   }

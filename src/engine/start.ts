@@ -1,25 +1,25 @@
 import { read } from '../store/store.ts';
-import { Bell } from '../system/bell.ts';
-import { adopt } from './adopt.ts';
-import { Build } from './build.ts';
-import { recordOf } from './catalog.ts';
-import { judgeEdits, strandedRows, throwIfRefused } from './edits.ts';
+import { Notifier } from '../system/notifier.ts';
+import { adopt } from './edits/apply.ts';
+import { judgeEdits, strandedRows, throwIfRefused } from './edits/judge.ts';
 import type { Engine } from './engine.ts';
-import { PipelineHost, type RunSetting } from './pipeline.ts';
-import { openSources } from './sources.ts';
-import { hasEnded, Upstream } from './upstream.ts';
+import { PipelineHost, type RunOptions } from './host/pipeline-host.ts';
+import { hasEnded, Upstream } from './host/upstream.ts';
+import { openSources } from './run/sources.ts';
+import { recordOf } from './state/catalog.ts';
+import { CompiledPipeline } from './state/compiled-pipeline.ts';
 
 /** Throws a `Failure`, with nothing touched, if an edit to any pipeline is refused. */
-export async function startEngine(setting: RunSetting): Promise<Engine> {
-  const { store, clock, log } = setting;
-  const sources = openSources(setting);
-  const edits = await judgeEdits(setting, sources);
+export async function startEngine(options: RunOptions): Promise<Engine> {
+  const { store, clock, log } = options;
+  const sources = openSources(options);
+  const edits = await judgeEdits(options, sources);
   throwIfRefused(edits);
   const olds = await Promise.all(
     sources.map(async ({ plan }, index) => {
       const live = read(store, (view) => recordOf(view, plan.name)?.live);
       return live && edits[index].action === 'rebuild'
-        ? new Build(await plan.recall(live.recipe), live, clock)
+        ? new CompiledPipeline(await plan.recall(live.recipe), live, clock)
         : undefined;
     }),
   );
@@ -33,15 +33,15 @@ export async function startEngine(setting: RunSetting): Promise<Engine> {
   }
 
   const pipelines = new Map<string, PipelineHost>();
-  const changed = new Bell(clock);
+  const changed = new Notifier(clock);
   // Each pipeline comes after those that it reads from.
   for (const [index, source] of sources.entries()) {
     const upstream = new Upstream(source.plan, pipelines, changed);
-    pipelines.set(source.plan.name, new PipelineHost(setting, source, records[index], olds[index], upstream));
+    pipelines.set(source.plan.name, new PipelineHost(options, source, records[index], olds[index], upstream));
   }
   const hosts = [...pipelines.values()];
-  for (const { life } of hosts) life.subscribe(changed.ring);
-  for (const { life } of hosts) life.start();
+  for (const { lifecycle } of hosts) lifecycle.subscribe(changed.notify);
+  for (const { lifecycle } of hosts) lifecycle.start();
 
   const allEnded = async (): Promise<void> => {
     while (!hosts.every(hasEnded)) await changed.wait();

@@ -1,4 +1,3 @@
-import { stringifyJson } from '../formats/json/stringify.ts';
 import {
   decimalFromDouble,
   decimalToDouble,
@@ -8,6 +7,7 @@ import {
   rescale,
 } from '../values/decimal.ts';
 import { divideIntegers, integer } from '../values/integer.ts';
+import { stringifyJson } from '../values/json-text.ts';
 import { parseTimestamp } from '../values/timestamp.ts';
 import { type Integer, type Type, typeName, type Value } from '../values/value.ts';
 import { isZone, localToUtcMs } from '../values/zone.ts';

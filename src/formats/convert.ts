@@ -1,3 +1,4 @@
+import { stringifyJson } from '../values/json-text.ts';
 import { Rejection } from '../values/reject.ts';
 import type { Type, Value } from '../values/value.ts';
 import type { Field } from './field.ts';
@@ -5,7 +6,6 @@ import { type Complaints, type Conversion, complaintsOf } from './fields/convers
 import { numberConversion } from './fields/numbers.ts';
 import { timeConversion } from './fields/times.ts';
 import { parseJson } from './json/parse.ts';
-import { stringifyJson } from './json/stringify.ts';
 
 const missingText = /^(?:|na|#?n\/a|null|-?nan)$/i;
 /** A json field can hold any text, so it gives up only these exact words. */

@@ -1,8 +1,8 @@
 import { isUtf8 } from 'node:buffer';
+import { quoteJson } from '../values/json-text.ts';
 import { Rejection } from '../values/reject.ts';
 import { formatTimestamp, isTimestamp } from '../values/timestamp.ts';
 import { maxNesting, nestingFault } from './json/scan.ts';
-import { quoteJson } from './json/stringify.ts';
 
 // Not msgpackr: it mends broken UTF-8 in silence, and its extensions let a record define structures that it compiles.
 

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Checking } from '../topology/options.ts';
+import type { Checking } from '../plan/kind.ts';
 
 export const scalar = z.union([z.string(), z.number(), z.boolean()]).transform(String);
 

@@ -1,4 +1,4 @@
-import { Intake } from '../formats/files/intake.ts';
+import { ByteReader } from '../formats/files/byte-reader.ts';
 import type { Clock } from '../system/clock.ts';
 import type { Endpoint } from './endpoint.ts';
 
@@ -53,10 +53,10 @@ export function retryAfterMsOf(headers: Headers, nowMs: number): number {
 
 /** The server's own words, if it gave any outside a web page. */
 export async function explanationOf(response: Response, { redact }: Endpoint): Promise<string> {
-  const intake = new Intake(bodyOf(response));
-  await intake.gather(errorBodyBytes, 500).catch(() => {});
-  intake.close();
-  const body = redact(intake.held.toString('utf8', 0, errorBodyBytes));
+  const reader = new ByteReader(bodyOf(response));
+  await reader.gather(errorBodyBytes, 500).catch(() => {});
+  reader.close();
+  const body = redact(reader.held.toString('utf8', 0, errorBodyBytes));
   const words = /"message"\s*:\s*"((?:[^"\\]|\\.)*)"/.exec(body)?.[1] ?? (body.includes('</') ? '' : body);
   const line = words.replace(/[\s\p{Cc}]+/gu, ' ').trim();
   return line ? ` (${line.slice(0, 240)})` : '';

@@ -1,11 +1,11 @@
 import { setMaxListeners } from 'node:events';
+import type { KafkaSettings } from '../plan/kafka-settings.ts';
 import { type Clock, sleep } from '../system/clock.ts';
 import { Failure } from '../system/failure.ts';
 import { codes, errorFor, isFleeting } from './broker-error.ts';
 import { Link } from './link.ts';
 import { type Layout, type Metadata, requestMetadata } from './metadata.ts';
 import type { Address } from './reply-socket.ts';
-import type { KafkaSettings } from './settings.ts';
 
 /** How long one request is tried again while brokers restart or leaders move. */
 const patienceMs = 15_000;

@@ -1,7 +1,7 @@
-import type { Checkpoint, Reading } from '../sources/source.ts';
+import type { Reading, SourcePosition } from '../plan/source.ts';
+import type { TopicReading } from '../plan/topics.ts';
 import { Failure } from '../system/failure.ts';
 import type { Log } from '../system/log.ts';
-import type { TopicReading } from '../topics/topics.ts';
 import type { Value } from '../values/value.ts';
 import type { Cluster } from './cluster.ts';
 import type { Layout } from './metadata.ts';
@@ -42,7 +42,7 @@ export class Cursors {
   private readonly reading: Reading;
   private readonly options: TopicReading;
   /** A replay must start where the first reading did. */
-  private readonly history: Checkpoint;
+  private readonly history: SourcePosition;
   private start: TopicReading['start'];
 
   constructor(cluster: Cluster, log: Log, reading: Reading, options: TopicReading) {

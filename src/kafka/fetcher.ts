@@ -1,4 +1,4 @@
-import type { Reading } from '../sources/source.ts';
+import type { Reading } from '../plan/source.ts';
 import { sleep } from '../system/clock.ts';
 import { Failure, messageOf } from '../system/failure.ts';
 import { stretchOf } from './batch-walker.ts';

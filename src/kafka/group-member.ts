@@ -1,8 +1,8 @@
-import type { Candidate, Membership } from '../cluster/backbone.ts';
-import { Bell } from '../system/bell.ts';
+import type { Candidate, Membership } from '../cluster/cluster-log.ts';
 import { atMost } from '../system/clock.ts';
 import { Failure, messageOf } from '../system/failure.ts';
 import type { Log } from '../system/log.ts';
+import { Notifier } from '../system/notifier.ts';
 import { codes, hasCode } from './broker-error.ts';
 import type { Cluster } from './cluster.ts';
 import type { Link } from './link.ts';
@@ -17,7 +17,7 @@ const quietFailures = 8;
 /** One member of a Kafka group. It takes `cluster` over, so that no other request stands before a heartbeat. */
 export class GroupMember implements Membership {
   readonly ended: Promise<'left' | 'dropped' | 'refused'>;
-  private readonly bell: Bell;
+  private readonly notifier: Notifier;
   private readonly leaving = new AbortController();
   private link: Link | undefined;
   private memberId = '';
@@ -30,7 +30,7 @@ export class GroupMember implements Membership {
     private readonly candidate: Candidate,
     private readonly log: Log,
   ) {
-    this.bell = new Bell(cluster.clock);
+    this.notifier = new Notifier(cluster.clock);
     this.ended = this.stay().finally(() => {
       this.sureUntilMs = -Infinity;
     });
@@ -44,7 +44,7 @@ export class GroupMember implements Membership {
 
   rejoin(): void {
     this.mustJoin = true;
-    this.bell.ring();
+    this.notifier.notify();
   }
 
   async leave(): Promise<void> {
@@ -74,7 +74,7 @@ export class GroupMember implements Membership {
         this.link ??= await this.cluster.coordinator('group', group);
         await (this.mustJoin ? this.join(this.link) : this.beat(this.link));
         failures = 0;
-        if (!this.mustJoin) await this.bell.wait(Math.min(sessionMs / 5, longestBeatMs), signal);
+        if (!this.mustJoin) await this.notifier.wait(Math.min(sessionMs / 5, longestBeatMs), signal);
       } catch (error) {
         if (signal.aborted) break;
         if (error instanceof Failure) throw error;
@@ -87,7 +87,7 @@ export class GroupMember implements Membership {
         this.link = undefined;
         if (++failures === quietFailures)
           this.log.warn(`cannot reach group ${group}, and keeps trying: ${messageOf(error)}`);
-        await this.bell.wait(retryMs, signal);
+        await this.notifier.wait(retryMs, signal);
       }
     }
     return 'left';

@@ -1,4 +1,4 @@
-import { type InternalTopic, pieceBytes, removalsKeptMs } from '../cluster/backbone.ts';
+import { type InternalTopic, pieceBytes, removalsKeptMs } from '../cluster/cluster-log.ts';
 import { Failure } from '../system/failure.ts';
 import type { Log } from '../system/log.ts';
 import type { Cluster } from './cluster.ts';
@@ -38,7 +38,7 @@ function rulesOf({ keeps, removalsKeptMs: keptMs = removalsKeptMs }: InternalTop
   ];
 }
 
-/** As `Backbone.ensure`. The brokers' default of one copy would tie the cluster's state to one disk. */
+/** As `ClusterLog.ensure`. The brokers' default of one copy would tie the cluster's state to one disk. */
 export async function ensureInternalTopic(cluster: Cluster, wanted: InternalTopic, log: Log): Promise<string | null> {
   const { name: topic, partitions, keeps, segmentBytes } = wanted;
   const rules = rulesOf(wanted);

@@ -1,7 +1,7 @@
 import { noRecords } from '../formats/records.ts';
-import type { Chunk, Reading, Source } from '../sources/source.ts';
+import type { Chunk, Reading, Source } from '../plan/source.ts';
+import type { TopicReading } from '../plan/topics.ts';
 import type { Log } from '../system/log.ts';
-import type { TopicReading } from '../topics/topics.ts';
 import { BatchWalker } from './batch-walker.ts';
 import type { Cluster } from './cluster.ts';
 import { Cursors } from './cursors.ts';

@@ -1,12 +1,12 @@
+import type { KafkaSettings } from '../plan/kafka-settings.ts';
+import type { Topics } from '../plan/topics.ts';
 import type { Clock } from '../system/clock.ts';
 import type { Log } from '../system/log.ts';
-import type { Topics } from '../topics/topics.ts';
 import { batchOverheadBytes } from './batch-encoder.ts';
 import { Cluster } from './cluster.ts';
 import { kafkaSource } from './kafka-source.ts';
 import { openMarkedProducer } from './marked-producer.ts';
 import { openProducer } from './producer.ts';
-import type { KafkaSettings } from './settings.ts';
 import { maxBatchBytesOf } from './topic-writer.ts';
 
 /** Connects when first used. `name` is the topology's: the prefix of transactional ids and of the marker topic. */

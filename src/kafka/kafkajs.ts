@@ -3,7 +3,7 @@
 // as they are in kafkajs 2.2.4, which is why that version is pinned.
 import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
-import type { KafkaSettings } from './settings.ts';
+import type { KafkaSettings } from '../plan/kafka-settings.ts';
 
 interface Transaction {
   transactionalId: string;

@@ -1,10 +1,10 @@
 import type { Socket } from 'node:net';
+import type { KafkaSettings } from '../plan/kafka-settings.ts';
 import type { Clock } from '../system/clock.ts';
 import { Failure, messageOf } from '../system/failure.ts';
 import { translate } from './broker-error.ts';
 import { type KafkajsBroker, type KafkajsClient, kafkajsClient } from './kafkajs.ts';
 import { type Address, openReplySocket } from './reply-socket.ts';
-import type { KafkaSettings } from './settings.ts';
 
 const connectTimeoutMs = 10_000;
 const requestTimeoutMs = 30_000;

@@ -1,9 +1,9 @@
 // The marker is a record in a compacted topic, written in the same transaction as the messages. A group offset would
 // be simpler, but it expires after a week, goes with its topic, and can be read stale; each would repeat rows.
 import type { Message } from '../formats/records.ts';
+import type { MarkedProducer, TopicWriting } from '../plan/topics.ts';
 import { Failure } from '../system/failure.ts';
 import type { Log } from '../system/log.ts';
-import type { MarkedProducer, TopicWriting } from '../topics/topics.ts';
 import type { Cluster } from './cluster.ts';
 import { readMarker } from './marker-reader.ts';
 import type { Layout } from './metadata.ts';

@@ -1,4 +1,4 @@
-import type { Fetch, InternalReading } from '../cluster/backbone.ts';
+import type { Fetch, InternalReading } from '../cluster/cluster-log.ts';
 import { noRecords } from '../formats/records.ts';
 import { BatchWalker, stretchOf } from './batch-walker.ts';
 import { errorFor } from './broker-error.ts';

@@ -1,9 +1,9 @@
 // Where reading starts, and what to do when the topic no longer holds that place. A checkpoint's notes have, for
 // each partition P, `id:P` (the topic that its offset refers to) and `origin:P` (the first offset that was read).
 import { setTimeout as delay } from 'node:timers/promises';
-import type { Checkpoint } from '../sources/source.ts';
+import type { SourcePosition } from '../plan/source.ts';
+import type { TopicReading } from '../plan/topics.ts';
 import { Failure } from '../system/failure.ts';
-import type { TopicReading } from '../topics/topics.ts';
 import type { Value } from '../values/value.ts';
 import type { Cluster } from './cluster.ts';
 import type { Layout } from './metadata.ts';
@@ -18,12 +18,12 @@ export function notesOf(partition: number, id: string | null, origin: number): [
   return id === null ? notes : [...notes, [`id:${partition}`, id]];
 }
 
-export function originIn({ notes }: Checkpoint, partition: number): number | undefined {
+export function originIn({ notes }: SourcePosition, partition: number): number | undefined {
   const origin = notes.get(`origin:${partition}`);
   return typeof origin === 'number' ? origin : undefined;
 }
 
-export function idIn({ notes }: Checkpoint, partition: number): string | null {
+export function idIn({ notes }: SourcePosition, partition: number): string | null {
   const id = notes.get(`id:${partition}`);
   return typeof id === 'string' ? id : null;
 }
@@ -70,7 +70,7 @@ export async function presentEnds(
   }
 }
 
-export async function whyNoReplay(cluster: Cluster, topic: string, checkpoint: Checkpoint): Promise<string | null> {
+export async function whyNoReplay(cluster: Cluster, topic: string, checkpoint: SourcePosition): Promise<string | null> {
   if (checkpoint.notes.has(rewrittenNote)) return `topic ${topic} has lost records since they were read`;
   const read = [...checkpoint.offsets].filter(([partition, next]) => next > (originIn(checkpoint, partition) ?? 0));
   if (read.length === 0) return null;

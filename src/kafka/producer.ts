@@ -1,5 +1,5 @@
 import type { Message } from '../formats/records.ts';
-import type { Producer, TopicWriting } from '../topics/topics.ts';
+import type { Producer, TopicWriting } from '../plan/topics.ts';
 import type { Cluster } from './cluster.ts';
 import { ensureTopic } from './topic-admin.ts';
 import { type Identity, TopicWriter } from './topic-writer.ts';

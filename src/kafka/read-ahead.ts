@@ -1,4 +1,4 @@
-import type { Chunk } from '../sources/source.ts';
+import type { Chunk } from '../plan/source.ts';
 import type { Stretch } from './batch-walker.ts';
 import { maxFetchBytes } from './fetch-request.ts';
 

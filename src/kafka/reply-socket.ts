@@ -5,8 +5,8 @@ import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { connect, isIP, type OnReadOpts, type Socket } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
+import type { KafkaSettings } from '../plan/kafka-settings.ts';
 import { Failure, messageOf } from '../system/failure.ts';
-import type { KafkaSettings } from './settings.ts';
 
 export interface Address {
   host: string;

@@ -1,13 +1,13 @@
 import { randomInt } from 'node:crypto';
 import type { Message } from '../formats/records.ts';
+import { type Compression, compressions } from '../plan/topics.ts';
 import { Failure } from '../system/failure.ts';
-import { type Compression, compressions } from '../topics/topics.ts';
+import { partitionOfKey } from '../topics/partitioner.ts';
 import { encodeBatch, type Packing } from './batch-encoder.ts';
 import { codes, errorFor, hasCode, isFleeting } from './broker-error.ts';
 import { type Cluster, leaderOf, nameOf } from './cluster.ts';
-import { loadCodec } from './codecs/codec.ts';
+import { loadCodec } from './codecs/codecs.ts';
 import type { Layout } from './metadata.ts';
-import { partitionOfKey } from './partitioner.ts';
 import { topicSetting } from './topic-admin.ts';
 import { WireReader, WireWriter } from './wire.ts';
 

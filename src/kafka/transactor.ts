@@ -1,4 +1,4 @@
-import type { Transactor, Writer, Writes } from '../cluster/backbone.ts';
+import type { Transactor, Writer, Writes } from '../cluster/cluster-log.ts';
 import type { Log } from '../system/log.ts';
 import { BrokerError } from './broker-error.ts';
 import type { Cluster } from './cluster.ts';

@@ -1,7 +1,7 @@
 import { z } from 'zod';
+import type { SinkChecking } from '../plan/sink.ts';
 import { nearest } from '../system/nearest.ts';
 import { isWholeRecord } from '../values/value.ts';
-import type { SinkChecking } from './sink.ts';
 
 /** `byDefault` finishes the sentence "The default is …". */
 export function modeOption(byDefault: string) {

@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import { renderTable } from '../formats/output/table.ts';
+import type { BatchWriter, SinkContext, SinkKind, SnapshotWriter } from '../plan/sink.ts';
 import { type Column, isWholeRecord, type Row } from '../values/value.ts';
 import { hasTable, modeOption } from './checks.ts';
-import type { ParcelWriter, SinkContext, SinkKind, SnapshotWriter } from './sink.ts';
 
 const defaultTableRows = 20;
 const maxRows = 100_000;
@@ -29,7 +29,7 @@ After a crash the last rows may be printed again.`,
   plan({ mode, rows }, checking) {
     const sink = { kind: 'console', id: 'console' };
     if (mode === 'append' || (!mode && !checking.aggregated)) {
-      return { ...sink, mode: 'append', takes: 'parcels', open: async (context) => appending(context, rows) };
+      return { ...sink, mode: 'append', takes: 'batches', open: async (context) => appending(context, rows) };
     }
     if (!hasTable(checking)) return undefined;
     const open = async (context: SinkContext) => showing(context, checking.columns, rows ?? defaultTableRows);
@@ -50,12 +50,12 @@ function showing({ pipeline, print }: SinkContext, columns: readonly Column[], l
   };
 }
 
-function appending({ pipeline, print }: SinkContext, limit = Number.POSITIVE_INFINITY): ParcelWriter {
+function appending({ pipeline, print }: SinkContext, limit = Number.POSITIVE_INFINITY): BatchWriter {
   let currentBatch = 0;
   let seenInBatch = 0;
   return {
-    async write({ columns, parcels }) {
-      for (const { batch, rows } of parcels) {
+    async write({ columns, batches }) {
+      for (const { batch, rows } of batches) {
         if (batch !== currentBatch) [currentBatch, seenInBatch] = [batch, 0];
         const room = limit - seenInBatch;
         seenInBatch += rows.length;

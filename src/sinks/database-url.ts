@@ -1,5 +1,5 @@
 import { unescape as unescapeUrl } from 'node:querystring';
-import type { SinkChecking } from './sink.ts';
+import type { SinkChecking } from '../plan/sink.ts';
 
 export interface DatabaseUrl {
   /** With their ports, and without the user and password. */

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { SinkContext } from './sink.ts';
+import type { SinkContext } from '../plan/sink.ts';
 
 /** Names one sink of one pipeline of one store, in 16 characters that are safe in a file name or a header. */
 export function writerName({ storeId, pipeline, sinkId }: SinkContext): string {

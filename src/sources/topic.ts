@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { spelled, topicName } from '../topology/options.ts';
+import { spelled, topicName } from '../plan/kind.ts';
+import type { SourceKind } from '../plan/source-kind.ts';
 import { parseTimestamp } from '../values/timestamp.ts';
-import type { SourceKind } from './source.ts';
 
 const start = spelled(
   (text) => (text === 'earliest' || text === 'latest' ? text : parseTimestamp(text)),

@@ -16,9 +16,9 @@ export const layout = {
   discarded: 'X',
   sinks: (pipeline: string): Bytes => `S${digest(pipeline)}`,
   sink: (pipeline: string, id: string): Bytes => layout.sinks(pipeline) + digest(id),
-  /** Under these two, by number: what is known of each parcel in a sink's outbox, and its rows. */
+  /** Under these two, by number: what is known of each outbox batch in a sink's outbox, and its rows. */
   labels: (pipeline: string, id: string): Bytes => `H${digest(pipeline)}${digest(id)}`,
-  parcels: (pipeline: string, id: string): Bytes => `O${digest(pipeline)}${digest(id)}`,
+  batches: (pipeline: string, id: string): Bytes => `O${digest(pipeline)}${digest(id)}`,
   log: (name: string): Bytes => `T${digest(name)}`,
   segment: (name: string, offset: number): Bytes => `L${digest(name)}${encodeNumber(offset)}`,
   marker: (name: string, writer: string): Bytes => `M${digest(name)}${digest(writer)}`,
@@ -26,7 +26,7 @@ export const layout = {
 
 /** The parts of a generation. */
 export const part = {
-  ledger: 'l',
+  checkpoint: 'l',
   notes: 'n',
   rejects: 'r',
   /** By address: an actor's small state. */
@@ -36,7 +36,7 @@ export const part = {
   /** By the time an actor was last known to be busy, then address. */
   seen: 's',
   /** By address: what changed and has not been emitted. */
-  unreported: 'u',
+  dirty: 'u',
   /** By address, then time: panes and sessions. */
   panes: 'p',
   /** By address, pane, aggregate, then value: what `count(distinct)` has seen. */

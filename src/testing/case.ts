@@ -1,4 +1,4 @@
-import type { Pipeline } from '../topology/plan.ts';
+import type { Pipeline } from '../plan/plan.ts';
 import type { Value } from '../values/value.ts';
 
 export function casesFileOf(topologyFile: string): string {

@@ -1,8 +1,8 @@
-import { startTrial, type Trial } from '../engine/trial.ts';
+import { startTrial, type Trial } from '../engine/host/trial.ts';
 import { packRecords } from '../formats/records.ts';
+import type { Pipeline } from '../plan/plan.ts';
 import { Failure } from '../system/failure.ts';
 import { type Log, silentLog } from '../system/log.ts';
-import type { Pipeline } from '../topology/plan.ts';
 import { rejectColumns, rejectRow } from '../values/reject.ts';
 import type { Column, Row } from '../values/value.ts';
 import type { Case, Step, Subject } from './case.ts';

@@ -1,4 +1,4 @@
-import type { Place } from '../topology/place.ts';
+import type { Place } from '../plan/checking/place.ts';
 
 const jsonNumber = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
 

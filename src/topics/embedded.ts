@@ -1,12 +1,12 @@
 import { type Message, maxRecordBytes } from '../formats/records.ts';
-import type { Source } from '../sources/source.ts';
+import type { Source } from '../plan/source.ts';
+import type { MarkedProducer, Producer, TopicReading, Topics } from '../plan/topics.ts';
 import { layout } from '../store/layout.ts';
 import { read, type Store, type Transaction } from '../store/store.ts';
-import { Bell } from '../system/bell.ts';
 import type { Clock } from '../system/clock.ts';
+import { Notifier } from '../system/notifier.ts';
 import { append, extentOf, trim } from './log.ts';
 import { LogSource } from './log-source.ts';
-import type { MarkedProducer, Producer, TopicReading, Topics } from './topics.ts';
 
 export interface LogLimits {
   /** Beyond this, what every reader has passed is dropped. Up to it, an edit can be replayed. */
@@ -23,7 +23,7 @@ export function embeddedTopics(store: Store, clock: Clock, limits = defaultLimit
 
 class EmbeddedTopics implements Topics {
   readonly embedded = true;
-  private readonly appended: Bell;
+  private readonly appended: Notifier;
   /** By topic and group: the offset that is committed. */
   private readonly readers = new Map<string, Map<string, number>>();
 
@@ -32,7 +32,7 @@ class EmbeddedTopics implements Topics {
     private readonly clock: Clock,
     private readonly limits: LogLimits,
   ) {
-    this.appended = new Bell(clock);
+    this.appended = new Notifier(clock);
   }
 
   async maxMessageBytes(): Promise<number> {
@@ -80,7 +80,7 @@ class EmbeddedTopics implements Topics {
       }
       also?.(transaction);
     });
-    this.appended.ring();
+    this.appended.notify();
   }
 
   private trim(transaction: Transaction, topic: string): void {

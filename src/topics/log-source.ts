@@ -1,13 +1,13 @@
 import { noRecords } from '../formats/records.ts';
-import type { Checkpoint, Chunk, Reading, Source } from '../sources/source.ts';
+import type { Chunk, Reading, Source, SourcePosition } from '../plan/source.ts';
+import type { TopicReading } from '../plan/topics.ts';
 import { read, type Store, type View } from '../store/store.ts';
-import type { Bell } from '../system/bell.ts';
 import type { Clock } from '../system/clock.ts';
 import { Failure } from '../system/failure.ts';
+import type { Notifier } from '../system/notifier.ts';
 import { type Extent, extentOf, offsetAt, readLog } from './log.ts';
-import type { TopicReading } from './topics.ts';
 
-/** Another process may append, and it cannot ring our bell. */
+/** Another process may append, and it cannot notify us. */
 const lookEveryMs = 250;
 const originNote = 'origin';
 const emptyLog: Extent = { start: 0, end: 0, bytes: 0 };
@@ -15,8 +15,8 @@ const emptyLog: Extent = { start: 0, end: 0, bytes: 0 };
 export interface LogAccess {
   store: Store;
   clock: Clock;
-  /** Rung after each append in this process. */
-  appended: Bell;
+  /** Notified after each append in this process. */
+  appended: Notifier;
   passed(offset: number): void;
 }
 
@@ -56,7 +56,7 @@ export class LogSource implements Source {
     }
   }
 
-  async whyNoReplay({ notes, offsets }: Checkpoint): Promise<string | null> {
+  async whyNoReplay({ notes, offsets }: SourcePosition): Promise<string | null> {
     const gone = this.extent().start - Number(notes.get(originNote) ?? 0);
     if (offsets.size === 0 || gone <= 0) return null;
     return `the first ${gone} records that it read have been trimmed from the embedded log`;

@@ -1,5 +1,5 @@
-import type { Chunk, Feed, Reading, Source } from '../sources/source.ts';
-import type { Topics } from './topics.ts';
+import type { Chunk, Feed, Reading, Source } from '../plan/source.ts';
+import type { Topics } from '../plan/topics.ts';
 
 /** Stores what a feed gives in an embedded log, and reads that. From then on each record counts exactly once. */
 export function spool(feed: Feed, logs: Topics, pipeline: string): Source {

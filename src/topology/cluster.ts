@@ -1,8 +1,8 @@
+import type { Place } from '../plan/checking/place.ts';
+import { readOptions } from '../plan/checking/read.ts';
+import type { Pipeline, Topology } from '../plan/plan.ts';
 import { isLoopback } from './loopback.ts';
 import type { PlacedPipeline } from './pipeline.ts';
-import type { Place } from './place.ts';
-import type { Pipeline, Topology } from './plan.ts';
-import { readOptions } from './read.ts';
 import { clusterOptions } from './settings-schema.ts';
 
 /** Each is an LMDB folder and a connection, and one instance must be able to run them all. */

@@ -1,4 +1,4 @@
-import type { Place } from './place.ts';
+import type { Place } from '../plan/checking/place.ts';
 
 /** Reports options of one pipeline that mean nothing without another, or beside another. */
 export function checkCombinations(pipeline: Place): void {

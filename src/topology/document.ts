@@ -9,8 +9,8 @@ import {
   visit,
   type YAMLMap,
 } from 'yaml';
-import type { Mistakes } from './mistakes.ts';
-import { type Path, Place, type Scalar } from './place.ts';
+import type { Mistakes } from '../plan/checking/mistakes.ts';
+import { type Path, Place, type Scalar } from '../plan/checking/place.ts';
 import { offsetInScalar } from './scalar-offset.ts';
 import { parseYaml } from './syntax.ts';
 import { type Environment, substitute } from './variables.ts';

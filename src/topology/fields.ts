@@ -1,12 +1,12 @@
 import type { Field } from '../formats/field.ts';
-import { defaultFields, fieldOptions, planField } from '../formats/field-options.ts';
 import { looseName, pathText } from '../formats/fields/path.ts';
 import type { RecordFormat } from '../formats/records.ts';
+import { checkingAt } from '../plan/checking/choose-kind.ts';
+import type { Place } from '../plan/checking/place.ts';
+import { read, readNamed } from '../plan/checking/read.ts';
+import { isCut, Scope } from '../plan/checking/scope.ts';
+import { defaultFields, fieldOptions, planField } from '../plan/field-options.ts';
 import type { Column } from '../values/value.ts';
-import { checkingAt } from './kind.ts';
-import type { Place } from './place.ts';
-import { read, readNamed } from './read.ts';
-import { isCut, Scope } from './scope.ts';
 
 /** Without `format`, the source is in doubt. */
 export function planFields(

@@ -1,11 +1,11 @@
 import { existsSync, statSync } from 'node:fs';
 import { dirname, isAbsolute, join, relative, resolve } from 'node:path';
-import type { KafkaSettings } from '../kafka/settings.ts';
+import { Mistakes } from '../plan/checking/mistakes.ts';
+import type { Path, Place } from '../plan/checking/place.ts';
+import type { KafkaSettings } from '../plan/kafka-settings.ts';
 import { UsageFailure } from '../system/failure.ts';
 import { readDocument } from './document.ts';
 import { parseDotenv } from './dotenv.ts';
-import { Mistakes } from './mistakes.ts';
-import type { Path, Place } from './place.ts';
 import { planSettings, type Settings } from './settings.ts';
 import { plainLines, readTextFile } from './text-file.ts';
 import type { Environment } from './variables.ts';

@@ -1,8 +1,8 @@
 import { sep } from 'node:path';
-import type { SinkPlan } from '../sinks/sink.ts';
-import type { SourcePlan } from '../sources/source.ts';
+import type { Pipeline } from '../plan/plan.ts';
+import type { SinkPlan } from '../plan/sink.ts';
+import type { SourcePlan } from '../plan/source-kind.ts';
 import type { PlacedPipeline } from './pipeline.ts';
-import type { Pipeline } from './plan.ts';
 
 /** Fills in each pipeline's `upstream`, and puts it after those. Otherwise the file's order stays. */
 export function orderPipelines(pipelines: PlacedPipeline[]): Pipeline[] {

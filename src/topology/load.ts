@@ -1,11 +1,11 @@
+import type { Path, Place } from '../plan/checking/place.ts';
+import { readNamed } from '../plan/checking/read.ts';
+import type { Pipeline, Topology } from '../plan/plan.ts';
 import { Failure, messageOf } from '../system/failure.ts';
 import { checkForCluster } from './cluster.ts';
 import { type Compiling, compileFile, type Loading, readTopologyFile } from './file.ts';
 import { checkPaths, orderPipelines } from './graph.ts';
 import { type PlacedPipeline, planPipeline } from './pipeline.ts';
-import type { Path, Place } from './place.ts';
-import type { Pipeline, Topology } from './plan.ts';
-import { readNamed } from './read.ts';
 
 export const maxPipelines = 1000;
 

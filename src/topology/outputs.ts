@@ -1,10 +1,10 @@
+import { chooseKind } from '../plan/checking/choose-kind.ts';
+import type { Place } from '../plan/checking/place.ts';
+import { expectOptions, read } from '../plan/checking/read.ts';
+import type { Checking } from '../plan/kind.ts';
+import type { SinkChecking, SinkPlan } from '../plan/sink.ts';
 import { sinkKinds } from '../sinks/kinds.ts';
-import type { SinkChecking, SinkPlan } from '../sinks/sink.ts';
 import { rejectColumns } from '../values/reject.ts';
-import { chooseKind } from './kind.ts';
-import type { Checking } from './options.ts';
-import type { Place } from './place.ts';
-import { expectOptions, read } from './read.ts';
 import { pipelineOptions, rejectsOptions } from './schema.ts';
 
 export interface PlacedSink {

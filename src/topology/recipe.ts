@@ -1,5 +1,5 @@
 import type { RecordFormat } from '../formats/records.ts';
-import type { Place } from './place.ts';
+import type { Place } from '../plan/checking/place.ts';
 
 /** They say where rows come from and go to, and may hold secrets. */
 const leftOut = ['from', 'to', 'rejects'];

@@ -1,16 +1,13 @@
 import { z } from 'zod';
-import { rowActorKinds } from '../../actors/kinds.ts';
-import { fieldOptions } from '../formats/field-options.ts';
+import { rowActorKinds } from '../../actors/row/kinds.ts';
+import { fieldOptions } from '../plan/field-options.ts';
+import { columnName, duration, expressionText, positiveDuration, spelled } from '../plan/kind.ts';
 import { sinkKinds } from '../sinks/kinds.ts';
 import { sourceKinds } from '../sources/kinds.ts';
 import { isZone } from '../values/zone.ts';
-import { duration, positiveDuration, spelled } from './options.ts';
 import { settingsOptions } from './settings-schema.ts';
 
 export const pipelineName = /^\w[\w-]{0,99}$/;
-
-export const expressionText = z.string().min(1);
-export const columnName = z.string().min(1);
 
 const expressions = z.record(z.string(), expressionText);
 const oneOrMore = (item: z.ZodType) => z.union([item, z.array(item)]);

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { positiveDuration, spelled } from './options.ts';
+import { positiveDuration, spelled } from '../plan/kind.ts';
 
 export const adminOptions = z.strictObject({
   host: z.string().min(1).default('127.0.0.1').describe('The address to listen on. Any but loopback needs a `token`.'),

@@ -1,11 +1,11 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import type { KafkaSettings } from '../kafka/settings.ts';
+import type { Place } from '../plan/checking/place.ts';
+import { expectOptions, read, readOptions } from '../plan/checking/read.ts';
+import type { KafkaSettings } from '../plan/kafka-settings.ts';
+import type { Topology } from '../plan/plan.ts';
 import { planCluster } from './cluster.ts';
 import { isLoopback } from './loopback.ts';
-import type { Place } from './place.ts';
-import type { Topology } from './plan.ts';
-import { expectOptions, read, readOptions } from './read.ts';
 import { adminOptions, kafkaOptions, settingsOptions } from './settings-schema.ts';
 
 /** All of a topology but its pipelines. */

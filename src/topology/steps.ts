@@ -1,12 +1,12 @@
 import { checkCondition, checkExpression } from '../expression/check.ts';
 import type { Expression, Step } from '../expression/expression.ts';
 import { columnsAfter } from '../expression/steps.ts';
+import type { Place } from '../plan/checking/place.ts';
+import { expectOptions, readNamed } from '../plan/checking/read.ts';
+import { Scope, withoutScraps } from '../plan/checking/scope.ts';
+import { listed } from '../plan/checking/spelling.ts';
 import { type Column, isWholeRecord, typeName } from '../values/value.ts';
-import type { Place } from './place.ts';
-import { expectOptions, readNamed } from './read.ts';
 import { stepOptions } from './schema.ts';
-import { Scope, withoutScraps } from './scope.ts';
-import { listed } from './spelling.ts';
 
 const stepNames = Object.keys(stepOptions.shape);
 

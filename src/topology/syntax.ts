@@ -1,5 +1,5 @@
 import { type Document, parseDocument, type YAMLError } from 'yaml';
-import type { Mistakes } from './mistakes.ts';
+import type { Mistakes } from '../plan/checking/mistakes.ts';
 
 const quoteIt = 'Put the whole value in quotes.';
 const specialSpace = 'a special space, as copied from a web page. Use ordinary spaces.';

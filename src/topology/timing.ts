@@ -1,9 +1,9 @@
+import type { Place } from '../plan/checking/place.ts';
+import { readOptions } from '../plan/checking/read.ts';
+import type { Scope } from '../plan/checking/scope.ts';
+import type { Time, Window } from '../plan/plan.ts';
 import { typeName } from '../values/value.ts';
-import type { Place } from './place.ts';
-import type { Time, Window } from './plan.ts';
-import { readOptions } from './read.ts';
 import { timeOptions, windowOptions } from './schema.ts';
-import type { Scope } from './scope.ts';
 import { needingFields } from './steps.ts';
 
 export const maxWindowsPerEvent = 100_000;

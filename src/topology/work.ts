@@ -1,13 +1,13 @@
-import { rowActorKinds } from '../../actors/kinds.ts';
+import { rowActorKinds } from '../../actors/row/kinds.ts';
 import { checkAggregate } from '../expression/check.ts';
 import type { AggregateCall } from '../expression/expression.ts';
+import { chooseKind } from '../plan/checking/choose-kind.ts';
+import type { Place } from '../plan/checking/place.ts';
+import { read, readNamed } from '../plan/checking/read.ts';
+import { Scope, withoutScraps } from '../plan/checking/scope.ts';
+import type { Aggregating, Pipeline } from '../plan/plan.ts';
 import { type Column, typeName } from '../values/value.ts';
-import { chooseKind } from './kind.ts';
-import type { Place } from './place.ts';
-import type { Aggregating, Pipeline } from './plan.ts';
-import { read, readNamed } from './read.ts';
 import { pipelineOptions } from './schema.ts';
-import { Scope, withoutScraps } from './scope.ts';
 import { needingFields, planColumnList } from './steps.ts';
 import { planWindow } from './timing.ts';
 

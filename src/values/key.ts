@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { stringifyJson } from '../formats/json/stringify.ts';
+import { stringifyJson } from './json-text.ts';
 import type { Integer, Row, Type, Value } from './value.ts';
 
 /**

@@ -2,9 +2,9 @@ import { DuckDBInstance } from '@duckdb/node-api';
 import fc from 'fast-check';
 import { Packr } from 'msgpackr';
 import { describe, expect, test } from 'vitest';
-import type { Aggregator, Cell, Order } from '../../actors/aggregates/aggregator.ts';
-import { aggregatorFor } from '../../actors/aggregates/aggregators.ts';
-import { hashValue } from '../../actors/aggregates/value-hash.ts';
+import type { Aggregator, Cell, Order } from '../../actors/aggregate/functions/aggregator.ts';
+import { aggregatorFor } from '../../actors/aggregate/functions/aggregators.ts';
+import { hashValue } from '../../actors/aggregate/functions/value-hash.ts';
 import { integer } from '../../src/values/integer.ts';
 import type { Type, Value } from '../../src/values/value.ts';
 

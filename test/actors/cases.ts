@@ -1,10 +1,10 @@
 import { join } from 'node:path';
 import { stringify } from 'yaml';
+import type { Pipeline } from '../../src/plan/plan.ts';
 import { silentLog } from '../../src/system/log.ts';
 import { readCases } from '../../src/testing/case-file.ts';
 import { runCase, stateColumnsOf } from '../../src/testing/run-case.ts';
 import { loadTopology } from '../../src/topology/load.ts';
-import type { Pipeline } from '../../src/topology/plan.ts';
 import { folderWith } from '../support/weir.ts';
 
 type Files = Record<string, string>;

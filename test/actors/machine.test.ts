@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { createActor, SimulatedClock } from 'xstate';
-import { loadMachine } from '../../actors/machine/load.ts';
-import type { Outcome, RowActorPlan } from '../../actors/row-actor.ts';
+import { loadMachine } from '../../actors/row/machine/load.ts';
+import type { Outcome, RowActorPlan } from '../../actors/row/row-actor.ts';
 import { Failure } from '../../src/system/failure.ts';
 import type { Row, Value } from '../../src/values/value.ts';
 import { folderWith } from '../support/weir.ts';

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { assign, taskName } from '../../src/cluster/assignment.ts';
+import { assign, taskName } from '../../src/cluster/group/assignment.ts';
 import { seeded } from '../simulation/random.ts';
 
 const kinds = ['partitions', 'shards'];

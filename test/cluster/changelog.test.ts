@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
-import { pieceBytes } from '../../src/cluster/backbone.ts';
-import { ChangelogReader, logChange, piecesOf } from '../../src/cluster/changelog.ts';
+import { ChangelogReader, logChange, piecesOf } from '../../src/cluster/changelog/changelog.ts';
+import { pieceBytes } from '../../src/cluster/cluster-log.ts';
 import { packRecords } from '../../src/formats/records.ts';
 
 const values = [];

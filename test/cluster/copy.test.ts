@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { pieceBytes, removalsKeptMs } from '../../src/cluster/backbone.ts';
-import { logChange } from '../../src/cluster/changelog.ts';
-import { Copy } from '../../src/cluster/copy.ts';
+import { logChange } from '../../src/cluster/changelog/changelog.ts';
+import { Copy } from '../../src/cluster/changelog/local-copy.ts';
+import { pieceBytes, removalsKeptMs } from '../../src/cluster/cluster-log.ts';
 import { packRecords } from '../../src/formats/records.ts';
 import { memoryStore } from '../../src/store/memory-store.ts';
 import { packToKeep } from '../../src/store/packing.ts';

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { expect, onTestFinished, test } from 'vitest';
-import { kafkaBackbone } from '../../src/kafka/kafka-backbone.ts';
+import { kafkaClusterLog } from '../../src/kafka/kafka-cluster-log.ts';
 import { systemClock } from '../../src/system/clock.ts';
 import { silentLog } from '../../src/system/log.ts';
 import { project } from '../cli/project.ts';
@@ -15,7 +15,7 @@ const outside = new Outside(kafkaBrokers);
 
 /** Makes the topics again, each record at its offset. Kafka gives them new ids, which replace the old in the records. */
 async function restore(topics: Record<string, { id: string; partitions }>): Promise<void> {
-  const backbone = kafkaBackbone(
+  const clusterLog = kafkaClusterLog(
     { brokers: outside.brokers.split(','), ssl: null, sasl: null },
     systemClock,
     silentLog,
@@ -23,7 +23,7 @@ async function restore(topics: Record<string, { id: string; partitions }>): Prom
   const ids = new Map<string, string>();
   for (const [name, { id, partitions }] of Object.entries(topics)) {
     const keeps = /deltas|readings/.test(name) ? 'all' : 'latest';
-    ids.set(id, `${await backbone.ensure({ name, partitions: partitions.length, keeps, segmentBytes: 2 ** 20 })}`);
+    ids.set(id, `${await clusterLog.ensure({ name, partitions: partitions.length, keeps, segmentBytes: 2 ** 20 })}`);
   }
   const bytesOf = (base64: string) =>
     Buffer.from(
@@ -36,7 +36,7 @@ async function restore(topics: Record<string, { id: string; partitions }>): Prom
       await outside.send(name, [...numbered(start), ...kept], partition);
     }
   }
-  await backbone.close();
+  await clusterLog.close();
 }
 
 test.skipIf(!kafkaBrokers)(

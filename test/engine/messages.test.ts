@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Messages } from '../../src/engine/messages.ts';
+import { Messages } from '../../src/engine/fold/messages.ts';
 import { seeded } from '../simulation/random.ts';
 
 test('a batch of very many keys gives each one message, whether or not it fits the table', () => {

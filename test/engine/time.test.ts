@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { Tally } from '../../actors/tally.ts';
+import { AggregateSet } from '../../actors/aggregate/aggregate-set.ts';
 import { startMs, World } from '../simulation/world.ts';
 
 const minuteMs = 60_000;
@@ -259,7 +259,7 @@ test('a table that is shown whole loses an expired window, though later ones sti
 });
 
 test.each(['update', 'final'])('with no sink, emit: %s builds no window until one is read', async (emit) => {
-  const built = vi.spyOn(Tally.prototype, 'row');
+  const built = vi.spyOn(AggregateSet.prototype, 'row');
   onTestFinished(() => built.mockRestore());
   const world = new World(1);
   for (const minutes of [-50, -10]) world.produce(0, { t: startMs + minutes * minuteMs });

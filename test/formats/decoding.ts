@@ -1,7 +1,7 @@
 import { createDecoder } from '../../src/formats/decoder.ts';
 import type { Decoder, Field } from '../../src/formats/field.ts';
-import { fieldOptions, planField } from '../../src/formats/field-options.ts';
 import { packRecords, type RecordFormat, type Records } from '../../src/formats/records.ts';
+import { fieldOptions, planField } from '../../src/plan/field-options.ts';
 import { Rejection } from '../../src/values/reject.ts';
 import type { Row } from '../../src/values/value.ts';
 

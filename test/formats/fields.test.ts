@@ -3,8 +3,8 @@ import { pack } from 'msgpackr';
 import { describe, expect, test } from 'vitest';
 import { valueFromText } from '../../src/formats/convert.ts';
 import { createDecoder } from '../../src/formats/decoder.ts';
-import { defaultFields } from '../../src/formats/field-options.ts';
 import { maxRecordBytes, packRecords } from '../../src/formats/records.ts';
+import { defaultFields } from '../../src/plan/field-options.ts';
 import { Rejection } from '../../src/values/reject.ts';
 import { decode, fieldsOf, outcomes, read, recordsOf } from './decoding.ts';
 

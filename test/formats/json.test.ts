@@ -4,14 +4,14 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { createDecoder } from '../../src/formats/decoder.ts';
-import { defaultFields } from '../../src/formats/field-options.ts';
 import { type Path, parsePath } from '../../src/formats/fields/path.ts';
 import { Locator } from '../../src/formats/json/locator.ts';
 import { compileMatcher } from '../../src/formats/json/matcher.ts';
 import { parseJson } from '../../src/formats/json/parse.ts';
 import { ShapeLearner } from '../../src/formats/json/shape.ts';
-import { stringifyJson } from '../../src/formats/json/stringify.ts';
 import { wantedTree } from '../../src/formats/json/wanted.ts';
+import { defaultFields } from '../../src/plan/field-options.ts';
+import { stringifyJson } from '../../src/values/json-text.ts';
 import { dataFolder } from '../support/data.ts';
 import { decode, outcomes, recordsOf } from './decoding.ts';
 

@@ -4,9 +4,10 @@ import { describe, expect, test } from 'vitest';
 import type { Message } from '../../src/formats/records.ts';
 import { encodeBatch } from '../../src/kafka/batch-encoder.ts';
 import { BatchWalker, maxUnpackedBatchBytes, stretchOf } from '../../src/kafka/batch-walker.ts';
-import { type Codec, loadCodec } from '../../src/kafka/codecs/codec.ts';
+import type { Codec } from '../../src/kafka/codecs/codec.ts';
+import { loadCodec } from '../../src/kafka/codecs/codecs.ts';
+import { compressions } from '../../src/plan/topics.ts';
 import { Failure } from '../../src/system/failure.ts';
-import { compressions } from '../../src/topics/topics.ts';
 import { numbered } from './outside.ts';
 import { listed, type Seen } from './reader.ts';
 

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { compressions } from '../../src/topics/topics.ts';
+import { compressions } from '../../src/plan/topics.ts';
 import { dataFolder } from '../support/data.ts';
 import { eventually } from '../support/eventually.ts';
 import { kafkaTool } from '../support/kafka-java.ts';

@@ -2,7 +2,7 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
-import type { KafkaSettings } from '../../src/kafka/settings.ts';
+import type { KafkaSettings } from '../../src/plan/kafka-settings.ts';
 import { Failure } from '../../src/system/failure.ts';
 import { outputOf } from '../support/child.ts';
 import { type KafkaCluster, startKafka } from '../support/kafka-server.ts';

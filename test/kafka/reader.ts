@@ -1,11 +1,11 @@
 import { onTestFinished } from 'vitest';
 import type { Records } from '../../src/formats/records.ts';
 import { kafkaTopics } from '../../src/kafka/kafka-topics.ts';
-import type { KafkaSettings } from '../../src/kafka/settings.ts';
-import type { Chunk, Reading, Source } from '../../src/sources/source.ts';
+import type { KafkaSettings } from '../../src/plan/kafka-settings.ts';
+import type { Chunk, Reading, Source } from '../../src/plan/source.ts';
+import type { TopicReading, Topics } from '../../src/plan/topics.ts';
 import { systemClock } from '../../src/system/clock.ts';
 import { silentLog } from '../../src/system/log.ts';
-import type { TopicReading, Topics } from '../../src/topics/topics.ts';
 import type { Value } from '../../src/values/value.ts';
 import { eventually } from '../support/eventually.ts';
 import { freshName } from './outside.ts';

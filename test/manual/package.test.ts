@@ -61,7 +61,9 @@ describe.each([
   test('it holds no tests, state or paths of this machine', () => {
     const cwd = join(work, installed);
     const names = globSync('**', { cwd, dot: true, ignore: ['node_modules'] });
-    expect(names).toEqual(expect.arrayContaining(['README.md', 'docs/reference.md', 'grafana/dashboards/state.json']));
+    expect(names).toEqual(
+      expect.arrayContaining(['README.md', 'docs/reference/options.md', 'grafana/dashboards/state.json']),
+    );
     expect(names.filter((name) => /(^|\/)(test\/|bench\/|out\/|\.weir|\.env)|\.test\.[jt]s$/.test(name))).toEqual([]);
     const holdsPath = (text: string): boolean => [work, projectRoot, '_cacache'].some((path) => text.includes(path));
     expect(names.filter((name) => holdsPath(readFileSync(join(cwd, name), 'utf8')))).toEqual([]);

@@ -67,24 +67,24 @@ test("the README's job runs, and its curl gives the state that it shows", { time
 
 test('the tutorial gives what it shows', { timeout }, async () => {
   const reader = new Reader();
-  await reader.follow(blocksOf('docs/tutorial.md'));
+  await reader.follow(blocksOf('docs/getting-started/tutorial.md'));
   expect(reader.outputsChecked).toBe(4);
   expect(await reader.type('weir rejects sales')).toContain('wrong_type');
 });
 
 test('the five topologies beside Spark pass weir check', { timeout }, async () => {
-  const topologies = blocksOf('docs/spark.md').filter(({ language }) => language === 'yaml');
+  const topologies = blocksOf('docs/getting-started/spark.md').filter(({ language }) => language === 'yaml');
   expect(topologies).toHaveLength(5);
   for (const { text } of topologies) await project({ 'topology.yaml': text }).ok('check');
 });
 
 test("the cluster's topology passes weir check without a warning", { timeout }, async () => {
-  const [{ text }] = blocksOf('docs/cluster.md');
+  const [{ text }] = blocksOf('docs/how-to/cluster.md');
   const env = { KAFKA_BROKERS: '127.0.0.1:9', WEIR_TOKEN: 'a-made-up-token', WEIR_ADVERTISE: 'http://a.invalid:8080' };
   expect(await project({ 'topology.yaml': text }, env).run('check')).toMatchObject({ status: 0, stderr: '' });
 });
 
-const pages = globSync(['README.md', 'docs/*.md', '{examples/*,samples}/README.md'], { cwd: projectRoot }).sort();
+const pages = globSync(['README.md', 'docs/**/*.md', '{examples/*,samples}/README.md'], { cwd: projectRoot }).sort();
 
 /** As GitHub makes them. */
 function anchorsOf(page: string): string[] {

@@ -14,10 +14,10 @@ import { admit, aggregates, inResultOrder, results } from './model.ts';
 import { seeded } from './random.ts';
 import { rowsOf } from './world.ts';
 
-// Ids must come from the seed. With small pieces, ordinary values and letters take several.
+// Ids must come from the seed. With small pieces, ordinary values and shuffle batches take several.
 const drawn = vi.hoisted(() => ({ pieceBytes: 0, uuid: () => '' }));
 vi.mock('node:crypto', async (original) => ({ ...(await original()), randomUUID: () => drawn.uuid() }));
-vi.mock('../../src/cluster/backbone.ts', async (original) => ({
+vi.mock('../../src/cluster/cluster-log.ts', async (original) => ({
   ...(await original()),
   get pieceBytes() {
     return drawn.pieceBytes;
@@ -170,7 +170,7 @@ async function clocked(trial, world, random) {
 }
 
 const shapeOf = ({ key, window }) => JSON.stringify([key, window]);
-const meaningOf = ({ where, delay, ...job }) => JSON.stringify([where, delay, shapeOf(job)]);
+const fingerprintOf = ({ where, delay, ...job }) => JSON.stringify([where, delay, shapeOf(job)]);
 const addedIn = (edited, job) =>
   Object.values(edited.aggregates).filter((text) => !Object.values(job.aggregates).includes(text));
 
@@ -197,8 +197,9 @@ async function edits(trial, world, random) {
     const grown = { ...job, aggregates: { ...job.aggregates, more: random.pick(Object.keys(aggregates)) } };
     const edited = random.pick([editOf(job, random), editOf(job, random), reordered, grown, jobs.at(-2) ?? job]);
     // The model knows what --carry does to an added aggregate, and that no state fits another shape.
-    const carries = (meaningOf(edited) === meaningOf(job) || shapeOf(edited) !== shapeOf(job)) && random.chance(0.7);
-    const fits = meaningOf(edited) === meaningOf(job) && (carries || addedIn(edited, job).length === 0);
+    const carries =
+      (fingerprintOf(edited) === fingerprintOf(job) || shapeOf(edited) !== shapeOf(job)) && random.chance(0.7);
+    const fits = fingerprintOf(edited) === fingerprintOf(job) && (carries || addedIn(edited, job).length === 0);
     const isRefused = jobs.length > 0 && !fits;
     const sinks = allSinks.filter((name) => name === 'appended' || random.chance(0.8));
     const refusal = await trial.tryOut(await topologyFor(edited, sinks), { carry: carries ? ['main'] : [] });
@@ -210,7 +211,7 @@ async function edits(trial, world, random) {
   expectAppendedAcrossEdits(world.received('appended'), all, jobs);
 }
 
-/** Letters hold rows as lists, which only the columns that they were made with can read. */
+/** Shuffle batches hold rows as lists, which only the columns that they were made with can read. */
 async function columns(trial, world, random) {
   const fields = Object.entries({ k: 'string', s: 'string', g: 'int' });
   const inOrders = [fields, fields.toReversed()].map((order) => ({ fields: Object.fromEntries(order) }));

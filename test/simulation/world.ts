@@ -181,9 +181,9 @@ export class World {
     };
     if (name === 'shown') return { ...description, takes: 'snapshots', open: async () => ({ replace, close }) };
     const destination = this[name];
-    const write = async ({ columns, parcels }, signal) => {
+    const write = async ({ columns, batches }, signal) => {
       await sleep(this.clock, this.sinkDelayMs + (this.faultOdds > 0 ? this.random.pick([0, 0, 900]) : 0), signal);
-      for (const parcel of parcels) {
+      for (const parcel of batches) {
         step('before a delivery');
         if (parcel.number <= destination.last) continue;
         destination.last = parcel.number;
@@ -194,7 +194,7 @@ export class World {
       return {};
     };
     const open = async ({ signal }) => ({ write: (delivery) => write(delivery, signal), close });
-    return { ...description, takes: 'parcels', open };
+    return { ...description, takes: 'batches', open };
   }
 
   mirror({ clear, removed, rows }, columns, identity) {

@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { onTestFinished } from 'vitest';
+import type { BatchWriter, OutboxBatch, Receipt, SinkChecking, SinkContext, SinkPlan } from '../../src/plan/sink.ts';
+import type { Topics } from '../../src/plan/topics.ts';
 import { sinkKinds } from '../../src/sinks/kinds.ts';
-import type { Parcel, ParcelWriter, Receipt, SinkChecking, SinkContext, SinkPlan } from '../../src/sinks/sink.ts';
 import { type Clock, systemClock } from '../../src/system/clock.ts';
 import { silentLog } from '../../src/system/log.ts';
-import type { Topics } from '../../src/topics/topics.ts';
 import type { Column, Row, Type } from '../../src/values/value.ts';
 
 export type Setting = Partial<Pick<SinkChecking, 'columns' | 'aggregated' | 'identity' | 'folder'>>;
@@ -52,7 +52,7 @@ export function freshName(): string {
   return `t${randomUUID().replaceAll('-', '').slice(0, 16)}`;
 }
 
-export function parcel(number: number, rows: Row[], more: Partial<Parcel> = {}): Parcel {
+export function parcel(number: number, rows: Row[], more: Partial<OutboxBatch> = {}): OutboxBatch {
   return { number, batch: number, clear: false, removed: [], rows, ...more };
 }
 
@@ -81,7 +81,7 @@ export class DrivenSink {
   printed = '';
   private plan!: SinkPlan;
   private columns!: readonly Column[];
-  private writer: ParcelWriter | undefined;
+  private writer: BatchWriter | undefined;
 
   constructor(
     private readonly options: Record<string, unknown>,
@@ -114,15 +114,15 @@ export class DrivenSink {
   }
 
   /** A delivery whose receipt is committed. */
-  async deliver(...parcels: Parcel[]): Promise<Receipt> {
-    const receipt = await this.write(parcels);
+  async deliver(...batches: OutboxBatch[]): Promise<Receipt> {
+    const receipt = await this.write(batches);
     if (receipt.memo !== undefined) this.context.memo = structuredClone(receipt.memo);
     return receipt;
   }
 
   /** A delivery after which weir dies, before it has committed the receipt. */
-  async deliverAndCrash(...parcels: Parcel[]): Promise<Receipt> {
-    return this.write(parcels).finally(() => this.close());
+  async deliverAndCrash(...batches: OutboxBatch[]): Promise<Receipt> {
+    return this.write(batches).finally(() => this.close());
   }
 
   async replace(rows: Iterable<Row>, batch = 1): Promise<void> {
@@ -143,12 +143,12 @@ export class DrivenSink {
     this.columns = setting.columns ?? counts;
   }
 
-  private async write(parcels: Parcel[]): Promise<Receipt> {
-    if (this.plan.takes !== 'parcels') throw new Error('it takes snapshots');
+  private async write(batches: OutboxBatch[]): Promise<Receipt> {
+    if (this.plan.takes !== 'batches') throw new Error('it takes snapshots');
     this.writer ??= await this.plan.open(this.context);
-    const [first, last] = [parcels[0].number, parcels[parcels.length - 1].number];
+    const [first, last] = [batches[0].number, batches[batches.length - 1].number];
     try {
-      return await this.writer.write({ columns: this.columns, first, last, parcels });
+      return await this.writer.write({ columns: this.columns, first, last, batches });
     } catch (error) {
       await this.close();
       throw error;

@@ -31,7 +31,7 @@ function doomed(writer) {
     close: () => writer.close(),
     write: (delivery) =>
       watched(
-        [...delivery.parcels].flatMap(({ rows }) => rows),
+        [...delivery.batches].flatMap(({ rows }) => rows),
         () => writer.write(delivery),
       ),
     replace(snapshot) {

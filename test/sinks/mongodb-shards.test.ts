@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import type { Parcel, SinkContext } from '../../src/sinks/sink.ts';
+import type { OutboxBatch, SinkContext } from '../../src/plan/sink.ts';
 import { mongoUrl } from '../support/servers.ts';
 import { gateTo } from './gate.ts';
 import { counting, DrivenSink, freshName, parcel } from './harness.ts';
@@ -31,7 +31,7 @@ async function cluster() {
 }
 
 /** Rows are written as `a1 b2`, and removed keys as `c d`. */
-function change(number: number, rows: string, removed = '', clear = false): Parcel {
+function change(number: number, rows: string, removed = '', clear = false): OutboxBatch {
   const words = (text: string) => text.split(' ').filter(Boolean);
   const made = words(rows).map((word) => [word[0], Number(word.slice(1))]);
   return parcel(number, made, { clear, removed: words(removed).map((key) => [key]) });

@@ -13,7 +13,7 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import type { Checkpoint, Chunk, Reading, Source } from '../../src/sources/source.ts';
+import type { Chunk, Reading, Source, SourcePosition } from '../../src/plan/source.ts';
 import type { Value } from '../../src/values/value.ts';
 import { type Seen, seenIn } from '../files/read-all.ts';
 import { folderWith } from '../support/weir.ts';
@@ -283,7 +283,7 @@ test('a replay gives just what a checkpoint covers, and says when it cannot', as
   const first = await reader.run();
   appendFileSync(at('in/a.csv'), '3\n');
   first.push(...(await reader.run()));
-  const until: Checkpoint = structuredClone(reader.checkpoint);
+  const until: SourcePosition = structuredClone(reader.checkpoint);
   appendFileSync(at('in/a.csv'), '4\n');
   renameSync(at('in/c.csv'), at('in/d.csv'));
   expect(await reader.source.whyNoReplay(until)).toBeNull();

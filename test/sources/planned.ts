@@ -1,6 +1,7 @@
 import { onTestFinished } from 'vitest';
+import type { Feed, Source } from '../../src/plan/source.ts';
+import type { SourceContext } from '../../src/plan/source-kind.ts';
 import { sourceKinds } from '../../src/sources/kinds.ts';
-import type { Feed, Source, SourceContext } from '../../src/sources/source.ts';
 import { type Clock, systemClock } from '../../src/system/clock.ts';
 
 /** Checks the options under `from:` and opens the source, with everything that it says kept for the test. */

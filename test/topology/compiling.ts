@@ -1,6 +1,6 @@
+import type { Pipeline, Topology } from '../../src/plan/plan.ts';
 import { UsageFailure } from '../../src/system/failure.ts';
 import { compileTopology } from '../../src/topology/load.ts';
-import type { Pipeline, Topology } from '../../src/topology/plan.ts';
 import type { Environment } from '../../src/topology/variables.ts';
 
 export function compiled(text: string, env: Environment = {}, offline = false): Promise<Topology> {

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { Instance } from '../../cluster/instance.ts';
-import { Bell } from '../../system/bell.ts';
 import { systemClock } from '../../system/clock.ts';
+import { Notifier } from '../../system/notifier.ts';
 import { valueBytes } from '../../values/size.ts';
 import type { Row } from '../../values/value.ts';
 import { ApiError } from '../api-error.ts';
@@ -35,13 +35,13 @@ export function commitsQuestion(instance: Instance, redact: Redact): CommitsQues
           `${maxWatchers} clients follow changes in the cluster. Close one, or read a topic sink.`,
         );
       }
-      const bell = new Bell(systemClock);
+      const notifier = new Notifier(systemClock);
       const unsent = new Unsent(rowRedactor(local.plan.columns, redact), asked.limit ?? Infinity);
       const shards = new Set(asked.shards);
       const unwatch = local.watch(
         (commit, shard) => {
           if (shards.has(shard)) unsent.add({ ...commit, shard });
-          bell.ring();
+          notifier.notify();
         },
         { rows: asked.rows },
       );
@@ -51,7 +51,7 @@ export function commitsQuestion(instance: Instance, redact: Redact): CommitsQues
         while (!signal.aborted) {
           const commits = unsent.take();
           if (commits.length > 0) yield commits;
-          else await bell.wait(lookEveryMs, signal);
+          else await notifier.wait(lookEveryMs, signal);
           ownShards(instance, asked);
         }
       } finally {

@@ -1,7 +1,7 @@
 import { Gauge, type Registry } from 'prom-client';
 import type { Instance, LocalPipeline } from '../../cluster/instance.ts';
 import type { PartitionStatus, PipelineStatus } from '../../engine/engine.ts';
-import type { Topology } from '../../topology/plan.ts';
+import type { Topology } from '../../plan/plan.ts';
 import { type Figures, registryOf } from '../metrics/registry.ts';
 import { readStateValues, type StateValues } from '../metrics/state-values.ts';
 import type { Redact } from '../redaction.ts';

@@ -1,14 +1,14 @@
 import { z } from 'zod';
 import type { Instance } from '../../cluster/instance.ts';
-import type { Pipeline } from '../../topology/plan.ts';
+import type { Pipeline } from '../../plan/plan.ts';
 import { ApiError } from '../api-error.ts';
 import { describePipeline, pipelineSchema } from '../pipeline-description.ts';
 import type { Redact } from '../redaction.ts';
 import { pipelineNamed } from '../route.ts';
 import type { Overview } from '../routes/pipelines.ts';
 import { notJoined } from './owners.ts';
-import { judge, standingOf } from './standing.ts';
 import type { Survey, Surveyor, Tasks } from './survey.ts';
+import { judge, taskPhaseOf } from './task-phase.ts';
 import { totalsOf } from './totals.ts';
 
 const status = z.enum([...pipelineSchema.shape.status.options, 'moving']);
@@ -53,16 +53,16 @@ export function clusterOverview(instance: Instance, survey: Surveyor, redact: Re
 function describe(plan: Pipeline, survey: Survey, redact: Redact): Described {
   const tasks = survey.tasksOf(plan.name);
   const totals = totalsOf(plan, tasks, redact);
-  const { standing, error, waitingFor } = judge(plan, survey, tasks, totals);
+  const { phase, error, waitingFor } = judge(plan, survey, tasks, totals);
   const described = describePipeline(plan, { ...totals, phase: 'running', error, waitingFor }, redact);
   const ofTask = (each: Tasks['folds' | 'shards'][number]) => ({
     owner: each.owner && redact(each.owner),
-    status: standingOf(each),
+    status: taskPhaseOf(each),
     error: each.told?.error ?? null,
   });
   return {
     ...described,
-    status: standing,
+    status: phase,
     partial: isPartial(tasks),
     partitions: described.partitions.map((partition, index) => ({ ...partition, ...ofTask(tasks.folds[index]) })),
     shards: tasks.shards.map((each) => ({

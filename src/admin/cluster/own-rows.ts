@@ -121,8 +121,8 @@ class OwnersTurns extends Turns {
     super(signal);
   }
 
-  override async take(): Promise<void> {
-    await super.take();
+  override async yield(): Promise<void> {
+    await super.yield();
     this.check();
   }
 }
@@ -138,7 +138,7 @@ async function* partsOf({ columns, paging, selection }: Chosen, clean: (row: Row
   let size = 0;
   all: for await (const run of runs) {
     for (const placed of run) {
-      if (selection.turns.due()) await selection.turns.take();
+      if (selection.turns.due()) await selection.turns.yield();
       if (!placed) continue;
       part.push([clean(placed.row), placed.values, placed.after]);
       if (--left === 0) break all;

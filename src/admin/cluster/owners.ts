@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { Instance, LocalPipeline } from '../../cluster/instance.ts';
 import type { RunningPipeline } from '../../engine/engine.ts';
-import { numbered } from '../../engine/waiting.ts';
+import { numbered } from '../../engine/host/waiting.ts';
 import { digest } from '../../values/key.ts';
 import type { Column } from '../../values/value.ts';
 import { ApiError } from '../api-error.ts';

@@ -1,5 +1,5 @@
-import { readCursor, writeCursor } from '../../engine/cursor.ts';
 import type { Query, Snapshot } from '../../engine/engine.ts';
+import { readCursor, writeCursor } from '../../engine/query/cursor.ts';
 import { type Bytes, decodeNumber, encodeKey, encodeNumber, numberBytes } from '../../values/key.ts';
 import { rejectColumns } from '../../values/reject.ts';
 import type { Row } from '../../values/value.ts';

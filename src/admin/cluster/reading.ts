@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { Instance } from '../../cluster/instance.ts';
-import { shardOf } from '../../cluster/shard-of.ts';
-import type { Topology } from '../../topology/plan.ts';
+import { shardOf } from '../../cluster/shuffle/shard-of.ts';
+import type { Topology } from '../../plan/plan.ts';
 import { encodeKey } from '../../values/key.ts';
 import { rejectColumns } from '../../values/reject.ts';
 import type { Column } from '../../values/value.ts';

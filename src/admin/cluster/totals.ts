@@ -1,7 +1,7 @@
 import type { Counts, PartitionStatus, PipelineStatus, SinkStatus } from '../../engine/engine.ts';
-import { emptyCounts } from '../../engine/ledger.ts';
-import { outletsOf } from '../../engine/outbox.ts';
-import type { Pipeline } from '../../topology/plan.ts';
+import { emptyCounts } from '../../engine/state/checkpoint.ts';
+import { sinkBindingsOf } from '../../engine/state/outbox.ts';
+import type { Pipeline } from '../../plan/plan.ts';
 import { rejectReasons } from '../../values/reject.ts';
 import type { Redact } from '../redaction.ts';
 import type { Tasks } from './survey.ts';
@@ -69,7 +69,7 @@ function countsOf(all: Counts[]): Counts {
 
 /** From the plan, so that they are listed even while no shard is heard. */
 function sinksOf(plan: Pipeline, statuses: readonly PipelineStatus[], redact: Redact): SinkStatus[] {
-  return outletsOf(plan).map(({ plan: { kind, mode }, outbox: { id } }) => {
+  return sinkBindingsOf(plan).map(({ plan: { kind, mode }, outbox: { id } }) => {
     const parts = statuses.flatMap(({ sinks }) => sinks.filter((sink) => sink.id === redact(id)));
     const error = parts.find((part) => part.error !== null)?.error ?? null;
     return {

@@ -1,6 +1,6 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { Phase, PipelineStatus } from '../../engine/engine.ts';
-import type { Pipeline } from '../../topology/plan.ts';
+import type { Pipeline } from '../../plan/plan.ts';
 import { rejectReasons } from '../../values/reject.ts';
 import type { Redact } from '../redaction.ts';
 import type { StateValues } from './state-values.ts';

@@ -30,7 +30,7 @@ export async function readStateValues(
     let seen = 0;
     let leftOut = 0;
     for (const { key, row } of numeric.length > 0 ? snapshot.newest(filler) : []) {
-      if (turns.due()) await turns.take();
+      if (turns.due()) await turns.yield();
       if (row === filler && ++leftOut <= maxLeftOutKeys) continue;
       if (row === filler || seen++ === maxMetricKeys) {
         return { values, omittedKeys: Math.max(actors - Math.min(leftOut, maxLeftOutKeys), seen) - labels.size };

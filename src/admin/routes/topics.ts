@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import type { Message } from '../../formats/records.ts';
+import type { Topology } from '../../plan/plan.ts';
+import type { Producer, Topics } from '../../plan/topics.ts';
 import { messageOf } from '../../system/failure.ts';
-import type { Producer, Topics } from '../../topics/topics.ts';
-import type { Topology } from '../../topology/plan.ts';
 import { ApiError, hint } from '../api-error.ts';
 import { type Route, route } from '../route.ts';
 import { bodyQuery, readBody } from '../topic-body.ts';

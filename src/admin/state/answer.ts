@@ -74,7 +74,7 @@ export function answerRows(call: Call<Paging>, listing: Listing, labels: Labels,
     let piece = JSON.stringify({ ...about, rows: [] }).slice(0, -']}'.length);
     for (const [index, row] of rows.entries()) {
       piece += (index > 0 ? ',' : '') + encode(clean(row));
-      if (turns.due()) await turns.take();
+      if (turns.due()) await turns.yield();
       if (piece.length < pieceCharacters) continue;
       yield piece;
       piece = '';
@@ -87,7 +87,7 @@ export function answerRows(call: Call<Paging>, listing: Listing, labels: Labels,
     let piece = format === 'csv' ? `${csvHeader(columns)}\n` : '';
     all: for await (const rows of listing.runs()) {
       for (const row of rows) {
-        if (turns.due()) await turns.take();
+        if (turns.due()) await turns.yield();
         if (row === filler) continue;
         piece += `${encode(clean(row))}\n`;
         if (--left === 0) break all;

@@ -1,11 +1,11 @@
 import type { Snapshot } from '../../engine/engine.ts';
 import { valueFromText } from '../../formats/convert.ts';
 import { parseJson } from '../../formats/json/parse.ts';
-import { stringifyJson } from '../../formats/json/stringify.ts';
 import { textOf } from '../../formats/output/text.ts';
+import type { Pipeline } from '../../plan/plan.ts';
 import { messageOf } from '../../system/failure.ts';
 import { nearest } from '../../system/nearest.ts';
-import type { Pipeline } from '../../topology/plan.ts';
+import { stringifyJson } from '../../values/json-text.ts';
 import { Rejection } from '../../values/reject.ts';
 import { type Column, type Row, typeName } from '../../values/value.ts';
 import { ApiError } from '../api-error.ts';
@@ -60,7 +60,7 @@ function explained<Result>(context: string, read: () => Result): Result {
 export async function hasKey(key: Row, snapshot: Snapshot, turns: Turns): Promise<boolean> {
   for (const row of snapshot.rows({ key, filler })) {
     if (row !== filler) return true;
-    if (turns.due()) await turns.take();
+    if (turns.due()) await turns.yield();
   }
   return false;
 }
@@ -74,7 +74,7 @@ export async function nearKey(key: Row, snapshot: Snapshot, turns: Turns): Promi
     const spelled = spell(entry.key.slice(0, key.length), snapshot.plan);
     if (entry.row !== filler && spelled.length <= maxSuggestionLength) candidates.add(spelled);
     if (++seen === maxSuggestionKeys) break;
-    if (turns.due()) await turns.take();
+    if (turns.due()) await turns.yield();
   }
   return nearest(wanted, candidates);
 }

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { Query } from '../../engine/engine.ts';
-import type { Pipeline } from '../../topology/plan.ts';
+import type { Pipeline } from '../../plan/plan.ts';
 import { rejectReasons } from '../../values/reject.ts';
 import { parseTimestamp } from '../../values/timestamp.ts';
 import { ApiError } from '../api-error.ts';

@@ -38,7 +38,7 @@ export async function storedPage({ scan, matches, turns }: Selection, limit: num
       characters += charactersOf(row);
       if (rows.length === limit || characters > maxPageCharacters) next = scanning.cursor();
     }
-    if (turns.due()) await turns.take();
+    if (turns.due()) await turns.yield();
   }
   return { rows, next: null };
 }

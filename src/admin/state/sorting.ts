@@ -59,7 +59,7 @@ export async function sortedRun(
   const gather = async (from: string | undefined, admits: (values: Row) => boolean, enough: number): Promise<void> => {
     const rows = scan(from);
     for (const row of rows) {
-      if (turns.due()) await turns.take();
+      if (turns.due()) await turns.yield();
       if (!matches(row)) continue;
       const values = order.terms.map(({ index }) => shortened(row[index]));
       if (!admits(values) || (worst && compare(values, worst, order) >= 0)) continue;

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { crc32 } from 'node:zlib';
 import { parseJson } from '../../formats/json/parse.ts';
-import { stringifyJson } from '../../formats/json/stringify.ts';
+import { stringifyJson } from '../../values/json-text.ts';
 import { Rejection } from '../../values/reject.ts';
 import type { Integer, Value } from '../../values/value.ts';
 import { cast, coerce, isNumeric } from '../casts.ts';

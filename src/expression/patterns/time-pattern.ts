@@ -1,5 +1,5 @@
 import { compileTimeFormat } from '../../formats/fields/time-format.ts';
-import { instantOf, type TimeSetting } from '../../formats/fields/time-parts.ts';
+import { instantOf, type TimeOptions } from '../../formats/fields/time-parts.ts';
 import { Rejection } from '../../values/reject.ts';
 import { isTimestamp } from '../../values/timestamp.ts';
 import { dayOfYear, monthNames, utc, weekday, weekdayNames } from '../calendar.ts';
@@ -66,7 +66,7 @@ export function timeFormatter(pattern: string): Writer {
   };
 }
 
-const inUtcFrom1970: TimeSetting = { dateMs: 0, toUtc: undefined };
+const inUtcFrom1970: TimeOptions = { dateMs: 0, toUtc: undefined };
 
 /** Reads as a field's `format` does. The function gives null for text that does not fit. */
 export function timeParser(pattern: string): (text: string) => number | null {

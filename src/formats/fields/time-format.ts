@@ -11,7 +11,7 @@ export interface FormatMistake {
   at: number;
 }
 
-const partOfLetter: Record<string, keyof TimeParts | null> = {
+const partOfBatch: Record<string, keyof TimeParts | null> = {
   ...{ y: 'year', u: 'year', M: 'month', L: 'month', d: 'day', D: 'dayOfYear', E: null },
   ...{ H: 'hour', k: 'hour', h: 'hour', K: 'hour', m: 'minute', s: 'second', S: 'fraction', a: 'half' },
   ...{ X: 'zone', x: 'zone', Z: 'zone', z: 'zone', V: 'zone', O: 'zone' },
@@ -54,7 +54,7 @@ export function compileTimeFormat(format: string): TimeFormat | FormatMistake {
     const [text, quoted, letter] = token.exec(format) ?? [];
     if (text === undefined) return { mistake: "A quote is left open. Write '' for a quote itself.", at };
     if (letter !== undefined) {
-      const part = partOfLetter[letter];
+      const part = partOfBatch[letter];
       const remedy = letter === 'Y' ? 'Write y for the year.' : `Put text in quotes, as in '${text}'.`;
       if (part === undefined) return { mistake: `${letter} is not a pattern letter that can be read. ${remedy}`, at };
       if (part !== null && part !== 'zone' && parts.includes(part)) {

@@ -7,7 +7,7 @@ export type TimeParts = Partial<
 >;
 
 /** What a field's options supply where the text is silent. */
-export interface TimeSetting {
+export interface TimeOptions {
   /** The start of the `date` option's day, or NaN. */
   dateMs: number;
   toUtc: ToUtc | undefined;
@@ -40,7 +40,7 @@ function clockOf({ hour = '0', minute = '0', second = '0', fraction = '', half }
 }
 
 /** The instant, or NaN if there is no such time. */
-export function instantOf(parts: TimeParts, setting: TimeSetting): number {
+export function instantOf(parts: TimeParts, setting: TimeOptions): number {
   const localMs = (parts.year === undefined ? setting.dateMs : dayOf(parts)) + clockOf(parts);
   if (Number.isNaN(localMs)) return NaN;
   if (parts.zone === undefined) return setting.toUtc ? setting.toUtc(localMs) : localMs;

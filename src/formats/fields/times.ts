@@ -4,7 +4,7 @@ import { localToUtcMs } from '../../values/zone.ts';
 import type { Field } from '../field.ts';
 import type { Complaints, Conversion } from './conversion.ts';
 import { compileTimeFormat } from './time-format.ts';
-import { instantOf, type TimeSetting } from './time-parts.ts';
+import { instantOf, type TimeOptions } from './time-parts.ts';
 import { spelledParts } from './time-spellings.ts';
 
 export const timeUnits = ['s', 'ms', 'us', 'ns', 'excel'] as const;
@@ -25,7 +25,7 @@ export function isLikelyMs(ms: number): boolean {
 /** Excel's day 0, as it counts from March 1900 on. */
 const excelEpochMs = Date.UTC(1899, 11, 30);
 
-export function timeSetting({ zone, date }: Field['reading']): TimeSetting {
+export function timeOptionsOf({ zone, date }: Field['reading']): TimeOptions {
   return {
     dateMs: parseTimestamp(date ?? '') ?? NaN,
     toUtc: zone === undefined ? undefined : (localMs) => localToUtcMs(zone, localMs),
@@ -42,7 +42,7 @@ function numberToMs(mantissa: string, exponent: number): number {
 }
 
 export function timeConversion(reading: Field['reading'], complaints: Complaints): Conversion {
-  const setting = timeSetting(reading);
+  const setting = timeOptionsOf(reading);
   const unit = reading.unit ?? 'ms';
   const compiled = reading.format === undefined ? undefined : compileTimeFormat(reading.format);
   if (compiled && 'mistake' in compiled) throw new RangeError(compiled.mistake);

@@ -8,8 +8,8 @@ import { oneLineAt } from '../json/one-line.ts';
 import { stringAt, valueAt } from '../json/parse.ts';
 import { openBrace, openBracket, quote } from '../json/scan.ts';
 import type { Complaints } from './conversion.ts';
-import type { TimeSetting } from './time-parts.ts';
-import { isLikelyMs, timeSetting, unitExponents } from './times.ts';
+import type { TimeOptions } from './time-parts.ts';
+import { isLikelyMs, timeOptionsOf, unitExponents } from './times.ts';
 
 /** The short cut that a field's type and options allow. Each gives what the conversion from text would give. */
 type ShortCut = 'none' | 'string' | 'double' | 'scaled' | 'time';
@@ -26,7 +26,7 @@ export class ValueReader {
   readonly fromText: (text: string) => Value;
   private readonly shortCut: ShortCut;
   private readonly interner: Interner | undefined;
-  private readonly setting: TimeSetting;
+  private readonly setting: TimeOptions;
   private readonly exponent: number;
   private readonly bound: number;
 
@@ -38,7 +38,7 @@ export class ValueReader {
     this.fromText = textReader(type, reading, complaints);
     this.shortCut = shortCutOf(field);
     this.interner = type.kind === 'string' ? new Interner() : undefined;
-    this.setting = timeSetting(reading);
+    this.setting = timeOptionsOf(reading);
     this.exponent = type.kind === 'decimal' ? type.scale : (unitExponents[reading.unit ?? 'ms'] ?? 0);
     this.bound = type.kind === 'decimal' ? Number(`1e${type.precision}`) : Infinity;
   }

@@ -1,6 +1,6 @@
 import type { FileHandle } from 'node:fs/promises';
 import { Failure } from '../../system/failure.ts';
-import { Intake } from './intake.ts';
+import { ByteReader } from './byte-reader.ts';
 
 export interface Input {
   name: string;
@@ -52,7 +52,7 @@ export function fileInput(name: string, path: string, file: RandomAccess): Input
 /** Parquet and zip have their index at the end, so a stream of either is first held in memory. */
 export async function randomAccess(input: Input, chunks: AsyncIterable<Buffer>): Promise<RandomAccess> {
   if (input.file) return input.file;
-  const bytes = await new Intake(chunks).whole(
+  const bytes = await new ByteReader(chunks).whole(
     maxBufferedBytes,
     `${input.name} is over ${maxBufferedBytes >> 20} MiB, the most for Parquet or zip that is piped or packed. Give it as a plain file.`,
   );

@@ -1,7 +1,7 @@
 import { Failure } from '../../system/failure.ts';
+import { ByteReader } from './byte-reader.ts';
 import { expectedEncoding, isEncoding } from './encoding.ts';
 import { type Input, randomAccess } from './input.ts';
-import { Intake } from './intake.ts';
 import { expectedDelimiter, parseDelimiter, type ReadOptions } from './options.ts';
 import type { Piece, Place } from './piece.ts';
 import { piecesFrom, textPieces, type Unfinished } from './text.ts';
@@ -33,15 +33,15 @@ export async function* readPieces(
     const { name } = layer;
     if (depth > maxPackingDepth) throw new Failure(`${name} is packed over ${maxPackingDepth} times. Unpack it first.`);
     const chunks = layer.chunks(from.place?.byte ?? 0);
-    const intake = new Intake(depth === 0 ? limit.counted(chunks) : chunks);
+    const reader = new ByteReader(depth === 0 ? limit.counted(chunks) : chunks);
     try {
-      if (from.place) return yield* piecesFrom(from.place, layer, intake, options, true);
-      await gatherHead(layer, intake);
-      const start = intake.held.toString('hex', 0, 8);
-      if (start.startsWith('1f8b')) return yield* read(gunzipped(layer, intake.rest(), limit), depth + 1, firstWanted);
+      if (from.place) return yield* piecesFrom(from.place, layer, reader, options, true);
+      await gatherHead(layer, reader);
+      const start = reader.held.toString('hex', 0, 8);
+      if (start.startsWith('1f8b')) return yield* read(gunzipped(layer, reader.rest(), limit), depth + 1, firstWanted);
       if (/^504b(0304|0506)/.test(start)) {
         let count = 0;
-        const archive = await randomAccess(layer, intake.rest());
+        const archive = await randomAccess(layer, reader.rest());
         // An archive in a file is read in place, and not through the intake.
         for (const member of await unzipped(name, archive, limit, layer.file !== undefined)) {
           for await (const piece of read(member, depth + 1, 0)) {
@@ -56,14 +56,14 @@ export async function* readPieces(
       if (/^504152311/.test(start) || (namedParquet && start !== '')) {
         if (options.as === 'text') throw new Failure(`${name} is Parquet, but the pipeline reads lines of text.`);
         const { parquetPieces } = await import('./parquet.ts');
-        yield* parquetPieces(layer, await randomAccess(layer, intake.rest()), options, firstWanted);
+        yield* parquetPieces(layer, await randomAccess(layer, reader.rest()), options, firstWanted);
         return false;
       }
       const unread = unreadKinds.find(([magic]) => magic.test(start));
       if (unread) throw new Failure(`${name} is ${unread[1]}.`);
-      return yield* textPieces(layer, intake, options);
+      return yield* textPieces(layer, reader, options);
     } finally {
-      intake.close();
+      reader.close();
     }
   }
 
@@ -71,9 +71,9 @@ export async function* readPieces(
 }
 
 /** Enough to tell the kind and the encoding by. Of a live input, one line is enough. */
-async function gatherHead({ live, typed }: Input, intake: Intake): Promise<void> {
-  do await intake.gather(typed ? 1 : 64 * 1024, live ? 250 : undefined);
-  while (!intake.ended && intake.held.length < 8 && !/^[\t -~]*\r?\n|^\{/.test(intake.held.toString('latin1')));
+async function gatherHead({ live, typed }: Input, reader: ByteReader): Promise<void> {
+  do await reader.gather(typed ? 1 : 64 * 1024, live ? 250 : undefined);
+  while (!reader.ended && reader.held.length < 8 && !/^[\t -~]*\r?\n|^\{/.test(reader.held.toString('latin1')));
 }
 
 async function checked(options: ReadOptions): Promise<ReadOptions> {

@@ -1,10 +1,10 @@
 import { isUtf8 } from 'node:buffer';
 import { Rejection } from '../../values/reject.ts';
 import { maxRecordBytes, type Records } from '../records.ts';
+import { ByteReader } from './byte-reader.ts';
 import { CsvSplitter } from './csv-rows.ts';
 import { checkIsUtf8, encodingOf, transcoded, westernMender } from './encoding.ts';
 import type { Input } from './input.ts';
-import { Intake } from './intake.ts';
 import { jsonValueSplitter } from './json-values.ts';
 import { detectLayout, isJsonText, type Layout } from './layout.ts';
 import { lineSplitter } from './lines.ts';
@@ -21,22 +21,26 @@ const patienceMs = 100;
 export type Unfinished = boolean;
 
 /** Reads text from its start. `raw` already holds the first bytes. */
-export async function* textPieces(input: Input, raw: Intake, options: ReadOptions): AsyncGenerator<Piece, Unfinished> {
+export async function* textPieces(
+  input: Input,
+  raw: ByteReader,
+  options: ReadOptions,
+): AsyncGenerator<Piece, Unfinished> {
   const encoding = encodingOf(raw.held, options.encoding);
-  const intake = encoding === 'utf-8' ? raw : new Intake(transcoded(raw.rest(), encoding));
-  const layout = await settleLayout(input, intake, options);
-  if (layout === null) return intake.held.length > 0;
+  const reader = encoding === 'utf-8' ? raw : new ByteReader(transcoded(raw.rest(), encoding));
+  const layout = await settleLayout(input, reader, options);
+  if (layout === null) return reader.held.length > 0;
   const start = { byte: 0, line: 1, inArray: false, records: 0, layout };
-  return yield* piecesFrom(start, input, intake, options, input.file !== undefined && intake === raw);
+  return yield* piecesFrom(start, input, reader, options, input.file !== undefined && reader === raw);
 }
 
-async function settleLayout(input: Input, intake: Intake, options: ReadOptions): Promise<Layout | null> {
+async function settleLayout(input: Input, reader: ByteReader, options: ReadOptions): Promise<Layout | null> {
   const patience = input.live ? patienceMs : undefined;
   let size = sampleBytes;
-  if (intake.held.length < size && !(input.live && intake.held.length > 0)) await intake.gather(size, patience);
+  if (reader.held.length < size && !(input.live && reader.held.length > 0)) await reader.gather(size, patience);
   for (;;) {
-    const filled = intake.held.length >= size;
-    let text = intake.held.subarray(0, size);
+    const filled = reader.held.length >= size;
+    let text = reader.held.subarray(0, size);
     // A header may be longer than the usual sample.
     if (filled && size < maxSampleBytes && !/^.{0,3}\s*[[{]|[\r\n].+[\r\n]/.test(text.toString('latin1'))) size *= 4;
     else {
@@ -44,11 +48,11 @@ async function settleLayout(input: Input, intake: Intake, options: ReadOptions):
         await checkIsUtf8(input.name, text);
         text = (await westernMender())(text) ?? text;
       }
-      const ending = intake.ended && !input.growing && !filled;
+      const ending = reader.ended && !input.growing && !filled;
       const layout = detectLayout(input, { text, ending, full: ending || filled }, options);
-      if (layout !== null || intake.ended) return layout;
+      if (layout !== null || reader.ended) return layout;
     }
-    if (intake.held.length < size) await intake.gather(size, patience);
+    if (reader.held.length < size) await reader.gather(size, patience);
   }
 }
 
@@ -58,11 +62,11 @@ function splitterFor(layout: Layout, stand: Stand, input: Input, { warn = () => 
   return lineSplitter(stand, layout.kind === 'text' ? 'keep' : 'drop');
 }
 
-/** Reads on from `start`, where `intake` stands. With `seekable`, its bytes are the file's own. */
+/** Reads on from `start`, where `reader` stands. With `seekable`, its bytes are the file's own. */
 export async function* piecesFrom(
   start: Place,
   input: Input,
-  intake: Intake,
+  reader: ByteReader,
   options: ReadOptions,
   seekable: boolean,
 ): AsyncGenerator<Piece, Unfinished> {
@@ -73,7 +77,7 @@ export async function* piecesFrom(
   let { byte, records: count } = start;
   let place = seekable && byte > 0 ? start : null;
   const use = (bytes: number): void => {
-    intake.use(bytes);
+    reader.use(bytes);
     byte += bytes;
   };
   const piece = async (found: Found): Promise<Piece> => {
@@ -84,32 +88,32 @@ export async function* piecesFrom(
     return { records, before, after: place, readBytes: seekable ? byte : undefined };
   };
   for (;;) {
-    const found = new Found(intake.held);
-    use(splitter.split(intake.held, intake.ended && !input.growing, found));
-    if (intake.ended && layout.kind === 'jsonLines' && isWholeObject(intake.held)) {
-      found.add(found.bytes.length - intake.held.length, found.bytes.length, stand.line);
-      use(intake.held.length);
+    const found = new Found(reader.held);
+    use(splitter.split(reader.held, reader.ended && !input.growing, found));
+    if (reader.ended && layout.kind === 'jsonLines' && isWholeObject(reader.held)) {
+      found.add(found.bytes.length - reader.held.length, found.bytes.length, stand.line);
+      use(reader.held.length);
     }
     if (found.lines.length > 0) yield await piece(found);
-    if (intake.held.length > maxRecordBytes) {
-      const refused = new Found(Buffer.from(intake.held.subarray(0, keptBytes)));
+    if (reader.held.length > maxRecordBytes) {
+      const refused = new Found(Buffer.from(reader.held.subarray(0, keptBytes)));
       refused.add(0, keptBytes, stand.line, tooLarge);
-      let end = splitter.skip(intake.held, true);
-      while (end < 0 && !intake.ended) {
-        use(intake.held.length);
-        await intake.gather(1);
-        end = splitter.skip(intake.held, false);
+      let end = splitter.skip(reader.held, true);
+      while (end < 0 && !reader.ended) {
+        use(reader.held.length);
+        await reader.gather(1);
+        end = splitter.skip(reader.held, false);
       }
       if (end < 0 && input.growing) return true;
-      const next = end >= 0 && layout.kind === 'text' ? afterLineEnd(intake.held, end, true) : end;
+      const next = end >= 0 && layout.kind === 'text' ? afterLineEnd(reader.held, end, true) : end;
       if (next > end) stand.line++;
-      use(end < 0 ? intake.held.length : next);
+      use(end < 0 ? reader.held.length : next);
       yield await piece(refused);
-    } else if (intake.ended) return intake.held.length > 0 || stand.inArray;
+    } else if (reader.ended) return reader.held.length > 0 || stand.inArray;
     else {
       // Doubling keeps the time spent on one long record linear.
-      const size = intake.held.length > sampleBytes ? Math.min(intake.held.length * 2, maxRecordBytes + 1) : 1;
-      await intake.gather(size, input.live ? patienceMs : undefined);
+      const size = reader.held.length > sampleBytes ? Math.min(reader.held.length * 2, maxRecordBytes + 1) : 1;
+      await reader.gather(size, input.live ? patienceMs : undefined);
     }
   }
 }

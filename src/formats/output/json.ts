@@ -1,7 +1,7 @@
 import { formatDecimal } from '../../values/decimal.ts';
+import { quoteJson, stringifyJson } from '../../values/json-text.ts';
 import { formatTimestamp } from '../../values/timestamp.ts';
 import { type Column, type Integer, isWholeRecord, type Row, type Type, type Value } from '../../values/value.ts';
-import { quoteJson, stringifyJson } from '../json/stringify.ts';
 
 /** One value as JSON text. */
 export function jsonOf(value: Value, type: Type): string {

@@ -2,14 +2,14 @@ import type { FileHandle } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { csvEncoder, csvHeader } from '../../formats/output/csv.ts';
 import { jsonEncoder } from '../../formats/output/json.ts';
+import type { BatchWriter, Delivery, SinkContext } from '../../plan/sink.ts';
 import type { Row } from '../../values/value.ts';
 import { syncFolder } from '../durable-files.ts';
-import type { Delivery, ParcelWriter, SinkContext } from '../sink.ts';
 import { openWithHeader, readAt } from './header.ts';
 
 export type FileFormat = 'csv' | 'jsonl';
 
-/** Every row before `row` of `parcel` is written. That row starts at `offset`, if it is in the file at all. */
+/** Every row before `row` of `batch` is written. That row starts at `offset`, if it is in the file at all. */
 type Cursor = { parcel: number; row: number; offset: number; header: string | null };
 
 const newline = 0x0a;
@@ -19,12 +19,12 @@ const zeroScanBytes = 1024 * 1024;
  * A crash can leave rows behind the committed cursor. They are compared with the rows that come again and only the rest
  * is added, so nothing that someone else wrote is cut, and a reader that follows the file never sees it shrink.
  */
-export function appendingWriter(path: string, format: FileFormat, context: SinkContext): ParcelWriter {
+export function appendingWriter(path: string, format: FileFormat, context: SinkContext): BatchWriter {
   let cursor = (context.memo as Cursor | null) ?? { parcel: 0, row: 0, offset: -1, header: null };
   let mayFindOwnRows = cursor.offset >= 0;
 
   /** Takes the file's end as the cursor's offset, after anything that is not ours. */
-  async function moveToEnd(file: FileHandle, parcel: number, row: number): Promise<void> {
+  async function moveToEnd(file: FileHandle, batch: number, row: number): Promise<void> {
     let { size } = await file.stat();
     if (size < cursor.offset) context.log.warn(`${path} was moved away or shortened; rows go on from its end`);
     if (size > 0 && (await readAt(file, size - 1, 1))[0] !== newline) {
@@ -34,16 +34,16 @@ export function appendingWriter(path: string, format: FileFormat, context: SinkC
     await file.datasync();
     await syncFolder(dirname(path));
     mayFindOwnRows = false;
-    cursor = { ...cursor, parcel, row, offset: size };
+    cursor = { ...cursor, parcel: batch, row, offset: size };
     await context.remember(cursor);
   }
 
   /** Moves the cursor past the rows that are in the file already, and returns the bytes that are not. */
-  async function missingPart(file: FileHandle, parcel: number, row: number, lines: string[]): Promise<Buffer> {
+  async function missingPart(file: FileHandle, batch: number, row: number, lines: string[]): Promise<Buffer> {
     const bytes = Buffer.from(lines.join(''));
     const { size } = await file.stat();
     if (!mayFindOwnRows || size < cursor.offset) {
-      if (size !== cursor.offset) await moveToEnd(file, parcel, row);
+      if (size !== cursor.offset) await moveToEnd(file, batch, row);
       return bytes;
     }
     const found = await readAt(file, cursor.offset, bytes.length);
@@ -55,15 +55,15 @@ export function appendingWriter(path: string, format: FileFormat, context: SinkC
     }
     if (await holdsOnlyZeros(file, cursor.offset + differsAt, size)) {
       await file.truncate(cursor.offset + differsAt);
-      return missingPart(file, parcel, row, lines);
+      return missingPart(file, batch, row, lines);
     }
     const kept = leadingLines(found, lines);
-    await moveToEnd(file, parcel, row + kept.count);
+    await moveToEnd(file, batch, row + kept.count);
     return bytes.subarray(kept.bytes);
   }
 
-  async function append(file: FileHandle, { parcels }: Delivery, encode: (row: Row) => string): Promise<void> {
-    for (const { number, rows } of parcels) {
+  async function append(file: FileHandle, { batches }: Delivery, encode: (row: Row) => string): Promise<void> {
+    for (const { number, rows } of batches) {
       if (number < cursor.parcel) continue;
       const firstRow = number === cursor.parcel ? cursor.row : 0;
       const lines = rows.slice(firstRow).map((row) => `${encode(row)}\n`);

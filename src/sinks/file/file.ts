@@ -2,10 +2,10 @@ import { writeFile } from 'node:fs/promises';
 import { extname, resolve } from 'node:path';
 import { z } from 'zod';
 import { renderRows } from '../../formats/output/render.ts';
+import type { SinkKind, SnapshotWriter } from '../../plan/sink.ts';
 import type { Column } from '../../values/value.ts';
 import { hasFields, hasTable, modeOption } from '../checks.ts';
 import { pathInId, replaceFile } from '../durable-files.ts';
-import type { SinkKind, SnapshotWriter } from '../sink.ts';
 import { appendingWriter, type FileFormat } from './append.ts';
 
 const formats = new Map<string, FileFormat>([
@@ -37,7 +37,7 @@ file if that one is moved away. Table mode replaces the file atomically each tim
     const path = resolve(checking.folder, file);
     const sink = { kind: 'file', id: `file:${pathInId(checking.folder, path)}`, path };
     if (mode === 'append') {
-      return { ...sink, mode, takes: 'parcels', open: async (context) => appendingWriter(path, format, context) };
+      return { ...sink, mode, takes: 'batches', open: async (context) => appendingWriter(path, format, context) };
     }
     if (!hasTable(checking)) return undefined;
     return { ...sink, mode, takes: 'snapshots', open: async () => replacingWriter(path, format, checking.columns) };

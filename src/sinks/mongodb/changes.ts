@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
 import { type AnyBulkWriteOperation, BSON, type Collection, MongoBulkWriteError } from 'mongodb';
 import { jsonEncoder } from '../../formats/output/json.ts';
+import type { OutboxBatch, Refusal } from '../../plan/sink.ts';
 import type { Column, Row } from '../../values/value.ts';
 import { findRefused } from '../refusal.ts';
 import { pick } from '../row-key.ts';
-import type { Parcel, Refusal } from '../sink.ts';
 import type { Fields } from './documents.ts';
 import type { Stamp, Stamping } from './stamps.ts';
 
@@ -41,15 +41,15 @@ interface Change {
   document: Stored;
 }
 
-export async function appendParcel(destination: Destination, { number, rows }: Parcel): Promise<Refusal[]> {
+export async function appendBatch(destination: Destination, { number, rows }: OutboxBatch): Promise<Refusal[]> {
   const prefix = `${destination.writer}-${String(number).padStart(16, '0')}-`;
   const changes = rows.map((row, index) => changeOf(destination, row, prefix + String(index).padStart(6, '0')));
   return put(destination.collection, changes, ({ document }) => ({ insertOne: { document } }), {});
 }
 
-export async function mirrorParcel(
+export async function mirrorBatch(
   destination: Destination,
-  parcel: Parcel,
+  batch: OutboxBatch,
   keyIndexes: readonly number[],
   { stamp, isLater, isDone, outlivesClear }: Stamping,
 ): Promise<Refusal[]> {
@@ -70,10 +70,10 @@ export async function mirrorParcel(
         : { insertOne: { document } };
     return put(collection, changes, operationOf, isDone);
   };
-  if (parcel.clear) await collection.deleteMany({ $nor: [outlivesClear] });
-  await remove(parcel.removed);
+  if (batch.clear) await collection.deleteMany({ $nor: [outlivesClear] });
+  await remove(batch.removed);
   // An insert also fails if an earlier self has just made the document, so only a second refusal counts.
-  const doubted = await write(parcel.rows);
+  const doubted = await write(batch.rows);
   const refused = await write(doubted.map(({ row }) => row));
   await remove(refused.map(({ row }) => pick(row, keyIndexes)));
   return refused;

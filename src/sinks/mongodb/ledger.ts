@@ -7,10 +7,10 @@ const maxUnfinished = 100;
 const maxMessages = 1000;
 const maxMessageCharacters = 1000;
 
-/** A refused row, kept until weir has shown that it knows, by sending only later parcels. */
-export type KeptRefusal = [parcel: number, row: number, message?: string];
+/** A refused row, kept until weir has shown that it knows, by sending only later outbox batches. */
+export type KeptRefusal = [batch: number, row: number, message?: string];
 
-/** One opening's try at one parcel. */
+/** One opening's try at one outbox batch. */
 export interface Attempt {
   opening: number;
   parcel: number;
@@ -21,7 +21,7 @@ export interface LedgerEntry {
   _id: string;
   /** Rises each time that the writer is opened. Only the newest opening can change the entry. */
   opening: number;
-  /** The last parcel that is wholly in the collection. */
+  /** The last outbox batch that is wholly in the collection. */
   parcel: number;
   /** Their documents may still be on the way. */
   unfinished: Attempt[];
@@ -57,16 +57,20 @@ export class Ledger {
     return { _id, opening, ...blank, ...(await this.entries.findOne({ _id })) };
   }
 
-  begin(parcel: number): Promise<void> {
+  begin(batch: number): Promise<void> {
     const { opening, unfinished } = this.entry;
-    return this.change({ unfinished: [...unfinished, { opening, parcel }].slice(-maxUnfinished) });
+    return this.change({ unfinished: [...unfinished, { opening, parcel: batch }].slice(-maxUnfinished) });
   }
 
-  finish(parcel: number, refused: KeptRefusal[]): Promise<void> {
+  finish(batch: number, refused: KeptRefusal[]): Promise<void> {
     const brief = refused.map(([number, row, message], index) =>
       message && index < maxMessages ? [number, row, message.slice(0, maxMessageCharacters)] : [number, row],
     );
-    return this.change({ parcel, unfinished: this.entry.unfinished.slice(0, -1), refused: JSON.stringify(brief) });
+    return this.change({
+      parcel: batch,
+      unfinished: this.entry.unfinished.slice(0, -1),
+      refused: JSON.stringify(brief),
+    });
   }
 
   private async change(fields: Partial<LedgerEntry>): Promise<void> {

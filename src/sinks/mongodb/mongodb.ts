@@ -1,8 +1,8 @@
 import { z } from 'zod';
-import { spelled } from '../../topology/options.ts';
+import { spelled } from '../../plan/kind.ts';
+import type { SinkContext, SinkKind } from '../../plan/sink.ts';
 import { hasIdentity, modeOption } from '../checks.ts';
 import { checkDatabaseUrl, databaseSinkId } from '../database-url.ts';
-import type { SinkContext, SinkKind } from '../sink.ts';
 
 const collectionName = spelled(
   (text) => (/^(?!system\.|\.)[^$\0]{1,120}$/.test(text) ? text : undefined),
@@ -39,6 +39,6 @@ a single server will do.`,
       const target = { url, hosts: address.hosts, collection: collection ?? context.pipeline, keyIndexes };
       return (await import('./writer.ts')).openWriter(target, context);
     };
-    return { kind: 'mongodb', id, mode, takes: 'parcels', open };
+    return { kind: 'mongodb', id, mode, takes: 'batches', open };
   },
 };

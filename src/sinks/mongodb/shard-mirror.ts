@@ -1,12 +1,12 @@
 // Without transactions nothing stops an insert that a former owner has already prepared, so it can bring back a
-// document that a later parcel removed. But it can be told afterwards. The ledger lists each attempt that did not
-// finish, and the opening that does finish that parcel stamps all its documents anew. From then on, a document with
+// document that a later outbox batch removed. But it can be told afterwards. The ledger lists each attempt that did not
+// finish, and the opening that does finish that outbox batch stamps all its documents anew. From then on, a document with
 // the stamp of the unfinished attempt came late. Its writer takes it back; if that has died, the owner sweeps it up.
 import type { Collection } from 'mongodb';
+import type { Delivery, OutboxBatch, Refusal, SinkContext } from '../../plan/sink.ts';
 import { sleep } from '../../system/clock.ts';
 import { messageOf } from '../../system/failure.ts';
-import type { Delivery, Parcel, Refusal, SinkContext } from '../sink.ts';
-import { type Destination, mirrorParcel, type Stored } from './changes.ts';
+import { type Destination, mirrorBatch, type Stored } from './changes.ts';
 import type { KeptRefusal, Ledger, LedgerEntry } from './ledger.ts';
 import { type Fill, shardStamping } from './stamps.ts';
 
@@ -26,15 +26,15 @@ export class ShardMirror {
     private readonly context: SinkContext,
   ) {}
 
-  write(destination: Destination, { first, parcels }: Delivery): Promise<Refusal[]> {
+  write(destination: Destination, { first, batches }: Delivery): Promise<Refusal[]> {
     return this.inTurn(async () => {
       let kept = this.ledger.refused.filter(([number]) => number >= first);
       const refused: Refusal[] = [];
-      for (const parcel of parcels) {
+      for (const batch of batches) {
         this.context.signal.throwIfAborted();
-        if (parcel.number > this.ledger.entry.parcel) kept = await this.apply(destination, parcel, kept);
+        if (batch.number > this.ledger.entry.parcel) kept = await this.apply(destination, batch, kept);
         for (const [number, index, message = 'MongoDB refuses the document.'] of kept) {
-          if (number === parcel.number) refused.push({ row: parcel.rows[index], message });
+          if (number === batch.number) refused.push({ row: batch.rows[index], message });
         }
       }
       return refused;
@@ -53,15 +53,15 @@ export class ShardMirror {
     }
   }
 
-  private async apply(destination: Destination, parcel: Parcel, kept: KeptRefusal[]): Promise<KeptRefusal[]> {
+  private async apply(destination: Destination, batch: OutboxBatch, kept: KeptRefusal[]): Promise<KeptRefusal[]> {
     const { ledger } = this;
-    const stamping = shardStamping(destination.writer, parcel.number, ledger.entry.opening, this.fill);
-    await ledger.begin(parcel.number);
+    const stamping = shardStamping(destination.writer, batch.number, ledger.entry.opening, this.fill);
+    await ledger.begin(batch.number);
     try {
-      const refused = await mirrorParcel(destination, parcel, this.keyIndexes, stamping);
-      const indexes = new Map(refused.length > 0 ? parcel.rows.map((row, index) => [row, index]) : []);
-      const all = kept.concat(refused.map(({ row, message }) => [parcel.number, indexes.get(row) as number, message]));
-      await ledger.finish(parcel.number, all);
+      const refused = await mirrorBatch(destination, batch, this.keyIndexes, stamping);
+      const indexes = new Map(refused.length > 0 ? batch.rows.map((row, index) => [row, index]) : []);
+      const all = kept.concat(refused.map(({ row, message }) => [batch.number, indexes.get(row) as number, message]));
+      await ledger.finish(batch.number, all);
       return all;
     } catch (error) {
       // If this fails too, the owner's sweep does it.
@@ -75,8 +75,8 @@ export class ShardMirror {
 
   private async removeLate({ _id: writer, parcel: last, unfinished }: LedgerEntry): Promise<void> {
     const late = unfinished
-      .filter(({ parcel }) => parcel <= last)
-      .map(({ opening, parcel }) => ({ '_weir.opening': opening, '_weir.parcel': parcel }));
+      .filter(({ parcel: batch }) => batch <= last)
+      .map(({ opening, parcel: batch }) => ({ '_weir.opening': opening, '_weir.parcel': batch }));
     if (late.length > 0) await this.collection.deleteMany({ '_weir.writer': writer, $or: late });
   }
 

@@ -1,9 +1,9 @@
 import { type Db, MongoClient, MongoServerError } from 'mongodb';
+import type { BatchWriter, Delivery, OutboxBatch, Refusal, SinkContext } from '../../plan/sink.ts';
 import { atMost } from '../../system/clock.ts';
 import { Failure, messageOf } from '../../system/failure.ts';
-import type { Delivery, Parcel, ParcelWriter, Refusal, SinkContext } from '../sink.ts';
 import { writerName } from '../writer-name.ts';
-import { appendParcel, type Destination, mirrorParcel, type Stored } from './changes.ts';
+import { appendBatch, type Destination, mirrorBatch, type Stored } from './changes.ts';
 import { documentEncoder } from './documents.ts';
 import { Ledger, ledgerName } from './ledger.ts';
 import { ShardMirror } from './shard-mirror.ts';
@@ -15,7 +15,7 @@ const urlDefaults = { serverSelectionTimeoutMS: '5000', socketTimeoutMS: '120000
 const unauthorized = 13;
 const authenticationFailed = 18;
 
-/** A shard that is taken away in mid-parcel keeps its connection so long, to take back what it wrote late. */
+/** A shard that is taken away in mid-outbox batch keeps its connection so long, to take back what it wrote late. */
 const takeBackWithinMs = 10_000;
 
 interface Target {
@@ -28,7 +28,7 @@ interface Target {
 
 type Write = (destination: Destination, delivery: Delivery) => Promise<Refusal[]>;
 
-export async function openWriter(target: Target, context: SinkContext): Promise<ParcelWriter> {
+export async function openWriter(target: Target, context: SinkContext): Promise<BatchWriter> {
   const explain = (error: unknown): never => {
     const remedy = remedyFor(error);
     const said = remedy ? `${messageOf(error).replace(/\.$/, '')}. ${remedy}` : messageOf(error);
@@ -76,10 +76,10 @@ async function wayToWrite(
   context: SinkContext,
   closed: AbortSignal,
 ): Promise<Write> {
-  if (!keyIndexes) return parcelByParcel(appendParcel);
+  if (!keyIndexes) return batchByBatch(appendBatch);
   if (!context.fill) {
-    return parcelByParcel((destination, parcel) =>
-      mirrorParcel(destination, parcel, keyIndexes, soleStamping(destination.writer, parcel.number)),
+    return batchByBatch((destination, batch) =>
+      mirrorBatch(destination, batch, keyIndexes, soleStamping(destination.writer, batch.number)),
     );
   }
   if (collection === ledgerName) throw new Failure('a cluster keeps its own records there. Name another collection.');
@@ -89,10 +89,10 @@ async function wayToWrite(
   return (destination, delivery) => mirror.write(destination, delivery);
 }
 
-function parcelByParcel(write: (destination: Destination, parcel: Parcel) => Promise<Refusal[]>): Write {
-  return async (destination, { parcels }) => {
+function batchByBatch(write: (destination: Destination, batch: OutboxBatch) => Promise<Refusal[]>): Write {
+  return async (destination, { batches }) => {
     let refused: Refusal[] = [];
-    for (const parcel of parcels) refused = refused.concat(await write(destination, parcel));
+    for (const batch of batches) refused = refused.concat(await write(destination, batch));
     return refused;
   };
 }

@@ -1,10 +1,10 @@
 import { join, resolve } from 'node:path';
 import { z } from 'zod';
-import { positiveDuration } from '../../topology/options.ts';
+import { positiveDuration } from '../../plan/kind.ts';
+import type { SinkContext, SinkKind, SnapshotWriter } from '../../plan/sink.ts';
 import type { Column } from '../../values/value.ts';
 import { findColumn, hasFields, hasTable, modeOption } from '../checks.ts';
 import { pathInId, replaceFile } from '../durable-files.ts';
-import type { SinkContext, SinkKind, SnapshotWriter } from '../sink.ts';
 
 const defaultRollMs = 30_000;
 
@@ -36,7 +36,7 @@ whole, and the folder holds each row exactly once. Table mode replaces the one f
     const names = [...new Set([partitionBy ?? []].flat())];
     if (names.map((name) => findColumn(checking, ['partition_by'], name)).includes(undefined)) return undefined;
     const open = async (context: SinkContext) => (await import('./rolling.ts')).rollingWriter(path, names, context);
-    return { ...sink, mode, takes: 'parcels', gatherMs: roll ?? defaultRollMs, open };
+    return { ...sink, mode, takes: 'batches', gatherMs: roll ?? defaultRollMs, open };
   },
 };
 

@@ -1,23 +1,23 @@
 import { existsSync } from 'node:fs';
 import { rename, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import type { BatchWriter, Refusal, SinkContext } from '../../plan/sink.ts';
 import { makeFolder, syncFile, syncFolder } from '../durable-files.ts';
-import type { ParcelWriter, Refusal, SinkContext } from '../sink.ts';
 import { writerName } from '../writer-name.ts';
 import { isRowGroup, ParquetFile } from './parquet-file.ts';
 import { partitioner } from './partition.ts';
 
-/** A roll that has touched this many partitions ends with its current parcel, and another begins. */
+/** A roll that has touched this many partitions ends with its current outbox batch, and another begins. */
 const maxRollFiles = 2000;
 
-/** The parcels up to `last` are in whole files. Those of the roll `after` a parcel may still have to go to `targets`. */
+/** The outbox batches up to `last` are in whole files. Those of the roll `after` an outbox batch may still have to go to `targets`. */
 type Memo = { after: number; last: number; targets: string[] };
 
 /**
  * A roll is written to a hidden folder and synced, then remembered, then renamed into place. Once it is remembered it is
- * never written again, so it does not matter which parcels come next, nor whether a reader has taken its files away.
+ * never written again, so it does not matter which outbox batches come next, nor whether a reader has taken its files away.
  */
-export function rollingWriter(folder: string, partitionBy: string[], context: SinkContext): ParcelWriter {
+export function rollingWriter(folder: string, partitionBy: string[], context: SinkContext): BatchWriter {
   const writer = writerName(context);
   const hiddenFolder = join(folder, `.weir-${writer}`);
   const hiddenPath = (after: number, index: number): string => join(hiddenFolder, `after-${after}-${index}.tmp`);
@@ -48,14 +48,14 @@ export function rollingWriter(folder: string, partitionBy: string[], context: Si
   }
 
   return {
-    async write({ columns, parcels, last }) {
+    async write({ columns, batches, last }) {
       await reveal();
       const partitionOf = partitioner(columns, partitionBy);
       const refused: Refusal[] = [];
       let roll: { first: number; files: Map<string, ParquetFile> } | undefined;
       let waitingRows = 0;
       let waitingBytes = 0;
-      for (const { number, rows } of parcels) {
+      for (const { number, rows } of batches) {
         if (!roll && number > memo.last) {
           await makeFolder(hiddenFolder);
           roll = { first: number, files: new Map() };
@@ -89,6 +89,6 @@ export function rollingWriter(folder: string, partitionBy: string[], context: Si
 }
 
 /** So that names sort in the order of their rows. */
-function padded(parcelNumber: number): string {
-  return String(parcelNumber).padStart(16, '0');
+function padded(batchNumber: number): string {
+  return String(batchNumber).padStart(16, '0');
 }

@@ -2,11 +2,11 @@ import type pg from 'pg';
 import { qualified, quoted, tableExists } from './table.ts';
 import { lockDefinitions } from './transaction.ts';
 
-/** A refused row, kept until weir has shown that it knows, by sending only later parcels. */
-type KeptRefusal = [parcel: number, row: number, message: string];
+/** A refused row, kept until weir has shown that it knows, by sending only later outbox batches. */
+type KeptRefusal = [batch: number, row: number, message: string];
 
 export interface LedgerEntry {
-  /** The last parcel that is in the table. */
+  /** The last outbox batch that is in the table. */
   parcel: number;
   refused: KeptRefusal[];
 }
@@ -49,10 +49,10 @@ export async function openLedger(
       );
       return { parcel: Number(rows[0].parcel), refused: JSON.parse(rows[0].refused) };
     },
-    async save({ parcel, refused }) {
+    async save({ parcel: batch, refused }) {
       await client.query(
         `update ${ledger} set parcel = $4, refused = $5 where store = $1 and pipeline = $2 and sink = $3`,
-        [...writer, parcel, JSON.stringify(refused)],
+        [...writer, batch, JSON.stringify(refused)],
       );
     },
   };

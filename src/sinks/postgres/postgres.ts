@@ -1,8 +1,8 @@
 import { z } from 'zod';
-import { spelled } from '../../topology/options.ts';
+import { spelled } from '../../plan/kind.ts';
+import type { SinkChecking, SinkContext, SinkKind } from '../../plan/sink.ts';
 import { hasFields, hasIdentity, modeOption } from '../checks.ts';
 import { checkDatabaseUrl, databaseSinkId } from '../database-url.ts';
-import type { SinkChecking, SinkContext, SinkKind } from '../sink.ts';
 
 /** PostgreSQL cuts a longer name short without a word. */
 const maxNameBytes = 63;
@@ -47,7 +47,7 @@ A row that PostgreSQL refuses becomes a reject, and the others are written.`,
       const target = { url, hosts: address.hosts, table: table ?? [context.pipeline], keyIndexes, batchColumn };
       return (await import('./writer.ts')).openWriter(target, context);
     };
-    return { kind: 'postgres', id, mode, takes: 'parcels', open };
+    return { kind: 'postgres', id, mode, takes: 'batches', open };
   },
 };
 

@@ -1,8 +1,8 @@
 import type pg from 'pg';
+import type { BatchWriter, Delivery, OutboxBatch, Receipt, Refusal, SinkContext } from '../../plan/sink.ts';
 import { Failure, messageOf } from '../../system/failure.ts';
 import type { Column } from '../../values/value.ts';
 import { pick } from '../row-key.ts';
-import type { Delivery, Parcel, ParcelWriter, Receipt, Refusal, SinkContext } from '../sink.ts';
 import { writerName } from '../writer-name.ts';
 import { clientFor, connect, hangUp } from './connection.ts';
 import { type Ledger, openLedger } from './ledger.ts';
@@ -20,7 +20,7 @@ interface Target {
   batchColumn: string | undefined;
 }
 
-export async function openWriter(target: Target, context: SinkContext): Promise<ParcelWriter> {
+export async function openWriter(target: Target, context: SinkContext): Promise<BatchWriter> {
   const place = `PostgreSQL at ${target.hosts || 'its default host'}, table ${target.table.join('.')}`;
   const client = clientFor(target.url, place);
   let connectionError: Error | undefined;
@@ -73,8 +73,12 @@ function deliveryWriter(
     isEmptied: clear && keyIndexes !== null,
   });
 
-  async function apply(parcel: Parcel, columns: readonly Column[], hasHistory: boolean): Promise<[number, string][]> {
-    const shape = shapeOf(columns, parcel.clear);
+  async function apply(
+    batch: OutboxBatch,
+    columns: readonly Column[],
+    hasHistory: boolean,
+  ): Promise<[number, string][]> {
+    const shape = shapeOf(columns, batch.clear);
     const { key, isEmptied } = shape;
     if (isEmptied || fitted?.to !== JSON.stringify(columns)) {
       if (!(await isFit(client, name, shape))) await lockDefinitions(client);
@@ -86,25 +90,25 @@ function deliveryWriter(
       fitted = { to: JSON.stringify(columns), castTypes };
     }
     if (key && keyIndexes && !isEmptied) {
-      const identities = parcel.removed.concat(parcel.rows.map((row) => pick(row, keyIndexes)));
+      const identities = batch.removed.concat(batch.rows.map((row) => pick(row, keyIndexes)));
       await deleteRows(client, table, key, fitted.castTypes, identities);
     }
-    const batch = batchColumn === undefined ? undefined : { column: batchColumn, number: parcel.batch };
-    return copyRows(client, table, columns, parcel.rows, batch);
+    const stamp = batchColumn === undefined ? undefined : { column: batchColumn, number: batch.batch };
+    return copyRows(client, table, columns, batch.rows, stamp);
   }
 
-  return async ({ columns, first, last, parcels }) => {
+  return async ({ columns, first, last, batches }) => {
     await beginOwn();
     const entry = await ledger.lock();
-    const kept = entry.refused.filter(([parcel]) => parcel >= first);
+    const kept = entry.refused.filter(([batch]) => batch >= first);
     const refused: Refusal[] = [];
-    for (const parcel of parcels) {
-      if (parcel.number > entry.parcel) {
-        const found = await apply(parcel, columns, entry.parcel > 0);
-        for (const [index, message] of found) kept.push([parcel.number, index, message]);
+    for (const batch of batches) {
+      if (batch.number > entry.parcel) {
+        const found = await apply(batch, columns, entry.parcel > 0);
+        for (const [index, message] of found) kept.push([batch.number, index, message]);
       }
       for (const [number, index, message] of kept) {
-        if (number === parcel.number) refused.push({ row: parcel.rows[index], message });
+        if (number === batch.number) refused.push({ row: batch.rows[index], message });
       }
     }
     await ledger.save({ parcel: Math.max(last, entry.parcel), refused: kept });

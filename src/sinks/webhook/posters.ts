@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { jsonEncoder } from '../../formats/output/json.ts';
+import type { BatchWriter, Refusal, SinkContext, SnapshotWriter } from '../../plan/sink.ts';
 import { Failure } from '../../system/failure.ts';
 import type { Column } from '../../values/value.ts';
 import { findRefused } from '../refusal.ts';
-import type { ParcelWriter, Refusal, SinkContext, SnapshotWriter } from '../sink.ts';
 import { writerName } from '../writer-name.ts';
 import type { Receiver } from './receiver.ts';
 
@@ -11,15 +11,15 @@ import type { Receiver } from './receiver.ts';
 const requestCharacters = 512 * 1024;
 const maxTableCharacters = 64 * 1024 * 1024;
 
-export function rowPoster(receiver: Receiver, maxRows: number): (context: SinkContext) => Promise<ParcelWriter> {
+export function rowPoster(receiver: Receiver, maxRows: number): (context: SinkContext) => Promise<BatchWriter> {
   // Kept from one writer to the next. Under a rate limit, a delivery that always began again would never end.
   const answers = new Map<string, string | undefined>();
   return async (context) => ({
-    async write({ columns, parcels }) {
+    async write({ columns, batches }) {
       const encode = jsonEncoder(columns);
       const refused: Refusal[] = [];
       const used: string[] = [];
-      for (const { number, rows } of parcels) {
+      for (const { number, rows } of batches) {
         const lines = rows.map((row) => encode(row));
         const offer = async (from: number, to: number): Promise<string | undefined> => {
           const key = `${writerName(context)}-${number}-${from}-${to}`;

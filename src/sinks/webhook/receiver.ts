@@ -1,8 +1,8 @@
 import type { Endpoint } from '../../http/endpoint.ts';
 import { explanationOf, retryAfterMsOf } from '../../http/request.ts';
+import type { SinkContext } from '../../plan/sink.ts';
 import { sleep } from '../../system/clock.ts';
 import { messageOf } from '../../system/failure.ts';
-import type { SinkContext } from '../sink.ts';
 
 /** These blame the rows. Any other failure, a wrong token or path too, can be mended, so the rows wait. */
 const refusingStatuses = [400, 413, 422];

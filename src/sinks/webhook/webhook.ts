@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import { headersOption, planEndpoint } from '../../http/endpoint.ts';
-import { positiveDuration } from '../../topology/options.ts';
+import { positiveDuration } from '../../plan/kind.ts';
+import type { SinkKind } from '../../plan/sink.ts';
 import { hasTable, modeOption } from '../checks.ts';
-import type { SinkKind } from '../sink.ts';
 import { rowPoster, tablePoster } from './posters.ts';
 import { Receiver } from './receiver.ts';
 
@@ -42,6 +42,6 @@ other failure is tried again, no sooner than \`Retry-After\` asks. Redirects are
     if (mode === 'table') {
       return { kind: 'webhook', id, mode, takes: 'snapshots', open: tablePoster(receiver, checking.columns) };
     }
-    return { kind: 'webhook', id, mode, takes: 'parcels', open: rowPoster(receiver, maxRows ?? defaultMaxRows) };
+    return { kind: 'webhook', id, mode, takes: 'batches', open: rowPoster(receiver, maxRows ?? defaultMaxRows) };
   },
 };

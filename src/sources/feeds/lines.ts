@@ -1,4 +1,4 @@
-import { Intake } from '../../formats/files/intake.ts';
+import { ByteReader } from '../../formats/files/byte-reader.ts';
 import { tooLarge, valueAt } from '../../formats/files/piece.ts';
 import { piecesFrom } from '../../formats/files/text.ts';
 import type { Message, Records } from '../../formats/records.ts';
@@ -12,12 +12,12 @@ export async function* linesOf(
 ): AsyncGenerator<Records> {
   const start = { byte: 0, line: 1, inArray: false, records: 0, layout: { kind } };
   const input = { name, live: true, chunks: () => chunks };
-  const intake = new Intake(chunks);
+  const reader = new ByteReader(chunks);
   try {
-    const pieces = piecesFrom(start, input, intake, { as: 'any', encoding: 'utf-8', now: () => 0 }, false);
+    const pieces = piecesFrom(start, input, reader, { as: 'any', encoding: 'utf-8', now: () => 0 }, false);
     for await (const { records } of pieces) yield records;
   } finally {
-    intake.close();
+    reader.close();
   }
 }
 

@@ -1,5 +1,6 @@
 import type { RecordFormat } from '../../formats/records.ts';
-import type { Feeding, SourceContext, SourcePlan } from '../source.ts';
+import type { Feeding } from '../../plan/source.ts';
+import type { SourceContext, SourcePlan } from '../../plan/source-kind.ts';
 
 /** All that a running feed has to work with. */
 export type Running = Feeding & Pick<SourceContext, 'clock' | 'log' | 'countFailure'>;

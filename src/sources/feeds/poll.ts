@@ -1,14 +1,14 @@
 import { setMaxListeners } from 'node:events';
 import { Readable } from 'node:stream';
 import { z } from 'zod';
-import { Intake } from '../../formats/files/intake.ts';
+import { ByteReader } from '../../formats/files/byte-reader.ts';
 import { readRecords } from '../../formats/files/read.ts';
 import type { Message } from '../../formats/records.ts';
 import { type Endpoint, headersOption, mayBeSecret, planEndpoint, scalar } from '../../http/endpoint.ts';
 import { bodyOf, Refusal, request } from '../../http/request.ts';
+import { positiveDuration } from '../../plan/kind.ts';
+import type { SourceKind } from '../../plan/source-kind.ts';
 import { sleep } from '../../system/clock.ts';
-import { positiveDuration } from '../../topology/options.ts';
-import type { SourceKind } from '../source.ts';
 import { messagesOf } from './lines.ts';
 import { feedPlan, type Running } from './plan.ts';
 import { causeOf } from './reconnect.ts';
@@ -122,7 +122,7 @@ async function ask(question: Question, timeoutMs: number, running: Running): Pro
   const cancel = clock.after(timeoutMs, () => leaving.abort(new Error(`no whole reply in ${timeoutMs / 1000} s`)));
   try {
     const response = await request(question, clock, leaving.signal);
-    const body = await new Intake(bodyOf(response)).whole(
+    const body = await new ByteReader(bodyOf(response)).whole(
       maxReplyBytes,
       `the reply is over ${maxReplyBytes >> 20} MiB`,
     );

@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { connect, createServer, type Socket } from 'node:net';
 import { z } from 'zod';
+import { spelled } from '../../plan/kind.ts';
+import type { SourceKind } from '../../plan/source-kind.ts';
 import { Failure, messageOf } from '../../system/failure.ts';
-import { spelled } from '../../topology/options.ts';
-import type { SourceKind } from '../source.ts';
 import { linesOf, messagesOf } from './lines.ts';
 import { feedPlan, type Running } from './plan.ts';
 import { stayConnected } from './reconnect.ts';

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { type Endpoint, headersOption, planEndpoint } from '../../http/endpoint.ts';
 import { bodyOf, Refusal, request } from '../../http/request.ts';
-import type { SourceKind } from '../source.ts';
+import type { SourceKind } from '../../plan/source-kind.ts';
 import { EventReader } from './events.ts';
 import { linesOf, messagesOf, skipTooLarge } from './lines.ts';
 import { feedPlan, type Running } from './plan.ts';

@@ -1,8 +1,8 @@
 import { sliceRecords } from '../../formats/files/piece.ts';
 import { noRecords, type Records } from '../../formats/records.ts';
+import type { Chunk, Reading } from '../../plan/source.ts';
 import { sleep } from '../../system/clock.ts';
 import { Failure } from '../../system/failure.ts';
-import type { Chunk, Reading } from '../source.ts';
 import type { Sighting } from './listing.ts';
 import { locate, newcomers, type OpenFile, openFile } from './locate.ts';
 import { type FileNote, fingerprintOf, firstNote, notesIn, stillHolds } from './note.ts';
@@ -27,7 +27,7 @@ function surveyEveryMs(files: number): number {
 export async function* follow(files: Files, reading: Reading): AsyncGenerator<Chunk> {
   const { clock, watch } = files;
   const { signal, until } = reading;
-  const follower = new Follower(files, reading);
+  const follower = new WindowCursor(files, reading);
   for (let surveyMs = 0; !signal.aborted; ) {
     if (surveyMs <= 0) {
       const fileCount = yield* follower.catchUp();
@@ -47,7 +47,7 @@ interface Task {
   note: FileNote | undefined;
 }
 
-class Follower {
+class WindowCursor {
   private next: number;
   private readonly notes: Map<number, FileNote>;
   private changes = new Map<string, FileNote | null>();

@@ -8,8 +8,8 @@ import {
   formatOfName,
   parseDelimiter,
 } from '../../formats/files/options.ts';
-import { rate, spelled } from '../../topology/options.ts';
-import type { SourceKind } from '../source.ts';
+import { rate, spelled } from '../../plan/kind.ts';
+import type { SourceKind } from '../../plan/source-kind.ts';
 import { follow } from './follow.ts';
 import { Listing } from './listing.ts';
 import { replay, whyNoReplay } from './replay.ts';

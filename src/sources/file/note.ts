@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { RandomAccess } from '../../formats/files/input.ts';
 import type { Place } from '../../formats/files/piece.ts';
-import type { Checkpoint } from '../source.ts';
+import type { SourcePosition } from '../../plan/source.ts';
 import type { Sighting } from './listing.ts';
 
 /** What has been taken from one file. A checkpoint holds one for each, under its `id`. */
@@ -26,7 +26,7 @@ export type FileNote = {
   gone: boolean;
 };
 
-export function notesIn({ notes }: Checkpoint): FileNote[] {
+export function notesIn({ notes }: SourcePosition): FileNote[] {
   return ([...notes.values()] as FileNote[]).sort((a, b) => a.id - b.id);
 }
 

@@ -1,7 +1,7 @@
 import { sliceRecords } from '../../formats/files/piece.ts';
 import { noRecords, type Records } from '../../formats/records.ts';
+import type { Chunk, Reading, SourcePosition } from '../../plan/source.ts';
 import { Failure } from '../../system/failure.ts';
-import type { Checkpoint, Chunk, Reading } from '../source.ts';
 import type { Listing } from './listing.ts';
 import { locate, openFile } from './locate.ts';
 import { type FileNote, notesIn } from './note.ts';
@@ -9,7 +9,7 @@ import { type Files, failureRecord, piecesAfter } from './take.ts';
 
 const noLongerThere = (name: string): string => `${name} has been removed or changed since it was read`;
 
-export async function whyNoReplay(listing: Listing, checkpoint: Checkpoint): Promise<string | null> {
+export async function whyNoReplay(listing: Listing, checkpoint: SourcePosition): Promise<string | null> {
   const notes = notesIn(checkpoint);
   const located = await locate(listing, notes, (await listing.list()) ?? []);
   const lost = notes.filter((note) => note.records > 0 && !located.has(note.id));
@@ -23,7 +23,7 @@ export async function whyNoReplay(listing: Listing, checkpoint: Checkpoint): Pro
 }
 
 /** Gives again the records that `until` covers, file by file in the order in which each was first read. */
-export async function* replay(files: Files, { from, signal }: Reading, until: Checkpoint): AsyncGenerator<Chunk> {
+export async function* replay(files: Files, { from, signal }: Reading, until: SourcePosition): AsyncGenerator<Chunk> {
   const { listing, clock } = files;
   const end = until.offsets.get(0) ?? 0;
   let next = from.offsets.get(0) ?? 0;

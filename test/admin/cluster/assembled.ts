@@ -1,10 +1,10 @@
 import { startClusterAdmin } from '../../../src/admin/cluster/server.ts';
 import type { Instance, LocalPipeline } from '../../../src/cluster/instance.ts';
-import { shardOf } from '../../../src/cluster/shard-of.ts';
+import { shardOf } from '../../../src/cluster/shuffle/shard-of.ts';
 import type { RunningPipeline } from '../../../src/engine/engine.ts';
 import { parseJson } from '../../../src/formats/json/parse.ts';
+import type { Pipeline } from '../../../src/plan/plan.ts';
 import { silentLog as log } from '../../../src/system/log.ts';
-import type { Pipeline } from '../../../src/topology/plan.ts';
 import { encodeKey } from '../../../src/values/key.ts';
 import type { Value } from '../../../src/values/value.ts';
 import { clientOf, serve } from '../served.ts';

@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { resetInCluster } from '../../../src/cluster/reset.ts';
+import { resetInCluster } from '../../../src/cluster/manifest/reset.ts';
 import { Process } from './process.ts';
 import { Trial } from './trial.ts';
 

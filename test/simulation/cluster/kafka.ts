@@ -5,7 +5,7 @@ import { Partition } from './partition.ts';
 
 const transactionTimeoutMs = 60_000;
 
-/** The brokers. `backboneFor` gives one process its way to them. */
+/** The brokers. `clusterLogFor` gives one process its way to them. */
 export class Kafka {
   topics = new Map();
   /** By transactional id: its epoch, and its last transaction. */
@@ -113,7 +113,7 @@ export class Kafka {
     }
   }
 
-  backboneFor(process) {
+  clusterLogFor(process) {
     const { topics, world } = this;
     const describe = (topic) => {
       if (topic === 'events') return { id: topic, partitions: world.partitions.length };

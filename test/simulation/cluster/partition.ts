@@ -1,4 +1,4 @@
-import { removalsKeptMs } from '../../../src/cluster/backbone.ts';
+import { removalsKeptMs } from '../../../src/cluster/cluster-log.ts';
 import { packRecords } from '../../../src/formats/records.ts';
 
 /** One partition of a Kafka topic. A transaction is any object with an `outcome` once it has ended. */

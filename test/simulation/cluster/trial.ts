@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { removalsKeptMs } from '../../../src/cluster/backbone.ts';
+import { removalsKeptMs } from '../../../src/cluster/cluster-log.ts';
 import { eventMaker } from '../jobs.ts';
 import { rowsOf } from '../world.ts';
 import { ClusterWorld, sessionMs } from './world.ts';

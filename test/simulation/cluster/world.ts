@@ -1,9 +1,9 @@
-import { Copy } from '../../../src/cluster/copy.ts';
+import { Copy } from '../../../src/cluster/changelog/local-copy.ts';
+import { Member } from '../../../src/cluster/group/member.ts';
 import { noteLatest } from '../../../src/cluster/latest.ts';
-import { Member } from '../../../src/cluster/member.ts';
-import { Build } from '../../../src/engine/build.ts';
-import { ledgerOf } from '../../../src/engine/ledger.ts';
-import { snapshotOf } from '../../../src/engine/snapshot.ts';
+import { snapshotOf } from '../../../src/engine/query/snapshot.ts';
+import { checkpointOf } from '../../../src/engine/state/checkpoint.ts';
+import { CompiledPipeline } from '../../../src/engine/state/compiled-pipeline.ts';
 import { memoryStore } from '../../../src/store/memory-store.ts';
 import { unpack } from '../../../src/store/packing.ts';
 import { sleep } from '../../../src/system/clock.ts';
@@ -20,7 +20,7 @@ export class ClusterWorld extends World {
   machines = ['a', 'b', 'c', 'd'].map((name) => new Machine(this, `http://${name}`));
   processes = [];
   shards = this.random.pick([1, 2, 3, 3, 4]);
-  /** By writer and sink: the last parcel that arrived. */
+  /** By writer and sink: the last outbox batch that arrived. */
   ledger = new Map();
   /** The ids of the states that have filled the table, oldest first. */
   states = [];
@@ -56,9 +56,9 @@ export class ClusterWorld extends World {
 
   siteOf(process, label) {
     const say = (line) => process.state !== 'dead' && this.note(`${label}: ${line}`);
-    const backbone = this.kafka.backboneFor(process);
+    const clusterLog = this.kafka.clusterLogFor(process);
     const log = { info: say, warn: say, error: say };
-    return { name: 'simulated', shards: this.shards, sessionMs, backbone, clock: process.clock, log };
+    return { name: 'simulated', shards: this.shards, sessionMs, clusterLog, clock: process.clock, log };
   }
 
   /** Starts an instance. When it ends by itself, its `outcome` is the pipelines that failed, or an error. */
@@ -125,11 +125,11 @@ export class ClusterWorld extends World {
   /** Each shard, as a new machine would restore it. */
   restored({ plan }) {
     const entry = this.words('simulated.cluster').get('main');
-    const build = new Build(plan, entry.generation, this.clock);
+    const build = new CompiledPipeline(plan, entry.generation, this.clock);
     const restore = async (partition) => {
       const copy = new Copy(memoryStore(), entry.id, this.clock);
       await copy.catchUp([partition.fetch(0)]);
-      return { ...ledgerOf(build.view(copy.hold())), rows: rowsOf(snapshotOf(copy.hold(), build)) };
+      return { ...checkpointOf(build.view(copy.hold())), rows: rowsOf(snapshotOf(copy.hold(), build)) };
     };
     return Promise.all(this.kafka.topics.get('simulated.main.changelog').partitions.map(restore));
   }
@@ -145,14 +145,14 @@ export class ClusterWorld extends World {
         if (name === 'table') this.fillTable(parcel, columns, plan.identity, turn);
         else for (const row of parcel.rows) this[name].rows.push({ state: fill.table, row: objectOf(columns, row) });
       };
-      const write = async ({ columns, parcels }) => {
+      const write = async ({ columns, batches }) => {
         if (this.faultOdds > 0) await sleep(process.clock, this.random.pick([0, 0, 0, 900]), signal);
-        for (const parcel of parcels) await process.attempt('a delivery', () => take(parcel, columns));
+        for (const parcel of batches) await process.attempt('a delivery', () => take(parcel, columns));
         return {};
       };
       return { write, close: async () => {} };
     };
-    return { kind: name, id: name, mode: name === 'table' ? 'table' : 'append', takes: 'parcels', open };
+    return { kind: name, id: name, mode: name === 'table' ? 'table' : 'append', takes: 'batches', open };
   }
 
   /** A `clear` that is no repeat drops the rows of every shard. A turn that is over can change nothing. */

@@ -1,0 +1,128 @@
+import { compileProjection } from '../../src/expression/compile.ts';
+import type { Expression, Projection } from '../../src/expression/expression.ts';
+import type { Aggregating } from '../../src/plan/plan.ts';
+import { Rejection } from '../../src/values/reject.ts';
+import type { Column, Row, Type } from '../../src/values/value.ts';
+import type { Aggregator, Cell, Order } from './functions/aggregator.ts';
+import { aggregatorFor } from './functions/aggregators.ts';
+
+/** By slot, each aggregate's cells. Slots are never reused, so an aggregate can come or go with no rewrite. */
+export type StoredCells = (Cell[] | null)[];
+
+export interface Distinct {
+  slot: number;
+  /** Its one cell, which holds the count. */
+  cell: number;
+  type: Type;
+  input: number;
+  filterInput: number | null;
+}
+
+interface Part {
+  aggregator: Aggregator;
+  slot: number;
+  cell: number;
+}
+
+/** Counts what `Members` finds to be new. */
+const distinctCount: Aggregator = {
+  empty: [0],
+  add() {},
+  merge(cells, at, from, fromAt) {
+    cells[at] = (cells[at] as number) + (from[fromAt] as number);
+  },
+  result: (cells, at) => cells[at],
+};
+
+/** All the aggregates of a pipeline as one: their cells lie side by side. */
+export class AggregateSet {
+  readonly columns: Column[];
+  readonly inputs: Expression[] = [];
+  readonly empty: Cell[] = [];
+  readonly distincts: Distinct[] = [];
+  /** A guess, for sketches and text, which grow beyond their cells. */
+  readonly bytesEach: number;
+  readonly add: (cells: Cell[], at: number, values: Row, valuesAt: number, order: Order) => void;
+  private readonly parts: Part[] = [];
+  private readonly allOutputs: Projection;
+  private readonly eachOutput: Projection[];
+  private readonly results: Row = [];
+
+  constructor({ calls, outputs }: Aggregating, key: Column[], slots: number[], now: () => number) {
+    const statements = calls.map((call, index) => {
+      const aggregator = call.name === 'count_distinct' ? distinctCount : aggregatorFor(call);
+      const part = { aggregator, slot: slots[index], cell: this.empty.length };
+      this.parts.push(part);
+      this.empty.push(...aggregator.empty);
+      const inputs = call.arguments.map((argument) => this.inputFor(argument));
+      const filterInput = call.filter && this.inputFor(call.filter);
+      if (aggregator === distinctCount) {
+        this.distincts.push({ ...part, type: call.arguments[0].type, input: inputs[0], filterInput });
+        return '';
+      }
+      const [first = 'true', second = 'null'] = inputs.map((input) => `values[valuesAt + ${input}]`);
+      const guard = filterInput === null ? '' : `if (values[valuesAt + ${filterInput}] === true)`;
+      return `${guard} a${index}.add(cells, at + ${part.cell}, ${first}, ${second}, order);`;
+    });
+    // Unrolled, so that each call has one target and is inlined. Only our own numbers go into this text.
+    this.add = new Function(
+      ...calls.map((_, index) => `a${index}`),
+      `return (cells, at, values, valuesAt, order) => { ${statements.join('\n')} };`,
+    )(...this.parts.map(({ aggregator }) => aggregator));
+    this.bytesEach = this.empty.reduce<number>((sum, cell) => sum + (typeof cell === 'number' ? 12 : 200), 0);
+    this.columns = [...key, ...outputs.map(({ name, value }) => ({ name, type: value.type }))];
+    const scope = [...key, ...calls.map(({ canonical, type }) => ({ name: canonical, type }))];
+    const columns = [...key.map(({ name }) => name), ...outputs.map(({ value }) => value)];
+    this.allOutputs = compileProjection(scope, [], columns, now);
+    this.eachOutput = columns.map((column) => compileProjection(scope, [], [column], now));
+  }
+
+  private inputFor(expression: Expression): number {
+    const known = this.inputs.findIndex(({ canonical }) => canonical === expression.canonical);
+    return known >= 0 ? known : this.inputs.push(expression) - 1;
+  }
+
+  merge(cells: Cell[], from: readonly Cell[], fromAt: number, at = 0): Cell[] {
+    for (const { aggregator, cell } of this.parts) aggregator.merge(cells, at + cell, from, fromAt + cell);
+    return cells;
+  }
+
+  load(stored: StoredCells | null | undefined): Cell[] {
+    const cells = this.empty.slice();
+    if (!stored) return cells;
+    for (const { slot, cell } of this.parts) {
+      const own = stored[slot];
+      if (own) for (let index = 0; index < own.length; index++) cells[cell + index] = own[index];
+    }
+    return cells;
+  }
+
+  store(cells: Cell[], at = 0): StoredCells {
+    const stored: StoredCells = [];
+    for (const { aggregator, slot, cell } of this.parts) {
+      while (stored.length < slot) stored.push(null);
+      stored[slot] = cells.slice(at + cell, at + cell + aggregator.empty.length);
+    }
+    return stored;
+  }
+
+  /** The key and the outputs. An output that overflows is null: there is no one record to reject for it. */
+  row(key: Row, cells: readonly Cell[]): Row {
+    const { results } = this;
+    let count = 0;
+    for (const value of key) results[count++] = value;
+    for (const { aggregator, cell } of this.parts) results[count++] = aggregator.result(cells, cell);
+    return attempt(this.allOutputs, results) ?? this.eachOutput.map((output) => attempt(output, results)?.[0] ?? null);
+  }
+}
+
+function attempt(projection: Projection, input: Row): Row | undefined {
+  const row: Row = [];
+  try {
+    projection(input, row);
+    return row;
+  } catch (error) {
+    if (error instanceof Rejection) return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,75 @@
+import type { Transaction, View } from '../../src/store/store.ts';
+import type { Row } from '../../src/values/value.ts';
+import type { Actor, Changes, Combiner, DirtyRange, Operator, OperatorContext } from '../operator.ts';
+import type { AggregateSet, StoredCells } from './aggregate-set.ts';
+import type { Order } from './functions/aggregator.ts';
+import { removeMembers } from './members.ts';
+import { Partials, type PlainPartial } from './partials.ts';
+
+const wholeRow: DirtyRange[] = [[0, 0]];
+
+/** One running row for each key. Its state is its cells. */
+export class Aggregate implements Operator<number> {
+  readonly columns;
+  readonly inputs;
+
+  constructor(private readonly aggregates: AggregateSet) {
+    this.columns = aggregates.columns;
+    this.inputs = aggregates.inputs;
+  }
+
+  combiner(): Combiner<number> {
+    return new AggregateCombiner(this.aggregates);
+  }
+
+  rows(_state: View, { key, state }: Actor): Row[] {
+    return [this.aggregates.row(key, this.aggregates.load(state as StoredCells))];
+  }
+
+  report(state: View, actor: Actor, _ranges: DirtyRange[], changes: Changes): void {
+    if (actor.state === null) changes.remove(actor.key);
+    else changes.update(this.rows(state, actor)[0]);
+  }
+
+  forget(state: Transaction, { address }: Actor): void {
+    removeMembers(state, address);
+  }
+}
+
+class AggregateCombiner implements Combiner<number> {
+  private readonly partials: Partials;
+
+  constructor(private readonly aggregates: AggregateSet) {
+    this.partials = new Partials(aggregates);
+  }
+
+  get bytes(): number {
+    return this.partials.bytes;
+  }
+
+  get sharing(): Partials {
+    return this.partials;
+  }
+
+  open(): number {
+    return this.partials.open();
+  }
+
+  add(partial: number, values: Row, at: number, order: Order): void {
+    this.partials.add(partial, values, at, order);
+  }
+
+  toPlain(partial: number): PlainPartial {
+    return this.partials.toPlain(partial);
+  }
+
+  addPlain(own: number, plain: unknown): void {
+    this.partials.addPlain(own, plain as PlainPartial);
+  }
+
+  deliver({ state }: OperatorContext, actor: Actor, partial: number): DirtyRange[] {
+    const cells = this.aggregates.load(actor.state as StoredCells | null);
+    actor.state = this.aggregates.store(this.partials.mergeInto(cells, partial, state, actor.address));
+    return wholeRow;
+  }
+}

@@ -1,0 +1,26 @@
+import type { Value } from '../../../src/values/value.ts';
+
+/** Plain data, so that it can be stored. Unlike a value in a row, a cell may be an infinity. */
+export type Cell = Value;
+
+/** Where a row stands among all rows, whatever order partitions are read in: by time, then partition, then offset. */
+export interface Order {
+  timeMs: number;
+  partition: number;
+  offset: number;
+}
+
+/**
+ * One aggregate function. Its running state is `empty.length` neighbouring cells of a shared array, from `at`.
+ * While every cell is a number, the engine holds a million keys in one flat array of doubles.
+ * Results do not depend on how rows are split between partial states, nor on the order of merging.
+ */
+export interface Aggregator {
+  /** Holds nothing mutable: a state that needs a list starts as null. */
+  readonly empty: readonly Cell[];
+  /** `first` and `second` are the call's arguments. Skips nulls, and never throws. `order` is reused: copy from it. */
+  add(cells: Cell[], at: number, first: Value, second: Value, order: Order): void;
+  /** Leaves `from` as it was, and shares nothing mutable with it afterwards. */
+  merge(cells: Cell[], at: number, from: readonly Cell[], fromAt: number): void;
+  result(cells: readonly Cell[], at: number): Value;
+}

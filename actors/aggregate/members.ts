@@ -1,0 +1,49 @@
+import { part } from '../../src/store/layout.ts';
+import { first, removeWithin, type Transaction, type View, within } from '../../src/store/store.ts';
+import { afterPrefix, type Bytes, encodeKey, encodeNumber } from '../../src/values/key.ts';
+import type { Value } from '../../src/values/value.ts';
+import type { Distinct } from './aggregate-set.ts';
+import type { Cell } from './functions/aggregator.ts';
+
+// Each value that `count(distinct)` has seen is an entry of its own, so a commit writes only the new ones.
+// Its owner is an actor's address, followed by a pane or a session if there are windows.
+
+const prefixOf = (owner: Bytes, { slot }: Distinct): Bytes => part.members + owner + encodeNumber(slot);
+
+function admit(state: Transaction, key: Bytes, distinct: Distinct, cells: Cell[]): void {
+  if (state.get(key) !== undefined) return;
+  state.put(key, null);
+  cells[distinct.cell] = (cells[distinct.cell] as number) + 1;
+}
+
+export function addMembers(
+  state: Transaction,
+  owner: Bytes,
+  distinct: Distinct,
+  values: Iterable<Value>,
+  cells: Cell[],
+): void {
+  const prefix = prefixOf(owner, distinct);
+  const types = [distinct.type];
+  for (const value of values) admit(state, prefix + encodeKey([value], types), distinct, cells);
+}
+
+export function* membersOf(state: View, owner: Bytes, distinct: Distinct): Iterable<Bytes> {
+  const prefix = prefixOf(owner, distinct);
+  for (const key of state.keys(prefix, afterPrefix(prefix))) yield key.slice(prefix.length);
+}
+
+/** `cells` are those of `to`, and count each member that is new to it. */
+export function copyMembers(state: Transaction, from: Bytes, to: Bytes, distinct: Distinct, cells: Cell[]): void {
+  const prefix = prefixOf(to, distinct);
+  for (const member of membersOf(state, from, distinct)) admit(state, prefix + member, distinct, cells);
+}
+
+export function removeMembers(state: Transaction, owner: Bytes): void {
+  removeWithin(state, part.members + owner);
+}
+
+/** Those of an aggregate that has been removed count too. */
+export function holdsMembers(state: View): boolean {
+  return first(within(state, part.members)) !== undefined;
+}

@@ -1,0 +1,97 @@
+import type { Transaction } from '../../src/store/store.ts';
+import type { Bytes } from '../../src/values/key.ts';
+import type { Row, Value } from '../../src/values/value.ts';
+import type { Sharing } from '../operator.ts';
+import type { AggregateSet, StoredCells } from './aggregate-set.ts';
+import type { Cell, Order } from './functions/aggregator.ts';
+import { addMembers } from './members.ts';
+
+const memberBytes = 200;
+
+interface Contents {
+  cells: Cell[];
+  values: Map<number, Set<Value>>[];
+}
+
+/** By slot, as in the store, so that it keeps its meaning when aggregates come, go or change places. */
+export type PlainPartial = [cells: StoredCells, ...members: [slot: number, values: Value[]][]];
+
+/** The partial aggregates of one batch, all in one flat array. Each is known by where its cells start. */
+export class Partials implements Sharing<number> {
+  bytes = 0;
+  private readonly cells: Cell[] = [];
+  /** For each `count(distinct)`, by partial: the values of this batch. */
+  private readonly values: Map<number, Set<Value>>[];
+
+  constructor(private readonly aggregates: AggregateSet) {
+    this.values = aggregates.distincts.map(() => new Map());
+  }
+
+  open(): number {
+    const at = this.cells.length;
+    for (const cell of this.aggregates.empty) this.cells.push(cell);
+    this.bytes += this.aggregates.bytesEach;
+    return at;
+  }
+
+  add(partial: number, values: Row, at: number, order: Order): void {
+    this.aggregates.add(this.cells, partial, values, at, order);
+    if (this.values.length > 0) this.addDistinct(partial, values, at);
+  }
+
+  private addDistinct(partial: number, values: Row, at: number): void {
+    this.aggregates.distincts.forEach(({ input, filterInput }, index) => {
+      const value = values[at + input];
+      if (value !== null && (filterInput === null || values[at + filterInput] === true))
+        this.see(index, partial, value);
+    });
+  }
+
+  private see(distinct: number, partial: number, value: Value): void {
+    let seen = this.values[distinct].get(partial);
+    if (!seen) {
+      seen = new Set();
+      this.values[distinct].set(partial, seen);
+    }
+    if (seen.size < seen.add(value).size) this.bytes += memberBytes + (typeof value === 'string' ? value.length : 0);
+  }
+
+  contents(): Contents {
+    return { cells: this.cells, values: this.values };
+  }
+
+  absorb(own: number, other: number, contents: unknown): void {
+    const { cells, values } = contents as Contents;
+    this.aggregates.merge(this.cells, cells, other, own);
+    for (let index = 0; index < values.length; index++) {
+      for (const value of values[index].get(other) ?? []) this.see(index, own, value);
+    }
+  }
+
+  toPlain(partial: number): PlainPartial {
+    const { aggregates, cells, values } = this;
+    const members = aggregates.distincts.map(({ slot }, index): [number, Value[]] => [
+      slot,
+      [...(values[index].get(partial) ?? [])],
+    ]);
+    return [aggregates.store(cells, partial), ...members];
+  }
+
+  addPlain(own: number, [cells, ...members]: PlainPartial): void {
+    const { aggregates } = this;
+    aggregates.merge(this.cells, aggregates.load(cells), 0, own);
+    for (const [slot, values] of members) {
+      const index = aggregates.distincts.findIndex((distinct) => distinct.slot === slot);
+      if (index >= 0) for (const value of values) this.see(index, own, value);
+    }
+  }
+
+  /** Adds a partial to `cells`, whose distinct members are stored under `owner`. */
+  mergeInto(cells: Cell[], partial: number, state: Transaction, owner: Bytes): Cell[] {
+    this.aggregates.merge(cells, this.cells, partial);
+    for (let index = 0; index < this.values.length; index++) {
+      addMembers(state, owner, this.aggregates.distincts[index], this.values[index].get(partial) ?? [], cells);
+    }
+    return cells;
+  }
+}

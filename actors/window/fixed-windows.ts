@@ -1,0 +1,178 @@
+import type { FixedWindow } from '../../src/plan/plan.ts';
+import { part } from '../../src/store/layout.ts';
+import { first, type Transaction, type View, within } from '../../src/store/store.ts';
+import { type Bytes, decodeNumber, encodeNumber } from '../../src/values/key.ts';
+import type { Row } from '../../src/values/value.ts';
+import type { AggregateSet, StoredCells } from '../aggregate/aggregate-set.ts';
+import { holdsMembers, removeMembers } from '../aggregate/members.ts';
+import type { Partials } from '../aggregate/partials.ts';
+import type {
+  Actor,
+  Changes,
+  DirtyRange,
+  KeyedView,
+  Operator,
+  OperatorContext,
+  Place,
+  Span,
+  WindowCursor,
+  Windows,
+} from '../operator.ts';
+import { windowColumns, windowRow } from '../operator.ts';
+import { Grid } from './grid.ts';
+import { PaneCombiner, type PaneKeeper, type PaneMessage } from './pane-combiner.ts';
+import { listedPanes, listingKey, paneKey, panesOf, removePane } from './panes.ts';
+import { Slider } from './slider.ts';
+import { Sweep } from './sweep.ts';
+
+/**
+ * Tumbling and sliding windows. An event updates one pane, and windows are put together only when they are read.
+ * An actor's state is the number of its panes; a mark is a run of panes.
+ */
+export class FixedWindows implements Operator<PaneMessage>, Windows, PaneKeeper {
+  readonly columns;
+  readonly inputs;
+  readonly windows = this;
+  private readonly grid: Grid;
+
+  constructor(
+    private readonly aggregates: AggregateSet,
+    window: FixedWindow,
+  ) {
+    this.columns = [...windowColumns, ...aggregates.columns];
+    this.inputs = aggregates.inputs;
+    this.grid = new Grid(window);
+  }
+
+  combiner(): PaneCombiner {
+    return new PaneCombiner(this.aggregates, this);
+  }
+
+  paneOf(timeMs: number): number {
+    return this.grid.paneOf(timeMs);
+  }
+
+  isLate(timeMs: number, watermarkMs: number): boolean {
+    return timeMs < watermarkMs && this.grid.paneStartMs(this.grid.paneOf(timeMs) + 1) <= watermarkMs;
+  }
+
+  receive({ state }: OperatorContext, actor: Actor, message: PaneMessage, partials: Partials): DirtyRange[] {
+    const { address } = actor;
+    const isNew = actor.state === null;
+    let panes = Number(actor.state);
+    const ranges: DirtyRange[] = [];
+    for (const [pane, partial] of message) {
+      const owner = address + encodeNumber(pane);
+      const stored = isNew ? undefined : state.get<StoredCells>(part.panes + owner);
+      if (!stored) {
+        state.put(listingKey(pane, address), null);
+        panes++;
+      }
+      const cells = partials.mergeInto(this.aggregates.load(stored), partial, state, owner);
+      state.put(paneKey(address, pane), this.aggregates.store(cells));
+      ranges.push([pane, pane]);
+    }
+    actor.state = panes;
+    return ranges;
+  }
+
+  rows(state: View, actor: Actor, span: Span): Iterable<Row> {
+    return this.slide(state, actor, this.firstIn(span), this.grid.firstStartingFrom(span.toMs));
+  }
+
+  report(state: View, actor: Actor, ranges: DirtyRange[], changes: Changes): void {
+    const runs: [from: number, end: number][] = [];
+    for (const [firstPane, lastPane] of ranges.toSorted((a, b) => a[0] - b[0])) {
+      const from = this.grid.firstWindowWith(firstPane);
+      const end = this.grid.lastWindowWith(lastPane) + 1;
+      const run = runs.at(-1);
+      if (run && from <= run[1]) run[1] = Math.max(run[1], end);
+      else runs.push([from, end]);
+    }
+    for (const [from, end] of runs) for (const row of this.slide(state, actor, from, end)) changes.update(row);
+  }
+
+  /** Of a sliding window, the one that ends with the newest pane: those after it have barely begun. */
+  newest(state: View, actor: Actor, endsAfterMs: number): Row | undefined {
+    const last = first(panesOf(state, actor.address, -Infinity, Infinity, 'reverse'));
+    if (!last) return undefined;
+    const window = Math.max(this.grid.firstWindowWith(last.pane), this.grid.firstEndingAfter(endsAfterMs));
+    return first(this.slide(state, actor, window, window + 1));
+  }
+
+  *scan(keyed: KeyedView, span: Span, after?: Place): Iterable<Row | null> {
+    const resumed = after ? this.grid.firstStartingFrom(after.startMs) : -Infinity;
+    const from = Math.max(this.firstIn(span), resumed);
+    const end = this.grid.firstStartingFrom(span.toMs);
+    const sweep = new Sweep(this.grid, this.aggregates, from);
+    for (const { rows } of sweep.windows(keyed, end, from === resumed ? after?.address : undefined)) {
+      yield* rows;
+      yield null;
+    }
+  }
+
+  cursor(): WindowCursor {
+    let sweep: Sweep | undefined;
+    return (keyed, afterMs, toMs) => {
+      const next = this.grid.firstEndingAfter(afterMs);
+      if (sweep?.next !== next) sweep = new Sweep(this.grid, this.aggregates, next);
+      return sweep.windows(keyed, this.grid.firstEndingAfter(toMs));
+    };
+  }
+
+  nextEndMs(state: View, afterMs: number): number {
+    const { grid } = this;
+    const window = grid.firstEndingAfter(afterMs);
+    const ahead = first(listedPanes(state, grid.firstPane(window), Infinity));
+    return ahead ? grid.endMs(Math.max(window, grid.firstWindowWith(ahead.pane))) : Infinity;
+  }
+
+  lastEndMs(state: View): number | undefined {
+    const last = first(within(state, part.starts, 'reverse'));
+    return last && this.grid.endMs(this.grid.lastWindowWith(decodeNumber(last.key, 1)));
+  }
+
+  *expire(state: Transaction, endMs: number): Iterable<Bytes> {
+    const firstKept = this.grid.firstPane(this.grid.firstEndingAfter(endMs));
+    const hasMembers = holdsMembers(state);
+    for (const { pane, address } of listedPanes(state, -Infinity, firstKept)) {
+      removePane(state, address, pane);
+      if (hasMembers) removeMembers(state, address + encodeNumber(pane));
+      yield address;
+    }
+  }
+
+  forget(state: Transaction, { address }: Actor): void {
+    for (const { pane } of panesOf(state, address, -Infinity, Infinity)) removePane(state, address, pane);
+    removeMembers(state, address);
+  }
+
+  private firstIn({ fromMs, endsAfterMs }: Span): number {
+    return Math.max(this.grid.firstStartingFrom(fromMs), this.grid.firstEndingAfter(endsAfterMs));
+  }
+
+  /** One key's windows from `from` up to `end`. */
+  private *slide(state: View, actor: Actor, from: number, end: number): Iterable<Row> {
+    const { grid, aggregates } = this;
+    const panes = panesOf(state, actor.address, grid.firstPane(from), grid.endPane(end - 1));
+    if (grid.span === 1) {
+      for (const { pane, stored } of panes) {
+        yield windowRow(grid.startMs(pane), grid.endMs(pane), aggregates.row(actor.key, aggregates.load(stored)));
+      }
+      return;
+    }
+    const slider = new Slider(aggregates, actor);
+    let ahead = panes.next().value;
+    for (let window = from; window < end; window++) {
+      slider.dropBefore(grid.firstPane(window));
+      if (slider.isEmpty) {
+        if (!ahead) return;
+        window = Math.max(window, grid.firstWindowWith(ahead.pane));
+      }
+      for (; ahead && ahead.pane < grid.endPane(window); ahead = panes.next().value) {
+        slider.push(state, ahead.pane, ahead.stored);
+      }
+      yield windowRow(grid.startMs(window), grid.endMs(window), slider.row());
+    }
+  }
+}

@@ -1,0 +1,68 @@
+import type { FoldStatus, ShardStatus } from '../../cluster/instance.ts';
+import type { Phase } from '../../engine/engine.ts';
+import { numbered, waitingFor } from '../../engine/host/waiting.ts';
+import type { Pipeline } from '../../plan/plan.ts';
+import { notJoined } from './owners.ts';
+import type { Survey, Task, Tasks } from './survey.ts';
+import { statusesOf, type Totals } from './totals.ts';
+
+/** `moving`: no owner runs it at the moment, as far as can be learned. */
+export type TaskPhase = Phase | 'moving';
+
+type AnyTask = Task<FoldStatus | ShardStatus>;
+
+const worstFirst: TaskPhase[] = ['failed', 'backing_off', 'moving', 'starting', 'restoring', 'paused'];
+
+/** In a cluster, a task ends only to be handed over. */
+export function taskPhaseOf({ told }: AnyTask): TaskPhase {
+  return !told || told.phase === 'draining' || told.phase === 'stopped' ? 'moving' : told.phase;
+}
+
+/** How a whole pipeline stands: as its worst task does. */
+export function judge(
+  plan: Pipeline,
+  survey: Survey,
+  tasks: Tasks,
+  totals: Totals,
+): { phase: TaskPhase; error: string | null; waitingFor: string | null } {
+  if (survey.self === null) return { phase: 'starting', error: null, waitingFor: notJoined };
+  const all: AnyTask[] = [...tasks.shards, ...tasks.folds];
+  const phase = worstFirst.find((candidate) => all.some((task) => taskPhaseOf(task) === candidate)) ?? 'running';
+  if (phase === 'running') return { phase, error: null, waitingFor: whileRunning(plan, tasks, totals) };
+
+  const worst = all.filter((task) => taskPhaseOf(task) === phase);
+  const [{ owner, told }] = worst;
+  const error = told?.error ?? null;
+  const alike = (task: AnyTask): boolean =>
+    task.owner === owner && worst.includes(task) && (task.told?.error ?? null) === error;
+  const named = [['shard', tasks.shards] as const, ['partition', tasks.folds] as const]
+    .map(([noun, some]) => ({ noun, numbers: (some as AnyTask[]).filter(alike).map(({ number }) => number) }))
+    .flatMap(({ noun, numbers }) => (numbers.length > 0 ? [numbered(noun, numbers)] : []))
+    .join(', and ');
+  const silence = owner && survey.silences.get(owner);
+  const sentence = (): string => {
+    if (phase === 'failed') return `The pipeline has failed in ${named}, on ${owner}: ${error}`;
+    if (phase === 'backing_off')
+      return `The pipeline will try again in ${named}, on ${owner}, after this error: ${error}`;
+    if (phase === 'paused' && worst.length === all.length) return 'The pipeline is paused until it is resumed.';
+    if (phase === 'paused') return `The pipeline is paused on ${owner}, but not everywhere. Pause or resume it again.`;
+    if (owner === null) return `It waits for an owner of ${named}.`;
+    if (silence) return `It waits for ${named} to move, since the owner ${owner} does not answer (${silence}).`;
+    return phase === 'moving'
+      ? `It waits for ${named} to move to or from ${owner}.`
+      : `It waits for ${owner} to restore ${named}.`;
+  };
+  return { phase, error, waitingFor: sentence() };
+}
+
+function whileRunning(plan: Pipeline, tasks: Tasks, { counts, lag }: Totals): string | null {
+  const causes = statusesOf(tasks).map((status) => status.causes);
+  const hindrances = [...causes.map(({ hindrance }) => hindrance), ...tasks.folds.map(({ told }) => told?.waitingFor)];
+  const together = {
+    hindrance: hindrances.find(Boolean) ?? null,
+    // As texts, the sentences sort by the end of their window.
+    windows: causes.flatMap(({ windows }) => windows ?? []).sort()[0] ?? null,
+    quiet: lag === 0 && causes.every(({ quiet }) => quiet) ? (causes[0]?.quiet ?? null) : null,
+  };
+  return waitingFor('running', together, counts, plan.source.label);
+}

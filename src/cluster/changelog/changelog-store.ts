@@ -1,0 +1,131 @@
+import type { Message } from '../../formats/records.ts';
+import { AreaView } from '../../store/area.ts';
+import { Prepacked, packToKeep } from '../../store/packing.ts';
+import type { HeldView, Store, Transaction } from '../../store/store.ts';
+import { messageOf } from '../../system/failure.ts';
+import type { Log } from '../../system/log.ts';
+import type { Bytes } from '../../values/key.ts';
+import type { Transactor } from '../cluster-log.ts';
+import { fenceAsMember } from '../tasks/fence.ts';
+import type { TaskContext } from '../tasks/task.ts';
+import { logChange } from './changelog.ts';
+import { Copy } from './local-copy.ts';
+
+/** The commit of a cluster: a shard's changes go to its changelog in one Kafka transaction, then to the local copy. */
+export class ChangelogStore implements Store {
+  readonly id: string;
+  readonly owned = true;
+  private readonly breaking = new AbortController();
+  private queue: Promise<unknown> = Promise.resolve();
+
+  /** Fences the shard's earlier owners, then reads what the local copy lacks. */
+  static async open(context: TaskContext, shard: number, log: Log, signal: AbortSignal): Promise<ChangelogStore> {
+    const { clusterLog, names } = context;
+    const topic = names.topics.changelog.name;
+    const transactor = await fenceAsMember(context, names.merge(shard));
+    const copy = await usableCopy(context, shard, (await clusterLog.extent(topic))[shard].end, log);
+    try {
+      const from = copy.next;
+      const changes = await copy.catchUp(clusterLog.read(topic, shard, { from, until: 'written', signal }));
+      if (changes > 0)
+        log.info(`restored ${changes} changes from ${from === 0 ? 'the whole' : 'the tail of the'} changelog`);
+      return new ChangelogStore(context, shard, copy, transactor);
+    } catch (error) {
+      await copy.store.close();
+      throw error;
+    }
+  }
+
+  private constructor(
+    private readonly context: TaskContext,
+    private readonly shard: number,
+    private readonly copy: Copy,
+    private readonly transactor: Transactor,
+  ) {
+    // Sinks know repeats by it, so it is the same on every machine.
+    this.id = `${context.entry.id}/${shard}`;
+  }
+
+  /** Aborts, with the cause, once the changelog may be ahead of the copy. Nothing can be written after that. */
+  get broken(): AbortSignal {
+    return this.breaking.signal;
+  }
+
+  hold(): HeldView {
+    return this.copy.hold();
+  }
+
+  /** The copy's own queue could begin a write before the one ahead of it is known to have broken the store. */
+  write<Result>(work: (transaction: Transaction) => Result | Promise<Result>): Promise<Result> {
+    const result = this.queue.then(() => this.commit(work));
+    this.queue = result.catch(() => {});
+    return result;
+  }
+
+  private async commit<Result>(work: (transaction: Transaction) => Result | Promise<Result>): Promise<Result> {
+    const { copy, shard, context } = this;
+    const topic = context.names.topics.changelog.name;
+    let isSent = false;
+    try {
+      return await copy.store.write(async (transaction) => {
+        this.broken.throwIfAborted();
+        const recording = new Recording(copy.entriesIn(transaction));
+        const result = await work(recording);
+        if (recording.changes.size === 0) return result;
+        isSent = true;
+        const messages: Message[] = [];
+        for (const change of recording.changes) logChange(messages, change, copy.notePieces(transaction, ...change));
+        const ends = await this.transactor.commit(new Map([[topic, new Map([[shard, messages]])]]));
+        copy.mark(transaction, ends.get(topic)?.get(shard) ?? 0, context.clock.now());
+        return result;
+      });
+    } catch (error) {
+      if (isSent) this.breaking.abort(error);
+      throw error;
+    }
+  }
+
+  async close(): Promise<void> {
+    await this.queue;
+    await this.copy.store.close();
+    await this.transactor.close();
+  }
+}
+
+/** Passes a transaction on, and keeps the last change to each key. */
+class Recording extends AreaView implements Transaction {
+  readonly changes = new Map<Bytes, Buffer | null>();
+
+  constructor(private readonly transaction: Transaction) {
+    super(transaction, '');
+  }
+
+  put(key: Bytes, value: unknown): number {
+    const bytes = packToKeep(value);
+    this.changes.set(key, bytes);
+    return this.transaction.put(key, new Prepacked(bytes));
+  }
+
+  remove(key: Bytes): void {
+    this.changes.set(key, null);
+    this.transaction.remove(key);
+  }
+}
+
+/** A copy is only a cache, so one that is stale or damaged is thrown away. */
+async function usableCopy({ disk, entry, clock }: TaskContext, shard: number, end: number, log: Log): Promise<Copy> {
+  let store: Store | undefined;
+  let why: string | null;
+  try {
+    store = await disk.open(entry.name, shard);
+    const copy = new Copy(store, entry.id, clock);
+    why = copy.whyStale(end);
+    if (why === null) return copy;
+  } catch (error) {
+    why = messageOf(error).split(/\.\s/)[0];
+  }
+  log.info(`the copy on this disk is made anew, since ${why}`);
+  await store?.close();
+  await disk.wipe(entry.name, shard);
+  return new Copy(await disk.open(entry.name, shard), entry.id, clock);
+}

@@ -1,0 +1,36 @@
+import { existsSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { hasState, openStore } from '../../store/lmdb-store.ts';
+import type { Store } from '../../store/store.ts';
+import { digest } from '../../values/key.ts';
+
+/** Where an instance keeps its copies of shards. Each is a store of its own, so that no commit waits for another's. */
+export interface Disk {
+  holds(pipeline: string, shard: number): boolean;
+  open(pipeline: string, shard: number): Promise<Store>;
+  /** It must be closed. */
+  wipe(pipeline: string, shard: number): Promise<void>;
+}
+
+// Some file systems take two names that differ in case for one.
+const folderOf = (stateFolder: string, pipeline: string): string =>
+  join(stateFolder, 'shards', `${pipeline}-${digest(pipeline).slice(0, 8)}`);
+
+/** The caller holds the lock of `stateFolder`. */
+export function diskIn(stateFolder: string): Disk {
+  const pathOf = (pipeline: string, shard: number): string => join(folderOf(stateFolder, pipeline), String(shard));
+  return {
+    holds: (pipeline, shard) => hasState(pathOf(pipeline, shard)),
+    open: (pipeline, shard) => openStore(pathOf(pipeline, shard), 'append'),
+    wipe: (pipeline, shard) => rm(pathOf(pipeline, shard), { recursive: true, force: true }),
+  };
+}
+
+export function holdsShards(stateFolder: string, pipeline: string): boolean {
+  return existsSync(folderOf(stateFolder, pipeline));
+}
+
+export function wipeShards(stateFolder: string, pipeline: string): Promise<void> {
+  return rm(folderOf(stateFolder, pipeline), { recursive: true, force: true });
+}

@@ -1,0 +1,100 @@
+import { Area, AreaView } from '../../store/area.ts';
+import { Prepacked } from '../../store/packing.ts';
+import { type HeldView, read, type Store, type Transaction, within } from '../../store/store.ts';
+import type { Clock } from '../../system/clock.ts';
+import type { Bytes } from '../../values/key.ts';
+import { type Fetch, removalsKeptMs } from '../cluster-log.ts';
+import { ChangelogReader, piecesOf } from './changelog.ts';
+
+/** How much of which changelog a copy holds. */
+interface Bookmark {
+  stateId: string;
+  next: number;
+  /** No removal that it lacks can have been forgotten by compaction before this time plus `removalsKeptMs`. */
+  wholeAtMs: number;
+}
+
+const layout = { bookmark: 'K', entries: 'D', pieces: 'B' };
+
+/** A local store that holds a shard's entries as of some offset of its changelog. After an error, drop it. */
+export class Copy {
+  private bookmark: Bookmark | undefined;
+  /** By key, for the values that lie in pieces: how many. */
+  private readonly pieces: Map<Bytes, number>;
+
+  constructor(
+    readonly store: Store,
+    private readonly stateId: string,
+    private readonly clock: Clock,
+  ) {
+    this.bookmark = read(store, (view) => view.get(layout.bookmark));
+    this.pieces = read(
+      store,
+      (view) => new Map(Array.from(within<number>(view, layout.pieces), ({ key, value }) => [key.slice(1), value])),
+    );
+  }
+
+  get next(): number {
+    return this.bookmark?.next ?? 0;
+  }
+
+  /** Why it cannot go on from where it is in a changelog that ends at `end`, or null if it can. */
+  whyStale(end: number): string | null {
+    const { bookmark } = this;
+    if (!bookmark) return null;
+    if (bookmark.stateId !== this.stateId) return 'it is from before a reset';
+    if (bookmark.next > end) return 'it is ahead of the changelog';
+    // The last offset is the mark that ends the copy's own last transaction.
+    const isOld = end > bookmark.next + 1 && this.clock.now() - bookmark.wholeAtMs > removalsKeptMs / 2;
+    return isOld ? 'the changelog may have forgotten what was removed since' : null;
+  }
+
+  /** Returns how many changes it made. Every step is committed, so it goes on after a crash. */
+  async catchUp(fetches: AsyncIterable<Fetch>): Promise<number> {
+    const reader = new ChangelogReader();
+    const wholeAtMs = this.bookmark?.wholeAtMs ?? this.clock.now();
+    let count = 0;
+    for await (const { records, next } of fetches) {
+      if (records.count === 0) continue;
+      await this.store.write((transaction) => {
+        const entries = this.entriesIn(transaction);
+        for (const [key, value] of reader.changes(records)) {
+          if (value) entries.put(key, new Prepacked(value));
+          else entries.remove(key);
+          this.notePieces(transaction, key, value);
+          count++;
+        }
+        this.mark(transaction, reader.resumeAt(next), wholeAtMs);
+      });
+    }
+    return count;
+  }
+
+  hold(): HeldView {
+    const held = this.store.hold();
+    return Object.assign(new AreaView(held, layout.entries), { release: () => held.release() });
+  }
+
+  entriesIn(transaction: Transaction): Transaction {
+    return new Area(transaction, layout.entries);
+  }
+
+  /** Returns how many pieces the value before it had. */
+  notePieces(transaction: Transaction, key: Bytes, value: Buffer | null): number {
+    const [before, now] = [this.pieces.get(key) ?? 0, piecesOf(value)];
+    if (now === before) return before;
+    if (now > 0) {
+      this.pieces.set(key, now);
+      transaction.put(layout.pieces + key, now);
+    } else {
+      this.pieces.delete(key);
+      transaction.remove(layout.pieces + key);
+    }
+    return before;
+  }
+
+  mark(transaction: Transaction, next: number, wholeAtMs: number): void {
+    this.bookmark = { stateId: this.stateId, next: Math.max(next, this.next), wholeAtMs };
+    transaction.put(layout.bookmark, this.bookmark);
+  }
+}

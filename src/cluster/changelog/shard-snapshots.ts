@@ -1,0 +1,45 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import type { Snapshot } from '../../engine/engine.ts';
+import { snapshotOf } from '../../engine/query/snapshot.ts';
+import { compiledFor } from '../../engine/query/stored.ts';
+import type { Pipeline } from '../../plan/plan.ts';
+import { systemClock as clock } from '../../system/clock.ts';
+import { Failure } from '../../system/failure.ts';
+import type { ClusterLog } from '../cluster-log.ts';
+import { readManifest } from '../manifest/manifest.ts';
+import { Names } from '../names.ts';
+import { diskIn } from './disk.ts';
+import { Copy } from './local-copy.ts';
+
+/** Lends out the last commit of each shard, read from its changelog into a throw-away store. It closes `clusterLog`. */
+export async function withShardCopies(
+  clusterLog: ClusterLog,
+  name: string,
+  plan: Pipeline,
+  use: (snapshots: Snapshot[]) => Promise<void>,
+): Promise<void> {
+  const reading = { until: 'stable', signal: new AbortController().signal } as const;
+  const folder = mkdtempSync(join(tmpdir(), 'weir-'));
+  const removeFolder = (): void => rmSync(folder, { recursive: true, force: true });
+  const copies: Copy[] = [];
+  try {
+    const entry = (await readManifest(clusterLog, name, reading)).get(plan.name);
+    if (!entry)
+      throw new Failure(`The pipeline ${plan.name} has no state in this cluster yet. Start it with "weir run".`);
+    const topic = new Names(name, plan.name, entry.shards).topics.changelog.name;
+    for (let shard = 0; shard < entry.shards; shard++)
+      copies.push(new Copy(await diskIn(folder).open(plan.name, shard), entry.id, clock));
+    // Open files outlive their names, so that not even `kill -9` leaves anything behind.
+    if (process.platform !== 'win32') removeFolder();
+    for (const [shard, copy] of copies.entries())
+      await copy.catchUp(clusterLog.read(topic, shard, { ...reading, from: 0 }));
+    const compiled = await compiledFor(plan, entry.generation, clock);
+    await use(copies.map((copy) => snapshotOf(copy.hold(), compiled)));
+  } finally {
+    await clusterLog.close();
+    for (const { store } of copies) await store.close();
+    removeFolder();
+  }
+}

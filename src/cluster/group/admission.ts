@@ -1,0 +1,49 @@
+import { sleep } from '../../system/clock.ts';
+import { Failure } from '../../system/failure.ts';
+import { Notifier } from '../../system/notifier.ts';
+import type { Candidate, Membership } from '../cluster-log.ts';
+import { groupOf } from '../names.ts';
+import type { Site } from '../options.ts';
+
+const retryMs = 500;
+/** By this long after a dead member's session, the group has gone on without it. */
+export const sessionMarginMs = 3000;
+
+/**
+ * Joins the group, and waits for the first assignment; undefined if `signal` aborts first. Members of another protocol
+ * are waited out for a session, since they may be dead. After that, `refusal` is the failure.
+ */
+export async function joinGroup(
+  { clusterLog, name, sessionMs, clock, log }: Site,
+  candidate: Omit<Candidate, 'group' | 'sessionMs'>,
+  { refusal, patienceMs, signal }: { refusal: string; patienceMs: number; signal: AbortSignal },
+): Promise<Membership | undefined> {
+  const group = groupOf(name);
+  const notifier = new Notifier(clock);
+  for (let refusedAtMs: number | undefined; !signal.aborted; await sleep(clock, retryMs, signal)) {
+    let isIn = false;
+    const assigned = (assignment: Buffer): void => {
+      candidate.assigned(assignment);
+      isIn = true;
+      notifier.notify();
+    };
+    const membership = clusterLog.join({ ...candidate, group, sessionMs, assigned });
+    const waiting = new AbortController();
+    const outcome = await Promise.race([
+      membership.ended,
+      notifier.wait(patienceMs, AbortSignal.any([signal, waiting.signal])),
+    ]).finally(async () => {
+      waiting.abort();
+      if (!isIn) await membership.leave();
+    });
+    if (isIn) return membership;
+    if (!outcome && !signal.aborted)
+      throw new Failure(`Gave up joining group ${group} after ${patienceMs / 1000} s. Check kafka.brokers.`);
+    if (outcome !== 'refused') continue;
+    if (refusedAtMs === undefined)
+      log.info(`group ${group} has other members; waiting one session, in case they have ended`);
+    refusedAtMs ??= clock.now();
+    if (clock.now() - refusedAtMs > sessionMs + sessionMarginMs) throw new Failure(refusal);
+  }
+  return undefined;
+}

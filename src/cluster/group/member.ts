@@ -1,0 +1,74 @@
+import { randomUUID } from 'node:crypto';
+import { triesInOneRun } from '../../engine/deliver/senders.ts';
+import { atMost, backOffMs, sleep } from '../../system/clock.ts';
+import { Failure, messageOf } from '../../system/failure.ts';
+import type { Instance, Roster } from '../instance.ts';
+import { groupOf } from '../names.ts';
+import type { ClusterOptions } from '../options.ts';
+import { LocalTasks } from '../tasks/local-tasks.ts';
+import { GroupSession } from './group-session.ts';
+
+/** With a broker gone, a last commit could take a minute to fail. Nothing depends on it. */
+const stopWithinMs = 10_000;
+
+/** One process of a cluster. When the group drops it, as after a freeze, it lets go of everything and joins anew. */
+export class Member implements Instance {
+  readonly shards: number;
+  readonly pipelines: ReadonlyMap<string, LocalTasks>;
+  private readonly id = randomUUID();
+  private readonly stopping = new AbortController();
+  private session: GroupSession | undefined;
+  private running: Promise<string[]> | undefined;
+
+  constructor(private readonly options: ClusterOptions) {
+    this.shards = options.shards;
+    this.pipelines = new Map(options.pipelines.map((plan) => [plan.name, new LocalTasks(plan)]));
+  }
+
+  roster(): Roster | undefined {
+    return this.session?.roster();
+  }
+
+  /** Runs until it is stopped, or with `once` until it is done, and gives the pipelines that failed in that one run. */
+  run(url: string): Promise<string[]> {
+    this.running ??= this.serveSessions(url);
+    return this.running;
+  }
+
+  /** Commits what has been read, gives the sinks a moment, and leaves the group. */
+  async stop(): Promise<void> {
+    const { clock } = this.options;
+    this.stopping.abort();
+    const stopped = [...this.pipelines.values()].map((share) => share.stop());
+    await atMost(clock, stopWithinMs, Promise.allSettled(stopped));
+    await this.session?.leave();
+  }
+
+  private async serveSessions(url: string): Promise<string[]> {
+    const { options, id } = this;
+    const { clock, log, once } = options;
+    const { signal } = this.stopping;
+    const localTasks = [...this.pipelines.values()];
+    if (!once) log.info(`asking Kafka to join group ${groupOf(options.name)}`);
+    for (let failures = 0, hasRun = false; !signal.aborted; ) {
+      const session = new GroupSession(options, { id, url }, localTasks, signal);
+      this.session = session;
+      try {
+        const failed = await session.serve(!hasRun);
+        if (failed || signal.aborted) return failed ?? [];
+        log.warn('the group dropped this instance, which was silent for too long; it joins again');
+        failures = 0;
+      } catch (error) {
+        if (signal.aborted) break;
+        if (error instanceof Failure) throw error;
+        if (++failures === triesInOneRun && once) throw new Failure(`Gave up: ${messageOf(error)}`);
+        log.warn(`will try again after: ${messageOf(error)}`);
+      }
+      hasRun ||= session.hasRun;
+      for (const share of localTasks) for (const kind of ['partitions', 'shards'] as const) share.keepOnly(kind, []);
+      await session.leave();
+      if (failures > 0) await sleep(clock, backOffMs(failures), signal);
+    }
+    return [];
+  }
+}

@@ -1,0 +1,164 @@
+import { misledBy, misledSentences, repeatsSentence } from '../../engine/edits/chains.ts';
+import { carrySentence, changesBetween, type Edit, keepsShape } from '../../engine/edits/judge.ts';
+import { fingerprintOf } from '../../engine/state/fingerprint.ts';
+import type { Pipeline } from '../../plan/plan.ts';
+import { Names } from '../names.ts';
+import type { Editing } from '../options.ts';
+import { holdsRows } from '../shuffle/shuffle-batch.ts';
+import { pipelineDigestOf, rowShapeOf, sourceIdentityOf } from './entries.ts';
+import { type Entry, readManifest } from './manifest.ts';
+
+type Verdict = Omit<Edit, 'pipeline'>;
+
+const refuse = (...sentences: string[]): Verdict => ({ action: 'refuse', sentences });
+
+/** Ends a sentence. */
+function afresh(name: string, { pipelines }: Editing): string {
+  const readers = pipelines.filter(({ upstream }) => upstream.includes(name)).map((reader) => reader.name);
+  return (
+    `stop every instance and run "weir reset ${name}": what its topic still holds is read from its "start", ` +
+    `table sinks are filled anew, and append sinks get rows again.${readers.length > 0 ? ` ${repeatsSentence(name, readers)}` : ''}`
+  );
+}
+
+/** What a start would do. Changes nothing. */
+export async function planClusterEdits(editing: Editing): Promise<Edit[]> {
+  const { signal } = new AbortController();
+  const entries = await readManifest(editing.clusterLog, editing.name, { until: 'stable', signal });
+  const edits = await judgeEdits(entries, editing);
+  return checkLeftovers(edits, entries, editing, signal);
+}
+
+/** Safe while other instances run. */
+export async function judgeEdits(entries: ReadonlyMap<string, Entry>, editing: Editing): Promise<Edit[]> {
+  const { pipelines } = editing;
+  const edits: Edit[] = [];
+  for (const plan of pipelines) edits.push({ pipeline: plan.name, ...(await judge(plan, entries, editing)) });
+  for (const name of [...entries.keys()].filter((each) => !pipelines.some((plan) => plan.name === each))) {
+    const sentences = [`It is no longer in the topology. Its topics stay until "weir reset ${name}".`];
+    edits.push({ pipeline: name, action: 'orphan', sentences });
+  }
+  return edits;
+}
+
+async function judge(plan: Pipeline, entries: ReadonlyMap<string, Entry>, editing: Editing): Promise<Verdict> {
+  const entry = entries.get(plan.name);
+  if (editing.ranAlone.includes(plan.name)) return refuseFolder(plan.name, entry);
+  if (!entry) return { action: 'new', sentences: ['It has no state yet.'] };
+  return (await judgeHome(entry, editing)) ?? judgeFingerprint(entry, plan, editing, entries);
+}
+
+function refuseFolder(name: string, entry: Entry | undefined): Verdict {
+  return refuse(
+    'Its state in this folder was made by one machine, and a cluster cannot take that over.',
+    'Run "weir run --once" without "cluster" to deliver what is owed, then start the cluster with an empty --state folder.',
+    entry
+      ? `The cluster then goes on from its own state, and sinks get again what only this machine has read. "weir reset ${name}" forgets both.`
+      : 'It reads the topic again from its "start": table sinks are filled anew, and append sinks get those rows again.',
+  );
+}
+
+async function judgeHome(entry: Entry, editing: Editing): Promise<Verdict | undefined> {
+  const { name, shards, clusterLog } = editing;
+  if (entry.shards !== shards) {
+    return refuse(
+      `Its keys are split into ${entry.shards} shards, and cluster.shards is now ${shards}.`,
+      `Put ${entry.shards} back, or ${afresh(entry.name, editing)}`,
+      'To stay up meanwhile, run the new number beside this cluster, under another name and with other sinks.',
+    );
+  }
+  const { topics } = new Names(name, entry.name, shards);
+  for (const role of ['deltas', 'changelog', 'board'] as const) {
+    const found = await clusterLog.describe(topics[role].name);
+    if (found && (found.id ?? entry.topicIds[role]) === (entry.topicIds[role] ?? found.id)) continue;
+    return refuse(
+      `Topic ${topics[role].name} held a part of its state, and has been deleted.`,
+      `To go on, ${afresh(entry.name, editing)}`,
+    );
+  }
+  return undefined;
+}
+
+function judgeFingerprint(
+  { generation }: Entry,
+  plan: Pipeline,
+  editing: Editing,
+  entries: ReadonlyMap<string, Entry>,
+): Verdict {
+  const isCarried = editing.carry.includes(plan.name);
+  const meaning = fingerprintOf(plan, sourceIdentityOf(plan));
+  const changes = changesBetween(generation, plan, meaning);
+  if (changes === null) return { action: 'keep', sentences: ['Its state is kept.'] };
+  if (generation.meaning.source !== meaning.source || !keepsShape(generation.meaning, meaning)) {
+    return refuse(
+      changes,
+      `None of its state fits, and a cluster does not rebuild beside the old. To go on, ${afresh(plan.name, editing)}`,
+    );
+  }
+  if (plan.work.kind === 'pass') {
+    const misled = isCarried ? [] : misledBy(plan, [generation.meaning, meaning], editing, (name) => entries.has(name));
+    if (misled.length > 0) return refuse(changes, ...misledSentences(misled));
+    return { action: 'carry', sentences: [changes, 'It keeps no state, and goes on where it was.'] };
+  }
+  if (isCarried) return { action: 'carry', sentences: [changes, carrySentence(generation, plan, meaning)] };
+  return refuse(
+    changes,
+    `A cluster does not rebuild beside the old state. Use "weir run --carry ${plan.name}" to keep what still fits and count the rest from now,`,
+    `or ${afresh(plan.name, editing)}`,
+  );
+}
+
+export const isSettled = (entry: Entry | undefined, plan: Pipeline): entry is Entry =>
+  entry?.fingerprint === pipelineDigestOf(plan);
+
+/** Refuses the edits that what lies in the internal topics would not fit. It is sure only while no task writes. */
+export async function checkLeftovers(
+  edits: Edit[],
+  entries: ReadonlyMap<string, Entry>,
+  editing: Editing,
+  signal: AbortSignal,
+): Promise<Edit[]> {
+  const checked: Edit[] = [];
+  for (const edit of edits) {
+    const plan = editing.pipelines.find(({ name }) => name === edit.pipeline);
+    const verdict =
+      plan && edit.action !== 'refuse' ? await leftover(entries.get(plan.name), plan, editing, signal) : undefined;
+    checked.push({ ...edit, ...verdict });
+  }
+  return checked;
+}
+
+async function leftover(
+  entry: Entry | undefined,
+  plan: Pipeline,
+  { name, shards, clusterLog }: Editing,
+  signal: AbortSignal,
+): Promise<Verdict | undefined> {
+  const { topics } = new Names(name, plan.name, shards);
+  if (!entry) {
+    for (const { name: topic } of Object.values(topics)) {
+      if (!(await clusterLog.describe(topic)) || (await clusterLog.extent(topic)).every(({ end }) => end === 0))
+        continue;
+      return refuse(
+        `Topic ${topic} holds records that this cluster knows nothing of.`,
+        `Give the topology another name, or delete them with "weir reset ${plan.name}".`,
+      );
+    }
+    return undefined;
+  }
+  if (entry.rowShape === rowShapeOf(plan)) return undefined;
+  for (const [shard, { start }] of (await clusterLog.extent(topics.deltas.name)).entries()) {
+    for await (const { records } of clusterLog.read(topics.deltas.name, shard, {
+      from: start,
+      until: 'written',
+      signal,
+    })) {
+      if (!holdsRows(records)) continue;
+      return refuse(
+        'Its columns or their order changed, and rows with the old ones may still be on their way to the shards.',
+        'Run "weir run --once" with the topology as it was, then start this one.',
+      );
+    }
+  }
+  return undefined;
+}

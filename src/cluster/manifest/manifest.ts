@@ -1,0 +1,91 @@
+import type { Generation } from '../../engine/state/catalog.ts';
+import { formatVersion } from '../../store/layout.ts';
+import { packToKeep, unpack } from '../../store/packing.ts';
+import { Failure } from '../../system/failure.ts';
+import type { ClusterLog, InternalReading } from '../cluster-log.ts';
+import { readLatest } from '../latest.ts';
+import { allOf, manifestTopic, type Names } from '../names.ts';
+
+/** What all instances must agree on about one pipeline. The manifest, a compacted topic, holds one for each. */
+export interface Entry {
+  format: number;
+  name: string;
+  /** Tells this state from the pipeline's state before a reset. */
+  id: string;
+  /** The topic that it reads. */
+  source: string;
+  shards: number;
+  topicIds: Record<keyof Names['topics'], string | null>;
+  /** How many partitions the source had at first. Later ones are read from their start. */
+  firstPartitions: number;
+  /** Rises with each edit. No task goes on from a commit of a later revision than its own. */
+  revision: number;
+  fingerprint: string;
+  generation: Generation;
+  /** The columns of the rows in deltas; empty if they hold aggregates. */
+  rowShape: string;
+  /** What the table sinks and their rows are, and a number that rises each time that changes. */
+  tables: string;
+  fillTurn: number;
+}
+
+export async function readManifest(
+  clusterLog: ClusterLog,
+  topology: string,
+  reading: Omit<InternalReading, 'from'>,
+): Promise<Map<string, Entry>> {
+  const { name: topic } = manifestTopic(topology);
+  if (!(await clusterLog.describe(topic))) return new Map();
+  const entries = Array.from(await readLatest(clusterLog, topic, reading), ([name, bytes]): [string, Entry] => [
+    name,
+    entryFrom(bytes, topic),
+  ]);
+  return new Map(entries);
+}
+
+function entryFrom(bytes: Buffer, topic: string): Entry {
+  let entry: Partial<Entry> | undefined;
+  try {
+    entry = unpack(bytes);
+  } catch {
+    // What another program keeps there need not unpack.
+  }
+  if (typeof entry?.format !== 'number') {
+    throw new Failure(`Topic ${topic} holds records that are not weir's. Give the topology another name.`);
+  }
+  if (entry.format > formatVersion) {
+    throw new Failure(
+      `Topic ${topic} was written in state format ${entry.format}, and this weir reads up to ${formatVersion}. Upgrade weir.`,
+    );
+  }
+  return entry as Entry;
+}
+
+/**
+ * Lends out the manifest, and commits the entries that `change` returns; null removes one. Whoever else began to
+ * change it is fenced, so that no change rests on an old reading.
+ */
+export async function changeManifest(
+  clusterLog: ClusterLog,
+  topology: string,
+  signal: AbortSignal,
+  change: (entries: Map<string, Entry>) => Promise<Map<string, Entry | null>>,
+): Promise<void> {
+  const topic = manifestTopic(topology);
+  await clusterLog.ensure(topic);
+  const transactor = await clusterLog.transactor({ id: topic.name, topics: [allOf(topic)] });
+  try {
+    const changes = await change(await readManifest(clusterLog, topology, { until: 'written', signal }));
+    const messages = Array.from(changes, ([key, entry]) => ({ key, value: entry && packToKeep(entry) }));
+    signal.throwIfAborted();
+    if (messages.length > 0) await transactor.commit(new Map([[topic.name, new Map([[0, messages]])]]));
+  } finally {
+    await transactor.close();
+  }
+}
+
+/** For a task that finds what a later topology has committed. */
+export function checkRevision(found: number | undefined, { name, revision }: Entry): void {
+  if (found === undefined || found <= revision) return;
+  throw new Failure(`The topology of ${name} has been edited since this instance began. Restart it with the new file.`);
+}

@@ -1,0 +1,139 @@
+import { noRecords } from '../../formats/records.ts';
+import type { Chunk, Reading, Source } from '../../plan/source.ts';
+import { unpack } from '../../store/packing.ts';
+import { sleep } from '../../system/clock.ts';
+import { Failure, messageOf } from '../../system/failure.ts';
+import type { Log } from '../../system/log.ts';
+import { Notifier } from '../../system/notifier.ts';
+import type { Value } from '../../values/value.ts';
+import { valueAt } from '../latest.ts';
+import type { TaskContext } from '../tasks/task.ts';
+import { pieceKeyAt, type ShuffleBatch } from './shuffle-batch.ts';
+
+/** A shuffle batch, as a chunk of the source partition that it comes from. */
+export interface Opened extends Chunk {
+  batch: ShuffleBatch;
+  bytes: number;
+  /** Where it ends in the topic of deltas. */
+  offset: number;
+  notes: ReadonlyMap<string, Value>;
+}
+
+/** Where reading goes on: at the first piece of the oldest shuffle batch that is not whole yet. */
+const resumeNote = 'resume';
+/** So whole shuffle batches can come twice. For each source partition, this is where the last that was merged ends. */
+const mergedNote = (partition: number): string => `merged:${partition}`;
+
+const trimEveryMs = 2000;
+
+/** The source of a shard: its partition of the topic of deltas, which it trims behind its commits. */
+export class ShuffleReader implements Source {
+  private readonly topic: string;
+  private readonly closing = new AbortController();
+  private readonly commits: Notifier;
+  private readonly trimming: Promise<void>;
+  private resumeAt = 0;
+
+  constructor(
+    private readonly context: TaskContext,
+    private readonly shard: number,
+    private readonly committedNotes: () => ReadonlyMap<string, Value>,
+    private readonly log: Log,
+  ) {
+    this.topic = context.names.topics.deltas.name;
+    this.commits = new Notifier(context.clock);
+    this.trimming = this.keepTrimmed();
+  }
+
+  async *read({ from: { notes }, until, signal }: Reading): AsyncGenerator<Opened> {
+    const { topic, shard } = this;
+    const reading = {
+      from: Number(notes.get(resumeNote) ?? 0),
+      until: until === 'never' ? until : 'written',
+      signal,
+    } as const;
+    /** By source partition, oldest first. */
+    const begun = new Map<number, { from: number; pieces: Buffer[] }>();
+    try {
+      for await (const { records } of this.context.clusterLog.read(topic, shard, reading)) {
+        for (let index = 0; index < records.count; index++) {
+          const [mark, piece, offset] = [pieceKeyAt(records, index), valueAt(records, index), records.offsets[index]];
+          if (!mark || !piece) {
+            throw new Failure(
+              `Offset ${offset} of partition ${shard} of topic ${topic} is not weir's. Let nothing else write there, and use "weir reset".`,
+            );
+          }
+          const { partition } = mark;
+          if (offset <= Number(notes.get(mergedNote(partition)) ?? -1)) continue;
+          const { from, pieces } = begun.get(partition) ?? { from: offset, pieces: [] };
+          if (!mark.isLast) {
+            begun.set(partition, { from, pieces: [...pieces, Buffer.from(piece)] });
+            continue;
+          }
+          begun.delete(partition);
+          const [oldest] = begun.values();
+          yield opened(Buffer.concat([...pieces, piece]), partition, offset, oldest?.from ?? offset + 1);
+        }
+      }
+    } catch (error) {
+      if (!signal.aborted) throw error;
+    }
+  }
+
+  async whyNoReplay(): Promise<string> {
+    return 'deltas are deleted once they are merged';
+  }
+
+  committed(): void {
+    this.resumeAt = Number(this.committedNotes().get(resumeNote) ?? 0);
+    this.commits.notify();
+  }
+
+  close(): Promise<void> {
+    this.closing.abort();
+    return this.trimming;
+  }
+
+  private async keepTrimmed(): Promise<void> {
+    const { clusterLog, clock } = this.context;
+    const { signal } = this.closing;
+    let said = '';
+    for (let trimmedTo = 0, isLast = false; !isLast; ) {
+      if (this.resumeAt === trimmedTo) await this.commits.wait(Infinity, signal);
+      await sleep(clock, trimEveryMs, signal);
+      isLast = signal.aborted;
+      const { resumeAt } = this;
+      // Fencing does not stop a deletion, and after a reset the offset would be one in a new topic.
+      if (!this.context.isSure()) continue;
+      try {
+        if (resumeAt > trimmedTo) await clusterLog.trim(this.topic, this.shard, resumeAt);
+        trimmedTo = resumeAt;
+      } catch (error) {
+        if (messageOf(error) !== said) this.log.warn(`merged deltas stay in topic ${this.topic}: ${messageOf(error)}`);
+        said = messageOf(error);
+      }
+    }
+  }
+}
+
+function opened(bytes: Buffer, partition: number, offset: number, resumeAt: number): Opened {
+  const batch = unpack<ShuffleBatch>(bytes);
+  const { partitions, end, caughtUpAtMs } = batch.standing;
+  const notes = new Map([
+    [resumeNote, resumeAt],
+    [mergedNote(partition), offset],
+  ]);
+  const next = batch.standing.offset ?? 0;
+  return {
+    records: noRecords,
+    partition,
+    partitions,
+    next,
+    end,
+    asOfMs: caughtUpAtMs ?? 0,
+    batch,
+    bytes: bytes.length,
+    offset,
+    notes,
+  };
+}

@@ -1,0 +1,170 @@
+import { type Delta, emptyDelta } from '../../engine/fold/delta.ts';
+import type { DeltaBuilder } from '../../engine/run/delta-builder.ts';
+import { folding } from '../../engine/run/folding.ts';
+import { Prefetcher } from '../../engine/run/prefetcher.ts';
+import { unreadPartition } from '../../engine/state/checkpoint.ts';
+import type { CompiledPipeline } from '../../engine/state/compiled-pipeline.ts';
+import { failureAt } from '../../engine/state/rejects.ts';
+import type { Source } from '../../plan/source.ts';
+import { atMost, leftOfWaitMs } from '../../system/clock.ts';
+import type { Notifier } from '../../system/notifier.ts';
+import { partitionWatermarkOf } from '../shuffle/partition-watermark.ts';
+import type { PartitionWatermark } from '../shuffle/shuffle-batch.ts';
+import type { ShuffleWriter } from '../shuffle/shuffle-writer.ts';
+import type { TaskContext } from './task.ts';
+
+export interface FoldWatcher {
+  end: number | null;
+  committed(offset: number | null): void;
+  waiting(sentence: string | null): void;
+  warn(sentence: string): void;
+}
+
+interface RunContext {
+  source: Source;
+  /** Notified when `isPaused` changes. */
+  notifier: Notifier;
+  stop: AbortSignal;
+  watcher: FoldWatcher;
+  isPaused(): boolean;
+}
+
+/** Every commit costs each shard one too, so a backlog is folded in long batches. */
+const backlogBatchMs = 2000;
+const restMs = 200;
+/** Shards that got no key hear of the position and the watermark no oftener than this. */
+const newsEveryMs = 250;
+/** An instance folds many partitions at once. */
+const maxDeltaBytes = 32 * 1024 * 1024;
+const laggardLookMs = 1000;
+const closeWithinMs = 1000;
+
+/** Folds and commits one partition until it ends or the task stops. */
+export class FoldRun {
+  private readonly deltaBuilder: DeltaBuilder;
+  private delta: Delta;
+  private announced: Pick<PartitionWatermark, 'reachedMs' | 'watermarkMs'>;
+  private hasHeard = false;
+  private heldSinceMs: number | undefined;
+  private committedAtMs = -Infinity;
+  private toldAllAtMs = -Infinity;
+
+  constructor(
+    private readonly context: TaskContext,
+    private readonly partition: number,
+    private readonly compiled: CompiledPipeline,
+    private readonly writer: ShuffleWriter,
+    watermarkMs: number,
+    private readonly around: RunContext,
+  ) {
+    const stored = writer.record?.standing;
+    const known = Array.from({ length: stored?.partitions ?? 0 }, (_, each) =>
+      each === partition && stored ? stored : unreadPartition,
+    );
+    this.deltaBuilder = folding()(compiled, known);
+    this.delta = emptyDelta(compiled);
+    this.announced = { reachedMs: stored?.reachedMs ?? -Infinity, watermarkMs };
+  }
+
+  async toEnd(): Promise<void> {
+    const { source, stop, notifier, watcher } = this.around;
+    const closing = new AbortController();
+    const chunks = source.read({
+      from: this.writer.checkpoint,
+      until: this.context.once ? 'now' : 'never',
+      signal: AbortSignal.any([stop, closing.signal]),
+      waiting: (sentence) => watcher.waiting(sentence),
+      grew(_, end) {
+        watcher.end = end;
+      },
+    });
+    const prefetcher = new Prefetcher(chunks, notifier.notify);
+    try {
+      await this.readAll(prefetcher);
+    } finally {
+      closing.abort();
+      await atMost(this.context.clock, closeWithinMs, prefetcher.close());
+    }
+    if (!stop.aborted) for (const sentence of this.deltaBuilder.takeWarnings(true)) watcher.warn(sentence);
+    await this.flush();
+  }
+
+  private async readAll(prefetcher: Prefetcher): Promise<void> {
+    const { notifier, stop, watcher } = this.around;
+    // Even a task that starts paused asks for a first chunk, which tells where the partition ends.
+    while (this.hasHeard ? await this.waitForRoom() : !stop.aborted) {
+      const chunk = await prefetcher.take();
+      if (chunk === 'ended') return;
+      if (chunk) {
+        this.hasHeard = true;
+        watcher.end = chunk.end;
+        const stoppedAt = await this.deltaBuilder.add(this.delta, chunk, this.announced.watermarkMs);
+        if (stoppedAt) {
+          await this.flush();
+          throw failureAt(stoppedAt);
+        }
+      }
+      const waitMs = this.commitInMs();
+      if (waitMs <= 0) await this.commit(leftOfWaitMs(this.context.clock, this.toldAllAtMs, newsEveryMs) <= 0);
+      else if (!chunk && !prefetcher.hasAnswer) await notifier.wait(waitMs, stop);
+    }
+  }
+
+  /** Returns false once the task is stopping. One run merges only after folding, so it waits for no shard. */
+  private async waitForRoom(): Promise<boolean> {
+    const { notifier, stop, watcher, isPaused } = this.around;
+    for (let hasWaited = false; !stop.aborted; hasWaited = true) {
+      const laggard = this.context.once ? undefined : await this.writer.laggard();
+      if (laggard !== undefined) watcher.waiting(`Reading waits until shard ${laggard} has merged what it was sent.`);
+      else if (hasWaited) watcher.waiting(null);
+      if (laggard === undefined && !isPaused()) return true;
+      await this.flush();
+      await notifier.wait(laggardLookMs, stop);
+    }
+    return false;
+  }
+
+  private commitInMs(): number {
+    const { delta, partition } = this;
+    const { clock } = this.context;
+    if (delta.isEmpty) return this.hasNews() ? leftOfWaitMs(clock, this.toldAllAtMs, newsEveryMs) : Infinity;
+    if (delta.allBytes >= maxDeltaBytes) return 0;
+    this.heldSinceMs ??= clock.now();
+    const isCaughtUp = this.deltaBuilder.watermarks.partitions[partition].caughtUpAtMs !== null;
+    return isCaughtUp
+      ? leftOfWaitMs(clock, this.committedAtMs, restMs)
+      : leftOfWaitMs(clock, this.heldSinceMs, backlogBatchMs);
+  }
+
+  private standing(): PartitionWatermark {
+    return partitionWatermarkOf(
+      this.context,
+      this.deltaBuilder.watermarks,
+      this.partition,
+      this.around.watcher.end ?? 0,
+      this.announced,
+    );
+  }
+
+  private hasNews(): boolean {
+    return this.hasHeard && this.writer.uninformed(this.standing()).length > 0;
+  }
+
+  private async flush(): Promise<void> {
+    if (!this.delta.isEmpty || this.hasNews()) await this.commit(true);
+  }
+
+  private async commit(toAll: boolean): Promise<void> {
+    const { delta, writer, around } = this;
+    const standing = this.standing();
+    this.delta = emptyDelta(this.compiled);
+    this.announced = standing;
+    await writer.commit(delta, standing, toAll);
+    this.heldSinceMs = undefined;
+    this.committedAtMs = this.context.clock.now();
+    if (toAll) this.toldAllAtMs = this.committedAtMs;
+    around.source.committed?.(writer.checkpoint.offsets);
+    around.watcher.committed(standing.offset);
+    for (const sentence of this.deltaBuilder.takeWarnings(false)) around.watcher.warn(sentence);
+  }
+}

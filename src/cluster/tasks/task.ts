@@ -1,0 +1,123 @@
+import { triesInOneRun } from '../../engine/deliver/senders.ts';
+import type { Phase } from '../../engine/engine.ts';
+import { createLifecycle, type Jobs, type Lifecycle, phaseOf } from '../../engine/host/lifecycle.ts';
+import { hasEnded } from '../../engine/host/upstream.ts';
+import type { Pipeline } from '../../plan/plan.ts';
+import { sleep } from '../../system/clock.ts';
+import { type Log, mutedWhile, prefixed } from '../../system/log.ts';
+import { Notifier } from '../../system/notifier.ts';
+import type { Entry } from '../manifest/manifest.ts';
+import type { Names } from '../names.ts';
+import type { ClusterOptions } from '../options.ts';
+import type { ControlTopic } from './control-topic.ts';
+
+/** What the tasks of one pipeline share, for as long as their instance stays in the group. */
+export interface TaskContext extends ClusterOptions {
+  plan: Pipeline;
+  entry: Entry;
+  names: Names;
+  board: ControlTopic;
+  /** Whether the instance is sure that it is still a member. */
+  isSure(): boolean;
+}
+
+const lookEveryMs = 100;
+
+/**
+ * A task lives as a pipeline does on one machine. Each time it restores, it fences its earlier owners and goes on from
+ * what they committed. That is also all it does when it is fenced itself, or unsure whether it committed.
+ */
+export abstract class Task implements Jobs {
+  protected readonly lifecycle: Lifecycle;
+  protected readonly notifier: Notifier;
+  protected readonly log: Log;
+  protected readonly stopping = new AbortController();
+  private isLost = false;
+
+  constructor(
+    protected readonly context: TaskContext,
+    label: string,
+    /** The same task's last life in this process, which may still hold its files. */
+    private readonly predecessor?: Promise<void>,
+  ) {
+    this.notifier = new Notifier(context.clock);
+    this.log = mutedWhile(prefixed(context.log, `${context.plan.name}, ${label}`), () => this.isLost);
+    this.lifecycle = createLifecycle(this, context.clock, context.once ? triesInOneRun : Infinity);
+    this.lifecycle.subscribe(this.notifier.notify);
+  }
+
+  protected abstract takeOver(): Promise<void>;
+  abstract read(): Promise<void>;
+  /** Lets go of what `takeOver` opened. */
+  abstract drain(): Promise<void>;
+
+  get phase(): Phase {
+    return phaseOf(this.lifecycle);
+  }
+
+  get error(): string | null {
+    return this.lifecycle.getSnapshot().context.error;
+  }
+
+  /** Fencing keeps the state right without this. It keeps a former owner from serving old state or troubling sinks. */
+  get isOwned(): boolean {
+    return !this.isLost && this.context.isSure();
+  }
+
+  protected get isPaused(): boolean {
+    return this.lifecycle.getSnapshot().context.paused;
+  }
+
+  begin(): void {
+    this.lifecycle.start();
+  }
+
+  pause(): void {
+    this.lifecycle.send({ type: 'pause' });
+  }
+
+  resume(): void {
+    if (!this.stopping.signal.aborted) this.lifecycle.send({ type: 'resume' });
+  }
+
+  async ended(): Promise<void> {
+    while (!hasEnded(this)) await this.notifier.wait();
+  }
+
+  /** Commits what has been read, if it still can. */
+  stop(): Promise<void> {
+    this.lifecycle.send({ type: 'stop' });
+    this.stopping.abort();
+    return this.ended();
+  }
+
+  /** For a task that is another's now. That it is fenced meanwhile is no news. */
+  lose(): Promise<void> {
+    this.isLost = true;
+    return this.stop();
+  }
+
+  async start(): Promise<void> {
+    await this.predecessor;
+  }
+
+  async restore(): Promise<void> {
+    const { signal } = this.stopping;
+    // Else an owner that has been frozen would fence the one that took over.
+    while (!signal.aborted && !this.isOwned) await sleep(this.context.clock, lookEveryMs, signal);
+    try {
+      if (!signal.aborted) await this.takeOver();
+    } catch (error) {
+      if (!signal.aborted) throw error;
+    }
+  }
+
+  report(message: string, final: boolean): void {
+    if (final) this.log.error(`failed: ${message}`);
+    else this.log.warn(`will start over from its last commit after: ${message}`);
+  }
+
+  protected progressed(): void {
+    if (this.lifecycle.getSnapshot().context.failures > 0) this.lifecycle.send({ type: 'progressed' });
+  }
+}

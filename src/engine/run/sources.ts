@@ -1,0 +1,66 @@
+import type { Pipeline } from '../../plan/plan.ts';
+import type { Source } from '../../plan/source.ts';
+import type { Topics } from '../../plan/topics.ts';
+import type { Store } from '../../store/store.ts';
+import type { Clock } from '../../system/clock.ts';
+import { type Log, prefixed } from '../../system/log.ts';
+import { embeddedTopics } from '../../topics/embedded.ts';
+import { spool } from '../../topics/spool.ts';
+import type { OpenDeltaBuilder } from './delta-builder.ts';
+import { folding } from './folding.ts';
+
+/** What every pipeline of one topology is given. */
+export interface EngineOptions {
+  pipelines: Pipeline[];
+  /** The topology's. */
+  name: string;
+  store: Store;
+  topics: Topics;
+  clock: Clock;
+  log: Log;
+  /** The pipelines that keep their state across an edit, as far as it fits. */
+  carry: string[];
+  /** How many other threads each pipeline may fold a backlog on. */
+  spareThreads?: number;
+}
+
+export interface OpenSource {
+  plan: Pipeline;
+  source: Source;
+  openDeltaBuilder: OpenDeltaBuilder;
+  /** What the stored positions refer to. */
+  identity: string;
+  takeFailures(): number;
+  /** The pipeline's own. */
+  log: Log;
+}
+
+/** Nothing connects until a source is read. */
+export function openSources({ pipelines, name, store, topics, clock, log, spareThreads }: EngineOptions): OpenSource[] {
+  const logs = topics.embedded ? topics : embeddedTopics(store, clock);
+  return pipelines.map((plan) => {
+    let { identity } = plan.source;
+    if (plan.source.topic !== undefined)
+      identity = `${topics.embedded ? 'embedded' : 'Kafka'} topic ${plan.source.topic}`;
+    let failures = 0;
+    const ownLog = prefixed(log, plan.name);
+    const source = plan.source.open({
+      group: `${name}.${plan.name}`,
+      topics,
+      spool(feed) {
+        // Positions are in the spool, so they hold whatever the feed's address becomes.
+        identity = 'stored input';
+        return spool(feed, logs, plan.name);
+      },
+      countFailure: () => void failures++,
+      clock,
+      log: ownLog,
+    });
+    const takeFailures = (): number => {
+      const taken = failures;
+      failures = 0;
+      return taken;
+    };
+    return { plan, source, openDeltaBuilder: folding(spareThreads), identity, takeFailures, log: ownLog };
+  });
+}

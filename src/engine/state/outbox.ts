@@ -1,0 +1,187 @@
+import type { Pipeline } from '../../plan/plan.ts';
+import type { BatchSinkPlan, OutboxBatch, SinkPlan } from '../../plan/sink.ts';
+import { layout } from '../../store/layout.ts';
+import { type Entry, removeWithin, type Transaction, type View, within } from '../../store/store.ts';
+import { type Bytes, encodeNumber } from '../../values/key.ts';
+import { valueBytes } from '../../values/size.ts';
+import type { Column, Row, Value } from '../../values/value.ts';
+import type { Counters } from './catalog.ts';
+
+/** Past either, the pipeline stops reading. A commit can overshoot by its own rows. */
+const maxOutboxRows = 1_000_000;
+const maxOutboxBytes = 256 * 1024 * 1024;
+const outboxBatchRows = 10_000;
+const outboxBatchBytes = 4 * 1024 * 1024;
+
+export interface SinkRecord {
+  id: string;
+  mode: 'append' | 'table';
+  /** What waits in its outbox. */
+  rows: number;
+  bytes: number;
+  delivered: number;
+  memo: Value;
+  /** Table mode: the fingerprint of the table that it holds, and how far filling it has got (null when whole). */
+  filledFor: string | null;
+  fillCursor: string | null;
+}
+
+/** What can be known of an outbox batch without unpacking it. */
+export interface Label {
+  number: number;
+  rows: number;
+  bytes: number;
+  atMs: number;
+  columns: readonly Column[];
+}
+
+/** One sink's queue in the store. */
+export class Outbox {
+  private readonly recordKey: Bytes;
+  private readonly labelPrefix: Bytes;
+  private readonly batchPrefix: Bytes;
+
+  constructor(
+    pipeline: string,
+    readonly id: string,
+    readonly mode: 'append' | 'table',
+    private readonly maxRows = maxOutboxRows,
+  ) {
+    this.recordKey = layout.sink(pipeline, id);
+    this.labelPrefix = layout.labels(pipeline, id);
+    this.batchPrefix = layout.batches(pipeline, id);
+  }
+
+  record(view: View): SinkRecord {
+    const { id, mode } = this;
+    const blank = { id, mode, rows: 0, bytes: 0, delivered: 0, memo: null, filledFor: null, fillCursor: null };
+    return view.get(this.recordKey) ?? blank;
+  }
+
+  change(transaction: Transaction, changes: (record: SinkRecord) => Partial<SinkRecord>): void {
+    const record = this.record(transaction);
+    transaction.put(this.recordKey, { ...record, ...changes(record) });
+  }
+
+  isFull(view: View): boolean {
+    const { rows, bytes } = this.record(view);
+    return rows >= this.maxRows || bytes >= maxOutboxBytes;
+  }
+
+  add(transaction: Transaction, batch: OutboxBatch, columns: readonly Column[], atMs: number): void {
+    const { number } = batch;
+    const rows = batch.rows.length + batch.removed.length;
+    const bytes = transaction.put(this.batchPrefix + encodeNumber(number), batch);
+    const label: Label = { number, rows, bytes, atMs, columns };
+    transaction.put(this.labelPrefix + encodeNumber(number), label);
+    this.change(transaction, (record) => ({ rows: record.rows + rows, bytes: record.bytes + bytes }));
+  }
+
+  labels(view: View): Iterable<Entry<Label>> {
+    return within(view, this.labelPrefix);
+  }
+
+  parcel(view: View, number: number): OutboxBatch {
+    const batch = view.get<OutboxBatch>(this.batchPrefix + encodeNumber(number));
+    if (!batch) throw new Error(`The outbox of ${this.id} has no parcel ${number}`);
+    return batch;
+  }
+
+  /** Takes out what has been delivered. */
+  remove(transaction: Transaction, labels: readonly Label[]): void {
+    let { rows, bytes } = this.record(transaction);
+    for (const label of labels) {
+      transaction.remove(this.labelPrefix + encodeNumber(label.number));
+      transaction.remove(this.batchPrefix + encodeNumber(label.number));
+      rows -= label.rows;
+      bytes -= label.bytes;
+    }
+    this.change(transaction, () => ({ rows, bytes }));
+  }
+
+  /** For a table that is about to be filled anew. */
+  empty(transaction: Transaction): void {
+    removeWithin(transaction, this.labelPrefix);
+    removeWithin(transaction, this.batchPrefix);
+    this.change(transaction, () => ({ mode: this.mode, rows: 0, bytes: 0, filledFor: null, fillCursor: null }));
+  }
+}
+
+export interface SinkBinding<Plan extends SinkPlan = SinkPlan> {
+  plan: Plan;
+  outbox: Outbox;
+  carries: 'rows' | 'rejects';
+}
+
+export function sinkBindingsOf({ name, sinks, rejects }: Pipeline): SinkBinding[] {
+  const binding = (plan: SinkPlan, id: string, carries: SinkBinding['carries']): SinkBinding => {
+    const maxRows = plan.takes === 'batches' ? plan.maxOutboxRows : undefined;
+    return { plan, outbox: new Outbox(name, id, plan.mode, maxRows), carries };
+  };
+  return [
+    ...sinks.map((plan) => binding(plan, plan.id, 'rows')),
+    ...rejects.sinks.map((plan) => binding(plan, `rejects:${plan.id}`, 'rejects')),
+  ];
+}
+
+export function takesBatches(binding: SinkBinding): binding is SinkBinding<BatchSinkPlan> {
+  return binding.plan.takes === 'batches';
+}
+
+export interface Packing {
+  transaction: Transaction;
+  counters: Counters;
+  batch: number;
+  nowMs: number;
+}
+
+/** Gathers rows into outbox batches, and puts each in every one of some outboxes. */
+export class Packer {
+  private rows: Row[] = [];
+  private removed: Row[] = [];
+  private bytes = 0;
+  clear = false;
+
+  constructor(
+    private readonly outboxes: readonly Outbox[],
+    private readonly columns: readonly Column[],
+    private readonly packing: Packing,
+  ) {}
+
+  add(row: Row): void {
+    this.rows.push(row);
+    this.grow(row);
+  }
+
+  remove(identity: Row): void {
+    this.removed.push(identity);
+    this.grow(identity);
+  }
+
+  private grow(row: Row): void {
+    this.bytes += valueBytes(row);
+    if (this.bytes >= outboxBatchBytes || this.rows.length + this.removed.length >= outboxBatchRows) this.flush();
+  }
+
+  flush(): void {
+    const { rows, removed, clear } = this;
+    if (rows.length + removed.length === 0 && !clear) return;
+    const { transaction, counters, batch, nowMs } = this.packing;
+    const packed: OutboxBatch = { number: ++counters.parcel, batch, clear, removed, rows };
+    const columns = this.columns.map(({ name, type }) => ({ name, type }));
+    for (const outbox of this.outboxes) outbox.add(transaction, packed, columns, nowMs);
+    this.rows = [];
+    this.removed = [];
+    this.bytes = 0;
+    this.clear = false;
+  }
+}
+
+export function packerFor(
+  bindings: readonly SinkBinding[],
+  columns: readonly Column[],
+  packing: Packing,
+): Packer | undefined {
+  const outboxes = bindings.filter(takesBatches).map(({ outbox }) => outbox);
+  return outboxes.length > 0 ? new Packer(outboxes, columns, packing) : undefined;
+}

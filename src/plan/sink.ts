@@ -1,0 +1,126 @@
+import type { Clock } from '../system/clock.ts';
+import type { Log } from '../system/log.ts';
+import type { Column, Row, Value } from '../values/value.ts';
+import type { Checking, Kind } from './kind.ts';
+import type { Topics } from './topics.ts';
+
+/** One entry of a sink's outbox. It never changes, however often it is sent. */
+export interface OutboxBatch {
+  /** Rises from each outbox batch of a sink to the next, with gaps, from above 0. A sink knows a repeat by it. */
+  number: number;
+  /** The batch that emitted the rows. A large batch fills several outbox batches. */
+  batch: number;
+  /** Table mode, applied first: drop every row, and follow the columns as they are now. */
+  clear: boolean;
+  /** Table mode, applied second: the identity columns' values of rows that are gone. They may never have been sent. */
+  removed: Row[];
+  /** In table mode no identity is here twice, nor in `removed` as well. */
+  rows: Row[];
+}
+
+export interface Refusal {
+  row: Row;
+  /** Names the column and the value. */
+  message: string;
+}
+
+export interface Receipt {
+  /** Rows that the destination will never take. They become rejects. Name them again when an outbox batch is repeated. */
+  refused?: Refusal[];
+  /** Replaces the sink's memo, in the commit that takes these outbox batches out of the outbox. */
+  memo?: Value;
+}
+
+export interface Delivery {
+  /** The columns of these rows. Outbox batches from before an edit come in deliveries of their own, with their columns. */
+  columns: readonly Column[];
+  /** The numbers of the first and the last outbox batch. */
+  first: number;
+  last: number;
+  /** In order, read from the outbox as they are asked for; can be gone through more than once. */
+  batches: Iterable<OutboxBatch>;
+}
+
+/** After any error a writer is closed, and another is opened after a back-off. */
+export interface BatchWriter {
+  /**
+   * Resolves once the rows are durable. After a crash or an error the same outbox batches come again, perhaps with more
+   * behind them or with fewer, and that must equal sending each once.
+   */
+  write(delivery: Delivery): Promise<Receipt>;
+  close(): Promise<void>;
+}
+
+export interface SnapshotWriter {
+  /** Replaces what it showed with the whole result, in order of window and key. Rows are built as they are read. */
+  replace(snapshot: { batch: number; rows: Iterable<Row> }): Promise<void>;
+  close(): Promise<void>;
+}
+
+export interface SinkContext {
+  /** Tells this state folder from every other. */
+  storeId: string;
+  /**
+   * In a cluster: the same for all shards that fill one table, and `turn` rises each time they fill it anew. Only the
+   * first shard's `clear` reaches the sink, before any row of the others. A repeat of it, however late, must spare
+   * the rows of this turn and of later ones.
+   */
+  fill?: { table: string; turn: number };
+  pipeline: string;
+  /** The plan's id, with `rejects:` before it for a sink of rejects, which may share its destination with the rows. */
+  sinkId: string;
+  /** What the last receipt or `remember` left; null at first. */
+  memo: Value;
+  /** Replaces the memo durably, for a sink that must write its intent down before it acts. */
+  remember(memo: Value): Promise<void>;
+  topics: Topics;
+  /** Standard output. Resolves when the text has been taken. */
+  print(text: string): Promise<void>;
+  /** Aborts when weir stops waiting for this sink. */
+  signal: AbortSignal;
+  clock: Clock;
+  log: Log;
+}
+
+interface SinkDescription {
+  kind: string;
+  /**
+   * Names the sink in the API, in metrics and in the store, so a new id is a new sink: `console`, `topic:totals`.
+   * Holds no secret and no absolute folder.
+   */
+  id: string;
+  mode: 'append' | 'table';
+  topic?: string;
+  /** The absolute path that it writes, so that a pipeline that reads it can run after this one. */
+  path?: string;
+}
+
+export interface BatchSinkPlan extends SinkDescription {
+  takes: 'batches';
+  /** Outbox batches wait until the oldest is this old (or the outbox is full, or the run ends), then come as one delivery. */
+  gatherMs?: number;
+  /** How many rows may wait before the pipeline stops reading, if not the usual million. */
+  maxOutboxRows?: number;
+  open(context: SinkContext): Promise<BatchWriter>;
+}
+
+/** A table that is cheaper to show anew than to patch. It has no outbox. */
+export interface SnapshotSinkPlan extends SinkDescription {
+  takes: 'snapshots';
+  mode: 'table';
+  open(context: SinkContext): Promise<SnapshotWriter>;
+}
+
+export type SinkPlan = BatchSinkPlan | SnapshotSinkPlan;
+
+export interface SinkChecking extends Checking {
+  columns: readonly Column[];
+  aggregated: boolean;
+  /**
+   * The columns that tell result rows apart (window and key; none for one global row), by index.
+   * Null if the pipeline keeps no table, or if `then` drops, changes or multiplies them.
+   */
+  identity: readonly number[] | null;
+}
+
+export type SinkKind<Options = unknown> = Kind<SinkChecking, SinkPlan, Options>;

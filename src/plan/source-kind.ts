@@ -1,0 +1,41 @@
+import type { FileOptions } from '../formats/files/options.ts';
+import type { RecordFormat } from '../formats/records.ts';
+import type { Clock } from '../system/clock.ts';
+import type { Log } from '../system/log.ts';
+import type { Checking, Kind } from './kind.ts';
+import type { Feed, Source } from './source.ts';
+import type { Topics } from './topics.ts';
+
+export interface SourceContext {
+  /** `NAME.PIPELINE`: the consumer group that shows this pipeline's offsets. */
+  group: string;
+  topics: Topics;
+  /** Makes a feed replayable, by way of an embedded log. */
+  spool(feed: Feed): Source;
+  /** Counts something that went wrong and gave no record, such as a failed poll. */
+  countFailure(): void;
+  clock: Clock;
+  log: Log;
+}
+
+export interface SourcePlan {
+  kind: string;
+  /** For people, without secrets: `topic rainfall_data`. */
+  label: string;
+  /** What positions refer to. When it changes, they mean nothing. Holds no secret and no absolute folder. */
+  identity: string;
+  topic?: string;
+  format: RecordFormat;
+  /** How a file source reads its files, so that `try` reads one in the same way. */
+  file?: FileOptions;
+  /** Whether it would read the file or folder that a sink writes at this absolute path. */
+  reads?(path: string): boolean;
+  open(context: SourceContext): Source;
+}
+
+export interface SourceChecking extends Checking {
+  /** False if the pipeline's fields cannot come from lines of text, whatever a file's name says. */
+  takesLines: boolean;
+}
+
+export type SourceKind<Options = unknown> = Kind<SourceChecking, SourcePlan, Options>;

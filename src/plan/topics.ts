@@ -1,0 +1,48 @@
+import type { Message } from '../formats/records.ts';
+import type { Source } from './source.ts';
+
+export const compressions = ['none', 'gzip', 'snappy', 'lz4', 'zstd'] as const;
+export type Compression = (typeof compressions)[number];
+
+export interface TopicReading {
+  /** Empty for a reader that commits nothing, and so holds nothing back. */
+  group: string;
+  /** For the first run only. A number is a time in milliseconds. */
+  start: 'earliest' | 'latest' | number;
+  onGap: 'fail' | 'skip';
+  /** Reads this one alone. */
+  partition?: number;
+}
+
+export interface TopicWriting {
+  /** For a topic that has to be created. */
+  partitions?: number;
+  compression?: Compression;
+}
+
+export interface Producer {
+  /** Resolves once the messages are durable. */
+  send(messages: readonly Message[]): Promise<void>;
+  close(): Promise<void>;
+}
+
+/** Writes messages together with a marker, all or nothing. After any error, close it and open another. */
+export interface MarkedProducer {
+  /** The last marker that this writer committed, read after fencing its earlier selves; 0 if there is none. */
+  readonly marker: number;
+  send(messages: readonly Message[], marker: number): Promise<void>;
+  close(): Promise<void>;
+}
+
+/** Replayable logs by name: Kafka's, or embedded in the store. Writing creates a topic; reading never does. */
+export interface Topics {
+  /** Offsets in an embedded topic say nothing about a Kafka topic of the same name. */
+  readonly embedded?: true;
+  /** A message above this size cannot be written to `topic`. */
+  maxMessageBytes(topic: string): Promise<number>;
+  source(topic: string, reading: TopicReading): Source;
+  producer(topic: string, writing: TopicWriting): Promise<Producer>;
+  /** `writer` names one sink of one pipeline of one store. */
+  markedProducer(topic: string, writer: string, writing: TopicWriting): Promise<MarkedProducer>;
+  close(): Promise<void>;
+}
