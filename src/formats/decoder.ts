@@ -1,6 +1,8 @@
 import { Rejection } from '../values/reject.ts';
 import type { Row } from '../values/value.ts';
-import type { Decoder, Field } from './field.ts';
+import type { Decoding } from './decoding.ts';
+import { DeletedKey } from './deleted-key.ts';
+import type { Decoded, Decoder, DecoderOptions, Field } from './field.ts';
 import { Absences } from './fields/absences.ts';
 import { shortened } from './fields/conversion.ts';
 import { type About, FieldReader, sourcesText, utf8At } from './fields/field-reader.ts';
@@ -12,9 +14,15 @@ import { placesNamed, type WantedPath, wantedTree } from './json/wanted.ts';
 import { msgpackToJson } from './msgpack.ts';
 import { maxRecordBytes, type RecordFormat, type Records } from './records.ts';
 
-export function createDecoder(fields: readonly Field[], format: RecordFormat): Decoder {
-  return new RecordDecoder(fields, format);
+export function createDecoder(
+  fields: readonly Field[],
+  decoding: Decoding | RecordFormat,
+  options: DecoderOptions = {},
+): Decoder {
+  return new RecordDecoder(fields, typeof decoding === 'string' ? decoding : decoding.format, options);
 }
+
+const maxRawBytes = 64 * 1024;
 
 /** A flattened file has a column that is itself named `main.temp`, so a path is also tried as one exact name. */
 function alternativesOf({ from }: Field): (WantedPath | About)[] {
@@ -30,6 +38,9 @@ function viewOf(bytes: Buffer): DataView {
 }
 
 class RecordDecoder implements Decoder {
+  readonly more = false;
+  readonly unchanged: number[] = [];
+  private readonly deletedKey: DeletedKey | undefined;
   private readonly json: JsonReader;
   private readonly readers: FieldReader[];
   private readonly absences: Absences;
@@ -42,7 +53,14 @@ class RecordDecoder implements Decoder {
   constructor(
     fields: readonly Field[],
     private readonly format: RecordFormat,
+    { keyFields }: DecoderOptions,
   ) {
+    this.deletedKey =
+      keyFields &&
+      new DeletedKey(fields, keyFields, (keys) => {
+        const decoder = createDecoder(keys, 'json');
+        return decoder.decode.bind(decoder);
+      });
     const alternatives = fields.map(alternativesOf);
     const paths = alternatives.flat().filter((source) => typeof source !== 'string');
     const { root, ends, spanCount } = wantedTree(paths);
@@ -66,12 +84,16 @@ class RecordDecoder implements Decoder {
     this.strangerFault = inner.length > 0 ? new Rejection('missing', `${sought} ${remedy}`) : undefined;
   }
 
-  decode(records: Records, index: number, partition: number, row: Row): boolean {
+  decode(records: Records, index: number, partition: number, row: Row): Decoded {
     const fault = records.faults?.get(index);
     if (fault) throw fault;
     let { bytes } = records;
     let start = records.spans[index * 4];
     let end = records.spans[index * 4 + 1];
+    if (start < 0 && this.deletedKey) {
+      this.deletedKey.fill(records, index, partition, row);
+      return 'delete';
+    }
     if (start < 0 || start === end) return false;
     if (end - start > maxRecordBytes) {
       const why = `The record has ${end - start} bytes, and the limit is ${maxRecordBytes}. Send smaller ones.`;
@@ -122,6 +144,17 @@ class RecordDecoder implements Decoder {
     if (!strangerFault) return;
     for (let column = 0; column < readers.length; column++) if (readers[column].isPresent()) return;
     throw strangerFault;
+  }
+
+  raw({ bytes, spans }: Records, index: number): string {
+    const start = Math.max(0, spans[index * 4]);
+    const size = Math.max(0, spans[index * 4 + 1] - start);
+    const text = bytes.toString(
+      this.format === 'msgpack' ? 'base64' : 'utf8',
+      start,
+      start + Math.min(size, maxRawBytes),
+    );
+    return size > maxRawBytes ? `${text}… (${size} bytes in all)` : text;
   }
 
   takeWarnings(atEnd: boolean): string[] {

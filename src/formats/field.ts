@@ -19,12 +19,32 @@ export interface Field extends Column {
   reading: Record<string, string>;
 }
 
+export interface DecoderOptions {
+  /** For a table: the fields that identify a row. With them, tombstones and change events can delete rows. */
+  keyFields?: readonly string[];
+}
+
+/**
+ * True for a row and false for a blank record. Only with `keyFields`: `delete` fills those fields and sets the others to
+ * null, and `truncate`, which deletes every row, fills nothing. Without them a tombstone is blank.
+ */
+export type Decoded = boolean | 'delete' | 'truncate';
+
 export interface Decoder {
   /**
-   * Fills `row` with the fields of one record, or returns false for a blank record or a tombstone.
-   * Throws a `Rejection` for any other record that gives no row. Nothing in `row` points into the records' bytes.
+   * Fills `row` with the fields of one record. Throws a `Rejection` for a record that should give a row but cannot.
+   * Nothing in `row` points into the records' bytes.
    */
-  decode(records: Records, index: number, partition: number, row: Row): boolean;
+  decode(records: Records, index: number, partition: number, row: Row): Decoded;
+  /**
+   * After `decode` has returned or thrown: the message holds another record (with the `records` option), which the next
+   * call gives for the same index.
+   */
+  readonly more: boolean;
+  /** After a row: the indexes of the fields that a change event left out because they did not change. They are null. */
+  readonly unchanged: readonly number[];
+  /** What a reject keeps of the record that was just decoded: its text, or base64 for a binary format. It is bounded. */
+  raw(records: Records, index: number): string;
   /**
    * Sentences for the user that have not been given before: times that land in 1970, a field that no record has.
    * `atEnd` says that no more records will come, so that a few are enough to judge by.

@@ -1,5 +1,5 @@
+import type { Decoding } from '../formats/decoding.ts';
 import type { FileOptions } from '../formats/files/options.ts';
-import type { RecordFormat } from '../formats/records.ts';
 import type { Clock } from '../system/clock.ts';
 import type { Log } from '../system/log.ts';
 import type { Checking, Kind } from './kind.ts';
@@ -18,14 +18,13 @@ export interface SourceContext {
   log: Log;
 }
 
-export interface SourcePlan {
+export interface SourcePlan extends Decoding {
   kind: string;
   /** For people, without secrets: `topic rainfall_data`. */
   label: string;
   /** What positions refer to. When it changes, they mean nothing. Holds no secret and no absolute folder. */
   identity: string;
   topic?: string;
-  format: RecordFormat;
   /** How a file source reads its files, so that `try` reads one in the same way. */
   file?: FileOptions;
   /** Whether it would read the file or folder that a sink writes at this absolute path. */

@@ -1,3 +1,4 @@
+import type { Decoding } from '../formats/decoding.ts';
 import type { Field } from '../formats/field.ts';
 import { looseName, pathText } from '../formats/fields/path.ts';
 import type { RecordFormat } from '../formats/records.ts';
@@ -8,12 +9,13 @@ import { isCut, Scope } from '../plan/checking/scope.ts';
 import { defaultFields, fieldOptions, planField } from '../plan/field-options.ts';
 import type { Column } from '../values/value.ts';
 
-/** Without `format`, the source is in doubt. */
+/** Without `decoding`, the source is in doubt. */
 export function planFields(
   place: Place,
-  format: RecordFormat | undefined,
+  decoding: Decoding | RecordFormat | undefined,
   folder: string,
 ): { fields: Field[]; scope: Scope } {
+  const format = typeof decoding === 'string' ? decoding : decoding?.format;
   const columnsOf = (fields: Field[]): Column[] => fields.map(({ name, type }) => ({ name, type }));
   if (!place.given) {
     const fields = defaultFields(format ?? 'json');

@@ -1,0 +1,10 @@
+import type { SchemaText } from './decoding.ts';
+
+/** What a schema registry answered for one id. It is plain data, since it is stored and sent to other threads. */
+export type StoredSchema =
+  | ({ type: 'AVRO' | 'PROTOBUF' | 'JSON' } & SchemaText)
+  /** The registry has no such schema. `why` is the sentence for the reject. */
+  | { type: 'UNKNOWN'; why: string };
+
+/** By the id in a message's prefix, or by the GUID in its header. */
+export type StoredSchemas = ReadonlyMap<number | string, StoredSchema>;
