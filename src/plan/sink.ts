@@ -10,8 +10,13 @@ export interface OutboxBatch {
   number: number;
   /** The batch that emitted the rows. A large batch fills several outbox batches. */
   batch: number;
-  /** Table mode, applied first: drop every row, and follow the columns as they are now. */
+  /** Table mode, applied first: a fill begins. Drop every row, and follow the columns as they are now. */
   clear: boolean;
+  /**
+   * Table mode: more of the fill follows. A sink may put off the dropping that `clear` asks for until the first outbox
+   * batch without this, and then drop only the rows that were not sent again.
+   */
+  filling?: boolean;
   /** Table mode, applied second: the identity columns' values of rows that are gone. They may never have been sent. */
   removed: Row[];
   /** In table mode no identity is here twice, nor in `removed` as well. */
@@ -41,8 +46,50 @@ export interface Delivery {
   batches: Iterable<OutboxBatch>;
 }
 
+/** What a destination says of the past. The writer reports facts; the engine compares them with the state folder. */
+export interface Inspection {
+  /**
+   * The number of the last outbox batch that the destination holds from this writer (see `writerName`), read from the
+   * destination and not from the memo: 0 if it holds none, and absent if it cannot tell.
+   */
+  last?: number;
+  /** Set if rows have gone in a way that `last` does not show. A clause, such as "the table was truncated". */
+  lost?: string;
+  /** Table mode: set if the latest `claim` was by another owner (see `ownerName`). Names that owner for a person. */
+  owner?: string;
+}
+
+/**
+ * Exactly once rests on the state folder and the destination agreeing about the past, so the engine inspects each
+ * writer before its first write, and every few seconds between writes. No two calls on a writer overlap.
+ *
+ * | Finding | Table mode | Append mode |
+ * |---|---|---|
+ * | `last` is ahead, at the start | Filled again | Says which rows are repeated |
+ * | `last` is behind, or `lost` | Filled again | Says which rows are missing |
+ * | `owner`, at the start | Taken over, and filled again | |
+ * | `owner`, or `last` is ahead, later on | The sink stops | The sink stops |
+ *
+ * When `last` is ahead, the engine numbers its outbox batches above it from then on, so no writer resets its mark.
+ */
+export interface Inspectable {
+  /** Changes nothing at the destination, and is cheap. */
+  inspect?(): Promise<Inspection>;
+  /**
+   * Takes the destination as it is now, so that `inspect` reports neither `lost` nor `owner`. In table mode it leaves
+   * this owner's mark. Called after the first inspection of a run, and after the engine has recorded a finding.
+   */
+  claim?(): Promise<void>;
+}
+
+/**
+ * Thrown by a write that finds the destination other than this writer last saw or left it, instead of writing over the
+ * evidence. The engine opens another writer and inspects it. It counts as a failure only if it keeps happening.
+ */
+export class DestinationChanged extends Error {}
+
 /** After any error a writer is closed, and another is opened after a back-off. */
-export interface BatchWriter {
+export interface BatchWriter extends Inspectable {
   /**
    * Resolves once the rows are durable. After a crash or an error the same outbox batches come again, perhaps with more
    * behind them or with fewer, and that must equal sending each once.
@@ -51,7 +98,8 @@ export interface BatchWriter {
   close(): Promise<void>;
 }
 
-export interface SnapshotWriter {
+/** It has no `last`. When `inspect` reports `lost`, it is shown the result again. */
+export interface SnapshotWriter extends Inspectable {
   /** Replaces what it showed with the whole result, in order of window and key. Rows are built as they are read. */
   replace(snapshot: { batch: number; rows: Iterable<Row> }): Promise<void>;
   close(): Promise<void>;
@@ -65,7 +113,7 @@ export interface SinkContext {
    * first shard's `clear` reaches the sink, before any row of the others. A repeat of it, however late, must spare
    * the rows of this turn and of later ones.
    */
-  fill?: { table: string; turn: number };
+  fill?: { table: string; turn: number; shards?: number };
   pipeline: string;
   /** The plan's id, with `rejects:` before it for a sink of rejects, which may share its destination with the rows. */
   sinkId: string;
@@ -101,6 +149,8 @@ export interface BatchSinkPlan extends SinkDescription {
   gatherMs?: number;
   /** How many rows may wait before the pipeline stops reading, if not the usual million. */
   maxOutboxRows?: number;
+  /** Table mode: it is sent no removal for a row that `keep` or `ttl` forgets, and a fill deletes nothing from it. */
+  retain?: boolean;
   open(context: SinkContext): Promise<BatchWriter>;
 }
 

@@ -8,3 +8,8 @@ export function writerName({ storeId, pipeline, sinkId }: SinkContext): string {
     .digest('hex')
     .slice(0, 16);
 }
+
+/** Names the owner of a table, for its mark and for a person. All shards of a cluster are one owner. */
+export function ownerName(context: SinkContext): string {
+  return `pipeline ${context.pipeline} (${writerName({ ...context, storeId: context.fill?.table ?? context.storeId })})`;
+}

@@ -2,7 +2,7 @@ import type { SnapshotSinkPlan } from '../../plan/sink.ts';
 import { first, read, type View } from '../../store/store.ts';
 import { atMost } from '../../system/clock.ts';
 import { Failure } from '../../system/failure.ts';
-import { takesBatches } from '../state/outbox.ts';
+import { type Discrepancy, takesBatches } from '../state/outbox.ts';
 import { OutboxSender } from './outbox-sender.ts';
 import type { Sender, SenderContext } from './sender.ts';
 import { SnapshotSender } from './snapshot-sender.ts';
@@ -21,6 +21,12 @@ export interface SinkStatus {
   deliveredRows: number;
   /** Why it is down, or null. */
   error: string | null;
+  /** Whether it has stopped because another writer has taken its destination. `error` then says which. */
+  displaced?: boolean;
+  /** How often its table was filled again because the destination disagreed with the state. */
+  refills?: number;
+  /** The latest disagreement that could not be made right. It is stored, so it outlives a restart. */
+  discrepancy?: Discrepancy | null;
 }
 
 type AnySender = Sender<{ close(): Promise<void> }>;

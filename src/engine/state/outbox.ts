@@ -13,6 +13,15 @@ const maxOutboxBytes = 256 * 1024 * 1024;
 const outboxBatchRows = 10_000;
 const outboxBatchBytes = 4 * 1024 * 1024;
 
+/** Rows that a destination holds twice, or has lost, and that weir cannot put right. */
+export interface Discrepancy {
+  kind: 'repeated' | 'missing';
+  /** When it was found. */
+  atMs: number;
+  /** Says which rows. */
+  message: string;
+}
+
 export interface SinkRecord {
   id: string;
   mode: 'append' | 'table';
