@@ -19,6 +19,12 @@ export interface Destination {
   read(name: string, mode: Mode, printed: string): Promise<string[]>;
   halt?(): Promise<void>;
   resume?(): Promise<void>;
+  /** Copies the destination with weir's marks. The function that it returns puts the copy back. weir is stopped for both. */
+  save?(name: string, mode: Mode): Promise<() => Promise<void>>;
+  /** Removes the rows, and leaves the table, topic or folder. weir may be running. */
+  empty?(name: string, mode: Mode): Promise<void>;
+  /** Removes the table, topic or folder itself. weir may be running. */
+  drop?(name: string, mode: Mode): Promise<void>;
 }
 
 export interface DestinationKind {
