@@ -1,63 +1,9 @@
-import { z } from 'zod';
 import type { PipelineStatus } from '../engine/engine.ts';
 import type { Pipeline } from '../plan/plan.ts';
 import { formatTimestamp } from '../values/timestamp.ts';
 import { type Column, typeName } from '../values/value.ts';
 import type { Redact } from './redaction.ts';
-
-const text = z.string();
-const count = z.int();
-const time = z.iso.datetime();
-const columnsSchema = z.array(z.object({ name: text, type: text }));
-
-export const pipelineSchema = z.object({
-  name: text,
-  status: z.enum(['starting', 'restoring', 'running', 'paused', 'backing_off', 'draining', 'failed', 'stopped']),
-  waiting_for: text.nullable().describe('One sentence on why nothing is coming out.'),
-  error: text.nullable().describe('Why it failed or is backing off.'),
-  warnings: z.array(text),
-  batch: count.describe('The number of the last commit.'),
-  lag: count.describe('Records that are not yet committed.'),
-  lag_seconds: z.number(),
-  actors: count,
-  watermark: time.nullable(),
-  counts: z
-    .object({
-      records: count.describe('All that were read, skipped and rejected ones too.'),
-      skipped: count,
-      rejected: count,
-      lost: count,
-      source_failures: count,
-      emitted: count,
-      rejects: z.record(text, count).describe('By reason.'),
-    })
-    .describe('Since the state began.'),
-  partitions: z.array(
-    z.object({ partition: count, position: count, end: count, lag: count, watermark: time.nullable() }),
-  ),
-  sinks: z.array(
-    z.object({
-      id: text,
-      kind: text,
-      mode: z.enum(['append', 'table']),
-      topic: text.nullable(),
-      backlog: count.describe('Rows in the outbox.'),
-      delivered: count,
-      error: text.nullable(),
-    }),
-  ),
-  rebuild: z.object({ done: count, total: count }).nullable().describe('Records replayed after an edit.'),
-  counting_since: z.record(text, time).describe('For each aggregate that was added with --carry.'),
-  source: z.object({ kind: text, label: text, topic: text.nullable() }),
-  upstream: z.array(text).describe('The pipelines that write what this one reads.'),
-  kind: text.describe('`pass`, `aggregate`, or the kind of actor.'),
-  key: z.array(text),
-  window: z.union([z.object({ size_ms: count, every_ms: count }), z.object({ gap_ms: count }), z.null()]),
-  columns: columnsSchema.describe('Of emitted rows.'),
-  state_columns: columnsSchema,
-});
-
-export type Description = z.infer<typeof pipelineSchema>;
+import type { Description } from './schemas.ts';
 
 export function describePipeline(plan: Pipeline, status: Omit<PipelineStatus, 'causes'>, redact: Redact): Description {
   const { records, skipped, lost, sourceFailures, emitted, rejects } = status.counts;

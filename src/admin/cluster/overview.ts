@@ -1,33 +1,19 @@
-import { z } from 'zod';
 import type { Instance } from '../../cluster/instance.ts';
 import type { Pipeline } from '../../plan/plan.ts';
 import { ApiError } from '../api-error.ts';
-import { describePipeline, pipelineSchema } from '../pipeline-description.ts';
+import { describePipeline } from '../pipeline-description.ts';
 import type { Redact } from '../redaction.ts';
 import { pipelineNamed } from '../route.ts';
 import type { Overview } from '../routes/pipelines.ts';
+import { type ClusterDescription, clusterPipelineSchema } from '../schemas.ts';
 import { notJoined } from './owners.ts';
 import type { Survey, Surveyor, Tasks } from './survey.ts';
 import { judge, taskPhaseOf } from './task-phase.ts';
 import { totalsOf } from './totals.ts';
 
-const status = z.enum([...pipelineSchema.shape.status.options, 'moving']);
-const task = { owner: z.string().nullable(), status, error: z.string().nullable() };
-const figure = z.int().nullable();
-
-const schema = pipelineSchema.extend({
-  status: status.describe('That of its worst task. `moving`: no owner runs it at the moment.'),
-  partial: z.boolean().describe('Whether the figures leave out a task that could not be heard, or is not restored.'),
-  batch: z.int().describe('The sum of the batch numbers of the shards.'),
-  partitions: z.array(pipelineSchema.shape.partitions.element.extend(task)),
-  shards: z.array(z.object({ shard: z.int(), ...task, batch: figure, actors: figure })),
-});
-
-type Described = z.infer<typeof schema>;
-
-export function clusterOverview(instance: Instance, survey: Surveyor, redact: Redact): Overview<Described> {
+export function clusterOverview(instance: Instance, survey: Surveyor, redact: Redact): Overview<ClusterDescription> {
   return {
-    schema,
+    schema: clusterPipelineSchema,
     async all(signal) {
       const surveyed = await survey({ pipelines: [...instance.pipelines.keys()] }, signal);
       return [...instance.pipelines.values()].map(({ plan }) => describe(plan, surveyed, redact));
@@ -50,7 +36,7 @@ export function clusterOverview(instance: Instance, survey: Surveyor, redact: Re
   };
 }
 
-function describe(plan: Pipeline, survey: Survey, redact: Redact): Described {
+function describe(plan: Pipeline, survey: Survey, redact: Redact): ClusterDescription {
   const tasks = survey.tasksOf(plan.name);
   const totals = totalsOf(plan, tasks, redact);
   const { phase, error, waitingFor } = judge(plan, survey, tasks, totals);

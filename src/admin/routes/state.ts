@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { type Call, type Route, route } from '../route.ts';
-import { answersOf, pageSchema } from '../state/answer.ts';
+import { pageSchema } from '../schemas.ts';
+import { answersOf } from '../state/answer.ts';
 import { keyedQuery, type RejectsQuery, rejectsQuery, type StateQuery, stateQuery } from '../state/query.ts';
 
 /** Answers from wherever the rows are kept. */

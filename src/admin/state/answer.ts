@@ -12,11 +12,6 @@ import { parseOrder, sortedRun, sortedRuns } from './sorting.ts';
 
 const pieceCharacters = 64 * 1024;
 
-export const pageSchema = z.object({
-  rows: z.array(z.record(z.string(), z.unknown())),
-  next: z.string().nullable().describe('The cursor of the next page; null after the last.'),
-});
-
 const mediaTypes = { json: 'application/json', jsonl: 'application/x-ndjson', csv: 'text/csv' };
 
 export function answersOf(page: z.ZodType): Record<string, z.ZodType> {
