@@ -1,5 +1,7 @@
 // kafkajs' encoder makes several buffers for each record, takes quadratic time, and does not split by size.
+
 import type { Message } from '../formats/records.ts';
+import { encodeHeaders, putVarint } from '../values/headers.ts';
 import { attribute, checksumOf, field, headerBytes } from './batch-layout.ts';
 import type { Codec } from './codecs/codec.ts';
 import { setInt64At } from './wire.ts';
@@ -9,6 +11,7 @@ export interface Stamp {
   producerEpoch: number;
   firstSequence: number;
   transactional: boolean;
+  /** For messages without a time of their own. */
   timeMs: number;
 }
 
@@ -19,7 +22,9 @@ export interface Packing {
 
 /** At most: four varints of five bytes, then one byte each for attributes, time and the count of headers. */
 const recordOverheadBytes = 23;
-/** What a batch adds to the key and value of a single message. */
+/** A time that differs from the batch's first takes at most this much more. */
+const timeDeltaBytes = 8;
+/** What a batch adds to the key, value and headers of a single message. */
 export const batchOverheadBytes: number = headerBytes + recordOverheadBytes;
 
 const lengthOf = (part: Message['key']): number => (part === null ? -1 : Buffer.byteLength(part));
@@ -32,12 +37,21 @@ export function encodeBatch(
   stamp: Stamp,
   packing?: Packing,
 ): { batch: Buffer; count: number } {
+  const firstMs = messages[first]?.timeMs ?? stamp.timeMs;
   const lengths: number[] = [];
+  const encodedHeaders: (Buffer | undefined)[] = [];
   let room = headerBytes;
   for (let index = first; index < messages.length; index++) {
-    const keyBytes = lengthOf(messages[index].key);
-    const valueBytes = lengthOf(messages[index].value);
-    const needed = recordOverheadBytes + Math.max(0, keyBytes) + Math.max(0, valueBytes);
+    const { key, value, headers, timeMs = stamp.timeMs } = messages[index];
+    const keyBytes = lengthOf(key);
+    const valueBytes = lengthOf(value);
+    let needed = recordOverheadBytes + Math.max(0, keyBytes) + Math.max(0, valueBytes);
+    if (timeMs !== firstMs) needed += timeDeltaBytes;
+    if (headers?.length) {
+      const encoded = encodeHeaders(headers);
+      encodedHeaders[index - first] = encoded;
+      needed += encoded.length;
+    }
     if (index > first && room + needed > maxBytes) break;
     room += needed;
     lengths.push(keyBytes, valueBytes);
@@ -45,17 +59,22 @@ export function encodeBatch(
   const count = lengths.length / 2;
   let batch = Buffer.allocUnsafe(room);
   let at = headerBytes;
+  let greatestMs = firstMs;
   for (let index = 0; index < count; index++) {
-    const { key, value } = messages[first + index];
+    const { key, value, timeMs = stamp.timeMs } = messages[first + index];
     const keyBytes = lengths[index * 2];
     const valueBytes = lengths[index * 2 + 1];
-    at = putVarint(batch, at, 3 + varintBytes(index) + partBytes(keyBytes) + partBytes(valueBytes));
+    const headers = index < encodedHeaders.length ? encodedHeaders[index] : undefined;
+    const deltaMs = timeMs - firstMs;
+    if (timeMs > greatestMs) greatestMs = timeMs;
+    const partsBytes = partBytes(keyBytes) + partBytes(valueBytes) + (headers?.length ?? 1);
+    at = putVarint(batch, at, 1 + varlongBytes(deltaMs) + varintBytes(index) + partsBytes);
     batch[at++] = 0; // attributes
-    batch[at++] = 0; // time since the batch's
-    at = putVarint(batch, at, index);
+    at = putVarint(batch, putVarlong(batch, at, deltaMs), index);
     at = putPart(batch, putVarint(batch, at, keyBytes), key);
     at = putPart(batch, putVarint(batch, at, valueBytes), value);
-    batch[at++] = 0; // headers
+    if (headers) at += headers.copy(batch, at);
+    else batch[at++] = 0;
   }
   let flags = stamp.transactional ? attribute.transactional : 0;
   const packed = packing?.codec.compress(batch.subarray(headerBytes, at));
@@ -65,11 +84,11 @@ export function encodeBatch(
     flags |= packing.number;
   }
   batch = batch.subarray(0, at);
-  putHeader(batch, count, flags, stamp);
+  putHeader(batch, count, flags, { ...stamp, timeMs: firstMs }, greatestMs);
   return { batch, count };
 }
 
-function putHeader(batch: Buffer, count: number, flags: number, stamp: Stamp): void {
+function putHeader(batch: Buffer, count: number, flags: number, stamp: Stamp, greatestMs: number): void {
   setInt64At(batch, field.baseOffset, 0);
   batch.writeInt32BE(batch.length - field.leaderEpoch, field.length);
   batch.writeInt32BE(-1, field.leaderEpoch);
@@ -77,7 +96,7 @@ function putHeader(batch: Buffer, count: number, flags: number, stamp: Stamp): v
   batch.writeInt16BE(flags, field.attributes);
   batch.writeInt32BE(count - 1, field.lastOffsetDelta);
   setInt64At(batch, field.firstTime, stamp.timeMs);
-  setInt64At(batch, field.maxTime, stamp.timeMs);
+  setInt64At(batch, field.maxTime, greatestMs);
   batch.writeBigInt64BE(stamp.producerId, field.producerId);
   batch.writeInt16BE(stamp.producerEpoch, field.producerEpoch);
   batch.writeInt32BE(stamp.firstSequence, field.firstSequence);
@@ -90,12 +109,23 @@ function putPart(batch: Buffer, at: number, part: Message['key']): number {
   return at + (typeof part === 'string' ? batch.write(part, at) : part.copy(batch, at));
 }
 
-function putVarint(batch: Buffer, start: number, value: number): number {
+/** A zigzag varint of up to 53 bits. The sign goes in apart, since doubling the value could lose its last bit. */
+function putVarlong(batch: Buffer, start: number, value: number): number {
   let at = start;
-  let left = (value << 1) ^ (value >> 31);
-  for (; left > 127; left >>>= 7) batch[at++] = left | 128;
-  batch[at] = left;
+  const magnitude = value < 0 ? -value - 1 : value;
+  let byte = ((magnitude % 64) << 1) | (value < 0 ? 1 : 0);
+  for (let left = Math.floor(magnitude / 64); left > 0; left = Math.floor(left / 128)) {
+    batch[at++] = byte | 128;
+    byte = left % 128;
+  }
+  batch[at] = byte;
   return at + 1;
+}
+
+function varlongBytes(value: number): number {
+  let bytes = 1;
+  for (let limit = 64; value >= limit || value < -limit; limit *= 128) bytes++;
+  return bytes;
 }
 
 function varintBytes(value: number): number {

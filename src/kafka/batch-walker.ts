@@ -81,7 +81,7 @@ export class BatchWalker {
   /** Fills the table with one chunk, from the batch at `start` on, and gives the place of the batch after. */
   private gather(stretch: Stretch, start: number, isAborted: (at: number) => boolean): number {
     const { batches } = stretch;
-    this.table.count = 0;
+    this.table.clear();
     this.unpackedEnd = 0;
     this.faults = undefined;
     let at = start;

@@ -70,10 +70,11 @@ export class Cluster {
     }
   }
 
-  async metadata(topic: string): Promise<Metadata> {
+  /** The layout is undefined if the topic does not exist. */
+  async metadata(topic: string | null): Promise<Metadata & { layout: Layout | undefined }> {
     const metadata = await requestMetadata(await this.anyLink(), topic);
     if (metadata.brokers.length > 0) this.known = metadata.brokers;
-    return metadata;
+    return { ...metadata, layout: metadata.layouts[0] };
   }
 
   async layout(topic: string): Promise<Layout> {

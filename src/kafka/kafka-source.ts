@@ -41,6 +41,7 @@ async function* readTopic(
     for await (const { stretch, ...arrival } of fetcher.queue.arrivals()) {
       for await (const part of stretch ? walker.walk(stretch) : [{ records: noRecords }]) {
         if (signal.aborted) return;
+        if (part.records.count > 0) part.records.topic = topic;
         yield { ...arrival, ...part };
       }
     }

@@ -38,6 +38,12 @@ export interface KafkajsBroker {
     memberId: string;
     topics: OfTopic<{ partition: number; offset: number }>[];
   }): Promise<unknown>;
+  listGroups(): Promise<{ groups: { groupId: string }[] }>;
+  /** Without topics, it gives all that the group has committed. */
+  offsetFetch(request: {
+    groupId: string;
+    topics: [];
+  }): Promise<{ responses: OfTopic<{ partition: number; offset: string }>[] }>;
   createTopics(request: {
     topics: {
       topic: string;

@@ -44,7 +44,13 @@ export class Link {
   }
 
   supports(apiKey: number, version: number): boolean {
-    return (this.client.broker.versions[apiKey]?.maxVersion ?? -1) >= version;
+    const range = this.client.broker.versions[apiKey];
+    return range !== undefined && range.minVersion <= version && version <= range.maxVersion;
+  }
+
+  /** The first of `versions` that the broker speaks; else the last, which `exchange` refuses. */
+  newest(apiKey: number, versions: readonly number[]): number {
+    return versions.find((version) => this.supports(apiKey, version)) ?? versions[versions.length - 1];
   }
 
   /** Makes one of kafkajs' requests. `doing` completes "Kafka refused to". */

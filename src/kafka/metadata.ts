@@ -5,10 +5,12 @@ import { WireReader, WireWriter } from './wire.ts';
 
 export interface Layout {
   topic: string;
-  /** In hex. A topic that is deleted and made again gets another. Null from brokers older than 3.1. */
+  /** In hex. A topic that is deleted and made again gets another. Null from brokers older than 2.8. */
   id: string | null;
   /** By partition; undefined while one has no leader. */
   leaders: (Address | undefined)[];
+  /** By partition: the leader epoch, which rises with each election. -1 if the broker does not say. */
+  epochs: number[];
   /** How many brokers hold a copy of the partition that has the fewest. */
   copies: number;
 }
@@ -16,22 +18,25 @@ export interface Layout {
 export interface Metadata {
   brokers: Address[];
   controller: Address | undefined;
-  /** Undefined if the topic does not exist. */
-  layout: Layout | undefined;
+  /** Of the topics that exist, without Kafka's own unless one was asked for by name. */
+  layouts: Layout[];
 }
 
 const apiKey = 3;
 const noId = Buffer.alloc(16);
 
-/** Asks about one topic, and never creates it. kafkajs' own request predates topic ids. */
-export async function requestMetadata(link: Link, topic: string): Promise<Metadata> {
-  const withIds = link.supports(apiKey, 12);
-  const request = new WireWriter(withIds).count(1);
-  if (withIds) request.raw(noId);
-  request.string(topic).endStructure().int8(0); // do not create it
-  if (withIds) request.int8(0).endStructure(); // nor list our rights
+/** Asks about one topic, or with null about all. It never creates one. kafkajs' own request predates topic ids. */
+export async function requestMetadata(link: Link, asked: string | null): Promise<Metadata> {
+  // Version 7 added leader epochs, and 10 topic ids.
+  const version = link.newest(apiKey, [12, 11, 10, 7, 4]);
+  const withIds = version >= 10;
+  const request = new WireWriter(withIds).count(asked === null ? -1 : 1);
+  if (asked !== null) (withIds ? request.raw(noId) : request).string(asked).endStructure();
+  request.int8(0); // do not create it
+  if (version === 10) request.int8(0); // nor list our rights on the cluster
+  if (withIds) request.int8(0).endStructure(); // nor those on the topic
 
-  const reply = new WireReader(await link.exchange(apiKey, withIds ? 12 : 4, request.finish()), withIds);
+  const reply = new WireReader(await link.exchange(apiKey, version, request.finish()), withIds);
   reply.skip(4); // throttle time
   const brokers = new Map(
     reply.structures((): [number, Address] => {
@@ -42,25 +47,27 @@ export async function requestMetadata(link: Link, topic: string): Promise<Metada
   );
   reply.string(); // cluster id
   const controller = brokers.get(reply.int32());
-  const [layout] = reply.structures((): Layout | undefined => {
+  const layouts = reply.structures((): Layout[] => {
     const code = reply.int16();
-    reply.string(); // name
+    const topic = reply.string();
     const id = withIds ? reply.raw(16) : noId;
-    reply.skip(1); // whether it is internal
+    const isInternal = reply.raw(1)[0] !== 0;
     const leaders: Layout['leaders'] = [];
+    const epochs: number[] = [];
     const copies = reply.structures(() => {
       reply.skip(2); // an error code, which the leader's absence repeats
-      leaders[reply.int32()] = brokers.get(reply.int32());
-      if (withIds) reply.skip(4); // leader epoch
+      const partition = reply.int32();
+      leaders[partition] = brokers.get(reply.int32());
+      epochs[partition] = version >= 7 ? reply.int32() : -1;
       const replicas = reply.count();
       reply.skip(4 * replicas);
-      for (let lists = withIds ? 2 : 1; lists > 0; lists--) reply.skip(4 * reply.count()); // those in sync, and offline
+      for (let lists = version >= 7 ? 2 : 1; lists > 0; lists--) reply.skip(4 * reply.count()); // in sync, and offline
       return replicas;
     });
     if (withIds) reply.skip(4); // our rights
-    if (code === codes.unknownTopic) return undefined;
+    if (code === codes.unknownTopic || (asked === null && (isInternal || code !== 0))) return [];
     if (code !== 0) throw errorFor(code, `describe topic ${topic}`);
-    return { topic, id: id.equals(noId) ? null : id.toString('hex'), leaders, copies: Math.min(...copies) };
+    return [{ topic, id: id.equals(noId) ? null : id.toString('hex'), leaders, epochs, copies: Math.min(...copies) }];
   });
-  return { brokers: [...brokers.values()], controller, layout };
+  return { brokers: [...brokers.values()], controller, layouts: layouts.flat() };
 }

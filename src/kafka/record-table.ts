@@ -10,12 +10,16 @@ export interface BatchFacts {
   sameTime: boolean;
 }
 
+const noTimestamp = -1;
+
 /** Finds the records of batch after batch where they lie. Its arrays serve one chunk after another. */
 export class RecordTable {
   count = 0;
   private spans = new Int32Array(4 * 1024);
   private offsets = new Float64Array(1024);
   private timesMs = new Float64Array(1024);
+  /** Made when the chunk's first record with headers is met. */
+  private headerSpans: Int32Array | undefined;
   private at = 0;
 
   /** Adds the records in `bytes`, from `start` to `end`, whose offsets are in [`from`, `until`). */
@@ -50,9 +54,13 @@ export class RecordTable {
         spans[count * 4 + 2] = keyBytes < 0 ? -1 : keyStart;
         spans[count * 4 + 3] = keyBytes < 0 ? -1 : keyStart + keyBytes;
         offsets[count] = offset;
-        timesMs[count++] = sameTime ? timeMs : timeMs + timeDelta;
+        const recordMs = sameTime ? timeMs : timeMs + timeDelta;
+        timesMs[count] = recordMs === noTimestamp ? Number.NaN : recordMs;
+        // Without headers, one byte follows the value: their count.
+        if (recordEnd - valueEnd > 1) this.addHeaders(count, valueEnd, recordEnd);
+        count++;
       }
-      this.at = recordEnd; // past its headers
+      this.at = recordEnd;
     }
     if (this.at !== end) throw new Error('bytes follow its last record');
     this.count = count;
@@ -62,16 +70,30 @@ export class RecordTable {
   addBlank(offset: number, timeMs: number): number {
     this.reserve(1);
     this.spans.set([0, 0, -1, -1], this.count * 4);
+    this.headerSpans?.fill(0, this.count * 2); // of the batch that failed
     this.offsets[this.count] = offset;
-    this.timesMs[this.count] = timeMs;
+    this.timesMs[this.count] = timeMs === noTimestamp ? Number.NaN : timeMs;
     return this.count++;
   }
 
   /** Hands over what was added, and starts again. */
   take(bytes: Buffer): Records {
-    const { count, spans, offsets, timesMs } = this;
+    const { count, spans, offsets, timesMs, headerSpans } = this;
+    this.clear();
+    return headerSpans
+      ? { count, bytes, spans, offsets, timesMs, headerSpans }
+      : { count, bytes, spans, offsets, timesMs };
+  }
+
+  clear(): void {
     this.count = 0;
-    return { count, bytes, spans, offsets, timesMs };
+    this.headerSpans = undefined;
+  }
+
+  private addHeaders(index: number, start: number, end: number): void {
+    this.headerSpans ??= new Int32Array(this.offsets.length * 2);
+    this.headerSpans[index * 2] = start;
+    this.headerSpans[index * 2 + 1] = end;
   }
 
   /** A zigzag varint. Nearly all are of one byte or two. */
@@ -96,12 +118,15 @@ export class RecordTable {
   private reserve(more: number): void {
     if (this.count + more <= this.offsets.length) return;
     const capacity = this.count * 2 + more;
-    const { spans, offsets, timesMs } = this;
+    const { spans, offsets, timesMs, headerSpans } = this;
     this.spans = new Int32Array(capacity * 4);
     this.offsets = new Float64Array(capacity);
     this.timesMs = new Float64Array(capacity);
     this.spans.set(spans);
     this.offsets.set(offsets);
     this.timesMs.set(timesMs);
+    if (!headerSpans) return;
+    this.headerSpans = new Int32Array(capacity * 2);
+    this.headerSpans.set(headerSpans);
   }
 }

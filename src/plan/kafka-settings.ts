@@ -4,3 +4,11 @@ export interface KafkaSettings {
   ssl: { ca?: string; cert?: string; key?: string } | null;
   sasl: { mechanism: 'plain' | 'scram-sha-256' | 'scram-sha-512'; username: string; password: string } | null;
 }
+
+/** It stands apart from the brokers' settings, since embedded topics can use a registry too. */
+export interface SchemaRegistrySettings {
+  /** With its path, and with no slash at the end, user, password or query. */
+  url: string;
+  /** For HTTP basic authentication. */
+  credentials: { username: string; password: string } | null;
+}

@@ -1,4 +1,5 @@
 import type { Message } from '../formats/records.ts';
+import type { SchemaRegistrySettings } from './kafka-settings.ts';
 import type { Source } from './source.ts';
 
 export const compressions = ['none', 'gzip', 'snappy', 'lz4', 'zstd'] as const;
@@ -34,12 +35,36 @@ export interface MarkedProducer {
   close(): Promise<void>;
 }
 
+export interface TopicDescription {
+  name: string;
+  partitions: PartitionExtent[];
+  /** Consumer groups with their committed offsets, by partition. Of embedded topics, only those in this process. */
+  readers: { group: string; offsets: ReadonlyMap<number, number> }[];
+}
+
+export interface PartitionExtent {
+  /** Its first offset, and the one after its last. Both are null while it has no leader. */
+  start: number | null;
+  end: number | null;
+  /** The size of one copy. Null if the brokers will not say. */
+  bytes: number | null;
+}
+
 /** Replayable logs by name: Kafka's, or embedded in the store. Writing creates a topic; reading never does. */
 export interface Topics {
   /** Offsets in an embedded topic say nothing about a Kafka topic of the same name. */
   readonly embedded?: true;
+  /** Where the schemas of these topics' messages are kept, if anywhere. */
+  readonly registry?: SchemaRegistrySettings | null;
   /** A message above this size cannot be written to `topic`. */
   maxMessageBytes(topic: string): Promise<number>;
+  /** The names of the topics that this user may see, in order, without Kafka's own. It costs one request. */
+  names(): Promise<string[]>;
+  /**
+   * Describes the topics of `names()`. An embedded topic that was last written by the first release did not store its
+   * name, so it is found only if `expected` has it.
+   */
+  list(expected?: readonly string[]): Promise<TopicDescription[]>;
   source(topic: string, reading: TopicReading): Source;
   producer(topic: string, writing: TopicWriting): Promise<Producer>;
   /** `writer` names one sink of one pipeline of one store. */

@@ -1,12 +1,13 @@
 import { type Message, maxRecordBytes } from '../formats/records.ts';
 import type { Source } from '../plan/source.ts';
-import type { MarkedProducer, Producer, TopicReading, Topics } from '../plan/topics.ts';
+import type { MarkedProducer, Producer, TopicDescription, TopicReading, Topics } from '../plan/topics.ts';
 import { layout } from '../store/layout.ts';
 import { read, type Store, type Transaction } from '../store/store.ts';
 import type { Clock } from '../system/clock.ts';
 import { Notifier } from '../system/notifier.ts';
-import { append, extentOf, trim } from './log.ts';
+import { allExtents, append, extentOf, trim } from './log.ts';
 import { LogSource } from './log-source.ts';
+import { isSpool } from './spool.ts';
 
 export interface LogLimits {
   /** Beyond this, what every reader has passed is dropped. Up to it, an edit can be replayed. */
@@ -37,6 +38,22 @@ class EmbeddedTopics implements Topics {
 
   async maxMessageBytes(): Promise<number> {
     return maxRecordBytes;
+  }
+
+  async names(): Promise<string[]> {
+    const names = read(this.store, allExtents).flatMap(({ name }) => (name && !isSpool(name) ? [name] : []));
+    return names.sort();
+  }
+
+  async list(expected: readonly string[] = []): Promise<TopicDescription[]> {
+    return [...new Set([...(await this.names()), ...expected])].sort().flatMap((name) => {
+      const extent = read(this.store, (view) => extentOf(view, name));
+      if (!extent) return [];
+      const { start, end, bytes } = extent;
+      const groups = [...(this.readers.get(name) ?? [])];
+      const readers = groups.map(([group, offset]) => ({ group, offsets: new Map([[0, offset]]) }));
+      return [{ name, partitions: [{ start, end, bytes }], readers }];
+    });
   }
 
   source(topic: string, reading: TopicReading): Source {

@@ -6,6 +6,7 @@ import type { Clock } from '../system/clock.ts';
 import { Failure } from '../system/failure.ts';
 import type { Notifier } from '../system/notifier.ts';
 import { type Extent, extentOf, offsetAt, readLog } from './log.ts';
+import { isSpool } from './spool.ts';
 
 /** Another process may append, and it cannot notify us. */
 const lookEveryMs = 250;
@@ -43,6 +44,7 @@ export class LogSource implements Source {
           const lost = this.lostBefore(extent, next);
           const end = Math.min(extent.end, stop);
           const records = next + lost < end ? readLog(view, this.name, next + lost, end) : noRecords;
+          if (records.count > 0 && !isSpool(this.name)) records.topic = this.name;
           return { records, partition: 0, partitions: 1, next: next + lost + records.count, end, asOfMs, notes, lost };
         });
         next = chunk.next;

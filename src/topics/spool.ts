@@ -1,9 +1,11 @@
 import type { Chunk, Feed, Reading, Source } from '../plan/source.ts';
 import type { Topics } from '../plan/topics.ts';
 
+/** No topic of a user's has a space in its name. */
+export const isSpool = (name: string): boolean => name.includes(' ');
+
 /** Stores what a feed gives in an embedded log, and reads that. From then on each record counts exactly once. */
 export function spool(feed: Feed, logs: Topics, pipeline: string): Source {
-  // No topic of a user's has a space in its name.
   const name = `input of ${pipeline}`;
   const log = logs.source(name, { group: pipeline, start: 'earliest', onGap: 'fail' });
 

@@ -36,6 +36,14 @@ export const kafkaOptions = z.strictObject({
     })
     .optional()
     .describe('Signs in to the brokers.'),
+  schema_registry: z
+    .strictObject({
+      url: z.string().describe("The base URL of a registry with Confluent's API. If it is empty, there is none."),
+      username: z.string().optional().describe('The user or API key, for basic authentication.'),
+      password: z.string().optional().describe('Best taken from the environment: `${REGISTRY_PASSWORD}`.'),
+    })
+    .optional()
+    .describe('Where the schemas of Avro and Protobuf messages are kept. It also serves embedded topics.'),
 });
 
 export const clusterOptions = z.strictObject({

@@ -1,28 +1,33 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
+import type { z } from 'zod';
 import type { Place } from '../plan/checking/place.ts';
 import { expectOptions, read, readOptions } from '../plan/checking/read.ts';
-import type { KafkaSettings } from '../plan/kafka-settings.ts';
+import type { KafkaSettings, SchemaRegistrySettings } from '../plan/kafka-settings.ts';
 import type { Topology } from '../plan/plan.ts';
 import { planCluster } from './cluster.ts';
 import { isLoopback } from './loopback.ts';
 import { adminOptions, kafkaOptions, settingsOptions } from './settings-schema.ts';
 
 /** All of a topology but its pipelines. */
-export type Settings = Omit<Topology, 'pipelines'>;
+export type Settings = Omit<Topology, 'pipelines'> & { schemaRegistry: SchemaRegistrySettings | null };
+
+type KafkaOptions = Partial<z.output<typeof kafkaOptions>>;
 
 export function planSettings(
   root: Place,
   folder: string,
   joinsCluster: boolean,
-): Pick<Settings, 'name' | 'stateFolder' | 'admin' | 'kafka' | 'cluster'> {
+): Pick<Settings, 'name' | 'stateFolder' | 'admin' | 'kafka' | 'schemaRegistry' | 'cluster'> {
   const { shape } = settingsOptions;
   expectOptions(root, [...Object.keys(shape), 'pipelines']);
-  const reach = { admin: planAdmin(root.get('admin')), kafka: planKafka(root.get('kafka'), folder) };
+  const kafka = readOptions(root.get('kafka'), kafkaOptions.shape);
+  const reach = { admin: planAdmin(root.get('admin')), kafka: planKafka(root.get('kafka'), kafka, folder) };
   return {
     name: read(root.get('name'), shape.name) ?? '',
     stateFolder: resolve(folder, read(root.get('state'), shape.state) ?? ''),
     ...reach,
+    schemaRegistry: planRegistry(root.get('kafka', 'schema_registry'), kafka.schema_registry),
     cluster: planCluster(root, reach, joinsCluster),
   };
 }
@@ -44,8 +49,20 @@ function planAdmin(place: Place): Settings['admin'] {
   return { host: host.replace(/^\[|\]$/g, ''), port, token };
 }
 
-function planKafka(place: Place, folder: string): KafkaSettings | null {
-  const { brokers: written, ssl, sasl } = readOptions(place, kafkaOptions.shape);
+function planRegistry(place: Place, written: KafkaOptions['schema_registry']): SchemaRegistrySettings | null {
+  if (!written?.url) return null;
+  const url = URL.canParse(written.url) ? new URL(written.url) : undefined;
+  if (!url || !/^https?:$/.test(url.protocol) || url.username || url.password || url.search || url.hash) {
+    const remedy = 'Write one such as http://localhost:8081, and any user and password as options of their own.';
+    return place.get('url').problem(`"url" is not the base URL of a registry. ${remedy}`) ?? null;
+  }
+  const { username = '', password = '' } = written;
+  if (!username !== !password) place.misplaced('Give the registry both "username" and "password", or neither.');
+  if (password) place.mistakes.secrets.add(Buffer.from(`${username}:${password}`).toString('base64'));
+  return { url: url.href.replace(/\/+$/, ''), credentials: username ? { username, password } : null };
+}
+
+function planKafka(place: Place, { brokers: written, ssl, sasl }: KafkaOptions, folder: string): KafkaSettings | null {
   const brokers = written === undefined ? [] : place.get('brokers').asList().flatMap(planBrokers);
   if (brokers.length === 0) return null;
   // Like an empty list of brokers, an empty user lets one file serve with and without the setting.
