@@ -21,10 +21,23 @@ function respell(text: string, form: RegExp): string | undefined {
   return `${sign}${whole.replace(/\D/g, '')}${fraction && '.'}${fraction}${exponent}`;
 }
 
+const currency = '([A-Z]{0,3}\\p{Sc})';
+const signBefore = new RegExp(`^([+-]?)${currency}\\s?([+-]?)([\\d.,].*)$`, 'u');
+const signAfter = new RegExp(`^(.*\\d)\\s?${currency}$`, 'u');
+
+/** Takes the currency sign from an amount such as `-$10.25`, `10,25 €` or the accountant's `($10.25)`. */
+function withoutCurrency(written: string): { text: string; sign?: string } {
+  const signed = written.replace(/^\u2212/, '-');
+  if (signed.length > 100) return { text: signed };
+  const text = signed.replace(/^\((.*)\)$/, '-$1');
+  const before = signBefore.exec(text);
+  if (before) return { text: before[1] + before[3] + before[4], sign: before[2] };
+  const after = signAfter.exec(text);
+  return after ? { text: after[1], sign: after[2] } : { text: signed };
+}
+
 /** The number as `Number` and `parseDecimal` read it. `mark` is the field's `decimal` option. */
-function plainSpelling(written: string, mark: string | undefined, complaints: Complaints): string {
-  if (mark !== ',' && plainNumber.test(written)) return written;
-  const text = written.replace(/^\u2212/, '-');
+function plainSpelling(written: string, text: string, mark: string | undefined, complaints: Complaints): string {
   const byPoint = mark === ',' ? undefined : respell(text, withPoint);
   const byComma = mark === '.' || plainNumber.test(mark ? '' : text) ? undefined : respell(text, withComma);
   if (byPoint !== undefined && byComma !== undefined && byPoint !== byComma) {
@@ -55,8 +68,22 @@ function hasFraction(plain: string): boolean {
 
 /** For an int, a double or a decimal. Ints and decimals are made from the digits, never from a double. */
 export function numberConversion(type: Type, mark: string | undefined, complaints: Complaints): Conversion {
+  let firstSign: string | undefined;
+  function respelled(written: string): string {
+    const { text, sign } = withoutCurrency(written);
+    const plain = plainSpelling(written, text, mark, complaints);
+    firstSign ??= sign;
+    if (sign !== undefined && sign !== firstSign) {
+      const remedy = 'To tell the currencies apart, read the field as a string too.';
+      complaints.warn(
+        written,
+        `is in ${sign}, and an earlier amount was in ${firstSign}. Both signs are dropped. ${remedy}`,
+      );
+    }
+    return plain;
+  }
   return (text) => {
-    const plain = plainSpelling(text, mark, complaints);
+    const plain = mark !== ',' && plainNumber.test(text) ? text : respelled(text);
     const overflow = (remedy: string) =>
       complaints.rejection('overflow', text, `is too large for the type ${typeName(type)}. ${remedy}`);
     if (type.kind === 'double') {

@@ -11,7 +11,7 @@ export interface FormatMistake {
   at: number;
 }
 
-const partOfBatch: Record<string, keyof TimeParts | null> = {
+const partOfLetter: Record<string, keyof TimeParts | null> = {
   ...{ y: 'year', u: 'year', M: 'month', L: 'month', d: 'day', D: 'dayOfYear', E: null },
   ...{ H: 'hour', k: 'hour', h: 'hour', K: 'hour', m: 'minute', s: 'second', S: 'fraction', a: 'half' },
   ...{ X: 'zone', x: 'zone', Z: 'zone', z: 'zone', V: 'zone', O: 'zone' },
@@ -32,18 +32,18 @@ function sourceOf(part: keyof TimeParts | null, count: number, touches: boolean)
 }
 
 /** Letters that are valid each, but together would misread every record. */
-function likelySlip(letters: string): string | undefined {
+function likelySlip(letters: string, yearIsGiven: boolean): string | undefined {
   const has = (some: RegExp): boolean => some.test(letters);
   if (has(/D/) && has(/[ML]/)) return 'D is the day of the year. Write d for the day of the month.';
   if (has(/m/) && !has(/[HkhK]/)) return 'm is the minute. Write M for the month.';
   if (has(/d/) && !has(/[ML]/)) return 'It has a day but no month. Write M for the month.';
   if (has(/[hK]/) && !has(/a/)) return 'h counts to 12 and needs a for AM or PM. Write H for hours up to 23.';
-  if (has(/[MLdD]/) && !has(/[yu]/)) return 'It has no year. Add yyyy, or read the field as a string.';
-  return has(/[yuHkhK]/) ? undefined : `It has neither a year nor an hour. Write one ${example}.`;
+  if (has(/[MLdD]/) && !has(/[yu]/) && !yearIsGiven) return 'It has no year. Add yyyy, or give the field a year.';
+  return has(/[yuMLDHkhK]/) ? undefined : `It has neither a year nor an hour. Write one ${example}.`;
 }
 
 /** Compiles Spark's and Java's pattern letters, with 'quoted text' and [optional parts]. */
-export function compileTimeFormat(format: string): TimeFormat | FormatMistake {
+export function compileTimeFormat(format: string, yearIsGiven = false): TimeFormat | FormatMistake {
   if (/%[a-zA-Z]/.test(format)) return { mistake: `Write pattern letters without %, ${example}.`, at: 0 };
   const parts: (keyof TimeParts)[] = [];
   let source = '';
@@ -54,7 +54,7 @@ export function compileTimeFormat(format: string): TimeFormat | FormatMistake {
     const [text, quoted, letter] = token.exec(format) ?? [];
     if (text === undefined) return { mistake: "A quote is left open. Write '' for a quote itself.", at };
     if (letter !== undefined) {
-      const part = partOfBatch[letter];
+      const part = partOfLetter[letter];
       const remedy = letter === 'Y' ? 'Write y for the year.' : `Put text in quotes, as in '${text}'.`;
       if (part === undefined) return { mistake: `${letter} is not a pattern letter that can be read. ${remedy}`, at };
       if (part !== null && part !== 'zone' && parts.includes(part)) {
@@ -73,11 +73,11 @@ export function compileTimeFormat(format: string): TimeFormat | FormatMistake {
       source += literal.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&').replace(/\s/g, '\\s{1,2}');
     }
   }
-  const slip = depth > 0 ? 'A [ is left open.' : likelySlip(letters);
+  const slip = depth > 0 ? 'A [ is left open.' : likelySlip(letters, yearIsGiven);
   if (slip) return { mistake: slip, at: 0 };
   const whole = new RegExp(`^${source}$`, 'i');
   return {
-    hasDate: parts.includes('year'),
+    hasDate: /[yuMLD]/.test(letters),
     read(text) {
       const found = text.length > maxTimeLength ? null : whole.exec(text);
       if (!found) return undefined;

@@ -10,6 +10,8 @@ export type TimeParts = Partial<
 export interface TimeOptions {
   /** The start of the `date` option's day, or NaN. */
   dateMs: number;
+  /** The `year` option. */
+  year?: string;
   toUtc: ToUtc | undefined;
 }
 
@@ -23,7 +25,7 @@ export const zoneText = '(?:(?:utc|gmt)?[+-]\\d\\d?(?::?\\d\\d)?|[a-z]+(?:/[a-z]
 /** No time is written longer, so no longer text is shown to a regular expression. */
 export const maxTimeLength = 200;
 
-function monthOf(text: string): number {
+export function monthOf(text: string): number {
   return Number(text) || months.findIndex((name) => name.startsWith(text.toLowerCase())) + 1;
 }
 
@@ -33,15 +35,35 @@ function dayOf({ year, month = '1', day = '1', dayOfYear }: TimeParts): number {
   return new Date(ms).getUTCFullYear() === Number(year) ? ms : NaN;
 }
 
+/** With only a `date` to go by, a day without a year is the next one from that date on. */
+function dayWithoutYear(parts: TimeParts, setting: TimeOptions): number {
+  if (setting.year !== undefined) return dayOf({ ...parts, year: setting.year });
+  const year = new Date(setting.dateMs).getUTCFullYear();
+  const ms = dayOf({ ...parts, year: `${year}` });
+  return ms >= setting.dateMs ? ms : dayOf({ ...parts, year: `${year + 1}` });
+}
+
 function clockOf({ hour = '0', minute = '0', second = '0', fraction = '', half }: TimeParts): number {
   let hours = Number(hour);
   if (half !== undefined) hours = hours > 12 ? NaN : (hours % 12) + (/^p/i.test(half) ? 12 : 0);
   return clockMs(hours, Number(minute), Number(second), Number(fraction.padEnd(3, '0').slice(0, 3)));
 }
 
+export function isTimeOfDay({ year, month, dayOfYear }: TimeParts): boolean {
+  return (year ?? month ?? dayOfYear) === undefined;
+}
+
+function localMsOf(parts: TimeParts, setting: TimeOptions): number {
+  if (parts.year !== undefined) return dayOf(parts) + clockOf(parts);
+  if (!isTimeOfDay(parts)) return dayWithoutYear(parts, setting) + clockOf(parts);
+  // Timetables count on past midnight: 24:30 is half past twelve on the next day.
+  const days = parts.half === undefined ? Math.floor(Number(parts.hour) / 24) : 0;
+  return setting.dateMs + days * dayMs + clockOf({ ...parts, hour: `${Number(parts.hour) - days * 24}` });
+}
+
 /** The instant, or NaN if there is no such time. */
 export function instantOf(parts: TimeParts, setting: TimeOptions): number {
-  const localMs = (parts.year === undefined ? setting.dateMs : dayOf(parts)) + clockOf(parts);
+  const localMs = localMsOf(parts, setting);
   if (Number.isNaN(localMs)) return NaN;
   if (parts.zone === undefined) return setting.toUtc ? setting.toUtc(localMs) : localMs;
   const zone = parts.zone.toUpperCase();

@@ -31,6 +31,7 @@ const datesInKnownOrder = [
   `${day}${gap}${month}${gap}(?<year>\\d{4}|\\d\\d)`,
   `${month}${gap}${day}[-/., ]{1,3}(?<year>\\d{4})`,
 ].map((source) => pattern(`^${source}$`));
+const datesWithoutYear = [`${month}${gap}${day}`, `${day}${gap}${month}`].map((source) => pattern(`^${source}$`));
 const dateOfNumbers = /^(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)$/;
 
 /** The pattern letters for the clock that follows a date. */
@@ -58,6 +59,11 @@ export function spelledParts(written: string): TimeParts | Ambiguous | undefined
     // Excel writes 1-Dec-10. Two digits are 1969 to 2068, as in POSIX.
     const century = parts.year.length > 2 ? '' : Number(parts.year) < 69 ? '20' : '19';
     return { ...time, ...parts, year: century + parts.year };
+  }
+  for (const form of datesWithoutYear) {
+    const parts = form.exec(date)?.groups;
+    // Without a clock, Jan-24 is more likely a month of 2024.
+    if (parts && found) return { ...time, ...parts };
   }
   const [, first, separator, second, year] = dateOfNumbers.exec(date) ?? [];
   if (year === undefined) return undefined;
