@@ -1,12 +1,10 @@
 import { digest } from '../values/key.ts';
 import type { RecordFormat } from './records.ts';
+import type { SchemaText } from './stored-schema.ts';
 
 export const envelopes = ['debezium', 'connect'] as const;
 export const keyFormats = ['text', 'json', 'long', 'int', 'avro', 'protobuf'] as const;
 export type KeyFormat = (typeof keyFormats)[number];
-
-/** A schema's text, with the texts of the schemas that it refers to, by the names that it uses for them. */
-export type SchemaText = { text: string; imports?: Record<string, string> };
 
 /** How a source's messages become records. It is plain data, and options that have their default are left out. */
 export interface Decoding {

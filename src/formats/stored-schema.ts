@@ -1,4 +1,5 @@
-import type { SchemaText } from './decoding.ts';
+/** A schema's text, with the texts of the schemas that it refers to, by the names that it uses for them. */
+export type SchemaText = { text: string; imports?: Record<string, string> };
 
 /** What a schema registry answered for one id. It is plain data, since it is stored and sent to other threads. */
 export type StoredSchema =

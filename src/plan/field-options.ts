@@ -46,6 +46,7 @@ const longForm = z.strictObject({
   format: z.string().optional().describe('For a timestamp: pattern letters as in Spark, such as `dd/MM/yyyy HH:mm`.'),
   zone: z.string().optional().describe('For a timestamp: the zone of text that names none. Default UTC.'),
   date: z.string().optional().describe('For a timestamp: the date of text that is only a time of day.'),
+  year: z.string().optional().describe('For a timestamp: the year of text that names none, such as `Jan 31 08:26:00`.'),
 });
 
 /** One entry under `fields:`, as `name: type` or in the long form. */
@@ -90,7 +91,7 @@ function planSources(name: string, from: LongForm['from'], problem: Problem): Fi
 
 function planReading(type: Type, options: LongForm, problem: Problem): Field['reading'] {
   const reading: Field['reading'] = {};
-  for (const option of ['decimal', 'unit', 'format', 'zone', 'date'] as const) {
+  for (const option of ['decimal', 'unit', 'format', 'zone', 'date', 'year'] as const) {
     const value = options[option];
     if (value === undefined) continue;
     const kinds = option === 'decimal' ? ['int', 'double', 'decimal'] : ['timestamp'];
@@ -104,7 +105,7 @@ function planReading(type: Type, options: LongForm, problem: Problem): Field['re
   return reading;
 }
 
-function checkTimeReading({ unit, format, zone, date }: Field['reading'], problem: Problem): void {
+function checkTimeReading({ unit, format, zone, date, year }: Field['reading'], problem: Problem): void {
   if (zone !== undefined && !isZone(zone)) {
     const meant = nearest(zone, Intl.supportedValuesOf('timeZone')) ?? 'Europe/Berlin';
     problem(['zone'], `${JSON.stringify(zone)} is not a time zone. Write a name such as ${meant}, or +05:30.`);
@@ -112,8 +113,11 @@ function checkTimeReading({ unit, format, zone, date }: Field['reading'], proble
   if (date !== undefined && !(/^\d{4}-\d\d-\d\d$/.test(date) && parseTimestamp(date) !== undefined)) {
     problem(['date'], `${JSON.stringify(date)} is not a date. Write one such as 2024-01-31.`);
   }
+  if (year !== undefined && !/^\d{4}$/.test(year)) {
+    problem(['year'], `${JSON.stringify(year)} is not a year. Write one such as 2024.`);
+  } else if (year !== undefined && date !== undefined) problem(['year'], 'date gives the year too. Keep one of them.');
   if (format === undefined) return;
-  const compiled = compileTimeFormat(format);
+  const compiled = compileTimeFormat(format, (year ?? date) !== undefined);
   if ('mistake' in compiled) {
     problem(['format'], `The format ${JSON.stringify(format)} cannot be used. ${compiled.mistake}`, compiled.at);
   } else if (!compiled.hasDate && date === undefined) {

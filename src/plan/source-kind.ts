@@ -1,4 +1,5 @@
 import type { Decoding } from '../formats/decoding.ts';
+import type { Field } from '../formats/field.ts';
 import type { FileOptions } from '../formats/files/options.ts';
 import type { Clock } from '../system/clock.ts';
 import type { Log } from '../system/log.ts';
@@ -27,6 +28,10 @@ export interface SourcePlan extends Decoding {
   topic?: string;
   /** How a file source reads its files, so that `try` reads one in the same way. */
   file?: FileOptions;
+  /** It reads what is there when it starts and nothing that comes later, as a file without `watch` does. */
+  bounded?: boolean;
+  /** The plan for a pipeline that declares these fields, if they bear on how records are made. */
+  withFields?(fields: readonly Field[]): SourcePlan;
   /** Whether it would read the file or folder that a sink writes at this absolute path. */
   reads?(path: string): boolean;
   open(context: SourceContext): Source;
