@@ -7,7 +7,7 @@ import { Cluster } from './cluster.ts';
 import { kafkaSource } from './kafka-source.ts';
 import { openMarkedProducer } from './marked-producer.ts';
 import { openProducer } from './producer.ts';
-import { describeTopics, topicNames } from './topic-list.ts';
+import { describeTopics, topicExtents, topicNames } from './topic-list.ts';
 import { maxBatchBytesOf } from './topic-writer.ts';
 
 /** Connects when first used. `name` is the topology's: the prefix of transactional ids and of the marker topic. */
@@ -21,6 +21,7 @@ export function kafkaTopics(
     maxMessageBytes: async (topic) => (await maxBatchBytesOf(cluster, topic)) - batchOverheadBytes,
     names: () => topicNames(cluster),
     list: () => describeTopics(cluster),
+    extents: (topic) => topicExtents(cluster, topic),
     source: (topic, reading) => kafkaSource(cluster, log, topic, reading),
     producer: (topic, writing) => openProducer(cluster, topic, writing),
     markedProducer: (topic, writer, writing) =>

@@ -1,4 +1,4 @@
-import type { TopicDescription } from '../plan/topics.ts';
+import type { PartitionExtent, TopicDescription } from '../plan/topics.ts';
 import { isFleeting } from './broker-error.ts';
 import type { Cluster } from './cluster.ts';
 import type { Link } from './link.ts';
@@ -26,17 +26,24 @@ export function describeTopics(cluster: Cluster): Promise<TopicDescription[]> {
     const described: TopicDescription[] = [];
     for (const layout of layouts.sort((a, b) => (a.topic < b.topic ? -1 : 1))) {
       const groups = (readers.get(layout.topic) ?? []).sort((a, b) => (a.group < b.group ? -1 : 1));
-      described.push({ name: layout.topic, partitions: await extentsOf(cluster, layout, sizes), readers: groups });
+      const partitions = (await extentsOf(cluster, layout)).map((extent, partition) => ({
+        ...extent,
+        bytes: sizes.get(`${partition} ${layout.topic}`) ?? null,
+      }));
+      described.push({ name: layout.topic, partitions, readers: groups });
     }
     return described;
   });
 }
 
-async function extentsOf(
-  cluster: Cluster,
-  layout: Layout,
-  sizes: ReadonlyMap<string, number>,
-): Promise<TopicDescription['partitions']> {
+export function topicExtents(cluster: Cluster, topic: string): Promise<PartitionExtent[]> {
+  return cluster.persist(async () => {
+    const { layout } = await cluster.metadata(topic);
+    return layout ? extentsOf(cluster, layout) : [];
+  });
+}
+
+export async function extentsOf(cluster: Cluster, layout: Layout): Promise<PartitionExtent[]> {
   const led = [...layout.leaders.keys()].filter((partition) => layout.leaders[partition]);
   const [starts, ends] = await Promise.all(
     (['start', 'end'] as const).map((place) => listOffsets(cluster, layout, led, place)),
@@ -44,7 +51,6 @@ async function extentsOf(
   return Array.from(layout.leaders, (_, partition) => ({
     start: starts.get(partition) ?? null,
     end: ends.get(partition) ?? null,
-    bytes: sizes.get(`${partition} ${layout.topic}`) ?? null,
   }));
 }
 

@@ -37,7 +37,8 @@ export interface MarkedProducer {
 
 export interface TopicDescription {
   name: string;
-  partitions: PartitionExtent[];
+  /** `bytes` is the size of one copy, or null if the brokers will not say. */
+  partitions: (PartitionExtent & { bytes: number | null })[];
   /** Consumer groups with their committed offsets, by partition. Of embedded topics, only those in this process. */
   readers: { group: string; offsets: ReadonlyMap<number, number> }[];
 }
@@ -46,8 +47,6 @@ export interface PartitionExtent {
   /** Its first offset, and the one after its last. Both are null while it has no leader. */
   start: number | null;
   end: number | null;
-  /** The size of one copy. Null if the brokers will not say. */
-  bytes: number | null;
 }
 
 /** Replayable logs by name: Kafka's, or embedded in the store. Writing creates a topic; reading never does. */
@@ -56,6 +55,8 @@ export interface Topics {
   readonly embedded?: true;
   /** Where the schemas of these topics' messages are kept, if anywhere. */
   readonly registry?: SchemaRegistrySettings | null;
+  /** Embedded topics only: a producer that keeps a feed's note with its messages. See `Feeding`. */
+  feedProducer?(topic: string): { note?: string; store(messages: Message[], note?: string): Promise<void> };
   /** A message above this size cannot be written to `topic`. */
   maxMessageBytes(topic: string): Promise<number>;
   /** The names of the topics that this user may see, in order, without Kafka's own. It costs one request. */
@@ -65,6 +66,8 @@ export interface Topics {
    * name, so it is found only if `expected` has it.
    */
   list(expected?: readonly string[]): Promise<TopicDescription[]>;
+  /** By partition; empty if the topic does not exist. */
+  extents(topic: string): Promise<PartitionExtent[]>;
   source(topic: string, reading: TopicReading): Source;
   producer(topic: string, writing: TopicWriting): Promise<Producer>;
   /** `writer` names one sink of one pipeline of one store. */

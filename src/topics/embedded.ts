@@ -1,6 +1,13 @@
 import { type Message, maxRecordBytes } from '../formats/records.ts';
 import type { Source } from '../plan/source.ts';
-import type { MarkedProducer, Producer, TopicDescription, TopicReading, Topics } from '../plan/topics.ts';
+import type {
+  MarkedProducer,
+  PartitionExtent,
+  Producer,
+  TopicDescription,
+  TopicReading,
+  Topics,
+} from '../plan/topics.ts';
 import { layout } from '../store/layout.ts';
 import { read, type Store, type Transaction } from '../store/store.ts';
 import type { Clock } from '../system/clock.ts';
@@ -56,6 +63,11 @@ class EmbeddedTopics implements Topics {
     });
   }
 
+  async extents(topic: string): Promise<PartitionExtent[]> {
+    const extent = read(this.store, (view) => extentOf(view, topic));
+    return extent ? [{ start: extent.start, end: extent.end }] : [];
+  }
+
   source(topic: string, reading: TopicReading): Source {
     const readers = this.readers.get(topic) ?? new Map<string, number>();
     if (reading.group !== '') this.readers.set(topic, readers.set(reading.group, 0));
@@ -73,6 +85,15 @@ class EmbeddedTopics implements Topics {
 
   async producer(topic: string): Promise<Producer> {
     return { send: (messages) => this.append(topic, messages), close: async () => {} };
+  }
+
+  feedProducer(topic: string): { note?: string; store(messages: Message[], note?: string): Promise<void> } {
+    const key = layout.marker(topic, 'feed');
+    return {
+      note: read(this.store, (view) => view.get<string>(key)),
+      store: (messages, note) =>
+        this.append(topic, messages, (transaction) => note === undefined || transaction.put(key, note)),
+    };
   }
 
   async markedProducer(topic: string, writer: string): Promise<MarkedProducer> {

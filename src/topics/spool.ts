@@ -10,9 +10,8 @@ export function spool(feed: Feed, logs: Topics, pipeline: string): Source {
   const log = logs.source(name, { group: pipeline, start: 'earliest', onGap: 'fail' });
 
   async function run(reading: Reading, signal: AbortSignal): Promise<void> {
-    const producer = await logs.producer(name, {});
-    const once = reading.until === 'now';
-    await feed({ store: (messages) => producer.send(messages), once, signal, waiting: reading.waiting });
+    if (!logs.feedProducer) throw new TypeError('A feed is stored in embedded topics only');
+    await feed({ ...logs.feedProducer(name), once: reading.until === 'now', signal, waiting: reading.waiting });
   }
 
   async function* follow(reading: Reading): AsyncIterable<Chunk> {

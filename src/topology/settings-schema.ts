@@ -46,6 +46,17 @@ export const kafkaOptions = z.strictObject({
     .describe('Where the schemas of Avro and Protobuf messages are kept. It also serves embedded topics.'),
 });
 
+export const s3Options = z.strictObject({
+  endpoint: z
+    .string()
+    .optional()
+    .describe('The URL of a store other than Amazon S3 or Google Cloud Storage. By default, `AWS_ENDPOINT_URL`.'),
+  region: z.string().optional().describe('By default `AWS_REGION`, or else `us-east-1`.'),
+  access_key: z.string().optional().describe('By default `AWS_ACCESS_KEY_ID`. Without a key, requests are not signed.'),
+  secret_key: z.string().optional().describe('By default `AWS_SECRET_ACCESS_KEY`.'),
+  session_token: z.string().optional().describe('For temporary keys. By default `AWS_SESSION_TOKEN`.'),
+});
+
 export const clusterOptions = z.strictObject({
   shards: z
     .int()
@@ -72,6 +83,7 @@ export const settingsOptions = z.strictObject({
   state: z.string().min(1).default('.weir').describe('The folder that holds state, positions and embedded topics.'),
   admin: adminOptions.optional().describe('The HTTP API, the metrics and the live page.'),
   kafka: kafkaOptions.optional().describe('Where topics live. Without brokers they are embedded in the state folder.'),
+  s3: s3Options.optional().describe('How `s3://` and `gs://` buckets are reached.'),
   cluster: clusterOptions
     .optional()
     .describe('Shares the work among all processes that run this file, by way of Kafka.'),

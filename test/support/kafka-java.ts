@@ -3,16 +3,16 @@ import { join } from 'node:path';
 import { outputOf } from './child.ts';
 import { cacheFolder } from './server.ts';
 
-const version = '4.4.0';
-const home = join(cacheFolder, `kafka-${version}`);
-const artifacts = [
-  ['org.apache.kafka', 'kafka_2.13', version],
-  ['org.apache.kafka', 'kafka-tools', version],
-  ['org.slf4j', 'slf4j-simple', '1.7.36'],
-];
+const newestVersion = '4.4.0';
 
 /** Fetches Apache Kafka's jars through Maven, the first time, and gives their class path. */
-export async function kafkaClassPath(): Promise<string> {
+export async function kafkaClassPath(version = newestVersion): Promise<string> {
+  const home = join(cacheFolder, `kafka-${version}`);
+  const artifacts = [
+    ['org.apache.kafka', 'kafka_2.13', version],
+    ...(version === newestVersion ? [['org.apache.kafka', 'kafka-tools', version]] : []),
+    ['org.slf4j', 'slf4j-simple', '1.7.36'],
+  ];
   if (!existsSync(join(home, 'lib'))) {
     mkdirSync(home, { recursive: true });
     const work = mkdtempSync(join(home, 'fetch-'));
@@ -38,12 +38,20 @@ export async function kafkaClassPath(): Promise<string> {
 /** Short-lived Java starts sooner, and on less CPU, without its optimising compiler. */
 export const quickJava: string[] = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC'];
 
-export async function javaArguments(flags: string[], main: string, args: string[]): Promise<string[]> {
-  return [...flags, '-Dorg.slf4j.simpleLogger.defaultLogLevel=warn', '-cp', await kafkaClassPath(), main, ...args];
+export async function javaArguments(
+  flags: string[],
+  main: string,
+  args: string[],
+  version?: string,
+): Promise<string[]> {
+  const classPath = await kafkaClassPath(version);
+  return [...flags, '-Dorg.slf4j.simpleLogger.defaultLogLevel=warn', '-cp', classPath, main, ...args];
 }
 
 const tools = {
   topics: 'org.apache.kafka.tools.TopicCommand',
+  configs: 'kafka.admin.ConfigCommand',
+  elections: 'org.apache.kafka.tools.LeaderElectionCommand',
   logDirs: 'org.apache.kafka.tools.LogDirsCommand',
   producer: 'org.apache.kafka.tools.ConsoleProducer',
   consumer: 'org.apache.kafka.tools.consumer.ConsoleConsumer',
