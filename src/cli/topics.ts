@@ -5,7 +5,9 @@ import { systemClock as clock } from '../system/clock.ts';
 import type { Log } from '../system/log.ts';
 
 /** Kafka's topics if there are brokers, else those in the store. */
-export async function openTopics({ kafka, name }: Topology, store: Store, log: Log): Promise<Topics> {
-  if (kafka) return (await import('../kafka/kafka-topics.ts')).kafkaTopics(kafka, { clock, log, name });
-  return (await import('../topics/embedded.ts')).embeddedTopics(store, clock);
+export async function openTopics({ kafka, name, schemaRegistry }: Topology, store: Store, log: Log): Promise<Topics> {
+  const topics = kafka
+    ? (await import('../kafka/kafka-topics.ts')).kafkaTopics(kafka, { clock, log, name })
+    : (await import('../topics/embedded.ts')).embeddedTopics(store, clock);
+  return Object.assign(topics, { registry: schemaRegistry });
 }

@@ -23,7 +23,7 @@ export interface LocalPipeline {
   readonly plan: Pipeline;
   tasks(): { folds: FoldStatus[]; shards: ShardStatus[] };
   /** Undefined unless this instance is sure that it owns the shard, and has restored it. Ask anew for each use. */
-  shard(number: number): Pick<RunningPipeline, 'plan' | 'status' | 'snapshot'> | undefined;
+  shard(number: number): Pick<RunningPipeline, 'plan' | 'status' | 'snapshot' | 'latestRows'> | undefined;
   /** These two hold for the tasks that come here later too. `resume` also starts failed tasks again. */
   pause(): void;
   resume(): void;

@@ -1,6 +1,7 @@
 import type { RunningPipeline } from './host/running-pipeline.ts';
 
 export type { SinkStatus } from './deliver/senders.ts';
+export type { EmittedRow } from './host/latest-rows.ts';
 export type {
   Causes,
   CommitNotice,

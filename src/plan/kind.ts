@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import type { S3Settings } from './s3-settings.ts';
 
 /** What a source, sink or actor kind is told while the topology is checked. It connects to nothing. */
 export interface Checking {
@@ -6,8 +7,12 @@ export interface Checking {
   folder: string;
   /** Reports a mistake at `path` within this kind's options; `at` is an index into the text found there. */
   problem(path: (string | number)[], message: string, at?: number): void;
+  /** Like `problem`, for what runs but may not be what was meant. */
+  warn?(path: (string | number)[], message: string): void;
   /** Keeps this text out of every log, error and API answer. */
   secret(text: string): void;
+  /** Absent if the `s3` block has a mistake or lacks a variable. */
+  s3?: S3Settings;
 }
 
 /** One source, sink or actor kind. Checks, the JSON Schema and the reference are all made from it. */

@@ -2,7 +2,7 @@ import type { RowActorPlan } from '../../actors/row/row-actor.ts';
 import type { AggregateCall, Expression, Step } from '../expression/expression.ts';
 import type { Field } from '../formats/field.ts';
 import type { Column } from '../values/value.ts';
-import type { KafkaSettings } from './kafka-settings.ts';
+import type { KafkaSettings, SchemaRegistrySettings } from './kafka-settings.ts';
 import type { SinkPlan } from './sink.ts';
 import type { SourcePlan } from './source-kind.ts';
 
@@ -14,6 +14,7 @@ export interface Topology {
   admin: { host: string; port: number; token: string | null };
   /** Null: topics are embedded. */
   kafka: KafkaSettings | null;
+  schemaRegistry: SchemaRegistrySettings | null;
   /** Null: one process does everything. */
   cluster: ClusterSettings | null;
   /** Each comes after those it reads from. */

@@ -121,6 +121,7 @@ function namesPipelineOrColumn(path: Path): boolean {
 /** Of the nested settings, those that a message may quote. */
 const openSettings = new Set([
   ...['host', 'port', 'brokers', 'ssl', 'ca', 'cert', 'key', 'mechanism', 'username'],
+  ...['token_url', 'client_id', 'scope'],
   ...['shards', 'session_timeout'],
 ]);
 

@@ -6,6 +6,7 @@ import type { KafkaSettings } from '../plan/kafka-settings.ts';
 import { UsageFailure } from '../system/failure.ts';
 import { readDocument } from './document.ts';
 import { parseDotenv } from './dotenv.ts';
+import { planS3 } from './s3.ts';
 import { planSettings, type Settings } from './settings.ts';
 import { plainLines, readTextFile } from './text-file.ts';
 import type { Environment } from './variables.ts';
@@ -45,6 +46,7 @@ export async function compileFile<Rest>(
   const root = readDocument(mistakes, env, (path) => needed(path) && !(stateFolder && path[0] === 'state'));
   const folder = dirname(resolve(file));
   const settings = planSettings(root, folder, needed(['cluster']));
+  mistakes.s3 = planS3(root.get('s3'), env);
   const paths = { file: resolve(file), stateFolder: stateFolder ? resolve(stateFolder) : settings.stateFolder };
   const rest = await planRest(root.get('pipelines'), { ...settings, ...paths, folder });
   mistakes.throwIfAny();

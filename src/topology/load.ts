@@ -52,7 +52,7 @@ async function recall(name: string, recipe: string, file: string): Promise<Pipel
 }
 
 function isConnection([top, , part, option]: Path): boolean {
-  if (top !== 'pipelines') return top === 'admin' || top === 'kafka' || top === 'cluster';
+  if (top !== 'pipelines') return top === 'admin' || top === 'kafka' || top === 's3' || top === 'cluster';
   return part === 'to' || (part === 'from' && option !== 'format') || (part === 'rejects' && option === 'to');
 }
 

@@ -56,7 +56,10 @@ export async function planPipeline(
   const rejects = await planRejects(place.get('rejects'), folder);
   const plan: Pipeline = {
     name,
-    source: source ?? unavailableSource(place.get('from'), true),
+    source:
+      (place.get('fields').given && source?.withFields?.(fields)) ||
+      source ||
+      unavailableSource(place.get('from'), true),
     upstream: [],
     fields,
     steps: stepped.steps,

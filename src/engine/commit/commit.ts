@@ -40,6 +40,7 @@ export interface Committed {
   nextTtlMs: number;
   rejects: Reject[];
   watched: Row[];
+  latest: Row[];
   emitted: number;
 }
 
@@ -127,6 +128,7 @@ export class Committer {
       nextTtlMs: ttlMs === null ? Infinity : earliestMs(state, part.seen) + ttlMs,
       rejects,
       watched: output.watched,
+      latest: output.latest(),
       emitted: output.emitted,
     };
   }

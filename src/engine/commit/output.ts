@@ -7,11 +7,14 @@ import { rejectOfRow } from '../state/rejects.ts';
 
 /** An emission that is larger goes on in the next commit, so that the outbox's bound can hold it back. */
 const rowsPerCommit = 200_000;
+export const maxLatestRows = 500;
 
 /** Takes the rows that one commit emits through `then`, to the outboxes and to whoever watches. */
 export class Output implements Changes {
   emitted = 0;
   readonly watched: Row[] = [];
+  /** A ring of the last rows. No row is built only for it. */
+  private readonly ring: Row[] = [];
   private written = 0;
   private readonly appended: Packer | undefined;
   private readonly mirrored: Packer | undefined;
@@ -69,8 +72,14 @@ export class Output implements Changes {
     this.written++;
   }
 
+  /** The last rows that were emitted, in order. */
+  latest(): Row[] {
+    const oldest = this.emitted % maxLatestRows;
+    return [...this.ring.slice(oldest), ...this.ring.slice(0, oldest)];
+  }
+
   private send(row: Row): void {
-    this.emitted++;
+    this.ring[this.emitted++ % maxLatestRows] = row;
     if (this.isRequired) this.written++;
     this.appended?.add(row);
     this.mirrored?.add(row);

@@ -1,5 +1,5 @@
 import { Worker } from 'node:worker_threads';
-import type { Records } from '../../formats/records.ts';
+import { copyRecords, type Records } from '../../formats/records.ts';
 import { Notifier } from '../../system/notifier.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import type { SharedDelta } from './delta.ts';
@@ -68,7 +68,7 @@ export class FoldThreads {
     const choices = this.byPartition ? [threads[partition % threads.length]] : threads;
     await this.until(() => choices.some(({ owed }) => owed < chunksPerThread));
     const thread = choices.reduce((best, each) => (each.owed < best.owed ? each : best));
-    const copy = ownCopy(records);
+    const copy = copyRecords(records);
     const buffers = [copy.bytes, copy.spans, copy.offsets, copy.timesMs].map(({ buffer }) => buffer as ArrayBuffer);
     this.ask(thread, { kind: 'fold', records: copy, partition, time }, buffers);
     const { grewBytes } = this;
@@ -107,32 +107,4 @@ export class FoldThreads {
     while (!this.fault && !condition()) await this.answered.wait();
     if (this.fault) throw this.fault.error;
   }
-}
-
-/** The source wants its buffers back, and they may hold other chunks too. */
-function ownCopy({ count, bytes, spans, offsets, timesMs, file, faults }: Records): Records {
-  const ownSpans = spans.slice(0, count * 4);
-  let start = bytes.length;
-  let end = 0;
-  for (let at = 0; at < ownSpans.length; at += 2) {
-    if (ownSpans[at] < 0) continue;
-    start = Math.min(start, ownSpans[at]);
-    end = Math.max(end, ownSpans[at + 1]);
-  }
-  for (let at = 0; at < ownSpans.length; at += 2) {
-    if (ownSpans[at] < 0) continue;
-    ownSpans[at] -= start;
-    ownSpans[at + 1] -= start;
-  }
-  const ownBytes = Buffer.allocUnsafeSlow(Math.max(0, end - start));
-  if (end > start) bytes.copy(ownBytes, 0, start, end);
-  return {
-    count,
-    bytes: ownBytes,
-    spans: ownSpans,
-    offsets: offsets.slice(0, count),
-    timesMs: timesMs.slice(0, count),
-    file,
-    faults,
-  };
 }

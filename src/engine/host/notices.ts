@@ -2,6 +2,7 @@ import type { Clock } from '../../system/clock.ts';
 import type { Log } from '../../system/log.ts';
 import type { Committed } from '../commit/commit.ts';
 import { describeReject } from '../state/rejects.ts';
+import { LatestRows } from './latest-rows.ts';
 import type { CommitNotice } from './running-pipeline.ts';
 
 const maxWatchedRows = 10_000;
@@ -14,6 +15,7 @@ interface Watcher {
 
 /** Tells watchers and the log about commits. */
 export class Notices {
+  readonly latest = new LatestRows();
   private readonly watchers = new Set<Watcher>();
   private unloggedRejects = 0;
   private latestReject = '';
@@ -34,7 +36,8 @@ export class Notices {
     return [...this.watchers].some(({ rows }) => rows) ? maxWatchedRows : 0;
   }
 
-  committed({ batch, watched, emitted, rejects }: Committed, durationMs: number): void {
+  committed({ batch, watched, latest, emitted, rejects }: Committed, durationMs: number): void {
+    this.latest.add(latest, this.clock.now());
     for (const { listener, rows } of this.watchers) {
       listener({ batch, durationMs, rows: rows ? watched : [], omitted: rows ? emitted - watched.length : 0 });
     }

@@ -15,6 +15,7 @@ import { clearDiscarded, type PipelineRecord, putRecord, recordOf } from '../sta
 import { offsetsOf } from '../state/checkpoint.ts';
 import { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import { type SinkBinding, sinkBindingsOf } from '../state/outbox.ts';
+import type { EmittedRow } from './latest-rows.ts';
 import { createLifecycle, type Jobs, type Lifecycle, phaseOf } from './lifecycle.ts';
 import { Notices } from './notices.ts';
 import type { CommitNotice, Phase, PipelineStatus, RunningPipeline } from './running-pipeline.ts';
@@ -88,6 +89,10 @@ export class PipelineHost implements RunningPipeline, Jobs, Neighbour {
   snapshot(): Snapshot {
     const held = this.options.store.hold();
     return snapshotOf(held, this.liveCompiled(held));
+  }
+
+  latestRows(): readonly EmittedRow[] {
+    return this.notices.latest.newestFirst();
   }
 
   watch(listener: (commit: CommitNotice) => void, { rows }: { rows: boolean }): () => void {

@@ -3,12 +3,15 @@ import type { Row } from '../../values/value.ts';
 import type { SinkStatus } from '../deliver/senders.ts';
 import type { Snapshot } from '../query/query.ts';
 import type { Counts } from '../state/checkpoint.ts';
+import type { EmittedRow } from './latest-rows.ts';
 
 export interface RunningPipeline {
   readonly plan: Pipeline;
   status(): PipelineStatus;
   /** The last commit. Release it. */
   snapshot(): Snapshot;
+  /** The last rows that it emitted in this process, newest first. An aggregate that nobody listens to emits none. */
+  latestRows(): readonly EmittedRow[];
   pause(): void;
   /** Also starts a failed pipeline again. */
   resume(): void;

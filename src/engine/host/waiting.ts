@@ -49,7 +49,11 @@ function quiet({ compiled, status, watermarks }: WaitingContext): string | null 
   const isRead = status.lag === 0 && watermarks?.caughtUp && status.partitions.length > 0;
   const isQuiet =
     isRead && watermarks.partitions.every(({ heardAtMs }) => compiled.clock.now() - heardAtMs > quietAfterMs);
-  return isQuiet ? `All of ${compiled.plan.source.label} has been read; it waits for more.` : null;
+  if (!isQuiet) return null;
+  const { label, bounded } = compiled.plan.source;
+  return bounded
+    ? `All of ${label} has been read. What is added to it is read at the next start, or at once with watch: true.`
+    : `All of ${label} has been read; it waits for more.`;
 }
 
 function openWindows({ compiled, status, watermarks, nextEndMs }: WaitingContext): string | null {

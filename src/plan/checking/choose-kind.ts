@@ -8,7 +8,9 @@ export function checkingAt(place: Place, folder: string): Checking {
   return {
     folder,
     problem: (path, message, at) => place.get(...path).problem(message, at),
+    warn: (path, message) => place.get(...path).warn(message),
     secret: (text) => place.mistakes.secrets.add(text),
+    s3: place.mistakes.s3,
   };
 }
 

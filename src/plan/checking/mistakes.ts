@@ -1,4 +1,5 @@
 import { UsageFailure } from '../../system/failure.ts';
+import type { S3Settings } from '../s3-settings.ts';
 import { Secrets } from './secrets.ts';
 
 const maxMistakesShown = 100;
@@ -12,6 +13,8 @@ interface Remark {
 /** Gathers what is wrong with one file, and puts it into words only at the end, when all its secrets are known. */
 export class Mistakes {
   readonly secrets = new Secrets();
+  /** Kept here like the secrets, since any source, step or sink of the file may name a bucket. */
+  s3: S3Settings | undefined;
   readonly #errors = new Map<string, Remark>();
   readonly #warnings = new Map<string, Remark>();
   readonly #hidden: [start: number, end: number][] = [];
