@@ -86,7 +86,26 @@ export interface Inspectable {
  * Thrown by a write that finds the destination other than this writer last saw or left it, instead of writing over the
  * evidence. The engine opens another writer and inspects it. It counts as a failure only if it keeps happening.
  */
-export class DestinationChanged extends Error {}
+export class DestinationChanged extends Error {
+  /** Set by a writer that is sure that nothing of this delivery was written. */
+  wroteNothing = false;
+}
+
+/** Rows that a destination holds twice, or has lost, and that weir cannot put right. */
+export interface Discrepancy {
+  kind: 'repeated' | 'missing';
+  /** When it was found. */
+  atMs: number;
+  /** Says which rows. */
+  message: string;
+}
+
+/** How the shards of a cluster agree to fill one table again. The first fill is round 0. */
+export interface RefillRounds {
+  /** The latest round that any shard has begun, given that `known` has begun. */
+  latest(known: number, signal: AbortSignal): Promise<number>;
+  begin(round: number): Promise<void>;
+}
 
 /** After any error a writer is closed, and another is opened after a back-off. */
 export interface BatchWriter extends Inspectable {
@@ -114,6 +133,8 @@ export interface SinkContext {
    * the rows of this turn and of later ones.
    */
   fill?: { table: string; turn: number; shards?: number };
+  /** The latest of the `RefillRounds` that this shard has joined. */
+  round?: number;
   pipeline: string;
   /** The plan's id, with `rejects:` before it for a sink of rejects, which may share its destination with the rows. */
   sinkId: string;
@@ -121,6 +142,8 @@ export interface SinkContext {
   memo: Value;
   /** Replaces the memo durably, for a sink that must write its intent down before it acts. */
   remember(memo: Value): Promise<void>;
+  /** Stores and logs a discrepancy that shows only while writing. */
+  report?(kind: Discrepancy['kind'], message: string): Promise<void>;
   topics: Topics;
   /** Standard output. Resolves when the text has been taken. */
   print(text: string): Promise<void>;
@@ -151,6 +174,8 @@ export interface BatchSinkPlan extends SinkDescription {
   maxOutboxRows?: number;
   /** Table mode: it is sent no removal for a row that `keep` or `ttl` forgets, and a fill deletes nothing from it. */
   retain?: boolean;
+  /** Set by a cluster, in table mode. */
+  rounds?: RefillRounds;
   open(context: SinkContext): Promise<BatchWriter>;
 }
 

@@ -1,5 +1,6 @@
-import { mkdir, open, rename, rm } from 'node:fs/promises';
+import { mkdir, open, rename, rm, stat } from 'node:fs/promises';
 import { basename, dirname, join, relative, sep } from 'node:path';
+import type { SnapshotWriter } from '../plan/sink.ts';
 
 export async function syncFile(path: string): Promise<void> {
   const file = await open(path, 'r+');
@@ -33,6 +34,28 @@ export async function replaceFile(path: string, write: (hidden: string) => Promi
     throw error;
   }
   await syncFolder(dirname(path));
+}
+
+/** Makes a writer that replaces the file at `path` notice when that is no longer the file that it wrote. */
+export function watchedReplacer(path: string, writer: SnapshotWriter): SnapshotWriter {
+  const describe = async (): Promise<string | null> => {
+    const found = await stat(path).catch((error) => (error.code === 'ENOENT' ? null : Promise.reject(error)));
+    return found && `${found.size} ${found.mtimeMs}`;
+  };
+  let written: string | null | undefined;
+  return {
+    async replace(snapshot) {
+      await writer.replace(snapshot);
+      written = await describe();
+    },
+    async inspect() {
+      if (written === undefined) return {};
+      const found = await describe();
+      if (found === null) return { lost: `${path} is gone` };
+      return found === written ? {} : { lost: `another program has changed ${path}` };
+    },
+    close: () => writer.close(),
+  };
 }
 
 /** How a sink's id spells `path`: the same wherever the project's folder is moved. */

@@ -1,10 +1,26 @@
-import type { SinkContext } from '../../plan/sink.ts';
+import { DestinationChanged, type Discrepancy, type SinkContext } from '../../plan/sink.ts';
 import { read, type Store, type View } from '../../store/store.ts';
-import { backOffMs, sleep } from '../../system/clock.ts';
+import { backOffMs, leftOfWaitMs, sleep } from '../../system/clock.ts';
 import { Failure, messageOf } from '../../system/failure.ts';
+import type { Log } from '../../system/log.ts';
 import type { Notifier } from '../../system/notifier.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import type { SinkBinding } from '../state/outbox.ts';
+
+const inspectEveryMs = 5000;
+/** A destination that changes under this many writes in a row is reported as failing. */
+const maxChangesInARow = 3;
+
+/** Another writer has taken the destination. Two would spoil each other's rows, so this one stops for good. */
+export class Displaced extends Failure {
+  constructor(by: string) {
+    super(`${by} has taken its destination over, so it has stopped. To take it back, stop that one and restart this.`);
+  }
+}
+
+export function logDiscrepancy(log: Log, sinkId: string, { message }: Discrepancy): void {
+  log.error(`the sink ${sinkId} disagrees with its destination. ${message}`);
+}
 
 /** What the senders of one pipeline share. */
 export interface SenderContext {
@@ -23,12 +39,14 @@ export interface SenderContext {
 }
 
 /** Keeps one sink supplied, for as long as its pipeline lives. A sink that fails is closed, and opened again later. */
-export abstract class Sender<Writer extends { close(): Promise<void> }> {
+export abstract class Sender<Writer extends { close(): Promise<void>; inspect?: unknown }> {
   error: string | null = null;
   /** Failures in a row, and whether the last was one that waiting cannot cure. */
   failures = 0;
   isHopeless = false;
+  isDisplaced = false;
   private isResting = false;
+  private changesInARow = 0;
 
   constructor(
     readonly binding: SinkBinding,
@@ -36,6 +54,8 @@ export abstract class Sender<Writer extends { close(): Promise<void> }> {
   ) {}
 
   protected abstract open(context: SinkContext): Promise<Writer>;
+  /** Compares the destination with the state. Returns false if the writer must be opened again. */
+  protected abstract reconcile(writer: Writer): Promise<boolean>;
   /** How long until there is something to deliver: 0 for now, Infinity if nothing waits. */
   protected abstract dueInMs(): number;
   protected abstract deliver(writer: Writer): Promise<void>;
@@ -46,27 +66,26 @@ export abstract class Sender<Writer extends { close(): Promise<void> }> {
   }
 
   async run(): Promise<void> {
-    const { store, notifier, context } = this.shared;
+    const { notifier, context } = this.shared;
     const { signal, clock, log } = context;
     const { outbox } = this.binding;
     while (!signal.aborted) {
       let writer: Writer | undefined;
       try {
-        writer = await this.open({
-          ...context,
-          sinkId: outbox.id,
-          memo: read(store, (view) => outbox.record(view).memo),
-          remember: (memo) => store.write((transaction) => outbox.change(transaction, () => ({ memo }))),
-        });
+        writer = await this.open(this.sinkContext());
         await this.supply(writer);
       } catch (error) {
         if (signal.aborted) return;
+        if (error instanceof DestinationChanged && ++this.changesInARow < maxChangesInARow) continue;
         const message = messageOf(error);
         if (message !== this.error) log.warn(`the sink ${outbox.id} failed: ${message}`);
         this.error = message;
         this.failures++;
         this.isHopeless = error instanceof Failure;
+        this.isDisplaced = error instanceof Displaced;
+        this.isResting &&= !this.isDisplaced;
         notifier.notify();
+        if (this.isDisplaced) return;
       } finally {
         await writer?.close().catch(() => {});
       }
@@ -74,9 +93,35 @@ export abstract class Sender<Writer extends { close(): Promise<void> }> {
     }
   }
 
+  private sinkContext(): SinkContext {
+    const { store, context } = this.shared;
+    const { outbox } = this.binding;
+    const { memo, round } = read(store, (view) => outbox.record(view));
+    return {
+      ...context,
+      sinkId: outbox.id,
+      memo,
+      round,
+      remember: (next) => store.write((transaction) => outbox.change(transaction, () => ({ memo: next }))),
+      async report(kind, message) {
+        const discrepancy = { kind, message, atMs: context.clock.now() };
+        await store.write((transaction) => outbox.change(transaction, () => ({ discrepancy })));
+        logDiscrepancy(context.log, outbox.id, discrepancy);
+      },
+    };
+  }
+
   private async supply(writer: Writer): Promise<void> {
     const { notifier, context } = this.shared;
-    while (!context.signal.aborted) {
+    const { clock, signal } = context;
+    let inspectedMs: number | undefined;
+    const inspectInMs = (): number =>
+      inspectedMs === undefined ? 0 : writer.inspect ? leftOfWaitMs(clock, inspectedMs, inspectEveryMs) : Infinity;
+    while (!signal.aborted) {
+      if (inspectInMs() <= 0) {
+        if (!(await this.reconcile(writer))) return;
+        inspectedMs = clock.now();
+      }
       const waitMs = this.dueInMs();
       if (waitMs <= 0) {
         this.isResting = false;
@@ -85,11 +130,11 @@ export abstract class Sender<Writer extends { close(): Promise<void> }> {
       if (this.error !== null) context.log.info(`the sink ${this.binding.outbox.id} is back`);
       const isNews = waitMs <= 0 || !this.isResting;
       this.error = null;
-      this.failures = 0;
+      this.failures = this.changesInARow = 0;
       this.isHopeless = false;
       this.isResting = waitMs > 0;
       if (isNews) notifier.notify();
-      if (waitMs > 0) await notifier.wait(waitMs, context.signal);
+      if (waitMs > 0) await notifier.wait(Math.min(waitMs, inspectInMs()), signal);
     }
   }
 }

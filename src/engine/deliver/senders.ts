@@ -1,8 +1,8 @@
-import type { SnapshotSinkPlan } from '../../plan/sink.ts';
+import type { Discrepancy, SnapshotSinkPlan } from '../../plan/sink.ts';
 import { first, read, type View } from '../../store/store.ts';
 import { atMost } from '../../system/clock.ts';
 import { Failure } from '../../system/failure.ts';
-import { type Discrepancy, takesBatches } from '../state/outbox.ts';
+import { takesBatches } from '../state/outbox.ts';
 import { OutboxSender } from './outbox-sender.ts';
 import type { Sender, SenderContext } from './sender.ts';
 import { SnapshotSender } from './snapshot-sender.ts';
@@ -110,9 +110,10 @@ export class Senders {
   }
 
   status(view: View): SinkStatus[] {
-    return this.senders.map(({ binding: { plan, outbox }, error }) => {
-      const { rows, delivered } = outbox.record(view);
-      return { id: outbox.id, kind: plan.kind, mode: plan.mode, backlogRows: rows, deliveredRows: delivered, error };
+    return this.senders.map(({ binding: { plan, outbox }, error, isDisplaced }) => {
+      const { rows, delivered, refills = 0, discrepancy = null } = outbox.record(view);
+      const counts = { backlogRows: rows, deliveredRows: delivered, refills };
+      return { id: outbox.id, kind: plan.kind, mode: plan.mode, ...counts, error, displaced: isDisplaced, discrepancy };
     });
   }
 

@@ -5,7 +5,7 @@ import type { Row } from '../../values/value.ts';
 import { Results } from '../query/results.ts';
 import { checkpointOf } from '../state/checkpoint.ts';
 import type { SinkBinding } from '../state/outbox.ts';
-import { Sender, type SenderContext } from './sender.ts';
+import { Displaced, Sender, type SenderContext } from './sender.ts';
 
 const leastRestMs = 1000;
 /** Rests this many times as long as showing took, so that a large table cannot take over the process. */
@@ -16,6 +16,7 @@ export class SnapshotSender extends Sender<SnapshotWriter> {
   private shownBatch: number | undefined;
   private shownAtMs = 0;
   private restMs = 0;
+  private hasClaimed = false;
 
   constructor(
     binding: SinkBinding,
@@ -27,6 +28,21 @@ export class SnapshotSender extends Sender<SnapshotWriter> {
 
   protected open(context: SinkContext): Promise<SnapshotWriter> {
     return this.plan.open(context);
+  }
+
+  protected async reconcile(writer: SnapshotWriter): Promise<boolean> {
+    const { store, context } = this.shared;
+    const { outbox } = this.binding;
+    const { lost, owner } = (await writer.inspect?.()) ?? {};
+    if (owner !== undefined && this.hasClaimed) throw new Displaced(owner);
+    if (lost !== undefined && this.shownBatch !== undefined) {
+      this.shownBatch = undefined;
+      context.log.warn(`the table of the sink ${outbox.id} is filled again, since ${lost}`);
+      await store.write((transaction) => outbox.change(transaction, ({ refills = 0 }) => ({ refills: refills + 1 })));
+    }
+    if (lost !== undefined || !this.hasClaimed) await writer.claim?.();
+    this.hasClaimed = true;
+    return true;
   }
 
   protected dueInMs(): number {

@@ -1,5 +1,5 @@
 import type { Pipeline } from '../../plan/plan.ts';
-import type { BatchSinkPlan, OutboxBatch, SinkPlan } from '../../plan/sink.ts';
+import type { BatchSinkPlan, Discrepancy, OutboxBatch, SinkPlan } from '../../plan/sink.ts';
 import { layout } from '../../store/layout.ts';
 import { type Entry, removeWithin, type Transaction, type View, within } from '../../store/store.ts';
 import { type Bytes, encodeNumber } from '../../values/key.ts';
@@ -13,14 +13,8 @@ const maxOutboxBytes = 256 * 1024 * 1024;
 const outboxBatchRows = 10_000;
 const outboxBatchBytes = 4 * 1024 * 1024;
 
-/** Rows that a destination holds twice, or has lost, and that weir cannot put right. */
-export interface Discrepancy {
-  kind: 'repeated' | 'missing';
-  /** When it was found. */
-  atMs: number;
-  /** Says which rows. */
-  message: string;
-}
+/** The end of one delivery: its last number as the sink knows it, the rows delivered in all by then, and when. */
+export type DeliveryMark = [number: number, delivered: number, atMs: number];
 
 export interface SinkRecord {
   id: string;
@@ -33,6 +27,23 @@ export interface SinkRecord {
   /** Table mode: the fingerprint of the table that it holds, and how far filling it has got (null when whole). */
   filledFor: string | null;
   fillCursor: string | null;
+  /** The numbers of the first and the last outbox batch of the latest fill. The last is null until it is packed. */
+  fillStart?: number;
+  fillEnd?: number | null;
+  /** How far a refill has got, which runs beside the pipeline. It is empty before the first row. */
+  refillCursor?: string | null;
+  refills?: number;
+  /** See `SinkContext.round`. */
+  round?: number;
+  /** The number of the last outbox batch that was added. */
+  lastAdded?: number;
+  /** Set while outbox batches are added and the destination has not been inspected: no later one can have been sent. */
+  sentAtMost?: number | null;
+  /** Added to each number on its way to the sink, to pass the numbers of a run that the folder has forgotten. */
+  shift?: number;
+  /** Some of the deliveries, oldest first and always with the latest, and the store that made them. */
+  history?: { storeId: string; marks: DeliveryMark[] };
+  discrepancy?: Discrepancy;
 }
 
 /** What can be known of an outbox batch without unpacking it. */
@@ -46,6 +57,8 @@ export interface Label {
 
 /** One sink's queue in the store. */
 export class Outbox {
+  /** Whether this process may have sent from it. Its sender sets this. */
+  isSending = false;
   private readonly recordKey: Bytes;
   private readonly labelPrefix: Bytes;
   private readonly batchPrefix: Bytes;
@@ -83,7 +96,12 @@ export class Outbox {
     const bytes = transaction.put(this.batchPrefix + encodeNumber(number), batch);
     const label: Label = { number, rows, bytes, atMs, columns };
     transaction.put(this.labelPrefix + encodeNumber(number), label);
-    this.change(transaction, (record) => ({ rows: record.rows + rows, bytes: record.bytes + bytes }));
+    this.change(transaction, (record) => ({
+      rows: record.rows + rows,
+      bytes: record.bytes + bytes,
+      lastAdded: number,
+      sentAtMost: this.isSending ? null : (record.sentAtMost ?? record.lastAdded ?? number - 1),
+    }));
   }
 
   labels(view: View): Iterable<Entry<Label>> {
@@ -92,7 +110,7 @@ export class Outbox {
 
   parcel(view: View, number: number): OutboxBatch {
     const batch = view.get<OutboxBatch>(this.batchPrefix + encodeNumber(number));
-    if (!batch) throw new Error(`The outbox of ${this.id} has no parcel ${number}`);
+    if (!batch) throw new Error(`The outbox of ${this.id} has no batch ${number}`);
     return batch;
   }
 
@@ -112,7 +130,14 @@ export class Outbox {
   empty(transaction: Transaction): void {
     removeWithin(transaction, this.labelPrefix);
     removeWithin(transaction, this.batchPrefix);
-    this.change(transaction, () => ({ mode: this.mode, rows: 0, bytes: 0, filledFor: null, fillCursor: null }));
+    this.change(transaction, () => ({
+      mode: this.mode,
+      rows: 0,
+      bytes: 0,
+      filledFor: null,
+      fillCursor: null,
+      refillCursor: null,
+    }));
   }
 }
 
@@ -172,9 +197,9 @@ export class Packer {
     if (this.bytes >= outboxBatchBytes || this.rows.length + this.removed.length >= outboxBatchRows) this.flush();
   }
 
-  flush(): void {
+  flush(evenIfEmpty = this.clear): void {
     const { rows, removed, clear } = this;
-    if (rows.length + removed.length === 0 && !clear) return;
+    if (rows.length + removed.length === 0 && !evenIfEmpty) return;
     const { transaction, counters, batch, nowMs } = this.packing;
     const packed: OutboxBatch = { number: ++counters.parcel, batch, clear, removed, rows };
     const columns = this.columns.map(({ name, type }) => ({ name, type }));

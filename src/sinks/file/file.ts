@@ -5,7 +5,7 @@ import { renderRows } from '../../formats/output/render.ts';
 import type { SinkKind, SnapshotWriter } from '../../plan/sink.ts';
 import type { Column } from '../../values/value.ts';
 import { hasFields, hasTable, modeOption } from '../checks.ts';
-import { pathInId, replaceFile } from '../durable-files.ts';
+import { pathInId, replaceFile, watchedReplacer } from '../durable-files.ts';
 import { appendingWriter, type FileFormat } from './append.ts';
 
 const formats = new Map<string, FileFormat>([
@@ -45,8 +45,8 @@ file if that one is moved away. Table mode replaces the file atomically each tim
 };
 
 function replacingWriter(path: string, format: FileFormat, columns: readonly Column[]): SnapshotWriter {
-  return {
+  return watchedReplacer(path, {
     replace: ({ rows }) => replaceFile(path, (hidden) => writeFile(hidden, renderRows(format, columns, rows))),
     async close() {},
-  };
+  });
 }

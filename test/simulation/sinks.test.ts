@@ -1,0 +1,156 @@
+import { describe, expect, test } from 'vitest';
+import { memoryStore } from '../../src/store/memory-store.ts';
+import { rounded, seedsUpTo } from './checks.ts';
+import { drawJob, eventMaker, topologyOf } from './jobs.ts';
+import { inResultOrder, results } from './model.ts';
+import { UnreliableWorld } from './sinks-world.ts';
+
+const seeds = seedsUpTo(40);
+/** Longer than the time between two inspections, a trigger's tick and the longest back-off. */
+const settlingMs = 20_000;
+
+class Trial {
+  constructor(seed, sinks, pipeline?) {
+    this.world = new UnreliableWorld(seed, 1 + (seed % 3));
+    this.random = this.world.random;
+    this.job = drawJob(this.random);
+    this.pipeline = pipeline ?? topologyOf(this.job);
+    this.nextEvent = eventMaker(this.random);
+    this.sinks = sinks;
+    this.store = this.world.store;
+  }
+
+  start(store = this.store) {
+    return this.world.startOn(store, this.pipeline, { sinks: this.sinks });
+  }
+
+  /** Runs for a while among faults, with records arriving. */
+  async struggle() {
+    const { world, random } = this;
+    world.faultOdds = random.pick([0, 0.03, 0.15]);
+    for (let steps = random.below(40); steps > 0; steps--) {
+      for (let left = random.chance(0.2) ? random.below(8) : 0; left > 0; left--) {
+        world.produce(random.below(world.partitions.length), this.nextEvent());
+      }
+      await world.tick(random.pick([0, 0, 20, 400]));
+    }
+    world.faultOdds = 0;
+  }
+
+  settle() {
+    return this.world.pass(settlingMs, 250);
+  }
+
+  end(process) {
+    return this.random.chance(0.6) ? process.kill() : process.stop();
+  }
+
+  async expectTable() {
+    await this.settle();
+    const { job, world } = this;
+    const { kept, watermark } = results(
+      { ...job, keep: job.delay === null ? Infinity : job.keep },
+      world.partitions,
+      false,
+    );
+    const emitted = kept.filter((row) => !job.final || Date.parse(row.window_end) <= watermark);
+    expect(rounded(inResultOrder([...world.database.rows.values()], job.key))).toEqual(rounded(emitted));
+  }
+}
+
+const sinkOf = (process) => process.running.status().sinks[0];
+
+/** Each takes the running process, and returns the one that owns the table afterwards. */
+const mishaps = {
+  async 'the folder is rolled back'(trial, process) {
+    const copy = await trial.world.copyOf(trial.store);
+    await trial.struggle();
+    await trial.end(process);
+    trial.store = copy;
+    const next = await trial.start();
+    // Its numbers may pass the destination's before it has been able to look.
+    await trial.struggle();
+    await trial.end(next);
+    return trial.start();
+  },
+  async 'the database is rolled back'(trial, process) {
+    const copy = structuredClone(trial.world.database);
+    await trial.struggle();
+    trial.world.database = copy;
+    return process;
+  },
+  async 'the table is emptied'(trial, process) {
+    trial.world.emptyTable();
+    return process;
+  },
+  async 'a second owner with its own folder starts'(trial, process) {
+    trial.store = memoryStore();
+    const next = await trial.start();
+    await trial.struggle();
+    await trial.settle();
+    expect(sinkOf(process)).toMatchObject({ displaced: true, error: expect.stringContaining('taken its destination') });
+    expect(sinkOf(next).displaced).toBe(false);
+    await trial.end(process);
+    return next;
+  },
+  async 'a second owner comes and goes'(trial, process) {
+    await trial.end(process);
+    const other = await trial.start(memoryStore());
+    await trial.struggle();
+    await trial.end(other);
+    return trial.start();
+  },
+};
+
+describe.each(seeds)('seed %i', (seed) => {
+  test('the table equals the model after each mishap', { timeout: 60_000, tags: ['slow'] }, async () => {
+    const trial = new Trial(seed, ['table']);
+    let process = await trial.start();
+    await trial.settle();
+    for (let left = 3; left > 0; left--) {
+      await trial.struggle();
+      process = await trial.random.pick(Object.values(mishaps))(trial, process);
+      await trial.struggle();
+      await trial.expectTable();
+    }
+    await process.stop();
+  });
+
+  test('an append sink loses no row in silence, and raises no false alarm', {
+    timeout: 60_000,
+    tags: ['slow'],
+  }, async () => {
+    const trial = new Trial(seed, ['appended'], { fields: { n: 'int' } });
+    const { world } = trial;
+    let count = 0;
+    trial.nextEvent = () => ({ n: count++ });
+    let process = await trial.start();
+    for (let left = 2; left > 0; left--) {
+      await trial.struggle();
+      await trial.end(process);
+      process = await trial.start();
+    }
+    await trial.settle();
+    expect(sinkOf(process).discrepancy).toBeNull();
+    expect(world.database.appended).toHaveLength(count);
+    const rollsBackFolder = seed % 2 === 0;
+    let lost = 0;
+    if (rollsBackFolder) process = await mishaps['the folder is rolled back'](trial, process);
+    else {
+      const copy = structuredClone(world.database);
+      await trial.struggle();
+      await trial.settle();
+      lost = world.database.appended.length - copy.appended.length;
+      world.database = copy;
+    }
+    await trial.struggle();
+    await trial.settle();
+    const distinct = new Set(world.database.appended.map(({ n }) => n)).size;
+    const { discrepancy } = sinkOf(process);
+    expect(distinct).toBe(count - lost);
+    if (lost > 0) expect(discrepancy.message).toMatch(lost === 1 ? /the last row,/ : `the last ${lost} rows,`);
+    const isRepeated = world.database.appended.length > distinct;
+    expect(discrepancy?.kind).toBe(lost > 0 ? 'missing' : isRepeated ? 'repeated' : undefined);
+    await process.stop();
+  });
+});
