@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
+import { parse } from 'yaml';
 import { startChild } from '../support/child.ts';
 import { freePort } from '../support/ports.ts';
 import { folderWith, projectRoot } from '../support/weir.ts';
@@ -41,16 +42,22 @@ export async function scrapedBy(urls: string[]) {
     fetch(`http://${address}/api/v1/${path}?${new URLSearchParams(query)}`)
       .then(async (reply) => JSON.parse(await reply.text()).data)
       .catch(() => undefined);
-  const seriesOf = async (query: string): Promise<{ metric: Record<string, string>; value: [number, string] }[]> =>
-    (await ask('query', { query: filled(query) }))?.result ?? [];
+  const seriesOf = async (
+    query: string,
+    time = '',
+  ): Promise<{ metric: Record<string, string>; value: [number, string] }[]> =>
+    (await ask('query', { query: filled(query), time }))?.result ?? [];
   const hasData = async (query: string) =>
     (await seriesOf(query)).some(({ value }) => Number.isFinite(Number(value[1])));
 
   return {
     hasData,
-    /** What the first panel of that title shows. */
-    panel: (file: string, title: string) =>
-      seriesOf(dashboardIn(file).panels.find((panel: { title: string }) => panel.title === title).targets[0].expr),
+    /** What the first panel of that title shows, now or at `time`, in seconds since 1970. */
+    panel: (file: string, title: string, time?: string) =>
+      seriesOf(
+        dashboardIn(file).panels.find((panel: { title: string }) => panel.title === title).targets[0].expr,
+        time,
+      ),
     /** Expects series for every panel and variable of `files`, and the alerts that apply. Returns how many queries of each. */
     async check(files: string[], applies: (alert: string) => boolean) {
       const dashboards = files.map(dashboardIn);
@@ -58,9 +65,10 @@ export async function scrapedBy(urls: string[]) {
         .flatMap(({ panels }) => panels.flatMap(({ targets = [] }) => targets))
         .map(({ expr }) => expr);
       // An alert's expression gives nothing while all is well, so its thresholds are opened.
-      const alertQueries = [...grafanaFile('prometheus/alerts.yaml').matchAll(/expr: \|?([\s\S]+?)\n +for:/g)]
-        .map(([, expr]) => expr.replace(/(==|>|<) [\d.]+/g, '>= -Inf'))
+      const alertQueries = parse(grafanaFile('prometheus/alerts.yaml'))
+        .groups[0].rules.map(({ expr }) => expr.replace(/(==|>|<) [\d.]+/g, '>= -Inf'))
         .filter(applies);
+      expect(Math.min(panelQueries.length, alertQueries.length)).toBeGreaterThan(0);
       for (const query of [...panelQueries, ...alertQueries]) expect(await hasData(query), query).toBe(true);
       for (const { type, name, query } of dashboards.flatMap(({ templating }) => templating.list)) {
         if (type !== 'query') continue;
