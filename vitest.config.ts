@@ -21,7 +21,8 @@ export default defineConfig(({ mode }) => {
       globalSetup: ['test/support/global-setup.ts'],
       // Most suites wait on other processes, so even two cores have room for several.
       maxWorkers: 3,
-      testTimeout: 60_000,
+      // Only a hang should reach this. It is above the patience of `eventually`, whose message says more.
+      testTimeout: 120_000,
       hookTimeout: 180_000,
     },
   };

@@ -2,9 +2,10 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { eventually } from '../support/eventually.ts';
+import { clockShiftedBy } from '../support/shifted-clock.ts';
 import { folderWith, runWeir, startWeir } from '../support/weir.ts';
 
-const delayMs = 8000;
+const delayMs = 3_600_000;
 const actors = {
   silence: `{ silence: { after: ${delayMs}ms } }`,
   alert: `{ alert: { when: "id = 'a'", for: ${delayMs}ms } }`,
@@ -20,8 +21,9 @@ export default createMachine({ after: { ${delayMs}: { actions: emit(({ event }) 
 
 test('a timer that falls due while weir is down fires once after the restart', async () => {
   const cwd = folderWith({ 'topology.yaml': `pipelines:\n${pipelines.join('\n')}`, 'timer.js': machine });
-  const start = async () => {
-    const weir = startWeir(['run', '--port', '0'], { cwd });
+  const later = clockShiftedBy(2);
+  const start = async (env = {}) => {
+    const weir = startWeir(['run', '--port', '0'], { cwd, env });
     const url = await weir.adminUrl();
     const ask = async (name: string) => (await (await fetch(`${url}/v1/pipelines/${name}`)).json()).counts;
     return { weir, url, counts: (): Promise<Record<string, number>[]> => Promise.all(names.map(ask)) };
@@ -33,16 +35,14 @@ test('a timer that falls due while weir is down fires once after the restart', a
     headers: { 'content-type': 'application/json' },
     body: '{"id":"a"}',
   });
-  const dueMs = Date.now() + delayMs;
   await eventually('the timers to be set', async () => (await first.counts()).every(({ records }) => records === 1));
   expect((await first.counts()).map(({ emitted }) => emitted)).toEqual([0, 0, 0]);
   await first.weir.kill();
-  await eventually('the timers to fall due', () => Date.now() > dueMs);
 
-  const second = await start();
+  const second = await start(later);
   await eventually('the timers to fire', async () => (await second.counts()).every(({ emitted }) => emitted > 0));
   await second.weir.kill();
-  expect((await runWeir(['run', '--once'], { cwd })).status).toBe(0);
+  expect((await runWeir(['run', '--once'], { cwd, env: later })).status).toBe(0);
   const written = names.map((name) => JSON.parse(readFileSync(join(cwd, `${name}.jsonl`), 'utf8')));
   expect(written).toMatchObject([{ id: 'a', silence: 'silent' }, { id: 'a', alert: 'firing' }, { id: 'a' }]);
 });

@@ -4,6 +4,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { formatVersion } from '../../src/store/layout.ts';
 import { project } from '../cli/project.ts';
 import { eventually } from '../support/eventually.ts';
+import { clockShiftedBy } from '../support/shifted-clock.ts';
 import { startWeir } from '../support/weir.ts';
 import { hasRelease, releaseCommand } from './build.mjs';
 import { csvOf, goodRows, machine, minute, parts, pipelineNames, topologies } from './job.ts';
@@ -11,13 +12,10 @@ import * as model from './model.ts';
 
 const releaseFormat = 1;
 const near = (value) => expect.closeTo(value, 7);
-const preloading = (name) => `--import=${new URL(name, import.meta.url)}`;
+const killer = `--import=${new URL('kill-at-write.mjs', import.meta.url)}`;
 
 let command: string;
-const release = (hoursAgo = 0) => ({
-  command,
-  env: { NODE_OPTIONS: preloading('set-clock.mjs'), HOURS_AGO: String(hoursAgo) },
-});
+const release = (hoursAgo = 0) => ({ command, env: clockShiftedBy(-hoursAgo) });
 
 /** A project that the release ran 30 hours ago, until it was killed. More input came 15 hours ago. */
 async function leftByRelease() {
@@ -127,7 +125,7 @@ describe.skipIf(process.env.CI !== 'true' && !(await hasRelease()))('a folder th
   test('loses nothing when the first starts are killed', async () => {
     const weir = await leftByRelease();
     for (const step of [1, 2, 3, 4, 9, 30]) {
-      const env = { NODE_OPTIONS: preloading('kill-at-write.mjs'), KILL_STEP: String(step) };
+      const env = { NODE_OPTIONS: killer, KILL_STEP: String(step) };
       const { status, stderr } = await weir.run('run --once', { env });
       expect(status, `step ${step}: ${stderr}`).toBe(null);
     }

@@ -36,6 +36,9 @@ pipelines:
 afterEach(() => cluster.settle());
 afterAll(() => cluster.close());
 
+/** On a busy machine a scrape can time out, which hides its series until the next. */
+const soon = (read) => expect.poll(read, { timeout: 30_000, interval: 200 });
+
 const salesOf = (...shards: number[]) => sales.filter((sale) => shards.includes(cluster.shardFor('sales', sale)));
 
 test('an instance exports its own tasks, and max_keys of its own keys', async () => {
@@ -71,7 +74,8 @@ test.skipIf(!promtool)('promtool finds nothing wrong with them', async () => {
 test.skipIf(!prometheus)('every panel and alert finds its series, and a move is no spike', async () => {
   const { hasData, check, panel } = await scrapedBy(cluster.world.urls);
   const hosts = cluster.world.urls.map((url) => new URL(url).host);
-  const stat = async (file: string, title: string) => Number((await panel(file, title))[0]?.value[1]);
+  const stat = async (file: string, title: string, time?: string) =>
+    Number((await panel(file, title, time))[0]?.value[1]);
   const seen = (shard: number, host: number, count: number) =>
     eventually('a scrape', () =>
       hasData(`weir_rejects_total{reason="unreadable", shard="${shard}", instance="${hosts[host]}"} == ${count}`),
@@ -92,18 +96,19 @@ test.skipIf(!prometheus)('every panel and alert finds its series, and a move is 
   await seen(2, 1, 101);
   await eventually('the move back', async () => !(await hasData(`weir_actors{shard="2", instance="${hosts[0]}"}`)));
 
-  // Prometheus stretches an increase by half a step at each end. Counted by instance, these 100 would be over 200.
-  const rejects = await stat('operations.json', 'Rejects in this range');
-  expect(rejects).toBeGreaterThanOrEqual(100);
-  expect(rejects).toBeLessThan(150);
-  expect([await stat('operations.json', 'Actors'), await stat('state.json', 'Keys')]).toEqual([20, 20]);
-  expect([await stat('cluster.json', 'Instances'), await stat('cluster.json', 'Shards without a ready owner')]).toEqual(
-    [2, 0],
-  );
-  const owners = (await panel('cluster.json', 'Who owns each shard')).map(({ metric }) => [
-    metric.shard,
-    metric.instance,
-  ]);
-  expect(Object.fromEntries(owners)).toEqual({ 0: hosts[0], 1: hosts[1], 2: hosts[1] });
+  // Prometheus extrapolates an increase from the last step to the time of the query, which adds up to half to a series
+  // this short. A query at a whole second falls on a step, and leaves only the extrapolation from 1 back towards 0.
+  // Counted by instance, these 100 would be over 200.
+  const nextSecond = () => String(Math.ceil(Date.now() / 1000));
+  await soon(() => stat('operations.json', 'Rejects in this range', nextSecond())).toBeOneOf([100, 101]);
+  await soon(() => stat('operations.json', 'Actors')).toBe(20);
+  await soon(() => stat('state.json', 'Keys')).toBe(20);
+  await soon(() => stat('cluster.json', 'Instances')).toBe(2);
+  await soon(() => stat('cluster.json', 'Shards without a ready owner')).toBe(0);
+  const owners = async () =>
+    Object.fromEntries(
+      (await panel('cluster.json', 'Who owns each shard')).map(({ metric }) => [metric.shard, metric.instance]),
+    );
+  await soon(owners).toEqual({ 0: hosts[0], 1: hosts[1], 2: hosts[1] });
   expect(await check(['operations.json', 'state.json', 'cluster.json'], () => true)).toEqual([31, 7]);
 });

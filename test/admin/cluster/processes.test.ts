@@ -9,6 +9,7 @@ const token = 'shared-t0ken-4711';
 
 test.skipIf(!kafkaBrokers)(
   'two processes answer for each other, and one says so when the other is killed',
+  { timeout: 240_000 },
   async () => {
     const outside = new Outside(kafkaBrokers);
     const topic = await outside.create(2);
@@ -18,7 +19,7 @@ test.skipIf(!kafkaBrokers)(
 name: ${freshName()}
 kafka: { brokers: "${kafkaBrokers}" }
 admin: { token: "\${WEIR_TOKEN}" }
-cluster: { shards: 3, session_timeout: 3s }
+cluster: { shards: 3, session_timeout: 15s }
 pipelines:
   sums:
     from: { topic: ${topic} }
@@ -51,10 +52,11 @@ pipelines:
     const { next } = await b.json(path);
     const changes = await a.send('/v1/pipelines/sums/changes');
 
+    // The group keeps the dead instance for a session, which is the time in which to see it missing.
     await processes[1].kill();
-    const refused = await a.send(path);
+    const [refused, described] = await Promise.all([a.send(path), a.json('/v1/pipelines/sums')]);
     expect([refused.status, await refused.json()]).toMatchObject([503, { error: { code: 'shard_moving' } }]);
-    expect(await a.json('/v1/pipelines/sums')).toMatchObject({ partial: true });
+    expect(described).toMatchObject({ partial: true });
     expect(await changes.text()).toContain(`the owner ${b.url} does not answer`);
 
     const printing = ['state', 'rejects'].map((command) => runWeir([command, 'sums', '--format', 'csv'], { cwd }));
