@@ -8,11 +8,7 @@ import { fieldOptions } from '../../src/plan/field-options.ts';
 import type { Kind } from '../../src/plan/kind.ts';
 import { sinkKinds } from '../../src/sinks/kinds.ts';
 import { sourceKinds } from '../../src/sources/kinds.ts';
-import { maxDepth, maxValues } from '../../src/topology/document.ts';
-import { maxPipelines } from '../../src/topology/load.ts';
 import { pipelineOptions, stepOptions, topologyOptions } from '../../src/topology/schema.ts';
-import { maxTextFileBytes } from '../../src/topology/text-file.ts';
-import { maxWindowsPerEvent } from '../../src/topology/timing.ts';
 import { code, optionsTable, table } from './markdown.ts';
 
 export function reference(): string {
@@ -28,7 +24,9 @@ export function reference(): string {
     'rejects.to': sinks,
   };
   return `<!-- Made from the schemas by \`npm run generate\`. Edit them, not this page. -->
-# Reference
+# Options, functions and commands
+
+This page lists all that you can write in a topology file or on the command line.
 
 [The file](#the-file) · [Pipelines](#pipelines) · [Fields](#fields) · [Steps](#steps) · [Sources](#sources) ·
 [Sinks](#sinks) · [Actors](#actors) · [Functions](#functions) · [Commands](#commands)
@@ -37,13 +35,17 @@ export function reference(): string {
 
 ${optionsTable(shapeOf(topologyOptions), { pipelines: '[pipelines](#pipelines)' })}
 
-${fileRules()}
+${fileRules}
 
 ## Pipelines
 
-A pipeline runs \`from\`, \`fields\`, \`steps\`, then \`key\` with \`aggregate\` (and \`window\`) or with \`actor\`, then \`then\` and
-\`to\`. The result of \`aggregate\` has the columns \`window_start\` and \`window_end\` if there is a window, the key, and the
-aggregates. A pipeline that reads a topic or a path that another writes runs after it; a circle is refused.
+A pipeline reads records from the source in \`from\`, decodes them into \`fields\` and applies its \`steps\`. It groups the
+rows by \`key\` and hands them to its operator, such as \`aggregate\` or \`actor\`. The results pass through the steps in
+\`then\`, and go to the sinks in \`to\`.
+
+The result of \`aggregate\` has the key's columns and then the aggregates. With a \`window\`, the columns \`window_start\` and
+\`window_end\` come first. If one pipeline reads a topic or a path that another writes, it runs after that one. Pipelines
+that read each other in a circle are refused.
 
 ${optionsTable(shapeOf(pipelineOptions), links)}
 
@@ -81,23 +83,27 @@ ${commands()}
 `;
 }
 
-function fileRules(): string {
-  const number = (limit: number): string => limit.toLocaleString('en');
-  return `- \`weir check\` lists every mistake as \`file:line:column\`. An unknown option is a mistake.
-- \`\${NAME}\` in a value is replaced by that variable, and is a mistake if it is not set. \`\${NAME:-default}\` takes the
-  default if it is unset or empty, and \`$\${\` gives \`\${\` itself. Inside \`{ }\` and \`[ ]\`, put such a value in quotes. What a
-  variable holds is never read as YAML, but it can be a number, \`true\` or \`false\`.
-- \`.env\` beside the file holds \`NAME=value\` lines, with quotes if a value holds \` #\` or spans lines. The real environment
-  wins. \`try\`, \`state\` and \`rejects\` do not need the variables of sources, sinks, \`kafka\` or \`admin\`.
-- The token, passwords and the secrets in URLs and headers appear as \`***\` in errors, logs and the API.
-  One that is also a name in the topology, or a stock password such as \`postgres\`, is masked only where it stands as a
-  credential, as in a URL.
-- Relative paths start at the topology file. A duration reads \`500ms\`, \`10s\`, \`20m\`, \`1h\`, \`7d\` or \`20 minutes\`.
-- Both files may be UTF-8 or UTF-16, with any line ends. Other bytes are read as Windows-1252, with a warning.
+const fileRules = `### Writing the file
+
+- \`weir check\` lists every mistake with its \`file:line:column\`. An unknown option is a mistake.
+- Relative paths start at the folder of the topology file.
+- Write a duration as \`500ms\`, \`10s\`, \`20m\`, \`1h\`, \`7d\` or \`20 minutes\`.
+- The topology and \`.env\` may be UTF-8 or UTF-16, with any line ends. Other bytes are read as Windows-1252, with a warning.
 - For completion and checks in an editor, start the file with \`# yaml-language-server: $schema=PATH/topology.schema.json\`.
-- Limits: ${maxTextFileBytes / 2 ** 20} MiB a file; ${number(maxValues)} values and ${maxDepth} levels once aliases are unfolded; ${number(maxPipelines)} pipelines;
-  ${number(maxWindowsPerEvent)} windows for one event (\`size\` over \`every\`).`;
-}
+- The file's size and contents have [limits](limits.md#topologies).
+
+### Variables and secrets
+
+- \`\${NAME}\` in a value is replaced by that environment variable, and is a mistake if the variable is not set.
+  \`\${NAME:-default}\` takes the default if the variable is unset or empty. Write \`$\${\` for the characters \`\${\`.
+- Inside \`{ }\` and \`[ ]\`, put quotes around a value that has a variable. A variable's content is never read as YAML, but
+  it can be a number, \`true\` or \`false\`.
+- A file named \`.env\` beside the topology can set variables, with one \`NAME=value\` on each line. Put quotes around a value
+  that contains \` #\` or spans lines. The real environment overrides this file.
+- \`weir try\`, \`weir state\` and \`weir rejects\` do not need the variables of sources, sinks, \`kafka\` or \`admin\`.
+- The token, passwords and the secrets in URLs and headers appear as \`***\` in errors, logs and the API. If a secret is
+  also a name in the topology, or a stock password such as \`postgres\`, it is masked only where it is used as a credential,
+  as in a URL.`;
 
 function kinds(list: Pick<Kind<never, unknown>, 'name' | 'docs' | 'options'>[], noun: string): string {
   return list
@@ -135,9 +141,9 @@ function commands(): string {
     const shown = examples[name] ? `\`\`\`sh\n${examples[name].join('\n')}\n\`\`\`` : '';
     return [`### ${code(usage)}`, command.description(), options(command.options), shown].filter(Boolean).join('\n\n');
   };
-  return `Results go to standard output, and logs and progress to standard error. Progress shows only on a terminal; anywhere else
-\`run\` logs JSON lines. The exit status is 0 for success, 1 for a failure while running, and 2 for a wrong command or
-topology. These options go before or after any command.
+  return `Results go to standard output, and logs and progress to standard error. Progress is shown only on a terminal. Anywhere
+else, \`run\` logs JSON lines. The exit status is 0 for success, 1 for a failure while running, and 2 for a wrong command or
+topology. The following options can go before or after any command.
 
 ${options(program.options)}
 

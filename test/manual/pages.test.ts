@@ -72,6 +72,12 @@ test('the tutorial gives what it shows', { timeout }, async () => {
   expect(await reader.type('weir rejects sales')).toContain('wrong_type');
 });
 
+test('the case on the page about testing passes', { timeout }, async () => {
+  const reader = new Reader();
+  await reader.follow(blocksOf('docs/how-to/testing.md').filter(({ title }) => title));
+  expect(await reader.type('weir test')).toContain('a city is silent after an hour');
+});
+
 test('the five topologies beside Spark pass weir check', { timeout }, async () => {
   const topologies = blocksOf('docs/getting-started/spark.md').filter(({ language }) => language === 'yaml');
   expect(topologies).toHaveLength(5);

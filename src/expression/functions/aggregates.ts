@@ -131,7 +131,7 @@ export const aggregateFunctions: AggregateFunction[] = [
   {
     signature: 'percentile(x, fraction[, accuracy])',
     aliases: ['percentile_approx', 'approx_percentile'],
-    doc: 'The value below which that fraction lies, within 1% whatever `accuracy` says.',
+    doc: 'The value below which that fraction lies. It is [approximate](actors.md) over many values, and `accuracy` is ignored.',
     check: percentile,
   },
   {
