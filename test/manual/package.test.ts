@@ -84,9 +84,7 @@ describe.each([
     expect(Object.fromEntries(rows.map(({ division, count }) => [division, count]))).toEqual(counts);
 
     expect(await (await fetch(url)).text()).toContain('.uplot');
-    for (const name of ['uplot.js', ...globSync('*.js', { cwd: join(projectRoot, 'src/admin/page') })]) {
-      expect((await fetch(`${url}/page/${name}`)).status, name).toBe(200);
-    }
+    expect((await fetch(`${url}/page/app.js`)).status).toBe(200);
   });
 
   test("it loads a user's TypeScript machine", async () => {

@@ -3,12 +3,15 @@ import { createServer, type RequestListener } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { encodeFrame, framesType } from '../../../src/admin/cluster/frames.ts';
+import { stallMs } from '../../../src/admin/state/download.ts';
 import { maxScans } from '../../../src/admin/state/scan-slots.ts';
 import type { LocalPipeline } from '../../../src/cluster/instance.ts';
 import { eventually } from '../../support/eventually.ts';
 import { freePort } from '../../support/ports.ts';
 import { type Assembled, assemble } from './assembled.ts';
 
+/** After `stallMs` a snapshot is released anyway, which would hide one that was left open. */
+const beforeCutOffMs = stallMs / 2;
 const token = 'shared-t0ken-4711';
 const topology = `
 admin: { token: "\${WEIR_TOKEN}" }
@@ -45,7 +48,7 @@ beforeAll(async () => {
 });
 afterEach(async () => {
   cluster.settle();
-  await eventually('every snapshot to be released', () => cluster.heldSnapshots() === 0, 5000);
+  await eventually('every snapshot to be released', () => cluster.heldSnapshots() === 0, beforeCutOffMs);
 });
 afterAll(() => cluster.close());
 
@@ -293,7 +296,7 @@ describe('a download', () => {
     const reply = await open();
     expect(cluster.heldSnapshots()).toBe(3);
     reply.destroy();
-    await eventually('the release', () => cluster.heldSnapshots() === 0, 5000);
+    await eventually('the release', () => cluster.heldSnapshots() === 0, beforeCutOffMs);
   });
 });
 
