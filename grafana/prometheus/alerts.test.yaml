@@ -81,6 +81,34 @@ tests:
 
   - interval: 1m
     input_series:
+      - { series: 'weir_sink_displaced{pipeline="sick", sink="db", shard="0"}', values: 0x20 }
+      - { series: 'weir_sink_displaced{pipeline="sick", sink="db", shard="1"}', values: 0x4 1x7 0x7 }
+      - { series: 'weir_sink_displaced{pipeline="fine", sink="db"}', values: 0x8 1x2 0x8 }
+    alert_rule_test:
+      - { alertname: WeirSinkDisplaced, eval_time: 8m }
+      - alertname: WeirSinkDisplaced
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: { severity: critical, pipeline: sick, sink: db }
+            exp_annotations: { summary: "db of sick has stopped, since another writer has its destination." }
+      - { alertname: WeirSinkDisplaced, eval_time: 14m }
+
+  - interval: 5m
+    input_series:
+      - series: 'weir_sink_discrepancy_timestamp_seconds{pipeline="sick", sink="db", kind="missing"}'
+        values: 0x1 600x300
+      - { series: 'weir_sink_discrepancy_timestamp_seconds{pipeline="fine", sink="db", kind="missing"}', values: 0x300 }
+    alert_rule_test:
+      - { alertname: WeirSinkDiscrepancy, eval_time: 8m }
+      - alertname: WeirSinkDiscrepancy
+        eval_time: 23h
+        exp_alerts:
+          - exp_labels: { severity: critical, pipeline: sick, sink: db, kind: missing }
+            exp_annotations: { summary: db of sick has missing rows. Its status says which. }
+      - { alertname: WeirSinkDiscrepancy, eval_time: 24h15m }
+
+  - interval: 1m
+    input_series:
       - { series: 'weir_watermark_seconds{pipeline="sick"}', values: 60+60x4 300x19 1500+60x5 }
       - { series: 'weir_records_total{pipeline="sick"}', values: 0+100x30 }
       - { series: 'weir_watermark_seconds{pipeline="fine"}', values: 300x30 }

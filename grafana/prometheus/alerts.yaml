@@ -47,6 +47,21 @@ groups:
         annotations:
           summary: "{{ $labels.sink }} of {{ $labels.pipeline }} has rows waiting and takes none."
 
+      - alert: WeirSinkDisplaced
+        expr: max without (shard) (weir_sink_displaced) == 1
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.sink }} of {{ $labels.pipeline }} has stopped, since another writer has its destination."
+
+      # A time and not a count: a discrepancy is often found at start-up, where increase() sees nothing.
+      - alert: WeirSinkDiscrepancy
+        expr: time() - max without (shard) (weir_sink_discrepancy_timestamp_seconds > 0) < 86400
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.sink }} of {{ $labels.pipeline }} has {{ $labels.kind }} rows. Its status says which."
+
       - alert: WeirWatermarkStuck
         expr: |
           changes(weir_watermark_seconds{shard=""}[5m]) == 0 and rate(weir_records_total[5m]) > 0

@@ -9,6 +9,7 @@ import type { Redact } from './redaction.ts';
 import { pipelineNamed } from './route.ts';
 import type { Commits } from './routes/changes.ts';
 import type { Measured } from './routes/metrics.ts';
+import type { ReadOutput } from './routes/output.ts';
 import type { Overview } from './routes/pipelines.ts';
 import type { Reading } from './routes/state.ts';
 import { type Description, pipelineSchema } from './schemas.ts';
@@ -76,6 +77,13 @@ export function engineCommits(engine: Engine, name: string): Commits {
       await once(signal, 'abort');
       unwatch();
     },
+  };
+}
+
+export function engineOutput(engine: Engine): ReadOutput {
+  return async (name) => {
+    const pipeline = pipelineNamed(engine, name);
+    return { columns: pipeline.plan.columns, rows: pipeline.latestRows().map(({ row }) => row) };
   };
 }
 

@@ -32,15 +32,22 @@ export function describePipeline(plan: Pipeline, status: Omit<PipelineStatus, 'c
       lag,
       watermark: timeOf(watermarkMs),
     })),
-    sinks: status.sinks.map(({ id, kind, mode, backlogRows, deliveredRows, error }) => ({
-      id: redact(id),
-      kind,
-      mode,
-      topic: clean(topics.get(id)),
-      backlog: backlogRows,
-      delivered: deliveredRows,
-      error: clean(error),
-    })),
+    sinks: status.sinks.map(
+      ({ id, kind, mode, backlogRows, deliveredRows, error, displaced, refills, discrepancy }) => ({
+        id: redact(id),
+        kind,
+        mode,
+        topic: clean(topics.get(id)),
+        backlog: backlogRows,
+        delivered: deliveredRows,
+        error: clean(error),
+        displaced: displaced ?? false,
+        refills: refills ?? 0,
+        discrepancy: discrepancy
+          ? { kind: discrepancy.kind, at: formatTimestamp(discrepancy.atMs), message: redact(discrepancy.message) }
+          : null,
+      }),
+    ),
     rebuild: status.rebuild,
     counting_since: Object.fromEntries(
       Object.entries(status.countingSinceMs).map(([name, ms]) => [name, formatTimestamp(ms)]),

@@ -40,6 +40,12 @@ export const pipelineSchema = z.object({
       backlog: count.describe('Rows in the outbox.'),
       delivered: count,
       error: text.nullable(),
+      displaced: z.boolean().describe('Whether it has stopped because another writer has taken its destination.'),
+      refills: count.describe('How often its table was filled again because it disagreed with the state.'),
+      discrepancy: z
+        .object({ kind: z.enum(['repeated', 'missing']), at: time, message: text })
+        .nullable()
+        .describe('The latest disagreement with its destination that could not be made right.'),
     }),
   ),
   rebuild: z.object({ done: count, total: count }).nullable().describe('Records replayed after an edit.'),
@@ -116,9 +122,9 @@ export const messagesSchema = z.object({
       partition: count,
       offset: count,
       time,
-      key: text.nullable(),
-      value: text.nullable().describe('Its text, or base64 if `binary`. Null for a tombstone.'),
-      binary: z.boolean(),
+      key: text.nullable().describe('Null if it has none, or one that is not text.'),
+      value: text.nullable().describe('Null for a tombstone, or if `binary`.'),
+      binary: z.boolean().describe('Whether the value is left out because it is not text.'),
       truncated: z.boolean().describe('Whether the key or the value is only the start of a long one.'),
     }),
   ),

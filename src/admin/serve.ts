@@ -4,6 +4,7 @@ import type { Log } from '../system/log.ts';
 import { listen } from './listen.ts';
 import { openApiRoute } from './openapi.ts';
 import type { Route } from './route.ts';
+import { messagesRoute } from './routes/messages.ts';
 import { pageRoutes } from './routes/page.ts';
 import { topicRoute } from './routes/topics.ts';
 
@@ -28,7 +29,12 @@ export async function serve(
 ): Promise<Admin> {
   const { token } = topology.admin;
   const closing = new AbortController();
-  const routes = [...routesUntil(closing.signal), topicRoute(topology, topics, closing.signal), ...pageRoutes(token)];
+  const routes = [
+    ...routesUntil(closing.signal),
+    topicRoute(topology, topics, closing.signal),
+    messagesRoute(topology, topics),
+    ...pageRoutes(token),
+  ];
   const admin = { ...topology.admin, port: port ?? topology.admin.port };
   return listen([...routes, openApiRoute(routes, Boolean(token))], { admin, redact: topology.redact, log, closing });
 }

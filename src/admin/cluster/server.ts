@@ -3,12 +3,15 @@ import type { Phase } from '../../engine/engine.ts';
 import { ApiError } from '../api-error.ts';
 import { changesRoute } from '../routes/changes.ts';
 import { healthRoutes } from '../routes/health.ts';
+import { historyRoute } from '../routes/history.ts';
 import { metricsRoute } from '../routes/metrics.ts';
+import { outputRoute } from '../routes/output.ts';
 import { pipelineRoutes } from '../routes/pipelines.ts';
 import { stateRoutes } from '../routes/state.ts';
 import { type Admin, type Serving, serve } from '../serve.ts';
 import { clusterCommits, commitsQuestion } from './commits.ts';
 import { clusterMeasured } from './measured.ts';
+import { clusterOutput, outputQuestion } from './output.ts';
 import { clusterOverview } from './overview.ts';
 import { rowsQuestions } from './own-rows.ts';
 import { questionRoute } from './question-route.ts';
@@ -24,8 +27,13 @@ export function startClusterAdmin({ instance, ...serving }: Serving & { instance
   const rows = rowsQuestions(instance, redactData);
   const commits = commitsQuestion(instance, redactData);
   const survey = surveyor(instance, admin.token, tasks);
+  const output = outputQuestion(instance, redactData);
+  const overview = clusterOverview(instance, survey, redact);
   return serve(serving, (closing) => [
-    ...pipelineRoutes(redact(name), clusterOverview(instance, survey, redact)),
+    ...pipelineRoutes(redact(name), overview),
+    // Each sample asks every other instance, so they are taken less often than on one machine.
+    historyRoute({ overview, pipelines: instance.pipelines, everyMs: 5000 }, closing),
+    outputRoute(clusterOutput(instance, admin.token, output), redactData),
     ...stateRoutes(clusterReading(instance, topology, rows)),
     changesRoute((pipeline) => clusterCommits(instance, admin.token, commits, pipeline), redactData),
     rosterRoute(instance, survey, redact),
@@ -35,6 +43,7 @@ export function startClusterAdmin({ instance, ...serving }: Serving & { instance
     questionRoute(rows.state, redact),
     questionRoute(rows.rejects, redact),
     questionRoute(commits, redact),
+    questionRoute(output, redact),
   ]);
 }
 

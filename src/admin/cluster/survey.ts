@@ -76,7 +76,12 @@ function withoutSecrets(
           quiet: clean(status.causes.quiet),
         },
         warnings: status.warnings.map((warning) => redact(warning)),
-        sinks: status.sinks.map((sink) => ({ ...sink, id: redact(sink.id), error: clean(sink.error) })),
+        sinks: status.sinks.map((sink) => ({
+          ...sink,
+          id: redact(sink.id),
+          error: clean(sink.error),
+          discrepancy: sink.discrepancy && { ...sink.discrepancy, message: redact(sink.discrepancy.message) },
+        })),
       },
     })),
   };

@@ -79,6 +79,9 @@ function sinksOf(plan: Pipeline, statuses: readonly PipelineStatus[], redact: Re
       backlogRows: sum(parts, 'backlogRows'),
       deliveredRows: sum(parts, 'deliveredRows'),
       error,
+      displaced: parts.some(({ displaced }) => displaced),
+      refills: Math.max(0, ...parts.map(({ refills }) => refills ?? 0)),
+      discrepancy: parts.flatMap(({ discrepancy }) => discrepancy ?? []).sort((a, b) => b.atMs - a.atMs)[0] ?? null,
     };
   });
 }

@@ -44,6 +44,14 @@ export function registryOf(pipelines: readonly Figures[], redact: Redact): Regis
   const rejects = counter('weir_rejects_total', 'Records rejected, and rows that a sink refused.', 'reason');
   const delivered = counter('weir_rows_delivered_total', 'Rows that a sink has taken.', 'sink');
   const outbox = gauge('weir_outbox_rows', 'Rows that wait for a sink.', 'sink');
+  const displaced = gauge('weir_sink_displaced', '1 while another writer has taken the destination, else 0.', 'sink');
+  const refills = counter('weir_sink_refills_total', 'Times that a table was filled again from the state.', 'sink');
+  const discrepancy = gauge(
+    'weir_sink_discrepancy_timestamp_seconds',
+    'When rows were last found repeated or missing in the destination; 0 if never.',
+    'sink',
+    'kind',
+  );
   const lagRecords = gauge('weir_lag_records', 'Records not yet committed.', 'topic', 'partition');
   const lagSeconds = gauge('weir_lag_seconds', 'Age of the last record of the partition that is furthest behind.');
   const watermark = gauge('weir_watermark_seconds', 'The watermark, in seconds since 1970; 0 until there is one.');
@@ -60,9 +68,15 @@ export function registryOf(pipelines: readonly Figures[], redact: Redact): Regis
       records.inc(of, status.counts.records);
       // Zeros too: Prometheus sees no increase in a series that begins at its first reject.
       for (const reason of rejectReasons) rejects.inc({ ...of, reason }, status.counts.rejects[reason] ?? 0);
-      for (const { id, deliveredRows, backlogRows } of status.sinks) {
-        delivered.inc({ ...of, sink: redact(id) }, deliveredRows);
-        outbox.inc({ ...of, sink: redact(id) }, backlogRows);
+      for (const sink of status.sinks) {
+        const ofSink = { ...of, sink: redact(sink.id) };
+        delivered.inc(ofSink, sink.deliveredRows);
+        outbox.inc(ofSink, sink.backlogRows);
+        displaced.set(ofSink, sink.displaced ? 1 : 0);
+        refills.inc(ofSink, sink.refills ?? 0);
+        for (const kind of ['repeated', 'missing']) {
+          discrepancy.set({ ...ofSink, kind }, sink.discrepancy?.kind === kind ? sink.discrepancy.atMs / 1000 : 0);
+        }
       }
       // A watermark that a silent partition keeps from ever starting must show too, or no alert could see it.
       const watermarkMs = status.watermarkMs ?? 0;

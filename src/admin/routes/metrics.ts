@@ -1,6 +1,7 @@
 import type { Registry } from 'prom-client';
 import { z } from 'zod';
 import type { CommitNotice } from '../../engine/engine.ts';
+import type { Pipeline } from '../../plan/plan.ts';
 import { commitSeconds } from '../metrics/registry.ts';
 import { type Route, route } from '../route.ts';
 import { Turns } from '../turns.ts';
@@ -9,7 +10,7 @@ import { Turns } from '../turns.ts';
 export interface Measured {
   pipelines: ReadonlyMap<
     string,
-    { watch(listener: (commit: CommitNotice) => void, wants: { rows: false }): () => void }
+    { plan: Pipeline; watch(listener: (commit: CommitNotice) => void, wants: { rows: false }): () => void }
   >;
   measure(turns: Turns): Promise<Registry>;
 }

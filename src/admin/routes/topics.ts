@@ -98,7 +98,7 @@ export function topicRoute({ pipelines, redact }: Topology, topics: Topics, clos
 }
 
 /** A broker that is down must not hold up closing. */
-function unlessAborted<Result>(work: Promise<Result>, signal: AbortSignal): Promise<Result> {
+export function unlessAborted<Result>(work: Promise<Result>, signal: AbortSignal): Promise<Result> {
   return new Promise((resolve, reject) => {
     if (signal.aborted) reject(signal.reason);
     signal.addEventListener('abort', () => reject(signal.reason));
