@@ -43,6 +43,7 @@ if (process.argv.includes('--install') && !isInstalled()) {
 if (!process.argv.includes('--no-compile')) {
   // Types are checked by `npm run typecheck`.
   run(process.execPath, ['node_modules/typescript/bin/tsc', '--noCheck']);
-  await bundle();
+  const { buildPage } = await import('./build-page.mjs');
+  await Promise.all([bundle(), buildPage('dist/bundle/page')]);
   chmodSync(bin.weir, 0o755);
 }
