@@ -12,15 +12,14 @@ cases:
       - state:
           - { window_start: 2017-12-22T06:00:00Z, window_end: 2017-12-22T06:20:00Z, station_code: ALD, count: 2 }
 
-  - name: a missing arrival is midnight
+  - name: a missing arrival and the placeholder 00:00:00 are left out
     pipeline: stations
-    variables: { MIN_TRAINS: 2 }
     steps:
       - send:
           - { Station Code: ALD, Arrival time: NA, Departure Time: "06:02:00" }
-          - { Station Code: ALD, Arrival time: "00:19:50", Departure Time: "00:21:00" }
-      - state:
-          - { window_start: 2017-12-22T00:00:00Z, station_code: ALD, count: 2 }
+          - { Station Code: ALD, Arrival time: "00:00:00", Departure Time: "06:02:00" }
+      - rejects: []
+      - state: []
 
   - name: a train that does not stop is left out, and an unreadable time is a reject
     pipeline: stations

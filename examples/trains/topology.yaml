@@ -17,10 +17,11 @@ pipelines:
     fields:
       station_code: { type: string, required: true }
       # A timetable has times of day only, so all are put on one date.
-      arrival: { type: timestamp, from: Arrival time, date: "2017-12-22", default: "00:00:00" }
-      departure: { type: timestamp, from: Departure Time, date: "2017-12-22", default: "00:00:00" }
+      arrival: { type: timestamp, from: Arrival time, date: "2017-12-22" }
+      departure: { type: timestamp, from: Departure Time, date: "2017-12-22" }
     steps:
-      - where: departure > arrival
+      # At a train's first station the arrival is missing, or is the placeholder 00:00:00.
+      - where: arrival > timestamp '2017-12-22 00:00:00' and departure > arrival
     key: station_code
     # The rows are not in order of time. Without a delay, none is late.
     time: { field: arrival }

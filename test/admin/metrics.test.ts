@@ -110,5 +110,5 @@ test.skipIf(!prometheus)('Prometheus scrapes weir, and every panel, variable and
   await eventually('a first scrape', () => hasData('weir_pipeline_up'));
   await weir.feed('sales', [{ shop: 'a', till: 1, price: 1, at: '2024-05-01T02:12:00Z' }]);
   await eventually('a later scrape', () => hasData('weir_records_total{pipeline="sales"} == 5'));
-  expect(await check(['operations.json', 'state.json'], (query) => !query.includes('weir_cluster'))).toEqual([22, 6]);
+  expect(await check(['operations.json', 'state.json'], (query) => !query.includes('weir_cluster'))).toEqual([22, 8]);
 });

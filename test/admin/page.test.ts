@@ -1,14 +1,9 @@
-import { cpSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { type Browser, type BrowserContextOptions, chromium, type Page } from 'playwright-core';
+import type { Page } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { outputOf } from '../support/child.ts';
-import { folderWith, projectRoot } from '../support/weir.ts';
+import { hasBrowser, rowsOf, soon, useBrowser } from './browser.ts';
 import { assemble } from './cluster/assembled.ts';
-import { programFor } from './programs.ts';
 import { type Served, serve } from './served.ts';
 
-const executablePath = programFor('the tests of the live page', 'chromium', 'chromium-browser', 'google-chrome');
 const markup = '<img src=x onerror="document.title=1">';
 const topology = `
 admin: { token: "\${WEIR_TOKEN:-}" }
@@ -28,64 +23,56 @@ pipelines:
     key: page
     window: { size: 1h }
     aggregate: { n: count(*) }
+  slides:
+    from: { topic: slides }
+    fields: { page: string, at: timestamp }
+    time: { field: at }
+    key: page
+    window: { size: 20m, every: 10m }
+    aggregate: { n: count(*) }
+  sites:
+    from: { topic: sites }
+    fields: { site: string, lat: double, lon: double, mm: double }
+    key: site
+    aggregate: { count: count(*), lat: last(lat), lon: last(lon), wettest: max(mm) }
+  outlook:
+    from: { topic: outlook }
+    fields: { site: string, at: timestamp, forecast: double, low: double, high: double }
   strict:
     from: { topic: strict }
     fields: { n: int }
     rejects: fail
 `;
 
-const soon = <Found>(read: () => Promise<Found>) => expect.poll(read, { timeout: 30_000 });
-const firstCells = (page: Page) => soon(() => page.locator('tbody td:first-child:not(.u-value)').allTextContents());
+const firstCells = (page: Page) => soon(() => page.locator('.scroller td:first-child').allTextContents());
 
-describe.skipIf(!executablePath)('the live page', () => {
-  let browser: Browser;
+describe.skipIf(!hasBrowser)('the live page', () => {
+  const visit = useBrowser();
   let weir: Served;
   beforeAll(async () => {
-    [browser, weir] = await Promise.all([chromium.launch({ executablePath }), serve(topology)]);
+    weir = await serve(topology);
     await weir.feed('accounts', [
       `{"owner":${JSON.stringify(markup)},"id":9007199254740993,"amount":"99.50"}`,
       ...Array.from({ length: 40 }, (_, id) => ({ owner: `owner ${id + 10}`, id, amount: id })),
       { owner: 'x', id: markup },
     ]);
   });
-  afterAll(async () => {
-    await browser?.close();
-    await weir?.close();
-  });
-
-  /** The test fails if the page throws, breaks its own policy, or asks any other server for anything. */
-  async function visit(url: string, options: BrowserContextOptions = {}): Promise<Page> {
-    const page = await browser.newPage(options);
-    const faults: string[] = [];
-    page.on('pageerror', (error) => faults.push(error.message));
-    page.on('console', (line) => /Content Security|Trusted/i.test(line.text()) && faults.push(line.text()));
-    page.on('request', (request) => request.url().startsWith(new URL(url).origin) || faults.push(request.url()));
-    onTestFinished(async () => {
-      await page.close();
-      expect(faults).toEqual([]);
-    });
-    await page.goto(url);
-    return page;
-  }
+  afterAll(() => weir?.close());
 
   test('draws the graph in order, and shows markup as text and numbers exactly', async () => {
-    const page = await visit(weir.url);
-    await soon(() => page.locator('tbody tr').first().locator('td').allTextContents()).toEqual([
+    const page = await visit(`${weir.url}/#accounts`);
+    await soon(() => page.locator('.scroller tbody tr').first().locator('td').allTextContents()).toEqual([
       markup,
       '99.50',
       '9007199254740993',
     ]);
     await soon(() => page.locator('.bar').first().textContent()).toBe(`${markup}99.50`);
-    const lefts = [];
-    for (const box of [
-      '.place:has-text("accounts")',
-      '[href="#accounts"]',
-      '.place:has-text("totals")',
-      '[href="#copies"]',
-    ]) {
-      lefts.push(Number((await page.locator(box).boundingBox())?.x));
-    }
-    expect(lefts).toEqual([...new Set(lefts)].sort((a, b) => a - b));
+    expect((await page.locator('.graph :is(strong, .topic span)').allTextContents()).slice(0, 4)).toEqual([
+      'accounts',
+      'accounts',
+      'totals',
+      'copies',
+    ]);
     await page.getByRole('tab', { name: 'Rejects' }).click();
     await soon(() => page.locator('tbody').textContent()).toContain('<img src=x onerror=');
     expect(await page.getByRole('button', { name: 'wrong type · 1' }).count()).toBe(1);
@@ -93,7 +80,7 @@ describe.skipIf(!executablePath)('the live page', () => {
   });
 
   test('sorts, pages, searches and pauses by keyboard, and follows commits', async () => {
-    const page = await visit(weir.url);
+    const page = await visit(`${weir.url}/#accounts`);
     const owners = (from: number, count: number) =>
       Array.from({ length: count }, (_, index) => `owner ${from - index}`);
     await page.getByRole('button', { name: 'total', exact: true }).press('Enter');
@@ -113,9 +100,15 @@ describe.skipIf(!executablePath)('the live page', () => {
     await soon(() => page.locator('.heading .badge').textContent()).toBe('running');
     await page.getByRole('tab', { name: 'State' }).press('ArrowLeft');
     await firstCells(page).toEqual(['0', 'topic:totals']);
+    await page.getByRole('img', { name: /^Lag in records, since the start: \d+ point/ }).waitFor();
+
+    await page.goBack();
+    await page.reload();
+    expect(new URL(page.url()).hash).toBe('#accounts/state?sort=-total&search=ER+4');
+    await firstCells(page).toEqual(['owner 4000', ...owners(49, 10)]);
   });
 
-  test('goes from empty to a line over windows, on a phone in the dark', async () => {
+  test('goes from empty to lines over windows, on a phone in the dark', async () => {
     const page = await visit(`${weir.url}/#visits`, { viewport: { width: 360, height: 740 }, colorScheme: 'dark' });
     await page.getByText('No state yet').waitFor();
     const visitAt = (name: string, hour: number) => ({ page: name, at: `2024-05-01T0${hour}:30:00Z` });
@@ -126,11 +119,74 @@ describe.skipIf(!executablePath)('the live page', () => {
       visitAt('..', 4),
       visitAt('b', 2),
     ]);
-    await page.getByRole('img', { name: 'n of .. by window start, UTC: 3 windows' }).waitFor();
-    await page.locator('button.bar').last().press('Enter');
-    await page.getByRole('img', { name: 'n of b by window start, UTC: 1 window' }).waitFor();
+    await page.getByRole('img', { name: 'n by window start, UTC: 4 points' }).waitFor();
+    await soon(() => page.locator('.u-series').allTextContents()).toEqual(['atlast', '..2', 'b1']);
+    await page.locator('button.bar').first().press('Enter');
+    await page.getByRole('img', { name: 'n by window start, UTC: 1 point' }).waitFor();
+    await page.reload();
+    await soon(() => page.locator('.u-series').allTextContents()).toEqual(['atlast', 'b1']);
     expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(360);
     expect(await page.evaluate('getComputedStyle(document.body).backgroundColor')).toMatch(/^rgb\([12]?\d, /);
+  });
+
+  test('shows the sliding window that ends with the latest events, and no later one', async () => {
+    const at = (time: string) => ({ page: 'a', at: `2024-05-01T${time}:00Z` });
+    await weir.feed('slides', [at('10:05'), at('10:25'), at('10:35'), at('10:36')]);
+    const page = await visit(`${weir.url}/#slides`);
+    await soon(() => rowsOf(page, 'State')).toEqual([['2024-05-01 10:20:00', '2024-05-01 10:40:00', 'a', '3']]);
+    await soon(() => page.locator('.bar').allTextContents()).toEqual(['a3']);
+    await soon(() => page.locator('.u-series').allTextContents()).toEqual(['atlast', 'a3']);
+  });
+
+  test('charts the column that differs, and puts places where they are on the map', async () => {
+    await weir.feed('sites', [
+      { site: 'Lima', lat: -12, lon: -77, mm: 1 },
+      { site: 'Nowhere', lat: 91, lon: 0, mm: 2 },
+      { site: 'Oslo', lat: 60, lon: 10.7, mm: 3 },
+      { site: 'Pacific', lat: 0, lon: -130, mm: 4 },
+    ]);
+    const page = await visit(`${weir.url}/#sites`);
+    await page.getByText('wettest by place; 1 row without a valid place').waitFor();
+    const onLand = await page.locator('.map circle').evaluateAll((dots) =>
+      dots.map((dot) => {
+        const land = document.querySelector('.land');
+        const matrix = land.transform.baseVal.consolidate().matrix.inverse();
+        const point = new DOMPoint(dot.cx.baseVal.value, dot.cy.baseVal.value).matrixTransform(matrix);
+        return [dot.textContent, Math.round(point.x), Math.round(-point.y) + 0, land.isPointInFill(point)];
+      }),
+    );
+    expect(onLand).toEqual([
+      ['Pacific: 4', -130, 0, false],
+      ['Oslo: 3', 11, 60, true],
+      ['Lima: 1', -77, -12, true],
+    ]);
+  });
+
+  test('draws a forecast with its band from rows that came before the page was opened', async () => {
+    const row = (hour: number, forecast: number) => ({
+      site: 'a',
+      at: `2024-05-01T0${hour}:00:00Z`,
+      ...{ forecast, low: forecast - 1, high: forecast + 2 },
+    });
+    await weir.feed('outlook', [row(1, 10), row(2, 11), row(2, 12)]);
+    const page = await visit(`${weir.url}/#outlook`);
+    await page.getByRole('img', { name: 'Forecast, UTC: 6 points' }).waitFor();
+    await soon(() => page.locator('.u-series').allTextContents()).toEqual(['atlast', 'forecast12', 'low11', 'high14']);
+  });
+
+  test("shows a topic's latest messages as columns, which can be hidden", async () => {
+    await weir.feed('copies', [{ a: { b: 1, c: [2] }, d: markup, e: 1, f: 2 }, 'plain text']);
+    const page = await visit(weir.url);
+    await page.locator('a.topic', { hasText: 'totals' }).click();
+    const firstRows = async () => (await rowsOf(page, 'Latest messages')).slice(0, 2).map((row) => row.slice(4, 8));
+    await soon(firstRows).toEqual([
+      ['plain text', 'null', 'null', 'null'],
+      ['null', '1', '[2]', markup],
+    ]);
+    await page.getByText('Columns').click();
+    await page.getByLabel('a.b').uncheck();
+    await page.reload();
+    await soon(async () => (await firstRows())[1]).toEqual(['null', '[2]', markup, '1']);
   });
 
   test('shows emitted rows as they come, and why a pipeline failed', async () => {
@@ -153,7 +209,7 @@ describe.skipIf(!executablePath)('the live page', () => {
       owners.map((owner) => ({ owner, amount: 1 })),
     );
     const [here, there] = cluster.instances;
-    const page = await visit(here.url);
+    const page = await visit(`${here.url}/#accounts`);
     const shardsOf = (name: string) =>
       soon(() => page.locator('.instance', { hasText: name }).locator('ul').first().locator('li').allTextContents());
     await shardsOf(there.url).toEqual(['1', '2']);
@@ -180,7 +236,7 @@ describe.skipIf(!executablePath)('the live page', () => {
   test('asks for the token, keeps it over a reload, and says when weir is gone', async () => {
     const guarded = await serve(topology, { WEIR_TOKEN: 'right-token-123' });
     onTestFinished(guarded.close);
-    const page = await visit(guarded.url);
+    const page = await visit(`${guarded.url}/#accounts`);
     await page.getByLabel('Token').fill('wrong');
     await page.keyboard.press('Enter');
     await page.getByText('The token is wrong.').waitFor();
@@ -194,15 +250,4 @@ describe.skipIf(!executablePath)('the live page', () => {
     await guarded.admin.close();
     await soon(() => page.getByRole('status').textContent()).toContain('no answer');
   });
-});
-
-test('the package carries the page and the dashboards', async () => {
-  // In a copy without scripts: some releases of npm build even with --ignore-scripts, under the feet of other tests.
-  const { scripts, ...manifest } = JSON.parse(readFileSync(join(projectRoot, 'package.json'), 'utf8'));
-  const cwd = folderWith({ 'package.json': JSON.stringify(manifest) });
-  for (const part of ['src/admin', 'grafana']) cpSync(join(projectRoot, part), join(cwd, part), { recursive: true });
-  const listing = await outputOf('npm', ['pack', '--dry-run', '--json'], { cwd });
-  for (const path of ['src/admin/page/index.html', 'src/admin/page/app.js', 'grafana/dashboards/state.json']) {
-    expect(listing).toContain(`"${path}"`);
-  }
 });

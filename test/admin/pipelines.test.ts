@@ -59,7 +59,7 @@ test('the status tells counts, positions and sinks, and answers fit /openapi.jso
     z.fromJSONSchema(schema).parse(await weir.json(template.replace('{name}', 'rain').replace('{key}', 'Pune')));
     checked.push(template);
   }
-  expect(checked).toHaveLength(8);
+  expect(checked).toHaveLength(11);
 });
 
 test('a paused pipeline reads nothing until it is resumed', async () => {

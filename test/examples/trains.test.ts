@@ -28,7 +28,8 @@ test.for(ways())('trains, $way', { timeout: 240_000 }, async ({ restart, real, s
   const expected = await sql(`
     with changes as (
       select station, (arrival // 10 + shift) * 10 as start, sum(change) change
-      from (${stops}), (values (-119, 1), (1, -1)) edges(shift, change) where departure > arrival group by 1, 2),
+      from (${stops}), (values (-119, 1), (1, -1)) edges(shift, change)
+      where departure > arrival and arrival % 86400 > 0 group by 1, 2),
     stretches as (
       select station, start, lead(start) over in_order as next, sum(change) over in_order as count
       from changes window in_order as (partition by station order by start))

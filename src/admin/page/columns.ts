@@ -79,6 +79,7 @@ export function mostTellingPipeline(pipelines: Pipeline[]): Pipeline | undefined
       [hasMeasure, 20],
       [kind === 'top', 16],
       [kind === 'aggregate', 8],
+      [pipeline.sinks.length > 0, 5],
       [window !== null, 4],
       [coordinatesOf(columns) !== undefined, 4],
       [key.length > 0, 2],

@@ -14,12 +14,14 @@ interface Sampling {
 /** Samples every pipeline until `closing` aborts. */
 export function historyRoute({ overview, pipelines, everyMs }: Sampling, closing: AbortSignal): Route {
   const histories = new Map<string, PipelineHistory>();
-  for (const [name, pipeline] of pipelines) {
+  const unwatches = [...pipelines].map(([name, pipeline]) => {
     const history = new PipelineHistory(everyMs, pipeline.plan.triggerMs ?? 0);
     histories.set(name, history);
-    const unwatch = pipeline.watch(({ durationMs }) => history.committed(durationMs), { rows: false });
-    closing.addEventListener('abort', unwatch);
-  }
+    return pipeline.watch(({ durationMs }) => history.committed(durationMs), { rows: false });
+  });
+  closing.addEventListener('abort', () => {
+    for (const unwatch of unwatches) unwatch();
+  });
 
   async function keepSampling(): Promise<void> {
     while (!closing.aborted) {

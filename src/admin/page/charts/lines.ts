@@ -64,7 +64,7 @@ export function createLines(closed: AbortSignal, { height = 250, band, colour = 
     const options: uPlot.Options = {
       ...size(),
       ms: 1,
-      padding: [8, 28, 0, 0],
+      padding: [8, 34, 0, 0],
       tzDate: (ms) => uPlot.tzDate(new Date(ms), 'Etc/UTC'),
       cursor: { y: false, drag: { x: false } },
       scales: {

@@ -40,7 +40,7 @@ export function createMap(closed: AbortSignal, coordinates: Coordinates, labelCo
     land.setAttribute('transform', `translate(${shiftX} ${shiftY}) scale(${scaleX} ${scaleY})`);
     const largest = Math.max(...places.map(({ value }) => Math.abs(value ?? 0))) || 1;
     const isNamed = places.length <= maxNamedPlaces;
-    const [least, most] = isNamed ? [3, 7] : [1.5, 9];
+    const [least, most] = isNamed ? [3, 7] : [2, 9];
     const taken: { x: number; y: number }[] = [];
     marks.replaceChildren(
       ...places.flatMap(({ x, y, label, value, text }) => {

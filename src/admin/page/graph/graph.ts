@@ -126,7 +126,14 @@ function endsOf(pipeline: Pipeline): End[] {
   const { source, sinks } = pipeline;
   const isDrawn = topicsReadBy(pipeline).length > 0 || source.kind === 'pipeline';
   return [
-    ...(isDrawn ? [] : [{ text: `from ${source.kind}`, detail: source.label }]),
+    ...(isDrawn
+      ? []
+      : [
+          {
+            text: `from ${source.kind === 'file' ? source.label.replace(/^file /, '') : source.kind}`,
+            detail: source.label,
+          },
+        ]),
     ...sinks
       .filter(({ topic, error }) => topic === null || error)
       .map(({ id, kind, error, backlog }) => ({

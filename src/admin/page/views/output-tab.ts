@@ -23,7 +23,9 @@ export function outputTab(context: TabContext): Tab {
     const { rows } = await api.rows('output', { limit }, signal);
     if (rows.length > 0) return { rows };
     const topic = pipeline.sinks.find(({ id, topic }) => topic !== null && !id.startsWith('rejects:'))?.topic;
-    const sent = topic ? (await messages(topic, limit, signal)).flatMap(({ value }) => objectOf(value) ?? []) : [];
+    const sent = topic
+      ? (await messages(topic, limit, signal)).map(({ value }) => objectOf(value)).filter((row) => row !== undefined)
+      : [];
     // Another pipeline may write other rows to the same topic.
     const own = sent.filter((row) => isWholeRecord || pipeline.columns.every(({ name }) => Object.hasOwn(row, name)));
     if (own.length > 0)

@@ -80,7 +80,7 @@ export function createStateCharts({ pipeline, api, options, closed, refreshers }
       picker.suggest(rows);
       totals?.show(rows[0]);
     }
-    if (!bars && !map) return;
+    if (!bars && !map && !lines) return;
     const measure = picker.current();
     const limit = map ? maxPlaces : barCount;
     const { rows, next } = await api.rows('state', { ...query, sort: measure && `-${measure.name}`, limit }, signal);
@@ -90,11 +90,15 @@ export function createStateCharts({ pipeline, api, options, closed, refreshers }
     drawBars();
     const part = next === null ? '' : `, the ${measure ? 'largest' : 'first'} ${count(rows.length)}`;
     map?.show(`${measure?.name ?? 'Rows'} by place${part}`, rows, measure);
-    if (JSON.stringify([measure, leaders]) !== before) windows.now();
+    if (JSON.stringify([measure, leaders]) === before) windows.soon();
+    else windows.now();
   });
 
   async function seriesOf(wanted: string, measure: Column, signal: AbortSignal): Promise<Series> {
-    const query = { key: key.length > 0 ? wanted : undefined, sort: '-window_start', limit: lineWindows };
+    // The sliding windows after a key's newest one have barely begun, and would draw a fall that has not happened.
+    const newest = largest.rows.find((row) => keyOf(row) === wanted);
+    const to = newest && Date.parse(exact(newest.window_start)) + 1;
+    const query = { key: key.length > 0 ? wanted : undefined, to, sort: '-window_start', limit: lineWindows };
     const { rows } = await api.rows('state', query, signal).catch((error: unknown) => {
       if (!(error instanceof ApiError && error.code === 'not_found')) throw error;
       // The key's last window is no longer kept, so another takes its place.
