@@ -1,3 +1,4 @@
+import { spaces } from './options.ts';
 import { afterLineEnd, afterMark, CR, LF, QUOTE, SPACE, TAB } from './splitter.ts';
 
 export const maxColumns = 20_000;
@@ -17,11 +18,19 @@ export class Cells {
   /** What is wrong with its quotes, if anything. */
   broken: string | null = null;
 
-  constructor(private readonly delimiter: number) {}
+  /** With `inRuns`, any run of spaces and tabs is one delimiter. */
+  constructor(
+    private readonly delimiter: number,
+    private readonly inRuns = false,
+  ) {}
+
+  static between(delimiter: string): Cells {
+    return delimiter === spaces ? new Cells(SPACE, true) : new Cells(delimiter.charCodeAt(0));
+  }
 
   /** Reads the row at `start`. Gives the start of the next, or -1 if the row may go on in later text. */
   scan(text: Buffer, start: number, ending: boolean): number {
-    const { delimiter, spans } = this;
+    const { delimiter, spans, inRuns } = this;
     const { length } = text;
     let at = afterMark(text, start);
     let filled = 0;
@@ -29,6 +38,7 @@ export class Cells {
     this.broken = null;
     for (; ; at++) {
       while (at < length && this.isPadding(text[at])) at++;
+      if (inRuns && filled > 0 && (at === length || text[at] === LF || text[at] === CR)) break;
       let quoted = at < length && text[at] === QUOTE;
       let first = at;
       let last = 0;
@@ -36,7 +46,7 @@ export class Cells {
         const linesBefore = this.innerLines;
         last = this.closingQuote(text, ++first);
         at = Math.min(last + 1, length);
-        while (at < length && this.isPadding(text[at])) at++;
+        while (!inRuns && at < length && this.isPadding(text[at])) at++;
         const closes = at < length ? text[at] === delimiter || text[at] === LF || text[at] === CR : last < length;
         // Many writers of TSV know no quoting, so there a quote that encloses no cell is part of the text.
         if (!closes && delimiter === TAB && (at < length || ending)) {
@@ -48,7 +58,7 @@ export class Cells {
       const rest = at;
       for (; at < length; at++) {
         const byte = text[at];
-        if (byte === delimiter || (byte <= CR && (byte === LF || byte === CR))) break;
+        if (byte === delimiter || (byte <= CR && (byte === LF || byte === CR || (inRuns && byte === TAB)))) break;
       }
       if (!quoted) for (last = at; last > first && this.isPadding(text[last - 1]); ) last--;
       else if (at > rest) this.broken ??= 'Text follows a closing quote. Inside quotes, a quote is written twice.';
@@ -57,7 +67,7 @@ export class Cells {
         spans[filled++] = last;
         spans[filled++] = quoted ? 1 : 0;
       }
-      if (at === length || text[at] !== delimiter) break;
+      if (at === length || text[at] === LF || text[at] === CR) break;
     }
     this.count = filled / 3;
     this.end = at;
@@ -80,7 +90,11 @@ export class Cells {
 
   /** NUL fills the cells of fixed-width exports, and 26 ends a file from DOS. */
   private isPadding(byte: number): boolean {
-    return byte <= SPACE && byte !== this.delimiter && (byte === SPACE || byte === TAB || byte === 0 || byte === 26);
+    return (
+      byte <= SPACE &&
+      (byte !== this.delimiter || this.inRuns) &&
+      (byte === SPACE || byte === TAB || byte === 0 || byte === 26)
+    );
   }
 
   private closingQuote(text: Buffer, start: number): number {

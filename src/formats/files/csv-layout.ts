@@ -1,13 +1,15 @@
 import { Failure } from '../../system/failure.ts';
 import { maxColumns } from './csv-cells.ts';
-import { isNumeric, type Table } from './csv-table.ts';
+import type { Table } from './csv-table.ts';
 import { decimalMarksOf } from './decimal-marks.ts';
-import type { DecimalMark } from './options.ts';
+import { headingOf } from './header.ts';
+import { type DecimalMark, type ReadOptions, spaces } from './options.ts';
+import { endOfLine } from './splitter.ts';
 
 export type CsvLayout = {
   kind: 'csv';
   delimiter: string;
-  /** The line after the header. */
+  /** The line of the first row of values. */
   firstLine: number;
   columns: string[];
   /** A row with fewer cells is cut short. Columns past these have no name in the header. */
@@ -15,14 +17,15 @@ export type CsvLayout = {
   marks: (DecimalMark | null)[];
   /** The user gave the mark. */
   marked: boolean;
+  /** No row holds the names, so they are the options' or the fields'. */
+  headless?: boolean;
+  /** Written as weir writes: commas, and quotes only where needed. Then `""` is empty text, and `'=x` is `=x`. */
+  minimal?: boolean;
 };
 
-export function csvLayout(
-  name: string,
-  { delimiter, above, header, rows, rival }: Table,
-  decimal: DecimalMark | undefined,
-  warn: (sentence: string) => void,
-): CsvLayout {
+export function csvLayout(name: string, sample: Buffer, table: Table, options: ReadOptions): CsvLayout {
+  const { delimiter, above, header, rows, rival } = table;
+  const { decimal, warn = () => {} } = options;
   if (header.cells.length > maxColumns) throw new Failure(`${name} has more than ${maxColumns} columns.`);
   const place = `${name}:${header.line}`;
   if (rival) {
@@ -31,36 +34,16 @@ export function csvLayout(
       `${place}: both ${chosen} and ${other} could be the delimiter; took ${chosen}. The delimiter option settles it.`,
     );
   }
-  if (above.length > 0) warn(`${place}: took this line as the header, and passed over the title above it.`);
-  const names = header.cells.slice(0, header.used);
-  if (names.every(isNumeric) || names.some((cell) => /^-?\d+\.\d+$/.test(cell))) {
-    warn(`${place}: took this line as the header, but it holds numbers. If it is data, add a line of column names.`);
+  if (delimiter === spaces && options.delimiter === undefined) {
+    warn(`${place}: took runs of spaces as the delimiter. delimiter: spaces confirms it.`);
   }
-  const width = Math.min(header.cells.length, Math.max(header.used, ...rows.map((row) => row.used)));
-  const taken = new Set(names);
-  const seen = new Map<string, number>();
-  const columns = header.cells.slice(0, width).map((written, index) => {
-    if (written && !seen.has(written)) {
-      seen.set(written, 1);
-      return written;
-    }
-    let [stem, number] = written ? [written, (seen.get(written) ?? 1) + 1] : ['column', index + 1];
-    while (taken.has(`${stem}_${number}`)) number++;
-    const column = `${stem}_${number}`;
-    taken.add(column);
-    if (written) seen.set(written, number);
-    if (written && number < 4) warn(`${place}: the name ${written} is repeated, so column ${index + 1} is ${column}.`);
-    return column;
-  });
-  const cells = rows.map((row) => row.cells);
-  const marks = decimal ? columns.map(() => decimal) : decimalMarksOf(cells, width, delimiter);
-  return {
-    kind: 'csv',
-    delimiter,
-    firstLine: header.nextLine,
-    columns,
-    named: header.used,
-    marks,
-    marked: Boolean(decimal),
-  };
+  const { firstLine, columns, named, remarks } = headingOf([...above, header, ...rows], options);
+  for (const { line, sentence } of remarks) warn(`${name}:${line}: ${sentence}`);
+  const headless = firstLine === header.line;
+  const cells = (headless ? [header, ...rows] : rows).map((row) => row.cells);
+  const marks = decimal ? columns.map(() => decimal) : decimalMarksOf(cells, columns.length, delimiter);
+  const firstText = sample.toString('utf8', 0, endOfLine(sample, 0)).replace(/^\ufeff/, '');
+  const hasNeedlessQuotes = /(^|,)"[^",;\t ][^",;\t]*(?<! )"(,|$)/.test(firstText);
+  const minimal = delimiter === ',' && header.line === 1 && !headless && !hasNeedlessQuotes;
+  return { kind: 'csv', delimiter, firstLine, columns, named, marks, marked: Boolean(decimal), headless, minimal };
 }

@@ -1,12 +1,17 @@
 import { Rejection } from '../../values/reject.ts';
+import { isGuarded } from '../output/csv.ts';
 import { maxRecordBytes } from '../records.ts';
 import { Cells } from './csv-cells.ts';
 import type { CsvLayout } from './csv-layout.ts';
 import { isAmbiguousNumber, unambiguous } from './decimal-marks.ts';
+import { DeclaredColumns, isJson } from './declared.ts';
+import { totalsRemark } from './header.ts';
 import { type Input, partitionMembers } from './input.ts';
 import { isJsonNumber, JsonCells, Phrase, POINT } from './json-cells.ts';
+import { type ReadOptions, spaces } from './options.ts';
 import { afterLineEnd, endOfLine, type Found, type Splitter, type Stand, skipLine } from './splitter.ts';
 
+const APOSTROPHE = 39;
 const nullPhrase = new Phrase('null');
 
 /** Makes a JSON object of each row below the header. */
@@ -18,16 +23,19 @@ export class CsvSplitter implements Splitter {
   private readonly closing: Phrase;
   private readonly frameBytes: number;
   private readonly firstName: Buffer;
+  private readonly holdsJson: boolean[];
   private readonly warned = new Set<string>();
 
   constructor(
     private readonly stand: Stand,
     private readonly layout: CsvLayout,
     private readonly input: Input,
-    private readonly warn: (sentence: string) => void,
+    private readonly options: ReadOptions,
   ) {
     const { columns, delimiter } = layout;
-    this.cells = new Cells(delimiter.charCodeAt(0));
+    this.cells = Cells.between(delimiter);
+    const declared = new DeclaredColumns(options.fields);
+    this.holdsJson = columns.map((name) => declared.wantsJson(name));
     this.openings = columns.map((name, index) => new Phrase(`${index ? ',' : '{'}${JSON.stringify(name)}:`));
     this.closing = new Phrase(`${partitionMembers(input, columns)}}`);
     this.frameBytes = this.openings.reduce((sum, { length }) => sum + length + 4, this.closing.length + 3);
@@ -71,18 +79,16 @@ export class CsvSplitter implements Splitter {
     const { cells, layout } = this;
     if (cells.broken) return cells.broken;
     const width = layout.columns.length;
-    if (cells.count < layout.named) return `The header has ${layout.named} cells and this row only ${cells.count}.`;
+    const names = layout.headless ? 'table' : 'header';
+    if (cells.count < layout.named) return `The ${names} has ${layout.named} cells and this row only ${cells.count}.`;
     if (cells.count > width && cells.used() > width) {
-      return `The header has ${width} cells and this row ${cells.used()}. A value that holds ${JSON.stringify(layout.delimiter)} needs quotes round it.`;
+      return `The ${names} has ${width} cells and this row ${cells.used()}. A value that holds ${layout.delimiter === spaces ? 'a space' : JSON.stringify(layout.delimiter)} needs quotes round it.`;
     }
     if (this.stand.line < layout.firstLine) return null;
     const start = cells.spans[0];
     const end = cells.spans[1];
     if (end - start === 5 && (text[start] | 32) === 116 && /^total$/i.test(text.toString('latin1', start, end))) {
-      this.warnOnce(
-        'total',
-        'this looks like a row of totals, and is read like any other. Remove it, or filter it out.',
-      );
+      this.warnOnce('total', totalsRemark);
     }
     return width > 1 && this.repeatsHeader(text, start, end) ? 'This row repeats the header.' : null;
   }
@@ -102,8 +108,13 @@ export class CsvSplitter implements Splitter {
       json.phrase(openings[column]);
       const start = column < count ? spans[column * 3] : 0;
       const end = column < count ? spans[column * 3 + 1] : 0;
-      if (start === end) json.phrase(nullPhrase);
-      else if (end - start > 4 && this.isInDoubt(column, text[end - 4]) && isAmbiguousNumber(text, start, end)) {
+      const quoted = column < count && spans[column * 3 + 2] === 1;
+      if (start === end && !(quoted && layout.minimal)) json.phrase(nullPhrase);
+      else if (this.holdsJson[column] && this.writeJson(text.toString('utf8', start, end), quoted, json)) continue;
+      else if (text[start] === APOSTROPHE && layout.minimal && isGuarded(text.toString('utf8', start, end))) {
+        this.warnOnce('guard', "dropped the ' that keeps a spreadsheet from running this text as a formula.");
+        json.string(text, start + 1, end, quoted);
+      } else if (end - start > 4 && this.isInDoubt(column, text[end - 4]) && isAmbiguousNumber(text, start, end)) {
         const written = text.toString('latin1', start, end);
         const mark = layout.marks[column];
         const cell = `${written} in column ${layout.columns[column]}`;
@@ -115,10 +126,18 @@ export class CsvSplitter implements Splitter {
           this.warnOnce('comma', `numbers have decimal commas here, so ${cell} is read as ${number}.`);
         json.copy(Buffer.from(number));
       } else if (isJsonNumber(text, start, end)) json.copy(text, start, end);
-      else json.string(text, start, end, spans[column * 3 + 2] === 1);
+      else json.string(text, start, end, quoted);
     }
     json.phrase(this.closing);
     return null;
+  }
+
+  /** Numbers are left to the usual way, which knows the file's decimal mark. */
+  private writeJson(written: string, quoted: boolean, json: JsonCells): boolean {
+    const cell = quoted ? written.replaceAll('""', '"') : written;
+    if (!/^[[{"tf]/.test(cell) || !isJson(cell)) return false;
+    json.copy(Buffer.from(cell));
+    return true;
   }
 
   /** JSON would take `1.234` at its face. `1,234` is safe as text: a numeric field asks for its mark. */
@@ -128,7 +147,7 @@ export class CsvSplitter implements Splitter {
   }
 
   private warnOnce(topic: string, sentence: string): void {
-    if (!this.warned.has(topic)) this.warn(`${this.input.name}:${this.stand.line}: ${sentence}`);
+    if (!this.warned.has(topic)) this.options.warn?.(`${this.input.name}:${this.stand.line}: ${sentence}`);
     this.warned.add(topic);
   }
 }

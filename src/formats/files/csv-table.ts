@@ -1,15 +1,7 @@
 import { Cells, maxColumns } from './csv-cells.ts';
+import { hasNumbers, headerIndex, type SampleRow, sampleRows } from './header.ts';
+import { type FileOptions, spaces } from './options.ts';
 import { afterLineEnd, endOfLine, SPACE } from './splitter.ts';
-
-interface SampleRow {
-  cells: string[];
-  /** The number of cells up to the last that holds something. */
-  used: number;
-  /** A space follows its first delimiter, as in prose. */
-  spaced: boolean;
-  line: number;
-  nextLine: number;
-}
 
 /** A sample, as one delimiter cuts it. */
 export interface Table {
@@ -25,15 +17,10 @@ export interface Table {
 
 /** In order of preference: a comma is the likeliest to be part of a value. */
 const delimiters = ['\t', ';', '|', ','];
-const maxTitleRows = 30;
 const maxSampleRows = 2000;
 
-export const isNumeric = (cell: string): boolean => /^[-+]?\.?\d[\d.,:/-]*$/.test(cell);
-const filled = (row: SampleRow): number => row.cells.filter(Boolean).length;
-const hasNumbers = (row: SampleRow | undefined): boolean => row?.cells.some(isNumeric) ?? false;
-
 function rowsOf(sample: Buffer, delimiter: string, ending: boolean, most: number): SampleRow[] {
-  const cells = new Cells(delimiter.charCodeAt(0));
+  const cells = Cells.between(delimiter);
   const rows: SampleRow[] = [];
   for (let at = 0, line = 1; at < sample.length && rows.length < most; ) {
     let next = cells.scan(sample, at, ending);
@@ -41,7 +28,7 @@ function rowsOf(sample: Buffer, delimiter: string, ending: boolean, most: number
     if (cells.broken) next = afterLineEnd(sample, endOfLine(sample, at), ending);
     if (next < 0) break;
     const used = cells.used();
-    const spaced = cells.count > 1 && sample[cells.spans[3] - 1] === SPACE;
+    const spaced = delimiter !== spaces && cells.count > 1 && sample[cells.spans[3] - 1] === SPACE;
     if (used > 0 && !cells.broken) rows.push({ cells: cells.texts(sample), used, spaced, line, nextLine });
     line = nextLine;
     at = next;
@@ -49,53 +36,43 @@ function rowsOf(sample: Buffer, delimiter: string, ending: boolean, most: number
   return rows;
 }
 
-/** Titles and export details are narrower than the table. Group names leave gaps above a full row of names. */
-function headerIndex(rows: SampleRow[]): number {
-  const votes = new Map<number, number>();
-  for (const { used } of rows.slice(0, 100)) votes.set(used, (votes.get(used) ?? 0) + 1);
-  const [[usual]] = [...votes].sort(([a, aVotes], [b, bVotes]) => bVotes - aVotes || b - a);
-  const top = rows.slice(0, maxTitleRows);
-  const index = top.findIndex((row) => row.used >= usual && filled(row) + (row.cells[0] ? 0 : 1) > row.used / 2);
-  if (index < 0) return 0;
-  const [found, next] = rows.slice(index, index + 2);
-  const earlier = rows[index - 1];
-  if (earlier?.nextLine === found.line && !hasNumbers(earlier)) {
-    // What was found may be the first row of values, under a header that lacks some names.
-    const likeValues = hasNumbers(found)
-      ? filled(earlier) > 1 || found.cells.slice(0, found.used).every(isNumeric)
-      : !rows.some(hasNumbers) && earlier.cells.length >= found.used && filled(earlier) > found.used / 2;
-    if (likeValues) return index - 1;
-  }
-  if (hasNumbers(found)) return index;
-  const hasGaps = found.cells.slice(1, found.used).includes('');
-  const namesFollow = next && filled(next) >= found.used && !hasNumbers(next) && hasNumbers(rows[index + 2]);
-  return hasGaps && namesFollow ? index + 1 : index;
-}
-
-function tableWith(sample: Buffer, delimiter: string, ending: boolean, most: number): Table | null {
-  const all = rowsOf(sample, delimiter, ending, most).filter(
-    (row, index) => index > 0 || !/^sep=.?$/i.test(row.cells[0]),
-  );
-  if (all.length === 0) return null;
-  const index = headerIndex(all);
-  const header = all[index];
-  const rows = all.slice(index + 1);
-  const fitting = rows.filter((row) => row.cells.length >= header.used && row.used <= header.cells.length).length;
-  return { delimiter, above: all.slice(0, index), header, rows, fitting };
-}
-
 /** The table in `sample`, or null if it holds no row. `usual` is the delimiter for a table of one column. */
-export function findTable(sample: Buffer, ending: boolean, given: string | undefined, usual: string): Table | null {
+export function findTable(sample: Buffer, ending: boolean, options: FileOptions, usual: string): Table | null {
+  function tableWith(delimiter: string, most: number): Table | null {
+    const all = rowsOf(sample, delimiter, ending, most).filter(
+      (row, index) => index > 0 || !/^sep=.?$/i.test(row.cells[0]),
+    );
+    if (all.length === 0) return null;
+    const index = headerIndex(all, options);
+    const header = all[index];
+    const rows = all.slice(index + 1);
+    const fitting = rows.filter((row) => row.cells.length >= header.used && row.used <= header.cells.length).length;
+    return { delimiter, above: all.slice(0, index), header, rows, fitting };
+  }
+  const given = options.delimiter ?? (options.format === 'tsv' ? '\t' : undefined);
   const declared = given ?? /^\ufeff?"?sep=([\t -~])"?\s*[\r\n]/i.exec(sample.toString('utf8', 0, 16))?.[1];
-  if (declared) return tableWith(sample, declared, ending, maxSampleRows);
+  if (declared) return tableWith(declared, maxSampleRows);
+  // Rows are counted from the first that is no comment.
+  const most = sampleRows + (/^(#.*[\r\n]+)*/.exec(sample.toString('latin1'))?.[0].split('\n').length ?? 0);
   const [best, second] = delimiters
     .filter((delimiter) => sample.includes(delimiter))
-    .map((delimiter) => tableWith(sample, delimiter, ending, 100))
+    .map((delimiter) => tableWith(delimiter, most))
     .filter((table) => table !== null)
     .filter((table) => table.header.used > 1 || (table.header.cells.length > 1 && table.fitting > 0))
     .sort((a, b) => rank(b) - rank(a));
-  const table = tableWith(sample, best?.delimiter ?? usual, ending, maxSampleRows);
-  return table && second && rank(second) === rank(best) ? { ...table, rival: second.delimiter } : table;
+  const linedUp = !best?.fitting && /^ +\S+ |\S {2,}\S/m.test(sample.toString('latin1')) && tableWith(spaces, most);
+  const isLinedUp = linedUp && hasLinedUpColumns(sample, linedUp, options);
+  const table = tableWith(isLinedUp ? spaces : (best?.delimiter ?? usual), most + maxSampleRows);
+  return table && second && !isLinedUp && rank(second) === rank(best) ? { ...table, rival: second.delimiter } : table;
+}
+
+/** Spaces are part of most values, so they are the delimiter only in padded rows of numbers that all fit. */
+function hasLinedUpColumns(sample: Buffer, { header, rows, fitting }: Table, options: FileOptions): boolean {
+  const lines = sample.toString('latin1').split(/\r*\n|\r/);
+  const padded = [header, ...rows].filter(({ line }) => /^ +\S|\S {2,}\S/.test(lines[line - 1] ?? ''));
+  if (header.used < 2 || rows.length === 0 || padded.length <= rows.length / 2) return false;
+  const hasNames = options.header === false || !hasNumbers(header);
+  return hasNames && fitting >= rows.length * 0.9 && rows.filter(hasNumbers).length >= rows.length * 0.8;
 }
 
 /** A table that starts at once may have a few bad rows and still beat one that needs a title explained away. */

@@ -79,7 +79,9 @@ export async function checkIsUtf8(name: string, sample: Buffer): Promise<void> {
   if (foreign.length < 3 || foreign.length < high.length / 4) return;
   if (foreign.some((line) => line.includes(0))) {
     if (foreign.length < lines.length / 2) return;
-    throw new Failure(`${name} is not text. weir reads CSV, JSON, JSON Lines, Parquet and text, also in gzip or zip.`);
+    throw new Failure(
+      `${name} is not text. weir reads CSV, JSON, JSON Lines, Parquet, .xlsx and text, also in gzip, zip or tar.`,
+    );
   }
   const guess = (await import('chardet')).detect(Buffer.concat(foreign))?.toLowerCase();
   const example = guess && (await isEncoding(guess)) ? `; it looks like ${guess}` : ', such as windows-1251';

@@ -54,7 +54,7 @@ export async function randomAccess(input: Input, chunks: AsyncIterable<Buffer>):
   if (input.file) return input.file;
   const bytes = await new ByteReader(chunks).whole(
     maxBufferedBytes,
-    `${input.name} is over ${maxBufferedBytes >> 20} MiB, the most for Parquet or zip that is piped or packed. Give it as a plain file.`,
+    `${input.name} is over ${maxBufferedBytes >> 20} MiB, the most for Parquet, a workbook or a zip that is piped or packed. Give it as a plain file.`,
   );
   return { size: bytes.length, slice: async (start, end) => bytes.subarray(start, end) };
 }
@@ -74,7 +74,8 @@ function unescaped(text: string): string {
   try {
     return decodeURIComponent(text);
   } catch {
-    return text;
+    // Hive escapes one character at a time, which is not UTF-8 above 127.
+    return text.replace(/%([\da-f]{2})/gi, (_, code) => String.fromCharCode(Number.parseInt(code, 16)));
   }
 }
 
@@ -92,6 +93,17 @@ export function damaged(name: string, kind: string, reason: string): Failure {
 /** An error of the operating system, which says nothing about the content. */
 export function isSystemError(error: unknown): error is NodeJS.ErrnoException {
   return error instanceof Error && 'syscall' in error;
+}
+
+/** The bytes could not be fetched, which says nothing about the content either. */
+export class FetchError extends Error {}
+
+export function isReadError(error: unknown): boolean {
+  return error instanceof FetchError || isSystemError(error);
+}
+
+export function encrypted(name: string): Failure {
+  return new Failure(`${name} is encrypted Parquet, which weir cannot read. Write it again without encryption.`);
 }
 
 /** The JSON members, each after a comma, for the partition's columns that the file itself lacks. */

@@ -2,7 +2,7 @@ import { type CsvLayout, csvLayout } from './csv-layout.ts';
 import { findTable, isConvincing, isSettled } from './csv-table.ts';
 import type { Input } from './input.ts';
 import { jsonValueSplitter } from './json-values.ts';
-import { formatOfName, type ReadOptions } from './options.ts';
+import { formatOfName, type ReadOptions, spaces } from './options.ts';
 import { Found } from './splitter.ts';
 
 /** How some text is cut into records. Plain data, since a file source keeps it to go on in mid-file. */
@@ -21,10 +21,11 @@ const remark = /^\s*(```|\/\/|$)/;
 
 /** Goes by the options, then by the content, then by the name. Null asks for a longer sample. */
 export function detectLayout(input: Input, sample: Sample, options: ReadOptions): Layout | null {
-  const { as, format, delimiter, decimal, warn = () => {} } = options;
+  const { as, format, delimiter, header } = options;
   const named = formatOfName(input.name);
   if (as === 'text' || format === 'text') return { kind: 'text' };
-  const wantsCsv = format === 'csv' || format === 'tsv' || (format === undefined && delimiter !== undefined);
+  const wantsCsv =
+    format === 'csv' || format === 'tsv' || (format === undefined && (delimiter ?? header) !== undefined);
   if (!wantsCsv) {
     if (format === 'jsonl') return { kind: 'jsonLines' };
     if (input.typed) return { kind: format ? 'jsonLines' : 'text' };
@@ -39,10 +40,12 @@ export function detectLayout(input: Input, sample: Sample, options: ReadOptions)
     return { kind: 'jsonLines' };
   }
   const usual = (format ?? named) === 'tsv' ? '\t' : ',';
-  const table = findTable(sample.text, sample.ending, delimiter ?? (format === 'tsv' ? '\t' : undefined), usual);
+  const table = findTable(sample.text, sample.ending, options, usual);
   const namedCsv = wantsCsv || named === 'csv' || named === 'tsv';
-  if (table && (namedCsv || isConvincing(table, as === 'any' && named === undefined))) {
-    return sample.full || isSettled(table) ? csvLayout(input.name, table, decimal, warn) : null;
+  const mayBeProse = as === 'any' && named === undefined;
+  // Spaces alone do not tell a table from a log.
+  if (table && (namedCsv || (isConvincing(table, mayBeProse) && !(mayBeProse && table.delimiter === spaces)))) {
+    return sample.full || isSettled(table) ? csvLayout(input.name, sample.text, table, options) : null;
   }
   if (as === 'any' && !namedCsv && named === undefined) return { kind: 'text' };
   return sample.full ? { kind: 'jsonLines' } : null;

@@ -41,8 +41,7 @@ async function settleLayout(input: Input, reader: ByteReader, options: ReadOptio
   for (;;) {
     const filled = reader.held.length >= size;
     let text = reader.held.subarray(0, size);
-    // A header may be longer than the usual sample.
-    if (filled && size < maxSampleBytes && !/^.{0,3}\s*[[{]|[\r\n].+[\r\n]/.test(text.toString('latin1'))) size *= 4;
+    if (filled && size < maxSampleBytes && !showsLayout(text, options)) size *= 4;
     else {
       if (options.encoding === undefined && !isUtf8(text)) {
         await checkIsUtf8(input.name, text);
@@ -56,8 +55,15 @@ async function settleLayout(input: Input, reader: ByteReader, options: ReadOptio
   }
 }
 
-function splitterFor(layout: Layout, stand: Stand, input: Input, { warn = () => {} }: ReadOptions): Splitter {
-  if (layout.kind === 'csv') return new CsvSplitter(stand, layout, input, warn);
+/** A header, or the comments above it, may be longer than the usual sample. */
+function showsLayout(sample: Buffer, { as }: ReadOptions): boolean {
+  const text = sample.toString('latin1');
+  if (as !== 'text' && text.startsWith('#')) return (text.match(/^[^#\r\n]/gm)?.length ?? 0) > 10;
+  return /^.{0,3}\s*[[{]|[\r\n].+[\r\n]/.test(text);
+}
+
+function splitterFor(layout: Layout, stand: Stand, input: Input, options: ReadOptions): Splitter {
+  if (layout.kind === 'csv') return new CsvSplitter(stand, layout, input, options);
   if (layout.kind === 'jsonValues') return jsonValueSplitter(stand);
   return lineSplitter(stand, layout.kind === 'text' ? 'keep' : 'drop');
 }

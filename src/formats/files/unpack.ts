@@ -1,7 +1,7 @@
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip, createInflateRaw } from 'node:zlib';
 import { Failure, messageOf } from '../../system/failure.ts';
-import { chunksOf, damaged, type Input, isHiddenOrTemporary, isSystemError, type RandomAccess } from './input.ts';
+import { chunksOf, damaged, type Input, isReadError, type RandomAccess } from './input.ts';
 
 const maxUnpackedBytes = 64 * 1024 ** 3;
 /** Past the first `freeBytes`, input may unpack to `maxRatio` times its size. Real tables stay under 50. */
@@ -61,7 +61,15 @@ export function gunzipped(input: Input, packed: AsyncIterable<Buffer>, limit: Un
   return { name, live, partition, chunks: () => inflated(name, 'gzip', packed, limit) };
 }
 
+/** One file of an archive. */
+export interface Member extends Input {
+  /** Within the archive. */
+  path: string;
+}
+
 interface ZipEntry {
+  /** Why it cannot be read, if so. */
+  obstacle: string | undefined;
   name: string;
   start: number;
   end: number;
@@ -69,20 +77,22 @@ interface ZipEntry {
   crc: number;
 }
 
-/** The files of an archive in its own order, without the hidden ones. */
+/** The files of an archive in its own order. */
 export async function unzipped(
   name: string,
   file: RandomAccess,
   limit: UnpackingLimit,
   isUncounted: boolean,
-): Promise<Input[]> {
+): Promise<Member[]> {
   const { crc32 } = await import('@node-rs/crc32');
   const entries = await zipEntries(name, file).catch((error) => {
-    throw error instanceof Failure || isSystemError(error) ? error : damaged(name, 'zip', messageOf(error));
+    throw error instanceof Failure || isReadError(error) ? error : damaged(name, 'zip', messageOf(error));
   });
   return entries.map((entry) => ({
     name: `${name}/${entry.name}`,
+    path: entry.name,
     async *chunks() {
+      if (entry.obstacle) throw new Failure(`${entry.name} in ${name} ${entry.obstacle}. Unpack it first.`);
       const chunks = chunksOf(file, entry.start, entry.end);
       const stored = isUncounted ? limit.counted(chunks, file.size) : chunks;
       let crc = 0;
@@ -108,17 +118,12 @@ async function zipEntries(name: string, file: RandomAccess): Promise<ZipEntry[]>
   const entries: ZipEntry[] = [];
   for await (const entry of zip.eachEntry()) {
     const { fileName, compressionMethod } = entry;
-    if (fileName === '[Content_Types].xml' || fileName === 'META-INF/manifest.xml') {
-      throw new Failure(`${name} is a spreadsheet or an office document. Save it as CSV.`);
-    }
-    if (fileName.endsWith('/') || isHiddenOrTemporary(fileName)) continue;
-    if (entry.isEncrypted() || (compressionMethod !== 0 && compressionMethod !== 8)) {
-      const problem = entry.isEncrypted() ? 'is encrypted' : 'is not compressed with deflate';
-      throw new Failure(`${fileName} in ${name} ${problem}. Unpack it first.`);
-    }
+    if (fileName.endsWith('/')) continue;
+    const foreign = compressionMethod === 0 || compressionMethod === 8 ? undefined : 'is not compressed with deflate';
+    const obstacle = entry.isEncrypted() ? 'is encrypted' : foreign;
     const { fileDataStart: start } = await zip.readLocalFileHeaderPromise(entry, { minimal: true });
     const end = start + entry.compressedSize;
-    entries.push({ name: fileName, start, end, deflated: compressionMethod === 8, crc: entry.crc32 });
+    entries.push({ name: fileName, obstacle, start, end, deflated: compressionMethod === 8, crc: entry.crc32 });
   }
   return entries;
 }

@@ -1,9 +1,10 @@
 import { isUtf8 } from 'node:buffer';
 import type { ParquetParsers, SchemaElement, SchemaTree } from 'hyparquet';
-import { formatDecimal } from '../../values/decimal.ts';
-import { integer } from '../../values/integer.ts';
+import { DEFAULT_PARSERS } from 'hyparquet/src/convert.js';
+import { formatDecimal } from '../../../values/decimal.ts';
+import { integer } from '../../../values/integer.ts';
 
-type Encode = (value: unknown) => string;
+export type Encode = (value: unknown) => string;
 
 /** The text of a JSON column, which is written as it stands so that its big numbers stay exact. */
 class JsonText {
@@ -21,7 +22,7 @@ function date(day: number): string {
 }
 
 /** ISO 8601 with every digit that is not zero. A time past any calendar stays a number. */
-function timestamp(units: bigint, digits: number): string | bigint {
+function timestamp(units: bigint, digits: number, zone: string): string | bigint {
   const perSecond = digits === 3 ? 1000n : digits === 6 ? 1_000_000n : 1_000_000_000n;
   const fraction = ((units % perSecond) + perSecond) % perSecond;
   const seconds = Number((units - fraction) / perSecond);
@@ -36,20 +37,31 @@ function timestamp(units: bigint, digits: number): string | bigint {
           .padStart(digits, '0')
           .replace(/(?<=...)0+$/, '');
   // Joined, the text is one flat string and not a tree of its parts, which would take four times the memory.
-  return [date(day), 'T', time, '.', written, 'Z'].join('');
+  return [date(day), 'T', time, '.', written, zone].join('');
 }
 
-export const exactParsers: Partial<ParquetParsers> = {
-  timestampFromMilliseconds: (millis) => timestamp(millis, 3),
-  timestampFromMicroseconds: (micros) => timestamp(micros, 6),
-  timestampFromNanoseconds: (nanos) => timestamp(nanos, 9),
-  dateFromDays: (days) => (Math.abs(days) > maxDays ? days : date(days)),
-  jsonFromBytes: (bytes) => bytes && new JsonText(Buffer.from(bytes).toString()),
-};
+function parsersIn(zone: string): ParquetParsers {
+  return {
+    ...DEFAULT_PARSERS,
+    timestampFromMilliseconds: (millis) => timestamp(millis, 3, zone),
+    timestampFromMicroseconds: (micros) => timestamp(micros, 6, zone),
+    timestampFromNanoseconds: (nanos) => timestamp(nanos, 9, zone),
+    dateFromDays: (days) => (Math.abs(days) > maxDays ? days : date(days)),
+    jsonFromBytes: (bytes) => bytes && new JsonText(Buffer.from(bytes).toString()),
+  };
+}
 
-/** Without its annotation, hyparquet gives a decimal's own integer and not the nearest double. */
-export function withRawDecimals(element: SchemaElement): SchemaElement {
-  return scaleOf(element) === undefined ? element : { ...element, converted_type: undefined, logical_type: undefined };
+const [utcParsers, localParsers] = ['Z', ''].map(parsersIn);
+
+/** A reading of a wall clock is written without a `Z`, so that a field's `zone` applies to it. */
+export function parsersFor({ logical_type: logical }: SchemaElement): ParquetParsers {
+  return logical?.type === 'TIMESTAMP' && !logical.isAdjustedToUTC ? localParsers : utcParsers;
+}
+
+/** Without its annotation, hyparquet gives a decimal's own integer, and the bytes of the types that it refuses. */
+export function withRawValues(element: SchemaElement): SchemaElement {
+  const isRaw = scaleOf(element) !== undefined || /^(INTERVAL|BSON)$/.test(element.converted_type ?? '');
+  return isRaw ? { ...element, converted_type: undefined, logical_type: undefined } : element;
 }
 
 function scaleOf({ converted_type, logical_type, scale }: SchemaElement): number | undefined {
@@ -73,10 +85,16 @@ function float(value: number): string {
 
 function timeOfDay(units: bigint, digits: number): string {
   return JSON.stringify(
-    String(timestamp(units, digits))
+    String(timestamp(units, digits, 'Z'))
       .slice(11, -1)
       .replace(/\.000$/, ''),
   );
+}
+
+/** Months, days and milliseconds, as a duration of ISO 8601. */
+function interval(bytes: Uint8Array): string {
+  const [months, days, ms] = [0, 4, 8].map((at) => Buffer.from(bytes).readUInt32LE(at));
+  return `"P${months}M${days}DT${ms / 1000}S"`;
 }
 
 function plain(value: unknown): string {
@@ -101,6 +119,7 @@ function presentEncoder({ element, children }: SchemaTree): Encode {
   const { converted_type: converted, logical_type: logical } = element;
   const scale = scaleOf(element);
   if (scale !== undefined) return (value) => formatDecimal(integer(unscaled(value)), scale);
+  if (converted === 'INTERVAL') return (value) => interval(value as Uint8Array);
   if (element.type === 'FLOAT') return (value) => float(value as number);
   if (logical?.type === 'TIME' || converted === 'TIME_MILLIS' || converted === 'TIME_MICROS') {
     const unit = logical?.type === 'TIME' ? logical.unit : converted === 'TIME_MILLIS' ? 'MILLIS' : 'MICROS';
