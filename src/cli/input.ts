@@ -1,5 +1,4 @@
-import { expectedEncoding, isEncoding } from '../formats/files/encoding.ts';
-import { expectedDelimiter, type FileOptions, parseDelimiter } from '../formats/files/options.ts';
+import { type FileOptions, mistakeIn } from '../formats/files/options.ts';
 import { readRecords } from '../formats/files/read.ts';
 import type { RecordFormat, Records } from '../formats/records.ts';
 import { UsageFailure } from '../system/failure.ts';
@@ -12,16 +11,13 @@ export type InputOptions = Omit<FileOptions, 'format'> & { inputFormat?: FileOpt
 export async function* readInput(
   terminal: Terminal,
   file: string,
-  { inputFormat, encoding, delimiter, decimal }: InputOptions,
+  { inputFormat, encoding, delimiter, decimal, header, columns, member, sheet, fields }: InputOptions,
   as: RecordFormat | 'any',
   done: () => number,
 ): AsyncGenerator<Records> {
-  if (encoding !== undefined && !(await isEncoding(encoding))) {
-    throw new UsageFailure(`--encoding "${encoding}" is not ${expectedEncoding}`);
-  }
-  if (delimiter !== undefined && parseDelimiter(delimiter) === undefined) {
-    throw new UsageFailure(`--delimiter "${delimiter}" is not ${expectedDelimiter}`);
-  }
+  const given = { format: inputFormat, encoding, delimiter, decimal, header, columns, member, sheet, fields };
+  const mistake = await mistakeIn(given);
+  if (mistake) throw new UsageFailure(`--${mistake.option} ${mistake.message.replace(/^columns /, '')}`);
   const typed = file === '-' && process.stdin.isTTY;
   if (typed) terminal.log.info('Type one record a line. Ctrl+D ends.');
   let seen = 0;
@@ -36,7 +32,7 @@ export async function* readInput(
       : { label: file === '-' ? 'stdin' : file, records: done(), left: share > 0 ? seen / share - done() : undefined },
   );
   try {
-    const options = { format: inputFormat, encoding, delimiter, decimal, as, now: Date.now, warn: terminal.log.warn };
+    const options = { ...given, as, now: Date.now, warn: terminal.log.warn };
     for await (const records of readRecords(input, options)) {
       seen += records.count;
       yield records;

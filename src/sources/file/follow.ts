@@ -1,12 +1,14 @@
+import { TableComparison } from '../../formats/files/members.ts';
 import { sliceRecords } from '../../formats/files/piece.ts';
 import { noRecords, type Records } from '../../formats/records.ts';
 import type { Chunk, Reading } from '../../plan/source.ts';
 import { sleep } from '../../system/clock.ts';
 import { Failure } from '../../system/failure.ts';
-import type { Sighting } from './listing.ts';
-import { locate, newcomers, type OpenFile, openFile } from './locate.ts';
+import type { FileStatus, OpenFile } from './listing.ts';
+import { locate, newcomers } from './locate.ts';
 import { type FileNote, fingerprintOf, firstNote, notesIn, stillHolds } from './note.ts';
 import { Pace } from './pace.ts';
+import { TableFormats } from './table-formats.ts';
 import { type Files, failureRecord, piecesAfter } from './take.ts';
 
 /** A watched file that ends in mid-record is taken as it is once it has been left alone so long. */
@@ -19,19 +21,19 @@ const copyingMs = 2000;
 const beatMs = 1000;
 
 /** Looking costs some microseconds a file, so a large folder is looked at less often. */
-function surveyEveryMs(files: number): number {
-  return Math.min(Math.max(500, files * 4), 15_000);
+function surveyEveryMs(files: number, leastMs: number): number {
+  return Math.min(Math.max(leastMs, files * 4), leastMs * 30);
 }
 
-/** Reads what the checkpoint does not cover, and with `watch` whatever comes later. */
+/** Reads what the position does not cover, and with `watch` whatever comes later. */
 export async function* follow(files: Files, reading: Reading): AsyncGenerator<Chunk> {
   const { clock, watch } = files;
   const { signal, until } = reading;
-  const follower = new WindowCursor(files, reading);
+  const follower = new Follower(files, reading);
   for (let surveyMs = 0; !signal.aborted; ) {
     if (surveyMs <= 0) {
       const fileCount = yield* follower.catchUp();
-      surveyMs = watch ? surveyEveryMs(fileCount) : Number.POSITIVE_INFINITY;
+      surveyMs = watch ? surveyEveryMs(fileCount, files.listing.pollMs) : Number.POSITIVE_INFINITY;
     }
     if (signal.aborted) return;
     yield follower.chunk(noRecords, 0);
@@ -43,11 +45,11 @@ export async function* follow(files: Files, reading: Reading): AsyncGenerator<Ch
 }
 
 interface Task {
-  file: Sighting;
+  file: FileStatus;
   note: FileNote | undefined;
 }
 
-class WindowCursor {
+class Follower {
   private next: number;
   private readonly notes: Map<number, FileNote>;
   private changes = new Map<string, FileNote | null>();
@@ -57,6 +59,8 @@ class WindowCursor {
   private readonly pace: Pace | null;
   private readonly files: Files;
   private readonly said = new Set<string>();
+  private readonly tableFormats: TableFormats;
+  private readonly tables = new TableComparison();
   private bytesLeft = 0;
 
   constructor(
@@ -64,6 +68,7 @@ class WindowCursor {
     private readonly reading: Reading,
   ) {
     this.files = { ...files, reading: { ...files.reading, warn: (sentence) => this.warnOnce(sentence) } };
+    this.tableFormats = new TableFormats(files.listing);
     this.next = reading.from.offsets.get(0) ?? 0;
     this.notes = new Map(notesIn(reading.from).map((note) => [note.id, note]));
     this.pace = files.perSecond && reading.until === 'never' ? new Pace(files.perSecond, files.clock) : null;
@@ -89,7 +94,8 @@ class WindowCursor {
   /** Reads all there is now, and says how many files it looked at. */
   async *catchUp(): AsyncGenerator<Chunk, number> {
     const { listing, watch, log } = this.files;
-    const listed = await listing.list();
+    const listed = await this.tableFormats.currentFiles();
+    this.refuseRewrittenTable();
     if (listed === null && !watch && this.next === 0) {
       const sought = listing.absolute('.');
       throw new Failure(
@@ -102,11 +108,11 @@ class WindowCursor {
     for (const { file, note } of tasks) {
       if (this.reading.signal.aborted) break;
       this.bytesLeft -= file.size - (note?.place?.byte ?? 0);
-      const opened = await openFile(listing, file.path);
+      const opened = await listing.open(file.path);
       try {
-        if (opened?.sighting.inode === file.inode) yield* this.take(opened, note);
+        if (opened?.status.inode === file.inode) yield* this.take(opened, note);
       } finally {
-        await opened?.handle.close();
+        await opened?.close();
       }
     }
     const [unfinished] = [...this.resting].find(([, { dueMs }]) => Number.isFinite(dueMs)) ?? [];
@@ -119,7 +125,19 @@ class WindowCursor {
     return Math.max(listed?.length ?? 0, this.notes.size / 10);
   }
 
-  private async survey(listed: Sighting[]): Promise<Task[]> {
+  /** Rows cannot be taken back, and those of the files that replace them would count twice. */
+  private refuseRewrittenTable(): void {
+    const { listing } = this.files;
+    for (const { path, records } of this.notes.values()) {
+      const table = records > 0 ? this.tableFormats.tableWithout(path) : undefined;
+      if (table === undefined) continue;
+      throw new Failure(
+        `The Delta table ${listing.name(table)} was overwritten, updated or compacted since ${listing.name(path)} was read, and weir can only follow appends. Use "weir reset" to read the table as it is now.`,
+      );
+    }
+  }
+
+  private async survey(listed: FileStatus[]): Promise<Task[]> {
     const { listing, watch, clock, log } = this.files;
     const following = watch && this.reading.until === 'never';
     const notes = [...this.notes.values()];
@@ -142,7 +160,7 @@ class WindowCursor {
       } else {
         this.keep({ ...note, gone: true });
         const name = listing.name(note.path);
-        if (listing.sight(note.path)) log.warn(`${name} was truncated or replaced, so it is read from its start.`);
+        if (listing.status(note.path)) log.warn(`${name} was truncated or replaced, so it is read from its start.`);
         else if (note.finished === null) log.warn(`${name} was removed before all of it was read.`);
       }
     }
@@ -162,14 +180,14 @@ class WindowCursor {
   private async *take(opened: OpenFile, known: FileNote | undefined): AsyncGenerator<Chunk> {
     const { listing, watch, clock, log } = this.files;
     const { signal } = this.reading;
-    const { access, sighting } = opened;
-    const { path, size, stamp } = sighting;
+    const { access, status } = opened;
+    const { path, size, stamp } = status;
     let note: FileNote = known
       ? { ...known, size, grown: known.grown || known.size !== size, finished: null }
-      : await firstNote(this.next, sighting, access);
+      : await firstNote(this.next, status, access);
     const dueMs =
       this.resting.get(path)?.dueMs ??
-      Math.min(sighting.modifiedMs, clock.now()) + (note.grown ? settleGrownMs : settleMs);
+      Math.min(status.modifiedMs, clock.now()) + (note.grown ? settleGrownMs : settleMs);
     const growing = watch && clock.now() < dueMs;
     const rest = (): void => void this.resting.set(path, { stamp, dueMs });
     const readTo = async (readBytes: number) => ({ readBytes, fingerprint: await fingerprintOf(access, readBytes) });
@@ -181,6 +199,7 @@ class WindowCursor {
         note,
         growing ? rest : undefined,
       )) {
+        if (note.records === 0) this.compare(listing.name(path), records);
         const read = await readTo(readBytes);
         // Truncated under the reader: the next survey sorts it out.
         if (!(await stillHolds(access, note))) return;
@@ -211,6 +230,14 @@ class WindowCursor {
     else this.resting.set(path, { stamp, dueMs: Number.POSITIVE_INFINITY });
   }
 
+  private compare(name: string, records: Records): void {
+    const difference = this.tables.compare(name, records);
+    if (!difference || difference.partly) return;
+    this.warnOnce(
+      `These files have different columns, and are read as one table: ${difference.unlike} and ${name}. A glob picks some.`,
+    );
+  }
+
   private keep(note: FileNote): FileNote {
     this.notes.set(note.id, note);
     this.changes.set(String(note.id), note);
@@ -219,7 +246,7 @@ class WindowCursor {
 
   /** A folder of like files would give the same warning for each. */
   private warnOnce(sentence: string): void {
-    const gist = sentence.replace(/^.*?:\d+: /, '').slice(0, 30);
+    const gist = sentence.replace(/^.*?(:\d+|\.\w+): /, '').slice(0, 30);
     if (!this.said.has(gist)) this.files.log.warn(sentence);
     this.said.add(gist);
   }

@@ -1,49 +1,34 @@
-import { type FileHandle, open } from 'node:fs/promises';
 import { dirname, parse } from 'node:path';
-import { fileAccess, type RandomAccess } from '../../formats/files/input.ts';
-import { inOrderOfName, isAbsence, type Listing, type Sighting, sightingOf } from './listing.ts';
+import { type FileStatus, inOrderOfName, type Listing } from './listing.ts';
 import { type FileNote, stillHolds } from './note.ts';
 
-export interface OpenFile {
-  handle: FileHandle;
-  access: RandomAccess;
-  sighting: Sighting;
-}
-
-/** Null if it has gone meanwhile. */
-export async function openFile(listing: Listing, path: string): Promise<OpenFile | null> {
-  const handle = await open(listing.absolute(path)).catch((error) => {
-    if (isAbsence(error)) return null;
-    throw error;
-  });
-  if (handle === null) return null;
-  const stats = await handle.stat();
-  return { handle, access: fileAccess(handle, stats.size), sighting: sightingOf(path, stats) };
-}
-
 /** Finds where each noted file is now, through renames and rotation. A file is given to one note at most. */
-export async function locate(listing: Listing, notes: FileNote[], listed: Sighting[]): Promise<Map<number, Sighting>> {
-  const located = new Map<number, Sighting>();
+export async function locate(
+  listing: Listing,
+  notes: FileNote[],
+  listed: FileStatus[],
+): Promise<Map<number, FileStatus>> {
+  const located = new Map<number, FileStatus>();
   const taken = new Set<string>();
   const byPath = new Map(listed.map((file) => [file.path, file]));
   const byInode = new Map(listed.map((file) => [file.inode, file]));
-  const folders = new Map<string, Promise<Sighting[]>>();
+  const folders = new Map<string, Promise<FileStatus[]>>();
 
-  const atItsPath = ({ path, gone }: FileNote): Sighting | undefined =>
-    byPath.get(path) ?? (gone ? undefined : listing.sight(path));
-  const beside = async ({ path, gone }: FileNote): Promise<Sighting[]> => {
+  const atItsPath = ({ path, gone }: FileNote): FileStatus | undefined =>
+    byPath.get(path) ?? (gone ? undefined : listing.status(path));
+  const beside = async ({ path, gone }: FileNote): Promise<FileStatus[]> => {
     if (gone) return [];
     if (!folders.has(dirname(path))) folders.set(dirname(path), listing.neighbours(path));
     return (await folders.get(dirname(path))) ?? [];
   };
-  const holds = async (file: Sighting, note: FileNote): Promise<boolean> => {
+  const holds = async (file: FileStatus, note: FileNote): Promise<boolean> => {
     if (file.stamp === note.finished) return true;
-    const opened = file.size >= note.readBytes && (await openFile(listing, file.path));
-    return opened ? stillHolds(opened.access, note).finally(() => opened.handle.close()) : false;
+    const opened = file.size >= note.readBytes && (await listing.open(file.path));
+    return opened ? stillHolds(opened.access, note).finally(() => opened.close()) : false;
   };
-  const sameInode = (note: FileNote) => (file: Sighting | undefined) => file?.inode === note.inode;
+  const sameInode = (note: FileNote) => (file: FileStatus | undefined) => file?.inode === note.inode;
 
-  const ways: ((note: FileNote) => Promise<(Sighting | undefined)[]>)[] = [
+  const ways: ((note: FileNote) => Promise<(FileStatus | undefined)[]>)[] = [
     async (note) => [atItsPath(note)].filter(sameInode(note)),
     // Renamed, perhaps to a name that the glob does not match.
     async (note) => [byInode.get(note.inode) ?? (await beside(note)).find(sameInode(note))],
@@ -74,7 +59,7 @@ export async function locate(listing: Listing, notes: FileNote[], listed: Sighti
  * Which of the files that no note claims are to be read, in order. A link to another is not. Nor, yet, is a young
  * `app.log.1` beside a known `app.log`, since it may be a copy whose original is about to be truncated.
  */
-export function newcomers(unclaimed: Sighting[], known: Sighting[], youngAfterMs: number): Sighting[] {
+export function newcomers(unclaimed: FileStatus[], known: FileStatus[], youngAfterMs: number): FileStatus[] {
   const inodes = new Set(known.map(({ inode }) => inode));
   return inOrderOfName(unclaimed).filter(({ path, inode, modifiedMs }) => {
     // Some file systems number no file.

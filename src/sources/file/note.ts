@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { RandomAccess } from '../../formats/files/input.ts';
 import type { Place } from '../../formats/files/piece.ts';
 import type { SourcePosition } from '../../plan/source.ts';
-import type { Sighting } from './listing.ts';
+import type { FileStatus } from './listing.ts';
 
 /** What has been taken from one file. A checkpoint holds one for each, under its `id`. */
 export type FileNote = {
@@ -46,7 +46,7 @@ export async function stillHolds(file: RandomAccess, { readBytes, fingerprint }:
   return file.size >= readBytes && (await fingerprintOf(file, readBytes)) === fingerprint;
 }
 
-export async function firstNote(id: number, { path, inode, size }: Sighting, file: RandomAccess): Promise<FileNote> {
+export async function firstNote(id: number, { path, inode, size }: FileStatus, file: RandomAccess): Promise<FileNote> {
   const taken = { readBytes: 0, fingerprint: await fingerprintOf(file, 0), records: 0, place: null, finished: null };
   return { id, path, inode, size, grown: false, ...taken, failures: 0, failure: null, gone: false };
 }

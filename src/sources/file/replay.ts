@@ -3,7 +3,7 @@ import { noRecords, type Records } from '../../formats/records.ts';
 import type { Chunk, Reading, SourcePosition } from '../../plan/source.ts';
 import { Failure } from '../../system/failure.ts';
 import type { Listing } from './listing.ts';
-import { locate, openFile } from './locate.ts';
+import { locate } from './locate.ts';
 import { type FileNote, notesIn } from './note.ts';
 import { type Files, failureRecord, piecesAfter } from './take.ts';
 
@@ -40,7 +40,7 @@ export async function* replay(files: Files, { from, signal }: Reading, until: So
     const start = goal.place && { ...goal.place, byte: 0, line: 1, inArray: false, records: 0 };
     let note = replayed.get(goal.id) ?? { ...goal, records: 0, failures: 0, place: start, finished: null };
     const file = note.records < goal.records && located.get(goal.id);
-    const opened = file ? await openFile(listing, file.path) : null;
+    const opened = file ? await listing.open(file.path) : null;
     try {
       for await (const { records, before, after } of opened ? piecesAfter(files, opened, note) : []) {
         if (signal.aborted) return;
@@ -50,7 +50,7 @@ export async function* replay(files: Files, { from, signal }: Reading, until: So
         if (note.records === goal.records) break;
       }
     } finally {
-      await opened?.handle.close();
+      await opened?.close();
     }
     const name = listing.name(goal.path);
     if (note.records < goal.records) throw new Failure(`${noLongerThere(name)}.`);

@@ -6,8 +6,7 @@ import { packRecords, type Records } from '../../formats/records.ts';
 import type { Clock } from '../../system/clock.ts';
 import type { Log } from '../../system/log.ts';
 import { Rejection } from '../../values/reject.ts';
-import type { Listing } from './listing.ts';
-import type { OpenFile } from './locate.ts';
+import type { Listing, OpenFile } from './listing.ts';
 
 /** One file source, as its topology describes it. */
 export interface Files {
@@ -22,11 +21,11 @@ export interface Files {
 /** The pieces of a file that come after `from`. `onUnfinished` hears that a growing file ends in mid-record. */
 export async function* piecesAfter(
   { listing, reading }: Files,
-  { access, sighting }: OpenFile,
+  { access, status }: OpenFile,
   from: Resuming,
   onUnfinished?: () => void,
 ): AsyncGenerator<Piece> {
-  const { path } = sighting;
+  const { path } = status;
   const input = { ...fileInput(listing.name(path), listing.absolute(path), access), growing: Boolean(onUnfinished) };
   async function* all(): AsyncGenerator<Piece> {
     if (yield* readPieces(input, reading, from)) onUnfinished?.();
