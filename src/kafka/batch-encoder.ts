@@ -36,7 +36,7 @@ export function encodeBatch(
   maxBytes: number,
   stamp: Stamp,
   packing?: Packing,
-): { batch: Buffer; count: number } {
+): { batch: Buffer; count: number; unpackedBytes: number } {
   const firstMs = messages[first]?.timeMs ?? stamp.timeMs;
   const lengths: number[] = [];
   const encodedHeaders: (Buffer | undefined)[] = [];
@@ -76,6 +76,7 @@ export function encodeBatch(
     if (headers) at += headers.copy(batch, at);
     else batch[at++] = 0;
   }
+  const unpackedBytes = at;
   let flags = stamp.transactional ? attribute.transactional : 0;
   const packed = packing?.codec.compress(batch.subarray(headerBytes, at));
   // What does not shrink goes as it is, so that compression never takes a batch over the limit.
@@ -85,7 +86,7 @@ export function encodeBatch(
   }
   batch = batch.subarray(0, at);
   putHeader(batch, count, flags, { ...stamp, timeMs: firstMs }, greatestMs);
-  return { batch, count };
+  return { batch, count, unpackedBytes };
 }
 
 function putHeader(batch: Buffer, count: number, flags: number, stamp: Stamp, greatestMs: number): void {

@@ -18,6 +18,8 @@ export interface Stretch {
   from: number;
   /** The offset after the last one wanted. */
   next: number;
+  /** The epoch of the leader that wrote the last batch, or -1. */
+  epoch: number;
   /** The numbers of the codecs in use, other than none. */
   codecs: ReadonlySet<number>;
   aborted: readonly AbortedTransaction[];
@@ -34,6 +36,7 @@ export function stretchOf(
 ): Stretch {
   const codecs = new Set<number>();
   let next = from;
+  let epoch = -1;
   let at = 0;
   while (at + field.magic < batches.length && next < until) {
     const end = at + field.leaderEpoch + batches.readInt32BE(at + field.length);
@@ -49,9 +52,10 @@ export function stretchOf(
     if (codec !== 0) codecs.add(codec);
     // Compaction may have taken the batch's last records, or all of them, but its header still says where it ended.
     next = Math.max(next, int64At(batches, at) + batches.readInt32BE(at + field.lastOffsetDelta) + 1);
+    epoch = batches.readInt32BE(at + field.leaderEpoch);
     at = end;
   }
-  return { batches: batches.subarray(0, at), from, next: Math.min(next, until), codecs, aborted, place };
+  return { batches: batches.subarray(0, at), from, next: Math.min(next, until), epoch, codecs, aborted, place };
 }
 
 /** Turns stretches into committed records: in place, or by way of one buffer if any batch is compressed. */

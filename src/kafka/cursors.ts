@@ -4,8 +4,10 @@ import { Failure } from '../system/failure.ts';
 import type { Log } from '../system/log.ts';
 import type { Value } from '../values/value.ts';
 import type { Cluster } from './cluster.ts';
+import { epochEnds } from './leader-epochs.ts';
 import type { Layout } from './metadata.ts';
 import {
+  epochIn,
   firstOffsets,
   gapFailure,
   idIn,
@@ -24,6 +26,10 @@ export interface Cursor {
   id: string | null;
   offset: number;
   stopAt: number;
+  /** The leader epoch of the last batch before `offset`, if it is known. */
+  epoch: number | null;
+  /** The epoch of the leader that the cursor was verified with. */
+  leaderEpoch: number;
   /** Whether the partition is known to hold `offset`. Nothing is fetched until it is. */
   verified: boolean;
   /** When a chunk last said where the partition ends. */
@@ -59,6 +65,10 @@ export class Cursors {
     return [...this.byPartition.values()];
   }
 
+  of(partition: number): Cursor | undefined {
+    return this.byPartition.get(partition);
+  }
+
   /** False for one that has been replaced. */
   has(cursor: Cursor): boolean {
     return this.byPartition.get(cursor.partition) === cursor;
@@ -76,13 +86,20 @@ export class Cursors {
       while (this.partitions < layout.leaders.length) this.add(layout, 0, Number.POSITIVE_INFINITY);
     }
     if (this.all.some((cursor) => isAnotherTopic(cursor.id, layout))) await this.restart(layout);
+    for (const cursor of this.all) cursor.verified &&= cursor.leaderEpoch === layout.epochs[cursor.partition];
     const doubted = this.all.filter((cursor) => !cursor.verified && layout.leaders[cursor.partition]);
     const partitions = doubted.map((cursor) => cursor.partition);
     const [starts, ends, stable] = await Promise.all(
       (['start', 'end', 'stable'] as const).map((place) => listOffsets(this.cluster, layout, partitions, place)),
     );
+    const epochs = doubted.flatMap(({ partition, epoch }): [number, number][] =>
+      epoch === null ? [] : [[partition, epoch]],
+    );
+    const cuts = await epochEnds(this.cluster, layout, new Map(epochs));
     for (const cursor of doubted) {
-      this.verify(cursor, layout, starts.get(cursor.partition) ?? 0, ends.get(cursor.partition) ?? 0);
+      const { partition } = cursor;
+      this.verify(cursor, layout, starts.get(partition) ?? 0, ends.get(partition) ?? 0, cuts.get(partition));
+      cursor.leaderEpoch = layout.epochs[partition];
     }
     return new Map(doubted.map((cursor) => [cursor, stable.get(cursor.partition) ?? 0]));
   }
@@ -112,7 +129,7 @@ export class Cursors {
     const origin = originIn(this.history, partition) ?? firstOffset;
     const id = idIn(this.history, partition) ?? layout.id;
     const offset = from.offsets.get(partition) ?? origin;
-    const cursor: Cursor = { partition, id, offset, stopAt, verified: false, toldAtMs: 0, news: {} };
+    const cursor = { ...cursorAt(partition, id, offset, stopAt), epoch: epochIn(from, partition) };
     this.byPartition.set(partition, cursor);
     if (originIn(from, partition) === undefined || idIn(from, partition) !== id) {
       note(cursor, notesOf(partition, id, origin));
@@ -129,13 +146,14 @@ export class Cursors {
       if (!isAnotherTopic(id, layout)) continue;
       const stopAt = stops(partition);
       // A new object, so that a fetch which is still under way cannot move it.
-      const cursor: Cursor = { partition, id: layout.id, offset: 0, stopAt, verified: false, toldAtMs: 0, news: {} };
-      note(cursor, [...notesOf(partition, layout.id, 0), [rewrittenNote, true]]);
+      const cursor = cursorAt(partition, layout.id, 0, stopAt);
+      note(cursor, [...notesOf(partition, layout.id, 0), [`epoch:${partition}`, null], [rewrittenNote, true]]);
       this.byPartition.set(partition, cursor);
     }
   }
 
-  private verify(cursor: Cursor, layout: Layout, start: number, end: number): void {
+  /** `epochEnd` is where the cursor's epoch ends in the leader's log. */
+  private verify(cursor: Cursor, layout: Layout, start: number, end: number, epochEnd = Infinity): void {
     const { offset } = cursor;
     const place = `partition ${cursor.partition} of topic ${layout.topic}`;
     const isReplay = typeof this.reading.until === 'object';
@@ -152,12 +170,17 @@ export class Cursors {
       if (!this.maySkip) throw gapFailure(what, 'go on without them');
       this.log.warn(`${what} Going on without them.`);
       cursor.offset = start;
+      setEpoch(cursor, null);
       cursor.news.lost = (cursor.news.lost ?? 0) + lost;
-    } else if (offset > end) {
-      const what = `The log of ${place} ends at offset ${end}, but was read up to ${offset}: it was cut back or replaced.`;
+    } else if (offset > Math.min(end, epochEnd)) {
+      const what =
+        epochEnd < end
+          ? `The log of ${place} was read up to offset ${offset}, then cut back to ${epochEnd} and written again.`
+          : `The log of ${place} ends at offset ${end}, but was read up to ${offset}: it was cut back or replaced.`;
       if (!this.maySkip) throw gapFailure(what, 'go on with what it holds');
       // Without ids, a topic that was made again looks just like this, and is the likelier cause.
-      cursor.offset = layout.id === null ? start : end;
+      cursor.offset = epochEnd < end ? Math.max(start, epochEnd) : layout.id === null ? start : end;
+      setEpoch(cursor, null);
       this.log.warn(`${what} Going on from offset ${cursor.offset}.`);
       note(cursor, [[rewrittenNote, true]]);
     }
@@ -167,6 +190,15 @@ export class Cursors {
   private get maySkip(): boolean {
     return this.options.onGap === 'skip' && typeof this.reading.until !== 'object';
   }
+}
+
+function cursorAt(partition: number, id: string | null, offset: number, stopAt: number): Cursor {
+  return { partition, id, offset, stopAt, epoch: null, leaderEpoch: -1, verified: false, toldAtMs: 0, news: {} };
+}
+
+export function setEpoch(cursor: Cursor, epoch: number | null): void {
+  if (epoch !== cursor.epoch) note(cursor, [[`epoch:${cursor.partition}`, epoch]]);
+  cursor.epoch = epoch;
 }
 
 function note(cursor: Cursor, notes: [string, Value][]): void {

@@ -1,10 +1,11 @@
 import type { Reading } from '../plan/source.ts';
 import { sleep } from '../system/clock.ts';
 import { Failure, messageOf } from '../system/failure.ts';
+import { pollUntil } from '../topics/ahead.ts';
 import { stretchOf } from './batch-walker.ts';
 import { codes, errorFor } from './broker-error.ts';
 import { type Cluster, leaderOf, nameOf } from './cluster.ts';
-import type { Cursor, Cursors } from './cursors.ts';
+import { type Cursor, type Cursors, setEpoch } from './cursors.ts';
 import { type Fetched, requestFetch } from './fetch-request.ts';
 import type { Link } from './link.ts';
 import type { Layout } from './metadata.ts';
@@ -13,6 +14,8 @@ import type { Address } from './reply-socket.ts';
 import { listOffsets } from './topic-admin.ts';
 
 const longPollMs = 1000;
+/** In place of a long poll, which would keep a partition waiting that is no longer ahead. */
+const shortPollMs = 500;
 const surveyEveryMs = 1000;
 /** A reading that has an end gives up after this long without progress: at first, and once it has begun. */
 const firstPatienceMs = 10_000;
@@ -23,11 +26,12 @@ const laterPatienceMs = 60_000;
  * and after any trouble, follows the topic's layout and starts the loops that are missing.
  */
 export class Fetcher {
-  readonly queue = new ReadAhead();
+  readonly queue: ReadAhead;
   private readonly cluster: Cluster;
   private readonly topic: string;
   private readonly reading: Reading;
   private readonly cursors: Cursors;
+  private readonly isAhead: (partition: number) => boolean;
   private readonly loops = new Map<string, Link>();
   /** What keeps each leader from being read, until it answers again. */
   private readonly troubles = new Map<string, string>();
@@ -41,6 +45,8 @@ export class Fetcher {
     this.topic = topic;
     this.reading = reading;
     this.cursors = cursors;
+    this.isAhead = (partition) => reading.isAhead?.(partition) ?? false;
+    this.queue = new ReadAhead(cluster.clock, { isAhead: this.isAhead, rewind: (arrival) => this.rewind(arrival) });
   }
 
   /** Never rejects: an error reaches the consumer through the queue. */
@@ -96,7 +102,8 @@ export class Fetcher {
     }
     for (const name of this.troubles.keys()) if (!leaders.has(name)) this.troubles.delete(name);
     for (const { partition } of open) leaderOf(layout, partition);
-    if (this.queue.isFull && this.reading.until === 'never') {
+    const isHeldUp = this.queue.isFull || open.some(({ partition }) => this.isAhead(partition));
+    if (isHeldUp && this.reading.until === 'never') {
       const grown = await listOffsets(
         this.cluster,
         layout,
@@ -132,19 +139,48 @@ export class Fetcher {
   /** False when this leader has nothing left to give. `turns` is the order of asking, kept from call to call. */
   private async fetchOnce(link: Link, name: string, turns: Cursor[], waitMs: number): Promise<boolean> {
     await this.queue.room();
-    const { layout, cluster } = this;
+    const { layout } = this;
     if (this.stopped || !layout) return false;
     const led = (cursor: Cursor): boolean => {
       const leader = layout.leaders[cursor.partition];
       return this.isCurrent(cursor) && isOpen(cursor) && leader !== undefined && nameOf(leader) === name;
     };
-    const asked = [...new Set([...turns, ...this.cursors.all])].filter(led);
-    if (asked.length === 0) return false;
-    const positions = asked.map(({ partition, offset }) => ({ partition, offset }));
+    const all = [...new Set([...turns, ...this.cursors.all])].filter(led);
+    if (all.length === 0) return false;
+    const { asked, withheld } = this.choose(all);
+    const served = asked.length > 0 ? await this.fetch(link, layout, asked, withheld.length > 0 ? 0 : waitMs) : [];
+    // A full reply has no room for the last partitions, so those that were served go to the back.
+    turns.splice(0, turns.length, ...all.filter((cursor) => !served.includes(cursor)), ...served);
+    if (served.length === 0 && withheld.length > 0) {
+      const isWanted = ({ partition }: Cursor): boolean => this.queue.wants(partition);
+      await pollUntil(this.queue.changed, () => this.stopped || withheld.some(isWanted), shortPollMs);
+    }
+    return true;
+  }
+
+  /** While any partition is ahead in time, those that are behind come first, and some are not fetched at all. */
+  private choose(cursors: Cursor[]): { asked: Cursor[]; withheld: Cursor[] } {
+    if (!this.reading.isAhead || !this.cursors.all.some(({ partition }) => this.isAhead(partition))) {
+      return { asked: cursors, withheld: [] };
+    }
+    const [behind, ahead, withheld]: Cursor[][] = [[], [], []];
+    for (const cursor of cursors) {
+      if (!this.queue.wants(cursor.partition)) withheld.push(cursor);
+      else (this.isAhead(cursor.partition) ? ahead : behind).push(cursor);
+    }
+    return { asked: [...behind, ...ahead], withheld };
+  }
+
+  /** One request. Returns the cursors that it moved. */
+  private async fetch(link: Link, layout: Layout, asked: Cursor[], waitMs: number): Promise<Cursor[]> {
+    const { cluster } = this;
+    const positions = asked.map(({ partition, offset, leaderEpoch }) => ({ partition, offset, leaderEpoch }));
     let buffer: Buffer | undefined;
     link.allocate = (bytes) => {
-      buffer = this.queue.lend(bytes);
-      return buffer;
+      const lent = this.queue.lend(bytes);
+      // The records are in the largest reply. Others may come with it, as when the link signs in again.
+      if (bytes > (buffer?.length ?? 0)) buffer = lent;
+      return lent;
     };
     const sentAtMs = cluster.clock.now();
     const replies = await requestFetch(link, layout, positions, waitMs);
@@ -154,7 +190,7 @@ export class Fetcher {
 
     const byPartition = new Map(replies.map((reply) => [reply.partition, reply]));
     const arrivals: Arrival[] = [];
-    const served = new Set<Cursor>();
+    const served: Cursor[] = [];
     try {
       for (const [index, cursor] of asked.entries()) {
         const reply = byPartition.get(cursor.partition);
@@ -162,17 +198,15 @@ export class Fetcher {
         if (!reply || !this.isCurrent(cursor) || cursor.offset !== positions[index].offset) continue;
         const arrival = this.accept(cursor, reply, asOfMs);
         if (arrival) arrivals.push(arrival);
-        if (arrival?.stretch) served.add(cursor);
+        if (arrival?.stretch) served.push(cursor);
       }
     } finally {
       this.queue.put(arrivals, buffer);
     }
-    // A full reply has no room for the last partitions, so those that were served go to the back.
-    turns.splice(0, turns.length, ...asked.filter((cursor) => !served.has(cursor)), ...served);
     this.stopIfDone();
     const refused = replies.find(({ code }) => code !== 0);
     if (refused) throw errorFor(refused.code, `read partition ${refused.partition} of topic ${this.topic}`);
-    return true;
+    return served;
   }
 
   private accept(cursor: Cursor, reply: Fetched, asOfMs: number): Arrival | undefined {
@@ -184,6 +218,8 @@ export class Fetcher {
       return asOfMs - cursor.toldAtMs < longPollMs * 0.9 ? undefined : this.arrivalOf(cursor, reply.end, asOfMs);
     }
     cursor.offset = stretch.next;
+    // A service that only speaks Kafka's protocol may stamp its batches with anything.
+    setEpoch(cursor, stretch.epoch >= 0 && stretch.epoch <= cursor.leaderEpoch ? stretch.epoch : null);
     return { ...this.arrivalOf(cursor, reply.end, asOfMs), stretch };
   }
 
@@ -195,6 +231,16 @@ export class Fetcher {
     // A pipeline that is paused or held back leaves the arrival in the queue.
     if (!this.stopped) this.reading.grew(partition, end);
     return { partition, partitions: this.cursors.partitions, next, end, asOfMs, ...news };
+  }
+
+  private rewind({ partition, stretch, notes, lost }: Arrival): boolean {
+    const cursor = this.cursors.of(partition);
+    if (!stretch || !cursor?.verified || cursor.offset !== stretch.next || cursor.news.notes) return false;
+    cursor.offset = stretch.from;
+    cursor.news = { notes: notes && new Map(notes), lost };
+    // The leader's loop ends when it has nothing left to fetch.
+    this.nap.abort();
+    return true;
   }
 
   private isCurrent(cursor: Cursor): boolean {

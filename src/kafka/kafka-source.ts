@@ -38,11 +38,21 @@ async function* readTopic(
   signal.addEventListener('abort', stop);
   void fetcher.run();
   try {
-    for await (const { stretch, ...arrival } of fetcher.queue.arrivals()) {
-      for await (const part of stretch ? walker.walk(stretch) : [{ records: noRecords }]) {
+    for await (const { stretch, ...arrival } of fetcher.queue.arrivals(signal)) {
+      if (!stretch) {
+        yield { ...arrival, records: noRecords };
+        continue;
+      }
+      for await (const { records, next } of walker.walk(stretch)) {
         if (signal.aborted) return;
-        if (part.records.count > 0) part.records.topic = topic;
-        yield { ...arrival, ...part };
+        records.topic = topic;
+        yield { ...arrival, records, next };
+        // Compressed batches make several chunks. Only the first brings the news.
+        arrival.notes = arrival.lost = undefined;
+        if (next < stretch.next && reading.isAhead?.(arrival.partition)) {
+          fetcher.queue.putBack({ ...arrival, stretch: { ...stretch, from: next } });
+          break;
+        }
       }
     }
   } finally {

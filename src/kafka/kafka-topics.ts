@@ -6,6 +6,7 @@ import { batchOverheadBytes } from './batch-encoder.ts';
 import { Cluster } from './cluster.ts';
 import { kafkaSource } from './kafka-source.ts';
 import { openMarkedProducer } from './marked-producer.ts';
+import { MarkerLog } from './marker-log.ts';
 import { openProducer } from './producer.ts';
 import { describeTopics, topicExtents, topicNames } from './topic-list.ts';
 import { maxBatchBytesOf } from './topic-writer.ts';
@@ -16,7 +17,7 @@ export function kafkaTopics(
   { clock, log, name = 'weir' }: { clock: Clock; log: Log; name?: string },
 ): Topics {
   const cluster = new Cluster(settings, clock);
-  const markerTopic = `${name}.sink-markers`;
+  const markers = new MarkerLog(cluster, `${name}.sink-markers`);
   return {
     maxMessageBytes: async (topic) => (await maxBatchBytesOf(cluster, topic)) - batchOverheadBytes,
     names: () => topicNames(cluster),
@@ -25,7 +26,7 @@ export function kafkaTopics(
     source: (topic, reading) => kafkaSource(cluster, log, topic, reading),
     producer: (topic, writing) => openProducer(cluster, topic, writing),
     markedProducer: (topic, writer, writing) =>
-      openMarkedProducer(cluster, { topic, markerTopic, transactionalId: `${name}.${writer}` }, writing, log),
+      openMarkedProducer({ cluster, markers, topic, transactionalId: `${name}.${writer}`, log }, writing),
     close: async () => cluster.close(),
   };
 }

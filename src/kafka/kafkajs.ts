@@ -3,7 +3,8 @@
 // as they are in kafkajs 2.2.4, which is why that version is pinned.
 import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
-import type { KafkaSettings } from '../plan/kafka-settings.ts';
+import type { PasswordSettings } from '../plan/kafka-settings.ts';
+import type { AccessTokens } from './oauth.ts';
 
 interface Transaction {
   transactionalId: string;
@@ -54,7 +55,7 @@ export interface KafkajsBroker {
   }): Promise<unknown>;
   describeConfigs(request: {
     resources: { type: number; name: string; configNames: string[] }[];
-  }): Promise<{ resources: { configEntries: { configName: string; configValue: string }[] }[] }>;
+  }): Promise<{ resources: { configEntries: { configName: string; configValue: string | null }[] }[] }>;
   deleteTopics(request: { topics: string[] }): Promise<unknown>;
   deleteRecords(request: { topics: OfTopic<{ partition: number; offset: number }>[] }): Promise<unknown>;
   joinGroup(
@@ -79,6 +80,8 @@ export interface KafkajsBroker {
 }
 
 interface KafkajsConnection {
+  /** How long the broker lets the present sign-in last, in milliseconds; 0 for ever. */
+  sessionLifetime: { toNumber(): number };
   requestQueue: {
     pending: unknown[];
     scheduleCheckPendingRequests(): void;
@@ -105,21 +108,26 @@ const logger = { debug: ignore, info: ignore, warn: ignore, error: ignore, names
 export function kafkajsClient(options: {
   host: string;
   port: number;
-  sasl: KafkaSettings['sasl'];
+  sasl: PasswordSettings | { mechanism: 'oauthbearer'; tokens: AccessTokens } | null;
   connectionTimeout: number;
   socketFactory(events: { onConnect(): void }): Socket;
 }): KafkajsClient {
   const Broker = load('kafkajs/src/broker');
   const ConnectionPool = load('kafkajs/src/network/connectionPool');
   const Encoder = load('kafkajs/src/protocol/encoder');
+  const { sasl } = options;
   const connectionPool = new ConnectionPool({
     ...options,
-    sasl: options.sasl && { ...options.sasl }, // kafkajs writes into it
+    sasl: sasl?.mechanism === 'oauthbearer' ? bearerSasl(sasl.tokens) : sasl && { ...sasl }, // kafkajs writes into it
     clientId: 'weir',
     logger,
     enforceRequestTimeout: false, // it would poll ten times a second; a link keeps its own timers
   });
   const connection: KafkajsConnection = connectionPool.pool[0];
+  // kafkajs signs in again 10 s before a session ends, and so before every request if sessions are shorter than that.
+  Object.defineProperty(connection, 'reauthenticationThreshold', {
+    get: () => Math.floor(connection.sessionLifetime.toNumber() / 4),
+  });
   const queue = connection.requestQueue;
   // Left alone, this timer sets itself again every millisecond, even when nothing is pending.
   const schedule = queue.scheduleCheckPendingRequests.bind(queue);
@@ -135,6 +143,25 @@ export function kafkajsClient(options: {
     receive: (frame) =>
       queue.fulfillRequest({ correlationId: frame.readInt32BE(0), payload: frame.subarray(4), size: frame.length }),
   };
+}
+
+type SaslAuthenticate = (exchange: {
+  request: { encode(): Buffer };
+  response: { decode(bytes: Buffer): Buffer; parse(bytes: Buffer): Buffer };
+}) => Promise<Buffer>;
+
+/** kafkajs' own OAUTHBEARER ignores the broker's answer, and so takes a refused token for a good one. */
+function bearerSasl(tokens: AccessTokens): object {
+  const Encoder = load('kafkajs/src/protocol/encoder');
+  // In both directions kafkajs has the bytes behind their length.
+  const response = { decode: (bytes: Buffer) => bytes.subarray(4), parse: (bytes: Buffer) => bytes };
+  const authenticationProvider = ({ saslAuthenticate }: { saslAuthenticate: SaslAuthenticate }) => ({
+    authenticate: () =>
+      tokens.signIn((message) =>
+        saslAuthenticate({ request: { encode: () => new Encoder().writeBytes(message).buffer }, response }),
+      ),
+  });
+  return { mechanism: 'oauthbearer', authenticationProvider };
 }
 
 export function describeErrorCode(code: number): string {

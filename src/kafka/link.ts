@@ -1,13 +1,16 @@
+import { setMaxListeners } from 'node:events';
 import type { Socket } from 'node:net';
 import type { KafkaSettings } from '../plan/kafka-settings.ts';
-import type { Clock } from '../system/clock.ts';
+import { type Clock, sleep } from '../system/clock.ts';
 import { Failure, messageOf } from '../system/failure.ts';
 import { translate } from './broker-error.ts';
 import { type KafkajsBroker, type KafkajsClient, kafkajsClient } from './kafkajs.ts';
+import { accessTokens, TokenUnavailable } from './oauth.ts';
 import { type Address, openReplySocket } from './reply-socket.ts';
 
 const connectTimeoutMs = 10_000;
 const requestTimeoutMs = 30_000;
+const maxThrottleMs = 15 * 60_000;
 
 /** One connection to one broker. It never connects twice: once broken, every call fails, and another is made. */
 export class Link {
@@ -15,6 +18,7 @@ export class Link {
   allocate: (bytes: number) => Buffer = Buffer.allocUnsafe;
   /** Resolves once connected and authenticated. */
   readonly ready: Promise<void>;
+  readonly address: Address;
   private readonly name: string;
   private readonly settings: KafkaSettings;
   private readonly clock: Clock;
@@ -23,14 +27,19 @@ export class Link {
   private socket: Socket | undefined;
   private fault: Error | undefined;
   private replies = 0;
+  private throttledUntilMs = -Infinity;
+  private readonly breaking = new AbortController();
 
   constructor(address: Address, settings: KafkaSettings, clock: Clock) {
     this.name = `Kafka at ${address.host}:${address.port}`;
+    this.address = address;
     this.settings = settings;
+    setMaxListeners(0, this.breaking.signal);
     this.clock = clock;
+    const { sasl } = settings;
     this.client = kafkajsClient({
       ...address,
-      sasl: settings.sasl,
+      sasl: sasl?.mechanism === 'oauthbearer' ? { mechanism: sasl.mechanism, tokens: accessTokens(sasl, clock) } : sasl,
       connectionTimeout: connectTimeoutMs * 2,
       socketFactory: ({ onConnect }) => this.openSocket(address, onConnect),
     });
@@ -68,8 +77,22 @@ export class Link {
 
   /** Makes one of our own requests. */
   async exchange(apiKey: number, version: number, body: Buffer): Promise<Buffer> {
-    if (!this.supports(apiKey, version)) throw new Failure(`${this.name} is too old. weir needs Kafka 2.4 or newer.`);
+    if (!this.supports(apiKey, version)) {
+      throw new Failure(
+        `${this.name} does not offer version ${version} of request ${apiKey}. weir needs Kafka 2.4 or newer.`,
+      );
+    }
+    if (this.throttleLeftMs > 0) await sleep(this.clock, this.throttleLeftMs, this.breaking.signal);
     return this.guard(() => this.client.exchange(apiKey, version, body), requestTimeoutMs);
+  }
+
+  /** Notes a reply's throttle time. The broker reads nothing more from this connection until that has passed. */
+  throttle(throttleMs: number): void {
+    if (throttleMs > 0) this.throttledUntilMs = this.clock.now() + Math.min(throttleMs, maxThrottleMs);
+  }
+
+  private get throttleLeftMs(): number {
+    return Math.min(this.throttledUntilMs - this.clock.now(), maxThrottleMs);
   }
 
   close(): void {
@@ -96,9 +119,13 @@ export class Link {
 
   private guard<T>(work: () => Promise<T>, timeoutMs: number): Promise<T> {
     if (this.fault) return Promise.reject(this.fault);
-    const cancel = this.clock.after(timeoutMs, () =>
-      this.breakWith(new Error(`${this.name} gave no answer within ${timeoutMs / 1000} s`)),
-    );
+    const expire = (): void => {
+      // A request that was sent behind a throttled one gets its full time after the throttle.
+      const leftMs = this.throttleLeftMs + timeoutMs;
+      if (leftMs > 0) cancel = this.clock.after(leftMs, expire);
+      else this.breakWith(new Error(`${this.name} gave no answer within ${timeoutMs / 1000} s`));
+    };
+    let cancel = this.clock.after(timeoutMs, expire);
     let waiter: (error: Error) => void;
     return new Promise<T>((resolve, reject) => {
       waiter = reject;
@@ -112,6 +139,7 @@ export class Link {
 
   private breakWith(error: Error): Error {
     this.fault ??= error;
+    this.breaking.abort();
     for (const reject of this.waiters) reject(this.fault);
     // With an error, so that kafkajs drops its own timers and requests.
     this.socket?.destroy(this.fault);
@@ -119,13 +147,15 @@ export class Link {
   }
 
   private explain(error: unknown): Error {
-    if (error instanceof Failure) return error;
+    if (error instanceof Failure || error instanceof TokenUnavailable) return error;
     const { code, name, type, reason } = error as Partial<Record<'code' | 'name' | 'type' | 'reason', string>>;
     const { ssl, sasl } = this.settings;
     if (sasl && (name === 'KafkaJSSASLAuthenticationError' || type?.includes('SASL'))) {
+      const who = sasl.mechanism === 'oauthbearer' ? `client "${sasl.clientId}"` : `user "${sasl.username}"`;
+      const what = sasl.mechanism === 'oauthbearer' ? 'scope, extensions' : 'username, password';
       return new Failure(
-        `${this.name} refused user "${sasl.username}" with ${sasl.mechanism} (${messageOf(error)}). ` +
-          'Check the username, password and mechanism under kafka.sasl.',
+        `${this.name} refused ${who} with ${sasl.mechanism} (${messageOf(error)}). ` +
+          `Check the ${what} and mechanism under kafka.sasl.`,
       );
     }
     if (/^ERR_SSL_.*(CERTIFICATE|UNKNOWN_CA|HANDSHAKE_FAILURE)/.test(`${code}`)) {

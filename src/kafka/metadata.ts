@@ -27,16 +27,17 @@ const noId = Buffer.alloc(16);
 
 /** Asks about one topic, or with null about all. It never creates one. kafkajs' own request predates topic ids. */
 export async function requestMetadata(link: Link, asked: string | null): Promise<Metadata> {
-  // Version 7 added leader epochs, and 10 topic ids.
-  const version = link.newest(apiKey, [12, 11, 10, 7, 4]);
+  // Leader epochs can be trusted from version 9 on (KAFKA-9212), and version 10 added topic ids.
+  const version = link.newest(apiKey, [12, 11, 10, 9, 4]);
   const withIds = version >= 10;
-  const request = new WireWriter(withIds).count(asked === null ? -1 : 1);
+  const withEpochs = version >= 9;
+  const request = new WireWriter(withEpochs).count(asked === null ? -1 : 1);
   if (asked !== null) (withIds ? request.raw(noId) : request).string(asked).endStructure();
   request.int8(0); // do not create it
-  if (version === 10) request.int8(0); // nor list our rights on the cluster
-  if (withIds) request.int8(0).endStructure(); // nor those on the topic
+  if (version === 9 || version === 10) request.int8(0); // nor list our rights on the cluster
+  if (withEpochs) request.int8(0).endStructure(); // nor those on the topic
 
-  const reply = new WireReader(await link.exchange(apiKey, version, request.finish()), withIds);
+  const reply = new WireReader(await link.exchange(apiKey, version, request.finish()), withEpochs);
   reply.skip(4); // throttle time
   const brokers = new Map(
     reply.structures((): [number, Address] => {
@@ -58,13 +59,13 @@ export async function requestMetadata(link: Link, asked: string | null): Promise
       reply.skip(2); // an error code, which the leader's absence repeats
       const partition = reply.int32();
       leaders[partition] = brokers.get(reply.int32());
-      epochs[partition] = version >= 7 ? reply.int32() : -1;
+      epochs[partition] = withEpochs ? reply.int32() : -1;
       const replicas = reply.count();
       reply.skip(4 * replicas);
-      for (let lists = version >= 7 ? 2 : 1; lists > 0; lists--) reply.skip(4 * reply.count()); // in sync, and offline
+      for (let lists = withEpochs ? 2 : 1; lists > 0; lists--) reply.skip(4 * reply.count()); // in sync, and offline
       return replicas;
     });
-    if (withIds) reply.skip(4); // our rights
+    if (withEpochs) reply.skip(4); // our rights
     if (code === codes.unknownTopic || (asked === null && (isInternal || code !== 0))) return [];
     if (code !== 0) throw errorFor(code, `describe topic ${topic}`);
     return [{ topic, id: id.equals(noId) ? null : id.toString('hex'), leaders, epochs, copies: Math.min(...copies) }];

@@ -1,11 +1,13 @@
 // Where reading starts, and what to do when the topic no longer holds that place. A checkpoint's notes have, for
-// each partition P, `id:P` (the topic that its offset refers to) and `origin:P` (the first offset that was read).
+// each partition P, `id:P` (the topic that its offset refers to), `origin:P` (the first offset that was read) and
+// `epoch:P` (the leader epoch of the last batch that was read).
 import { setTimeout as delay } from 'node:timers/promises';
 import type { SourcePosition } from '../plan/source.ts';
 import type { TopicReading } from '../plan/topics.ts';
 import { Failure } from '../system/failure.ts';
 import type { Value } from '../values/value.ts';
 import type { Cluster } from './cluster.ts';
+import { epochEnds } from './leader-epochs.ts';
 import type { Layout } from './metadata.ts';
 import { listOffsets, topicSetting } from './topic-admin.ts';
 
@@ -26,6 +28,11 @@ export function originIn({ notes }: SourcePosition, partition: number): number |
 export function idIn({ notes }: SourcePosition, partition: number): string | null {
   const id = notes.get(`id:${partition}`);
   return typeof id === 'string' ? id : null;
+}
+
+export function epochIn({ notes }: SourcePosition, partition: number): number | null {
+  const epoch = notes.get(`epoch:${partition}`);
+  return typeof epoch === 'number' ? epoch : null;
 }
 
 export function isAnotherTopic(id: string | null, layout: Layout): boolean {
@@ -82,11 +89,18 @@ export async function whyNoReplay(cluster: Cluster, topic: string, checkpoint: S
   }
   const starts = await listOffsets(cluster, layout, partitions, 'start');
   const ends = await listOffsets(cluster, layout, partitions, 'end');
+  const epochs = partitions.flatMap((partition): [number, number][] => {
+    const epoch = epochIn(checkpoint, partition);
+    return epoch === null ? [] : [[partition, epoch]];
+  });
+  const cuts = await epochEnds(cluster, layout, new Map(epochs));
   for (const [partition, next] of read) {
     const place = `partition ${partition} of topic ${topic}`;
     const [origin, start, end] = [originIn(checkpoint, partition), starts.get(partition), ends.get(partition)];
     if ((start ?? 0) > (origin ?? 0)) return `${place} now starts at offset ${start}, but was read from ${origin ?? 0}`;
     if ((end ?? 0) < next) return `${place} now ends at offset ${end}, but was read up to ${next}`;
+    const cut = cuts.get(partition) ?? next;
+    if (cut < next) return `${place} was cut back to offset ${cut}, but was read up to ${next}`;
   }
   const policy = await topicSetting(cluster, topic, 'cleanup.policy');
   return policy?.includes('compact') ? `topic ${topic} is compacted, so records that were read may be gone` : null;

@@ -1,40 +1,67 @@
 import { codes, hasCode } from './broker-error.ts';
-import { type Cluster, leaderOf, nameOf } from './cluster.ts';
+import { byLeader, type Cluster, leaderOf } from './cluster.ts';
 import type { Layout } from './metadata.ts';
 
 const brokersDefault = -1;
 const topicResource = 2;
+const describeConfigs = 32;
+
+export interface TopicShape {
+  /** By default, the brokers choose. */
+  partitions?: number;
+  replicationFactor?: number;
+  settings?: Record<string, string>;
+  /** Settings that a cluster's policy may refuse. They are given up one by one, the first first. */
+  optional?: [name: string, value: string][];
+}
 
 /** Creates the topic if it is absent. */
-export function ensureTopic(
-  cluster: Cluster,
-  topic: string,
-  partitions: number | undefined,
-  settings: Record<string, string> = {},
-  replicationFactor = brokersDefault,
-): Promise<Layout> {
+export function ensureTopic(cluster: Cluster, topic: string, shape: TopicShape): Promise<Layout> {
   return cluster.persist(async () => {
     const { layout, controller } = await cluster.metadata(topic);
     if (layout) return layout;
     const link = await (controller ? cluster.linkTo(controller) : cluster.anyLink());
-    const configEntries = Object.entries(settings).map(([name, value]) => ({ name, value }));
-    const numPartitions = partitions ?? brokersDefault;
-    const topics = [{ topic, numPartitions, replicationFactor, configEntries }];
-    try {
-      await link.call(`create topic ${topic}`, (broker) => broker.createTopics({ topics }));
-    } catch (error) {
-      if (!hasCode(error, codes.topicExists)) throw error;
+    let refusal: unknown;
+    for (const terms of termsFor(shape)) {
+      try {
+        await link.call(`create topic ${topic}`, (broker) => broker.createTopics({ topics: [{ topic, ...terms }] }));
+      } catch (error) {
+        refusal = error;
+        if (hasCode(error, codes.policyViolation, codes.invalidSetting, codes.invalidReplication)) continue;
+        if (!hasCode(error, codes.topicExists)) throw error;
+      }
+      return cluster.layout(topic);
     }
-    return cluster.layout(topic);
+    throw refusal;
   });
 }
 
+/** The ways to ask for a topic, from all that is wanted down to what is needed. */
+function* termsFor({ partitions, replicationFactor, settings = {}, optional = [] }: TopicShape) {
+  for (const copies of new Set([replicationFactor ?? brokersDefault, brokersDefault])) {
+    for (let dropped = 0; dropped <= optional.length; dropped++) {
+      // Of two values for one setting, the earlier counts.
+      const entries = new Map([...optional.slice(dropped).reverse(), ...Object.entries(settings)]);
+      const configEntries = Array.from(entries, ([name, value]) => ({ name, value }));
+      yield { numPartitions: partitions ?? brokersDefault, replicationFactor: copies, configEntries };
+    }
+  }
+}
+
+/** Small segments, or else the smallest that Confluent Cloud allows. */
+export function segmentsOf(bytes: number): [string, string][] {
+  return [...new Set([bytes, Math.max(bytes, 50 * 1024 * 1024)])].map((size) => ['segment.bytes', `${size}`]);
+}
+
+/** Hosted services leave out the settings that they do not have. */
 export async function topicSettings(cluster: Cluster, topic: string, names: string[]): Promise<Map<string, string>> {
   const link = await cluster.anyLink();
+  if (![0, 1, 2].some((version) => link.supports(describeConfigs, version))) return new Map();
   const { resources } = await link.call(`tell the ${names.join(', ')} of topic ${topic}`, (broker) =>
     broker.describeConfigs({ resources: [{ type: topicResource, name: topic, configNames: names }] }),
   );
-  return new Map(resources[0]?.configEntries.map(({ configName, configValue }) => [configName, configValue]));
+  const entries = resources[0]?.configEntries ?? [];
+  return new Map(entries.flatMap(({ configName, configValue }) => (configValue ? [[configName, configValue]] : [])));
 }
 
 export async function topicSetting(cluster: Cluster, topic: string, name: string): Promise<string | undefined> {
@@ -78,14 +105,10 @@ export async function listOffsets(
 ): Promise<Map<number, number>> {
   const timestamp = typeof place === 'number' ? Math.max(0, place) : place === 'start' ? -2 : -1;
   const isolationLevel = place === 'stable' ? 1 : 0;
-  const byLeader = new Map<string, { partition: number; timestamp: number }[]>();
-  for (const partition of partitions) {
-    const leader = nameOf(leaderOf(layout, partition));
-    if (!byLeader.get(leader)?.push({ partition, timestamp })) byLeader.set(leader, [{ partition, timestamp }]);
-  }
   const offsets = new Map<number, number>();
-  const asking = [...byLeader.values()].map(async (asked) => {
-    const link = await cluster.linkTo(leaderOf(layout, asked[0].partition));
+  const asking = byLeader(layout, partitions).map(async ([leader, led]) => {
+    const link = await cluster.linkTo(leader);
+    const asked = led.map((partition) => ({ partition, timestamp }));
     const { responses } = await link.call(`list the offsets of topic ${layout.topic}`, (broker) =>
       broker.listOffsets({ isolationLevel, topics: [{ topic: layout.topic, partitions: asked }] }),
     );

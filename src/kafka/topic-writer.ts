@@ -1,13 +1,14 @@
 import { randomInt } from 'node:crypto';
-import type { Message } from '../formats/records.ts';
-import { type Compression, compressions } from '../plan/topics.ts';
+import { type Message, messageBytes } from '../formats/records.ts';
+import { type Compression, compressions, MessageTooLarge } from '../plan/topics.ts';
 import { Failure } from '../system/failure.ts';
 import { partitionOfKey } from '../topics/partitioner.ts';
-import { encodeBatch, type Packing } from './batch-encoder.ts';
+import { batchOverheadBytes, encodeBatch, type Packing } from './batch-encoder.ts';
 import { codes, errorFor, hasCode, isFleeting } from './broker-error.ts';
-import { type Cluster, leaderOf, nameOf } from './cluster.ts';
+import { byLeader, type Cluster } from './cluster.ts';
 import { loadCodec } from './codecs/codecs.ts';
 import type { Layout } from './metadata.ts';
+import type { Address } from './reply-socket.ts';
 import { topicSetting } from './topic-admin.ts';
 import { WireReader, WireWriter } from './wire.ts';
 
@@ -18,26 +19,34 @@ export interface Identity {
   producerEpoch: number;
   /** The next sequence number, by `partition topic`. */
   sequences: Map<string, number>;
+  /** How much the brokers have taken from it. */
+  sentBytes: number;
 }
 
 interface Queue {
   partition: number;
   messages: readonly Message[];
+  /** How many of them the broker has taken, and the offset after the last (0 if the broker no longer knew it). */
   sent: number;
+  end: number;
 }
 
 /** By partition: the batch that is on its way. */
-type Round = Map<number, { batch: Buffer; count: number }>;
+type Round = Map<number, { queue: Queue; batch: Buffer; count: number; unpackedBytes: number }>;
 
 const kafkaDefaultBatchBytes = 1024 * 1024 + 12;
-const preferredBatchBytes = 512 * 1024;
+/** Event Hubs takes no request above 1 MB, and Java's producer sends none. Only a single large message exceeds it. */
+const maxRequestBytes = 996_000;
+const partitionOverheadBytes = 8;
+const preferredBatchBytes = maxRequestBytes / 2 - partitionOverheadBytes;
+const produce = 0;
 const roundBytes = 2 * 1024 * 1024;
 const layoutLifeMs = 5000;
 const replicationTimeoutMs = 20_000;
 
-/** The topic's max.message.bytes, or Kafka's default if it is absent or we may not ask. */
-export function maxBatchBytesOf(cluster: Cluster, topic: string): Promise<number> {
-  return cluster.persist(async () => {
+/** The topic's max.message.bytes, or Kafka's default if we may not ask; less if a smaller message was refused. */
+export async function maxBatchBytesOf(cluster: Cluster, topic: string): Promise<number> {
+  const described = await cluster.persist(async () => {
     await cluster.anyLink(); // so that a refused password is not taken for a refused question
     try {
       return Number((await topicSetting(cluster, topic, 'max.message.bytes')) ?? kafkaDefaultBatchBytes);
@@ -46,12 +55,13 @@ export function maxBatchBytesOf(cluster: Cluster, topic: string): Promise<number
       throw error;
     }
   });
+  return Math.min(described, cluster.writeLimits.maxBatchBytes(topic));
 }
 
-/** Writes to the partitions of one topic. Each has one batch in flight, which is repeated unchanged or not at all. */
+/** Writes to the partitions of one topic. Each has one batch in flight, which is repeated unchanged until it is answered. */
 export class TopicWriter {
   private readonly cluster: Cluster;
-  private readonly batchBytes: number;
+  private batchBytes: number;
   private readonly packing: Packing | undefined;
   private layout: Layout;
   private layoutAtMs: number;
@@ -89,78 +99,92 @@ export class TopicWriter {
    * After an error, `identity` must not be used again: some of its batches may have arrived and some not.
    */
   async write(identity: Identity, routed: ReadonlyMap<number, readonly Message[]>): Promise<Map<number, number>> {
-    const ends = new Map<number, number>();
-    const queues = [...routed].map(([partition, messages]) => ({ partition, messages, sent: 0 }));
+    const queues = [...routed].map(([partition, messages]) => ({ partition, messages, sent: 0, end: 0 }));
     for (let round = this.nextRound(identity, queues); round.size > 0; round = this.nextRound(identity, queues)) {
       await this.cluster.persist(async (again) => {
         if (again) await this.refresh();
-        const byLeader = new Map<string, number[]>();
-        for (const partition of round.keys()) {
-          const leader = nameOf(leaderOf(this.layout, partition));
-          if (!byLeader.get(leader)?.push(partition)) byLeader.set(leader, [partition]);
-        }
-        const sending = [...byLeader.values()].map((partitions) => this.produce(identity, partitions, round, ends));
-        for (const outcome of await Promise.allSettled(sending))
-          if (outcome.status === 'rejected') throw outcome.reason;
+        const sending = byLeader(this.layout, round.keys()).flatMap(([leader, led]) =>
+          splitBySize(led, round).map((partitions) => this.produce(identity, leader, partitions, round)),
+        );
+        const errors = (await Promise.allSettled(sending)).flatMap((outcome) =>
+          outcome.status === 'rejected' ? [outcome.reason] : [],
+        );
+        if (errors.length > 0) throw worstOf(errors);
       });
     }
-    return ends;
+    return new Map(queues.filter(({ sent }) => sent > 0).map(({ partition, end }) => [partition, end]));
   }
 
   private nextRound({ producerId, producerEpoch, transactionalId, sequences }: Identity, queues: Queue[]): Round {
     const round: Round = new Map();
+    // Under a tight quota, one large request would be throttled for longer than a transaction may last.
+    const maxBytes = Math.min(roundBytes, this.cluster.writeLimits.transactionBytes);
     let bytes = 0;
     for (const queue of queues) {
-      if (queue.sent === queue.messages.length || bytes >= roundBytes) continue;
-      const place = `${queue.partition} ${this.layout.topic}`;
+      if (queue.sent === queue.messages.length || bytes >= maxBytes) continue;
       const stamp = {
         producerId: BigInt(producerId),
         producerEpoch,
-        firstSequence: sequences.get(place) ?? 0,
+        firstSequence: sequences.get(this.placeOf(queue)) ?? 0,
         transactional: transactionalId !== null,
         timeMs: Math.floor(this.cluster.clock.now()),
       };
-      const encoded = encodeBatch(queue.messages, queue.sent, this.batchBytes, stamp, this.packing);
-      sequences.set(place, (stamp.firstSequence + encoded.count) % 2 ** 31);
-      round.set(queue.partition, encoded);
-      queue.sent += encoded.count;
+      const encoded = encodeBatch(queue.messages, queue.sent, Math.min(this.batchBytes, maxBytes), stamp, this.packing);
+      round.set(queue.partition, { queue, ...encoded });
       bytes += encoded.batch.length;
     }
     return round;
   }
 
-  /** One request to the leader of `partitions`. What it takes leaves the round. */
-  private async produce(
-    { transactionalId }: Identity,
-    partitions: number[],
-    round: Round,
-    ends: Map<number, number>,
-  ): Promise<void> {
+  /** One request. A batch leaves the round once it is taken, or must be made smaller. */
+  private async produce(identity: Identity, leader: Address, partitions: number[], round: Round): Promise<void> {
     const { topic } = this.layout;
-    const link = await this.cluster.linkTo(leaderOf(this.layout, partitions[0]));
-    const request = new WireWriter(false).string(transactionalId).int16(-1).int32(replicationTimeoutMs); // acks=all
+    const link = await this.cluster.linkTo(leader, 'produce');
+    const version = link.newest(produce, [7, 3]);
+    const request = new WireWriter(false).string(identity.transactionalId).int16(-1).int32(replicationTimeoutMs); // acks=all
     const sent = [...round].filter(([partition]) => partitions.includes(partition));
     request.count(1).string(topic).count(sent.length);
     for (const [partition, { batch }] of sent) request.int32(partition).count(batch.length).raw(batch);
-    const reply = new WireReader(await link.exchange(0, 7, request.finish()), false);
+    const reply = new WireReader(await link.exchange(produce, version, request.finish()), false);
     reply.count(); // one topic
     reply.string();
     const answers = reply.structures(() => {
       const answer = { partition: reply.int32(), code: reply.int16(), offset: reply.int64() };
-      reply.skip(16); // the broker's time, and its log start
+      reply.skip(version >= 5 ? 16 : 8); // the broker's time, and its log start
       return answer;
     });
+    const throttleMs = reply.int32();
+    link.throttle(throttleMs);
+    this.cluster.writeLimits.throttled(throttleMs);
+
     const refusals: Error[] = [];
-    for (const [partition, { batch, count }] of sent) {
+    for (const [partition, { queue, batch, count, unpackedBytes }] of sent) {
       const { code = -1, offset = -1 } = answers.find((answer) => answer.partition === partition) ?? {};
       if (code === 0 || code === codes.duplicateSequence) {
+        const place = this.placeOf(queue);
+        identity.sequences.set(place, ((identity.sequences.get(place) ?? 0) + count) % 2 ** 31);
+        identity.sentBytes += batch.length;
+        queue.sent += count;
+        queue.end = offset < 0 ? 0 : offset + count;
         round.delete(partition);
-        ends.set(partition, offset < 0 ? 0 : offset + count);
+        continue;
+      }
+      const refusal = errorFor(code, `write ${batch.length} bytes to partition ${partition} of topic ${topic}`);
+      if (!hasCode(refusal, codes.messageTooLarge, codes.batchTooLarge)) refusals.push(refusal);
+      else if (count === 1) {
+        this.cluster.writeLimits.messageRefused(topic, messageBytes(queue.messages[queue.sent]) + batchOverheadBytes);
+        refusals.push(new MessageTooLarge(refusal.message));
       } else {
-        refusals.push(errorFor(code, `write ${batch.length} bytes to partition ${partition} of topic ${topic}`));
+        // Nothing of it was stored, so the same sequence numbers serve for smaller batches.
+        this.batchBytes = Math.min(this.batchBytes, Math.floor(unpackedBytes / 2));
+        round.delete(partition);
       }
     }
-    if (refusals.length > 0) throw refusals.find((error) => !isFleeting(error)) ?? refusals[0];
+    if (refusals.length > 0) throw worstOf(refusals);
+  }
+
+  private placeOf({ partition }: Queue): string {
+    return `${partition} ${this.layout.topic}`;
   }
 
   private async refresh(): Promise<void> {
@@ -168,3 +192,21 @@ export class TopicWriter {
     this.layoutAtMs = this.cluster.clock.now();
   }
 }
+
+/** Groups the partitions of a round into requests. */
+function splitBySize(partitions: number[], round: Round): number[][] {
+  const requests: number[][] = [];
+  let room = 0;
+  for (const partition of partitions) {
+    const bytes = (round.get(partition)?.batch.length ?? 0) + partitionOverheadBytes;
+    if (bytes > room) {
+      requests.push([]);
+      room = maxRequestBytes;
+    }
+    requests[requests.length - 1].push(partition);
+    room -= bytes;
+  }
+  return requests;
+}
+
+const worstOf = (errors: unknown[]): unknown => errors.find((error) => !isFleeting(error)) ?? errors[0];

@@ -1,6 +1,6 @@
 // What brokers say of a transaction: its coordinator, and the partitions that it wrote. kafkajs lacks both requests.
 import { errorFor } from './broker-error.ts';
-import { type Cluster, leaderOf, nameOf } from './cluster.ts';
+import { byLeader, type Cluster } from './cluster.ts';
 import type { Link } from './link.ts';
 import { WireReader, WireWriter } from './wire.ts';
 
@@ -43,13 +43,8 @@ export async function lastTransaction(cluster: Cluster, transactionalId: string)
 export async function isOpenIn(cluster: Cluster, producerId: string, topics: TopicPartitions[]): Promise<boolean> {
   const asking = topics.map(async ({ topic, partitions }) => {
     const layout = await cluster.layout(topic);
-    const byLeader = new Map<string, number[]>();
-    for (const partition of partitions) {
-      const leader = nameOf(leaderOf(layout, partition));
-      if (!byLeader.get(leader)?.push(partition)) byLeader.set(leader, [partition]);
-    }
-    const answers = [...byLeader.values()].map(async (led) =>
-      openProducers(await cluster.linkTo(leaderOf(layout, led[0])), topic, led),
+    const answers = byLeader(layout, partitions).map(async ([leader, led]) =>
+      openProducers(await cluster.linkTo(leader), topic, led),
     );
     return (await Promise.all(answers)).flat();
   });

@@ -1,4 +1,5 @@
 import type { Transactor, Writer, Writes } from '../cluster/cluster-log.ts';
+import { sleep } from '../system/clock.ts';
 import type { Log } from '../system/log.ts';
 import { BrokerError } from './broker-error.ts';
 import type { Cluster } from './cluster.ts';
@@ -10,7 +11,8 @@ type WriterOf = (topic: string) => Promise<TopicWriter>;
 
 /** Kafka's transactions, under one transactional id. */
 export class KafkaTransactor implements Transactor {
-  private hasStrayRequest = false;
+  /** Whether a request got no answer, so that it may have taken effect, or may yet. */
+  hasStrayRequest = false;
   private coordinator: Link | undefined;
   private stage: 'idle' | 'open' | 'committed' = 'idle';
 
@@ -25,7 +27,7 @@ export class KafkaTransactor implements Transactor {
     private readonly writerOf: WriterOf,
   ) {}
 
-  /** It has done all it was asked, but a commit that got no answer may still arrive, and would commit half of the next. */
+  /** A stray commit that arrives late would commit half of the next transaction. */
   get isSpent(): boolean {
     return this.stage === 'idle' && this.hasStrayRequest;
   }
@@ -34,6 +36,16 @@ export class KafkaTransactor implements Transactor {
     if (this.stage !== 'idle') throw new Error(`the last transaction of ${this.id} did not end`);
     if (this.isSpent) throw new Error(`a request of ${this.id} got no answer, and may yet arrive`);
     this.stage = 'open';
+    const { clock, closed, writeLimits } = this.cluster;
+    // Waiting for a quota inside the transaction would count towards its time-out.
+    if (writeLimits.throttleLeftMs > 0) await sleep(clock, writeLimits.throttleLeftMs, closed);
+    const [startMs, sentBytes] = [clock.now(), this.identity.sentBytes];
+    return this.transact(writes).finally(() =>
+      writeLimits.transactionEnded(startMs, this.identity.sentBytes - sentBytes),
+    );
+  }
+
+  private async transact(writes: Writes): Promise<Map<string, Map<number, number>>> {
     const filled = [...writes].filter(([, routed]) => routed.size > 0);
     const topics = filled.map(([topic, routed]) => ({ topic, partitions: [...routed.keys()] }));
     await this.ask('begin', (broker) => broker.addPartitionsToTxn({ ...this.transaction, topics }));

@@ -1,4 +1,5 @@
 import type { Message } from '../formats/records.ts';
+import { Failure } from '../system/failure.ts';
 import type { SchemaRegistrySettings } from './kafka-settings.ts';
 import type { Source } from './source.ts';
 
@@ -21,6 +22,9 @@ export interface TopicWriting {
   compression?: Compression;
 }
 
+/** A broker refused one message for its size. `maxMessageBytes` then gives less than that size. */
+export class MessageTooLarge extends Failure {}
+
 export interface Producer {
   /** Resolves once the messages are durable. */
   send(messages: readonly Message[]): Promise<void>;
@@ -31,8 +35,26 @@ export interface Producer {
 export interface MarkedProducer {
   /** The last marker that this writer committed, read after fencing its earlier selves; 0 if there is none. */
   readonly marker: number;
-  send(messages: readonly Message[], marker: number): Promise<void>;
+  /** How much one `send` should hold for now. A quota makes it small. */
+  readonly sendBytes: number;
+  /**
+   * Returns, by partition, the offset after its last message, where that is known. Throws `DestinationChanged` once
+   * another producer has fenced this one.
+   */
+  send(messages: readonly Message[], marker: number): Promise<ReadonlyMap<number, number>>;
+  /** The marker as it is stored now, and the owner that the topic's latest claim names. */
+  inspect(): Promise<{ marker: number; owner?: string }>;
+  /** Absent for an embedded topic, which has only its folder's writers and is restored with them. */
+  readonly shared?: SharedTopic;
   close(): Promise<void>;
+}
+
+/** A topic that others can write, cut back or delete. */
+export interface SharedTopic {
+  /** Null if it does not exist. A topic that is made again has another id, if the brokers know ids. */
+  describe(): Promise<{ id: string | null; starts: number[]; ends: number[] } | null>;
+  /** Records this writer's owner as the topic's, and fences the writers of all earlier owners. */
+  claim(owner: string): Promise<void>;
 }
 
 export interface TopicDescription {

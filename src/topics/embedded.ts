@@ -23,6 +23,7 @@ export interface LogLimits {
   maxBytes: number;
 }
 
+const sendBytes = 16 * 1024 * 1024;
 const defaultLimits: LogLimits = { keepBytes: 2 ** 30, maxBytes: 2 ** 34 };
 
 export function embeddedTopics(store: Store, clock: Clock, limits = defaultLimits): Topics {
@@ -98,9 +99,17 @@ class EmbeddedTopics implements Topics {
 
   async markedProducer(topic: string, writer: string): Promise<MarkedProducer> {
     const key = layout.marker(topic, writer);
+    const stored = (): number => read(this.store, (view) => view.get<number>(key)) ?? 0;
     return {
-      marker: read(this.store, (view) => view.get<number>(key)) ?? 0,
-      send: (messages, marker) => this.append(topic, messages, (transaction) => transaction.put(key, marker)),
+      get marker() {
+        return stored();
+      },
+      sendBytes,
+      send: async (messages, marker) => {
+        await this.append(topic, messages, (transaction) => transaction.put(key, marker));
+        return new Map();
+      },
+      inspect: async () => ({ marker: stored() }),
       close: async () => {},
     };
   }

@@ -30,9 +30,22 @@ export const kafkaOptions = z.strictObject({
     .describe("Connects with TLS. `true` trusts Node's own list of authorities."),
   sasl: z
     .strictObject({
-      mechanism: z.enum(['plain', 'scram-sha-256', 'scram-sha-512']).describe('How the password is proved.'),
-      username: z.string().describe('The user to sign in as.'),
-      password: z.string().describe('Best taken from the environment: `${KAFKA_PASSWORD}`.'),
+      mechanism: z
+        .enum(['plain', 'scram-sha-256', 'scram-sha-512', 'oauthbearer'])
+        .describe('How weir proves who it is: by a password, or with `oauthbearer` by a token.'),
+      username: z.string().optional().describe('The user to sign in as.'),
+      password: z.string().optional().describe('Best taken from the environment: `${KAFKA_PASSWORD}`.'),
+      token_url: z
+        .string()
+        .optional()
+        .describe('For `oauthbearer`: where client credentials are exchanged for a token.'),
+      client_id: z.string().optional().describe('For `oauthbearer`: the client to sign in as.'),
+      client_secret: z.string().optional().describe("For `oauthbearer`: that client's secret."),
+      scope: z.string().optional().describe('For `oauthbearer`: the scope to ask for.'),
+      extensions: z
+        .record(z.string(), z.string())
+        .optional()
+        .describe("For `oauthbearer`: SASL extensions, such as Confluent Cloud's `logicalCluster`."),
     })
     .optional()
     .describe('Signs in to the brokers.'),

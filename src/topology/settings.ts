@@ -7,6 +7,7 @@ import type { KafkaSettings, SchemaRegistrySettings } from '../plan/kafka-settin
 import type { Topology } from '../plan/plan.ts';
 import { planCluster } from './cluster.ts';
 import { isLoopback } from './loopback.ts';
+import { checkSaslOptions, planSasl } from './settings-sasl.ts';
 import { adminOptions, kafkaOptions, settingsOptions } from './settings-schema.ts';
 
 /** All of a topology but its pipelines. */
@@ -64,17 +65,12 @@ function planRegistry(place: Place, written: KafkaOptions['schema_registry']): S
 
 function planKafka(place: Place, { brokers: written, ssl, sasl }: KafkaOptions, folder: string): KafkaSettings | null {
   const brokers = written === undefined ? [] : place.get('brokers').asList().flatMap(planBrokers);
+  if (sasl) checkSaslOptions(place.get('sasl'), sasl);
   if (brokers.length === 0) return null;
-  // Like an empty list of brokers, an empty user lets one file serve with and without the setting.
-  const signsIn = sasl !== undefined && (sasl.username !== '' || sasl.password !== '');
-  for (const name of signsIn ? (['username', 'password'] as const) : []) {
-    if (sasl?.[name] === '')
-      place.get('sasl', name).problem(`The ${name} is empty. Give both username and password, or neither.`);
-  }
   return {
     brokers,
     ssl: ssl ? planSsl(place.get('ssl'), ssl === true ? {} : ssl, folder) : null,
-    sasl: signsIn ? sasl : null,
+    sasl: sasl ? planSasl(place.get('sasl'), sasl) : null,
   };
 }
 

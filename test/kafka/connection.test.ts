@@ -175,7 +175,7 @@ describe.skipIf(!kafkaBrokers)('a broker with several listeners', { timeout: 120
     const topic = await outside.create();
     await outside.send(topic, numbered(5));
     const reader = await new Reader(topicsOn(at.proxied), topic, { onGap: 'skip' }).read();
-    expect([...reader.checkpoint.notes.keys()]).toEqual(['origin:0']);
+    expect([...reader.checkpoint.notes.keys()]).toEqual(['origin:0', 'epoch:0']);
     await outside.recreate(topic);
     await outside.send(topic, ['new']);
     expect((await reader.read()).values).toEqual([...numbered(5), 'new']);

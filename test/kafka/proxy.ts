@@ -2,7 +2,9 @@ import { connect, createServer, type Socket } from 'node:net';
 
 export interface BrokerProxy {
   /** Sees each whole reply, with its size in front. Giving back fewer bytes cuts the connection after them. */
-  tamper: (apiKey: number, reply: Buffer) => Buffer;
+  tamper: (apiKey: number, reply: Buffer, request: Buffer) => Buffer;
+  /** Sees each whole request, and may change it in place. False cuts the connection. */
+  admit: (apiKey: number, request: Buffer) => boolean;
   close(): void;
 }
 
@@ -11,24 +13,27 @@ export async function startProxy(port: number, brokerPort: number): Promise<Brok
   const sockets = new Set<Socket>();
   const server = createServer((client) => {
     const broker = connect(brokerPort, '127.0.0.1');
-    const apiKeys: number[] = [];
+    const requests: Buffer[] = [];
     for (const socket of [client, broker]) {
       sockets.add(socket.setNoDelay(true));
       socket.on('error', () => {}).on('close', () => (socket === client ? broker.destroy() : client.end()));
     }
     onFrames(client, (request) => {
-      apiKeys.push(request.readInt16BE(4));
+      if (!proxy.admit(request.readInt16BE(4), request)) return void client.destroy();
+      requests.push(request);
       broker.write(request);
     });
     onFrames(broker, (reply) => {
       if (client.writableEnded) return;
-      const passed = proxy.tamper(apiKeys.shift() ?? -1, reply);
+      const request = requests.shift() as Buffer;
+      const passed = proxy.tamper(request.readInt16BE(4), reply, request);
       if (passed.length < reply.length) client.end(passed);
       else client.write(passed);
     });
   });
   const proxy: BrokerProxy = {
     tamper: (_, reply) => reply,
+    admit: () => true,
     close() {
       server.close();
       for (const socket of sockets) socket.destroy();

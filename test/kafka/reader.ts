@@ -44,6 +44,7 @@ export class Reader {
   readonly ends = new Map<number, number>();
   /** Awaited after each chunk. True ends the reading. */
   afterChunk: () => unknown = () => false;
+  isAhead: Reading['isAhead'];
 
   constructor(topics: Topics, topic: string, options: Partial<TopicReading> = {}) {
     this.source = topics.source(topic, { group: freshName(), start: 'earliest', onGap: 'fail', ...options });
@@ -63,11 +64,21 @@ export class Reader {
     const waiting = (sentence: string | null) => void this.waits.push(sentence);
     const grew = (partition: number, end: number) => void this.ends.set(partition, end);
     const from = structuredClone(this.checkpoint);
-    for await (const { records, ...chunk } of this.source.read({ from, until, signal, waiting, grew })) {
+    for await (const { records, ...chunk } of this.source.read({
+      from,
+      until,
+      signal,
+      waiting,
+      grew,
+      isAhead: this.isAhead,
+    })) {
       for (const record of listed(records)) this.records.push({ ...record, partition: chunk.partition });
       this.chunks.push({ ...chunk, count: records.count });
       this.checkpoint.offsets.set(chunk.partition, chunk.next);
-      for (const [name, value] of chunk.notes ?? []) this.checkpoint.notes.set(name, value);
+      for (const [name, value] of chunk.notes ?? []) {
+        if (value === null) this.checkpoint.notes.delete(name);
+        else this.checkpoint.notes.set(name, value);
+      }
       if (await this.afterChunk()) break;
     }
     return this;

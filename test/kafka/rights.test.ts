@@ -2,12 +2,12 @@ import kafkajs from 'kafkajs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { Fleet } from '../cluster/fleet.ts';
 import { byCity, cities, orders, totalsOf } from '../cluster/orders.ts';
-import { latestByKey } from '../sinks/readers.ts';
+import { committedMessages, latestByKey } from '../sinks/readers.ts';
 import { eventually } from '../support/eventually.ts';
 import { type KafkaCluster, startKafka } from '../support/kafka-server.ts';
 import { freePort } from '../support/ports.ts';
 import { kafkaBrokers } from '../support/servers.ts';
-import { freshName, Outside } from './outside.ts';
+import { freshName, numbered, Outside } from './outside.ts';
 
 const { AclOperationTypes, AclPermissionTypes, AclResourceTypes, ResourcePatternTypes } = kafkajs;
 const sasl = { mechanism: 'plain', username: 'app', password: 'made-up-secret' };
@@ -48,12 +48,7 @@ describe.skipIf(!kafkaBrokers)('a broker with ACLs', { timeout: 240_000 }, () =>
   });
   afterAll(() => kafka?.stop());
 
-  /** A job on 200 orders, whose user has no rights yet. */
-  async function jobWith(settings: object, hasSink: boolean) {
-    const topics = { in: await outside.create(2), out: freshName() };
-    await outside.send(topics.in, orders(0, 200));
-    const totals = { ...byCity(topics.in), to: hasSink ? [{ topic: topics.out, mode: 'table' }] : [] };
-    const fleet = new Fleet(guarded, { totals }, { kafka: { brokers: guarded, sasl }, ...settings });
+  function granterFor(fleet: Fleet, topics: Record<string, string>) {
     const entryOf = (right: string) => {
       const [operation, type, name] = right.split(' ');
       return {
@@ -66,13 +61,22 @@ describe.skipIf(!kafkaBrokers)('a broker with ACLs', { timeout: 240_000 }, () =>
         permissionType: AclPermissionTypes.ALLOW,
       };
     };
-    const grant = (rights: string[]) =>
+    return (rights: string[]) =>
       outside.admin(async (admin) => {
         const acl = rights.map(entryOf);
         await admin.createAcls({ acl });
         for (const entry of acl)
           await eventually('the right to hold', async () => (await admin.describeAcls(entry)).resources.length > 0);
       });
+  }
+
+  /** A job on 200 orders, whose user has no rights yet. */
+  async function jobWith(settings: object, hasSink: boolean) {
+    const topics = { in: await outside.create(2), out: freshName() };
+    await outside.send(topics.in, orders(0, 200));
+    const totals = { ...byCity(topics.in), to: hasSink ? [{ topic: topics.out, mode: 'table' }] : [] };
+    const fleet = new Fleet(guarded, { totals }, { kafka: { brokers: guarded, sasl }, ...settings });
+    const grant = granterFor(fleet, topics);
     const table = async () => {
       const latest = await latestByKey(kafka.address, topics.out);
       return [...latest].sort().map(([, value]) => JSON.parse(`${value}`));
@@ -86,6 +90,23 @@ describe.skipIf(!kafkaBrokers)('a broker with ACLs', { timeout: 240_000 }, () =>
     await fleet.project.ok('run --once');
     expect(await table()).toEqual(totalsOf(200));
     expect((await outside.describeGroup(`${fleet.name}.totals`)).map(({ lag }) => lag)).toEqual([0, 0]);
+  });
+
+  test('nor to fit a limit on size that it may not ask for, and to reject a row beyond it', async () => {
+    const [input, output] = [await outside.create(), await outside.create(1, { 'max.message.bytes': '100000' })];
+    const texts = numbered(600).map((n) => n.padEnd(n === '300' ? 150_000 : 1000, 'x'));
+    await outside.send(
+      input,
+      texts.map((text) => JSON.stringify({ text })),
+    );
+    const totals = { from: { topic: input }, fields: { text: 'string' }, to: [{ topic: output }] };
+    const fleet = new Fleet(guarded, { totals }, { kafka: { brokers: guarded, sasl }, cluster: undefined });
+    await granterFor(fleet, { in: input, out: output })([...toRead, ...toWrite]);
+    const { status, stderr } = await fleet.project.run('run --once');
+    expect(status, stderr).toBe(0);
+    expect(stderr).toMatch(/rejected .*The row is 150011 bytes/);
+    const written = (await committedMessages(kafka.address, output)).map(({ value }) => JSON.parse(`${value}`).text);
+    expect(written.join() === texts.toSpliced(300, 1).join()).toBe(true);
   });
 
   test('nor does a cluster, to run, hand over and reset', async () => {
