@@ -4,7 +4,7 @@ import { execFileSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { weirCommand } from './support/command.mjs';
+import { command } from './support/command.mjs';
 
 const hourMs = 3_600_000;
 const file = process.argv[2];
@@ -35,7 +35,7 @@ function forecasts(aheadHours) {
   try {
     writeFileSync(join(folder, 'topology.yaml'), JSON.stringify({ pipelines: { main } }));
     const input = readings.map((reading) => JSON.stringify(reading)).join('\n');
-    const args = [weirCommand, 'try', 'main', '-', '--format', 'json'];
+    const args = [command, 'try', 'main', '-', '--format', 'json'];
     return JSON.parse(execFileSync(process.execPath, args, { cwd: folder, input }));
   } finally {
     rmSync(folder, { recursive: true });
