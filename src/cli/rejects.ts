@@ -1,7 +1,7 @@
 import { type OutputFormat, renderRows } from '../formats/output/render.ts';
 import { rejectColumns } from '../values/reject.ts';
 import { type Invocation, pipelineNamed, topologyOf } from './invocation.ts';
-import { firstRows, withSnapshot } from './stored.ts';
+import { firstRows, printFromSnapshot } from './stored.ts';
 
 export async function printRejects(
   invocation: Invocation,
@@ -9,7 +9,7 @@ export async function printRejects(
   { limit, format }: { limit?: number; format: OutputFormat },
 ): Promise<void> {
   const topology = await topologyOf(invocation, { offline: true });
-  await withSnapshot(invocation, topology, pipelineNamed(topology, name), (snapshot) =>
-    invocation.terminal.printAll(renderRows(format, rejectColumns, firstRows(snapshot.rejects(), limit))),
+  await printFromSnapshot(invocation, topology, pipelineNamed(topology, name), (snapshot) =>
+    renderRows(format, rejectColumns, firstRows(snapshot.rejects(), limit)),
   );
 }

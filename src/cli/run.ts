@@ -45,7 +45,7 @@ export async function run(
 
   const closers: (() => unknown)[] = [];
   try {
-    const store = await openStore(topology.stateFolder, 'write');
+    const store = await openStore(topology.stateFolder, 'write', { log });
     closers.push(() => store.close());
     const topics = await openTopics(topology, store, log);
     closers.push(() => topics.close());

@@ -7,7 +7,7 @@ import { Failure, UsageFailure } from '../system/failure.ts';
 import { Rejection } from '../values/reject.ts';
 import { type Type, typeName, type Value } from '../values/value.ts';
 import { type Invocation, pipelineNamed, topologyOf } from './invocation.ts';
-import { firstRows, withSnapshot } from './stored.ts';
+import { firstRows, printFromSnapshot } from './stored.ts';
 
 interface StateOptions {
   from?: string;
@@ -26,13 +26,13 @@ export async function printState(
   const pipeline = pipelineNamed(topology, name);
   // Stored state may be from before an edit, and then decides what a key is. With none, a wrong command is told first.
   if (!topology.cluster && !hasState(topology.stateFolder)) queryOf(pipeline, key, options);
-  await withSnapshot(invocation, topology, pipeline, async (snapshot) => {
+  await printFromSnapshot(invocation, topology, pipeline, (snapshot) => {
     const query = queryOf(snapshot.plan, key, options);
     if (key.length > 0 && [...firstRows(snapshot.rows({ key: query.key }), 1)].length === 0) {
       throw new Failure(`${name} has no key "${key.join('", "')}". To see its keys: weir state ${name} --limit 20`);
     }
     const rows = firstRows(snapshot.rows(query), options.limit);
-    await invocation.terminal.printAll(renderRows(options.format, snapshot.columns, rows));
+    return renderRows(options.format, snapshot.columns, rows);
   });
 }
 

@@ -7,12 +7,23 @@ import { UsageFailure } from '../system/failure.ts';
 import { loadSettings } from '../topology/file.ts';
 import type { Row } from '../values/value.ts';
 import type { Invocation } from './invocation.ts';
+import { SpillingPrinter } from './spill.ts';
 
 type Use = (snapshot: Snapshot) => Promise<void>;
 
-/** Lends out a pipeline's last commit, whether or not weir is running. `topology` may have been loaded offline. */
-export function withSnapshot(invocation: Invocation, topology: Topology, pipeline: Pipeline, use: Use): Promise<void> {
-  return topology.cluster ? fromChangelogs(invocation, pipeline, use) : fromFolder(topology.stateFolder, pipeline, use);
+/** Prints from a pipeline's last commit, whether or not weir is running. `topology` may have been loaded offline. */
+export async function printFromSnapshot(
+  invocation: Invocation,
+  topology: Topology,
+  pipeline: Pipeline,
+  textOf: (snapshot: Snapshot) => Iterable<string>,
+): Promise<void> {
+  const printer = new SpillingPrinter(invocation.terminal);
+  const use: Use = (snapshot) => printer.print(textOf(snapshot));
+  await (topology.cluster
+    ? fromChangelogs(invocation, pipeline, use)
+    : fromFolder(topology.stateFolder, pipeline, use));
+  await printer.rest();
 }
 
 async function fromChangelogs(

@@ -1,48 +1,107 @@
 import { randomUUID } from 'node:crypto';
-import { existsSync, mkdirSync, statfsSync } from 'node:fs';
+import { accessSync, constants, existsSync, mkdirSync, statfsSync } from 'node:fs';
+import { link, rename } from 'node:fs/promises';
 import { Failure, messageOf } from '../system/failure.ts';
+import { type Log, silentLog } from '../system/log.ts';
 import { afterAll } from '../values/key.ts';
-import { checkDataFile, dataFile } from './data-file.ts';
+import { DataFile, dataFile, missingDataFile } from './data-file.ts';
+import { canLock, giveToOwner, lockFile, ownerOf, putInPlace } from './folder.ts';
 import { type FolderRecord, formatVersion, layout } from './layout.ts';
-import { type Database, LmdbSnapshot, LmdbWriting, openDatabase } from './lmdb-views.ts';
+import { type Database, LmdbSnapshot, LmdbWriting, openDatabase, UnlockedSnapshot } from './lmdb-views.ts';
+import { readerWatch } from './readers.ts';
 import { first, type HeldView, read, type Store, type Transaction, type View } from './store.ts';
 import { lockForWriting } from './writer-lock.ts';
 
 /** `write` runs pipelines, and only one process may. `append` adds to embedded topics, beside it. */
 export type Access = 'write' | 'append' | 'read';
 
+export interface OpenOptions {
+  log?: Log;
+  /** Checks every page, however large the state is. */
+  checkAll?: boolean;
+}
+
+export interface FolderStore extends Store {
+  /** Writes the last commit as a data file in `folder`, without its free pages. */
+  copyTo(folder: string): Promise<void>;
+}
+
 const largeCommitPuts = 10_000;
+/** Keeps the check that each command makes to about a second. */
+const checkedLeafBytes = 2 ** 29;
 
 export function hasState(folder: string): boolean {
   return existsSync(dataFile(folder));
 }
 
-export async function openStore(folder: string, access: Access): Promise<Store> {
-  if (access === 'read' && !hasState(folder)) {
-    throw new Failure(`There is no state in ${folder} yet. Start weir with "weir run", or name a folder with --state.`);
-  }
+export async function openStore(folder: string, access: Access, options: OpenOptions = {}): Promise<FolderStore> {
+  const { log = silentLog, checkAll = false } = options;
   let unlock: (() => Promise<void>) | undefined;
+  let file: DataFile | undefined;
   let store: LmdbStore | undefined;
   try {
-    if (hasState(folder)) checkDataFile(folder);
-    else mkdirSync(folder, { recursive: true });
+    await findOrCreate(folder, access);
+    file = new DataFile(folder);
+    file.checkHead();
     if (access === 'write') unlock = await lockForWriting(folder);
-    store = new LmdbStore(folder, access, unlock);
+    store = new LmdbStore(folder, access, file, log, unlock);
+    giveToOwner(folder);
+    store.checkPages(checkAll ? Infinity : checkedLeafBytes);
     await store.identify();
     return store;
   } catch (error) {
+    if (!store) file?.close();
     await (store ? store.close() : unlock?.());
-    if (error instanceof Failure) throw error;
-    throw new Failure(`Cannot open the state folder ${folder}: ${messageOf(error)}. Name another with --state.`);
+    throw error instanceof Failure ? error : cannotOpen(folder, error);
   }
 }
 
-class LmdbStore implements Store {
+async function findOrCreate(folder: string, access: Access): Promise<void> {
+  // The lock file is made after the data file, so it is looked for first.
+  const wasUsed = existsSync(lockFile(folder));
+  if (hasState(folder)) {
+    // Before LMDB, whose own error does not say which right is lacking.
+    if (access !== 'read') accessSync(dataFile(folder), constants.W_OK);
+    return;
+  }
+  if (wasUsed) throw missingDataFile(folder);
+  if (access === 'read') {
+    if (existsSync(folder)) accessSync(folder, constants.X_OK);
+    throw new Failure(`There is no state in ${folder} yet. Start weir with "weir run", or name a folder with --state.`);
+  }
+  mkdirSync(folder, { recursive: true });
+  // No crash leaves an empty data file, so an empty one is always damage. A link cannot replace another process's file.
+  await putInPlace(
+    folder,
+    (staging) => openDatabase(staging, false).close(),
+    (from, to) => link(from, to).catch(() => (hasState(folder) ? undefined : rename(from, to))),
+  );
+}
+
+function cannotOpen(folder: string, error: unknown): Failure {
+  // LMDB locks one byte for each reader's process id, and says this when that byte stays taken.
+  if (messageOf(error).includes('No transaction to renew')) {
+    return new Failure(
+      `Another weir is using ${folder} from another container, where it has this one's process id (${process.pid}). ` +
+        'Run this command in that container, or stop it first.',
+    );
+  }
+  const isDenied = /EACCES|permission denied/i.test(messageOf(error)) && existsSync(folder);
+  const remedy = isDenied
+    ? `It belongs to ${ownerOf(folder)}. Run weir as that user, or name another folder with --state.`
+    : 'Name another with --state.';
+  return new Failure(`Cannot open the state folder ${folder}: ${messageOf(error)}. ${remedy}`);
+}
+
+class LmdbStore implements FolderStore {
   id = '';
   readonly owned: boolean;
   // lmdb sends every read through a handle's open write transaction. A second handle sees commits only.
   private readonly reader: Database;
   private readonly writer: Database | undefined;
+  private readonly watchReaders: () => void;
+  /** For a reader that cannot lock: the only commit that it can be sure to read whole. */
+  private readonly unlockedCommit: number | undefined;
   private readonly held = new Set<HeldView>();
   private queue: Promise<unknown> = Promise.resolve();
   private closing: Promise<void> | undefined;
@@ -50,20 +109,29 @@ class LmdbStore implements Store {
   constructor(
     private readonly folder: string,
     access: Access,
+    private readonly file: DataFile,
+    log: Log,
     private readonly unlock?: () => Promise<void>,
   ) {
     this.owned = access === 'write';
+    this.unlockedCommit = access === 'read' && !canLock(folder) ? file.lastCommit() : undefined;
     this.writer = access === 'read' ? undefined : openDatabase(folder, false);
     this.reader = openDatabase(folder, true);
+    this.watchReaders = readerWatch(this.reader, folder, log);
   }
 
+  checkPages(maxLeafBytes: number): void {
+    read(this, () => this.whileUnchanged(() => this.file.checkPages(maxLeafBytes)));
+  }
+
+  /** Older formats only lack keys and fields, so they are read as they are. Running pipelines makes them current. */
   async identify(): Promise<void> {
     let record = read(this, (view) => this.folderRecord(view));
-    if (!record && this.writer) {
+    if (record ? this.owned && record.format < formatVersion : this.writer) {
       record = await this.write((transaction) => {
-        const made = this.folderRecord(transaction) ?? { format: formatVersion, id: randomUUID() };
-        transaction.put(layout.folder, made);
-        return made;
+        const current = { format: formatVersion, id: this.folderRecord(transaction)?.id ?? randomUUID() };
+        transaction.put(layout.folder, { ...transaction.get<FolderRecord>(layout.folder), ...current });
+        return current;
       });
     }
     this.id = record?.id ?? '';
@@ -74,7 +142,8 @@ class LmdbStore implements Store {
     let record: Partial<FolderRecord> | undefined;
     try {
       record = view.get(layout.folder);
-    } catch {
+    } catch (error) {
+      if (error instanceof Failure) throw error;
       // What another program keeps under this key need not unpack.
     }
     if (typeof record?.format !== 'number' || typeof record.id !== 'string') {
@@ -90,9 +159,35 @@ class LmdbStore implements Store {
   }
 
   hold(): HeldView {
-    const view: HeldView = new LmdbSnapshot(this.reader, () => this.held.delete(view));
+    const onRelease = (): void => void this.held.delete(view);
+    const view: HeldView =
+      this.unlockedCommit === undefined
+        ? new LmdbSnapshot(this.reader, onRelease)
+        : new UnlockedSnapshot(this.reader, onRelease, (look) => this.whileUnchanged(look));
     this.held.add(view);
     return view;
+  }
+
+  async copyTo(folder: string): Promise<void> {
+    this.requireUnchanged();
+    await this.reader.backup(folder, true).finally(() => this.requireUnchanged());
+  }
+
+  private whileUnchanged<Result>(look: () => Result): Result {
+    this.requireUnchanged();
+    try {
+      return look();
+    } finally {
+      this.requireUnchanged();
+    }
+  }
+
+  private requireUnchanged(): void {
+    if (this.unlockedCommit === undefined || this.unlockedCommit === this.file.lastCommit()) return;
+    throw new Failure(
+      `${this.folder} is being written, and only a user who may write its lock file can read it meanwhile. ` +
+        `Run this command as ${ownerOf(this.folder)}, or ask the admin API.`,
+    );
   }
 
   write<Result>(work: (transaction: Transaction) => Result | Promise<Result>): Promise<Result> {
@@ -100,6 +195,7 @@ class LmdbStore implements Store {
     if (!writer || this.closing) return Promise.reject(new Failure(`${this.folder} is not open for writing.`));
     const result = this.queue.then(async () => {
       try {
+        this.watchReaders();
         const writing = new LmdbWriting(writer);
         const outcome = await writer.transactionSync(() => work(writing));
         // LMDB reuses a page only two commits after it was freed. One more commit saves a copy of all that changed.
@@ -131,6 +227,7 @@ class LmdbStore implements Store {
       for (const view of this.held) view.release();
       await this.reader.close();
       await this.writer?.close();
+      this.file.close();
       await this.unlock?.();
     });
     return this.closing;

@@ -90,6 +90,29 @@ export class LmdbSnapshot extends LmdbView implements HeldView {
   }
 }
 
+/** A snapshot that the writer does not know of. `guard` throws if a commit may have reused the pages of a read. */
+export class UnlockedSnapshot extends LmdbSnapshot {
+  constructor(
+    database: Database,
+    onRelease: () => void,
+    private readonly guard: <Result>(look: () => Result) => Result,
+  ) {
+    super(database, onRelease);
+  }
+
+  override get<Stored>(key: Bytes): Stored | undefined {
+    return this.guard(() => super.get(key));
+  }
+
+  protected override entryPage<Stored>(start: Bytes, end: Bytes, reverse: boolean, limit: number): Entry<Stored>[] {
+    return this.guard(() => super.entryPage(start, end, reverse, limit));
+  }
+
+  protected override keyPage(start: Bytes, end: Bytes, limit: number): Bytes[] {
+    return this.guard(() => super.keyPage(start, end, limit));
+  }
+}
+
 export class LmdbWriting extends LmdbView implements Transaction {
   puts = 0;
 

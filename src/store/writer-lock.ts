@@ -2,6 +2,7 @@ import { realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { open } from 'lmdb';
 import { Failure } from '../system/failure.ts';
+import { otherReaders } from './readers.ts';
 
 const lockedHere = new Set<string>();
 
@@ -25,9 +26,8 @@ export async function lockForWriting(folder: string): Promise<() => Promise<void
   };
   // The write transaction makes looking and taking one step.
   const taken = gate.transactionSync(() => {
-    gate.readerCheck();
-    const rival = [...gate.readerList().matchAll(/^\s*(\d+) +\w+ +\d+$/gm)].find(([, pid]) => +pid !== process.pid);
-    return rival ? rival[1] : { held: holder.useReadTransaction() };
+    const [rival] = otherReaders(gate);
+    return rival ? String(rival.pid) : { held: holder.useReadTransaction() };
   });
   if (typeof taken === 'string') {
     await close();
