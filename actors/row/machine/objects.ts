@@ -8,6 +8,7 @@ import { isPlainObject, type PlainObject, plainCopy, withoutInfinities } from '.
 
 /** A double gives back any decimal of this many digits. */
 const exactDigits = 15;
+const maxListLength = 4_000_000;
 
 function natural(value: Value, type: Type): Value {
   if (value === null) return null;
@@ -26,7 +27,11 @@ export function objectOf(columns: readonly Column[], row: Row): PlainObject {
 function typed(value: unknown, type: Type): Value {
   if (value === null || value === undefined) return null;
   if (type.kind === 'json') return withoutInfinities(plainCopy(value, 'it'));
-  if (type.kind === 'list' && Array.isArray(value)) return Array.from(value, (element) => typed(element, type.of));
+  if (type.kind === 'list' && Array.isArray(value)) {
+    if (value.length > maxListLength)
+      throw new Error(`It has more than ${maxListLength.toLocaleString('en')} elements.`);
+    return Array.from(value, (element) => typed(element, type.of));
+  }
   if (typeof value === 'number' && !Number.isFinite(value)) throw new Error('It is not finite.');
   if (type.kind === 'double' && typeof value === 'number') return value;
   if (type.kind === 'int' && Number.isSafeInteger(value)) return (value as number) + 0;

@@ -6,6 +6,13 @@ export type PlainObject = { [name: string]: Value };
 /** Far above real data; it also ends the walk round a structure that holds itself. */
 const maxDepth = 256;
 
+const maxBytes = 64 * 2 ** 20;
+const bytesPerValue = 32;
+/** What the copy that is under way may still take. Shared parts count each time, since each is copied and stored. */
+let bytesLeft = 0;
+
+class TooLarge {}
+
 /** A value that no store could give back as it was, such as a Date, a Map or a function. */
 export class NotPlainData extends Error {}
 
@@ -16,6 +23,8 @@ class Misfit {
 }
 
 function copy(value: unknown, depth: number): Value {
+  bytesLeft -= bytesPerValue + (typeof value === 'string' ? value.length : 0);
+  if (bytesLeft < (Array.isArray(value) ? value.length * bytesPerValue : 0)) throw new TooLarge();
   if (value === null || value === undefined) return null;
   if (typeof value === 'boolean' || (typeof value === 'number' && !Number.isNaN(value))) return value;
   if (typeof value === 'string') return value.toWellFormed();
@@ -49,9 +58,11 @@ export function isPlainObject(value: unknown): value is Record<string, unknown> 
 
 /** A deep copy, as it would come back from the store. `name` is what errors call it. */
 export function plainCopy(value: unknown, name: string): Value {
+  bytesLeft = maxBytes;
   try {
     return copy(value, 0);
   } catch (error) {
+    if (error instanceof TooLarge) throw new Error(`${name} is larger than ${maxBytes >> 20} MiB. Keep less in it.`);
     if (!(error instanceof Misfit)) throw error;
     const { found, path } = error;
     if (path.length > maxDepth) {
