@@ -12,6 +12,8 @@ export interface Connection {
   /** On abort, break the connection. */
   signal: AbortSignal;
   opened(): void;
+  /** Breaks the connection, and makes no other. */
+  leave(): void;
   store: Running['store'];
 }
 
@@ -61,14 +63,15 @@ async function connectOnce({ clock, signal, once, waiting, store }: Running, pee
   try {
     await peer.connect({
       signal: leaving.signal,
+      leave,
       opened() {
         opened = true;
         waiting(null);
         cancelSilence = leaveAfter(onceSilenceMs);
       },
-      async store(messages) {
+      async store(messages, note) {
         cancelSilence();
-        if (messages.length > 0) await store(messages);
+        if (messages.length > 0 || note !== undefined) await store(messages, note);
         cancelSilence = leaveAfter(onceSilenceMs);
       },
     });

@@ -20,7 +20,8 @@ const options = z.strictObject({
 export const streamSource: SourceKind<z.output<typeof options>> = {
   name: 'stream',
   docs: `Reads one long HTTP reply of JSON Lines, or of server-sent events if its type is \`text/event-stream\`. When the
-reply ends, breaks or is silent for five minutes, it asks again, with \`Last-Event-ID\` if events have ids. Each record is
+reply ends, breaks or is silent for five minutes, it asks again, with \`Last-Event-ID\` if events have ids, also after a
+restart. Status 204 ends the stream until weir is started again. Each record is
 stored in the state folder first and counts exactly once from then on; one that the server sends twice counts twice.`,
   options,
   plan({ stream: url, headers, format }, checking) {
@@ -32,6 +33,9 @@ stored in the state folder first and counts exactly once from then on; one that 
 function follow(endpoint: Endpoint, format: 'json' | 'text', running: Running): Promise<void> {
   const { name } = endpoint;
   const events = new EventReader(() => skipTooLarge(name, running));
+  // An id means nothing to a stream at another address.
+  const notePrefix = `${endpoint.redact(endpoint.url.href)}\n`;
+  if (running.note?.startsWith(notePrefix)) events.lastId = running.note.slice(notePrefix.length);
   return stayConnected(running, {
     name,
     longestWaitMs: 10_000,
@@ -39,7 +43,7 @@ function follow(endpoint: Endpoint, format: 'json' | 'text', running: Running): 
       const refusedMs = error instanceof Refusal && (error.retryAfterMs || (error.status === 429 && throttledWaitMs));
       return Math.max(shortestWaitMs, events.retryMs, refusedMs || 0);
     },
-    async connect({ signal, opened, store }) {
+    async connect({ signal, opened, leave, store }) {
       events.restart();
       const headers: Record<string, string> = {
         accept: 'text/event-stream, application/x-ndjson, */*',
@@ -47,6 +51,12 @@ function follow(endpoint: Endpoint, format: 'json' | 'text', running: Running): 
       };
       if (events.lastId) headers['last-event-id'] = Buffer.from(events.lastId).toString('latin1');
       const response = await request({ ...endpoint, headers }, running.clock, signal);
+      if (response.status === 204) {
+        const sentence = `${name} has ended the stream with status 204. It is asked again when weir is next started.`;
+        running.log.warn(sentence);
+        running.waiting(sentence);
+        return leave();
+      }
       const type = response.headers.get('content-type') ?? '';
       if (format === 'json' && /^text\/html/i.test(type) && response.headers.has('content-length')) {
         throw new Error('the reply is a web page, not a stream');
@@ -58,7 +68,9 @@ function follow(endpoint: Endpoint, format: 'json' | 'text', running: Running): 
         bodyOf(response),
         hasEvents || format === 'text' ? 'text' : 'jsonLines',
       )) {
-        await store(hasEvents ? events.read(lines) : messagesOf(lines, running));
+        const idBefore = events.lastId;
+        const messages = hasEvents ? events.read(lines) : messagesOf(lines, running);
+        await store(messages, events.lastId === idBefore ? undefined : notePrefix + events.lastId);
       }
     },
   });
