@@ -62,8 +62,13 @@ export interface Source {
 }
 
 export interface Feeding {
-  /** Resolves once the records are durable. Await it before taking in much more: that is the back-pressure. */
-  store(messages: Message[]): Promise<void>;
+  /**
+   * Resolves once the records are durable. Await it before taking in much more: that is the back-pressure.
+   * A `note` says how far the feed has come, and is stored in the same transaction.
+   */
+  store(messages: Message[], note?: string): Promise<void>;
+  /** The last note that was stored, in this run or an earlier one. */
+  note?: string;
   /** Take what is there now, then return. */
   once: boolean;
   signal: AbortSignal;
