@@ -1,163 +1,218 @@
 import { Rejection } from '../values/reject.ts';
 import type { Row } from '../values/value.ts';
 import type { Decoding } from './decoding.ts';
-import { DeletedKey } from './deleted-key.ts';
+import { Elements } from './elements.ts';
+import { ConnectEnvelope } from './envelopes/connect.ts';
+import { DebeziumEnvelope } from './envelopes/debezium.ts';
 import type { Decoded, Decoder, DecoderOptions, Field } from './field.ts';
-import { Absences } from './fields/absences.ts';
-import { shortened } from './fields/conversion.ts';
-import { type About, FieldReader, sourcesText, utf8At } from './fields/field-reader.ts';
-import { pathText } from './fields/path.ts';
+import { DeletedKey } from './fields/deleted-key.ts';
+import { KeyReader } from './fields/key-reader.ts';
+import type { MessageParts } from './fields/message-parts.ts';
+import { RowReader } from './fields/row-reader.ts';
+import { type BodyReader, jsonOfBody } from './format.ts';
+import { adviceOnFormat, adviceOnWrapping } from './guess.ts';
 import { valueAt } from './json/parse.ts';
-import { JsonReader } from './json/reader.ts';
-import { isSpace, skipByteOrderMark, skipSpace } from './json/scan.ts';
-import { placesNamed, type WantedPath, wantedTree } from './json/wanted.ts';
-import { msgpackToJson } from './msgpack.ts';
+import { isNull, type Json, jsonOfText } from './json/paths.ts';
+import { isSpace, openBrace, quote, skipByteOrderMark, skipSpace, skipValue } from './json/scan.ts';
+import { formats } from './kinds.ts';
 import { maxRecordBytes, type RecordFormat, type Records } from './records.ts';
+import { jsonInString } from './schemas/logical.ts';
+import { lineAt } from './text/format.ts';
 
 export function createDecoder(
   fields: readonly Field[],
   decoding: Decoding | RecordFormat,
   options: DecoderOptions = {},
 ): Decoder {
-  return new RecordDecoder(fields, typeof decoding === 'string' ? decoding : decoding.format, options);
+  return new MessageDecoder(fields, typeof decoding === 'string' ? { format: decoding } : decoding, options);
 }
 
 const maxRawBytes = 64 * 1024;
 
-/** A flattened file has a column that is itself named `main.temp`, so a path is also tried as one exact name. */
-function alternativesOf({ from }: Field): (WantedPath | About)[] {
-  return from.flatMap((source): (WantedPath | About)[] => {
-    if ('about' in source) return [source.about === '$record' ? { path: [], exact: true } : source.about];
-    const nested = { path: source.path, exact: false };
-    return source.path.length > 1 ? [nested, { path: [pathText(source.path)], exact: true }] : [nested];
-  });
-}
+const updateWarning =
+  'A change event updates a row, and counts as one more row. To keep only the latest of each, add table: true; ' +
+  'to tell updates from inserts, declare a field with from: $op.';
+const unchangedWarning =
+  "A change event leaves out a large value that did not change, and weir has no earlier one, so it is null. In PostgreSQL, set the table's REPLICA IDENTITY to FULL.";
 
-function viewOf(bytes: Buffer): DataView {
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-}
-
-class RecordDecoder implements Decoder {
-  readonly more = false;
-  readonly unchanged: number[] = [];
-  private readonly deletedKey: DeletedKey | undefined;
-  private readonly json: JsonReader;
-  private readonly readers: FieldReader[];
-  private readonly absences: Absences;
-  /** Set if some field can only come from inside the record, so that a record with none of them is a stranger. */
-  private readonly strangerFault: Rejection | undefined;
+/** Takes a message apart: its format, then its envelope, then the array of its records. `RowReader` reads each record. */
+class MessageDecoder implements Decoder {
+  more = false;
+  readonly unchanged: readonly number[];
   private readonly warnings: string[] = [];
-  private bytes: Buffer = Buffer.alloc(0);
-  private view = viewOf(this.bytes);
+  private readonly warned = new Set<string>();
+  private readonly parts: MessageParts;
+  private readonly rows: RowReader;
+  private readonly readBody: BodyReader;
+  private readonly connect: ConnectEnvelope | undefined;
+  private readonly debezium: DebeziumEnvelope | undefined;
+  private readonly elements: Elements | undefined;
+  private readonly deletedKey: DeletedKey | undefined;
+  /** Whether each message is one record, which its fields can be read straight from. */
+  private readonly isBare: boolean;
+  private readonly isBareJson: boolean;
+  private readonly readsOp: boolean;
+  private readonly readsPaths: boolean;
+  /** With `records`: the one that was just read. */
+  private element: Json | undefined;
 
   constructor(
     fields: readonly Field[],
-    private readonly format: RecordFormat,
+    private readonly decoding: Decoding,
     { keyFields }: DecoderOptions,
   ) {
-    this.deletedKey =
-      keyFields &&
-      new DeletedKey(fields, keyFields, (keys) => {
-        const decoder = createDecoder(keys, 'json');
-        return decoder.decode.bind(decoder);
-      });
-    const alternatives = fields.map(alternativesOf);
-    const paths = alternatives.flat().filter((source) => typeof source !== 'string');
-    const { root, ends, spanCount } = wantedTree(paths);
-    const inText = [root, ...placesNamed(root, 'line')];
-    this.json = new JsonReader(root, spanCount);
-    this.readers = fields.map((field, index) => {
-      const sources = alternatives[index].flatMap((source): (number | About)[] => {
-        if (typeof source === 'string') return [source];
-        const place = ends[paths.indexOf(source)];
-        return format !== 'text' || inText.includes(place) ? [place.span] : [];
-      });
-      return new FieldReader(field, sources, this.json.locator, this.warnings);
-    });
-    this.absences = new Absences(this.readers);
-    const inner = fields.filter(({ from }) => from.every((source) => 'path' in source));
-    const sought = `The record has none of the declared fields (${shortened(inner.map(sourcesText).join(', '))}).`;
-    const remedy =
-      format === 'text'
-        ? 'Text has one field, line. If this is a table or JSON, set format: csv or json on the source.'
-        : 'Check their names, and what else is sent here.';
-    this.strangerFault = inner.length > 0 ? new Rejection('missing', `${sought} ${remedy}`) : undefined;
+    const { format, envelope, records } = decoding;
+    const sources = fields.flatMap(({ from }) => from.map((source) => ('about' in source ? source.about : 'path')));
+    this.parts = { keys: new KeyReader(decoding, this.warnings), op: null, whole: undefined };
+    this.rows = new RowReader(fields, decoding, this.parts, this.warnings);
+    this.unchanged = this.rows.unchanged;
+    this.readBody = formats[format].reader(decoding, 'value', this.warnings);
+    this.connect = envelope && new ConnectEnvelope();
+    this.debezium = envelope === 'debezium' ? new DebeziumEnvelope() : undefined;
+    this.elements = records === undefined ? undefined : new Elements(records);
+    this.deletedKey = keyFields && new DeletedKey(fields, keyFields, this.parts, (field) => this.rows.readerOf(field));
+    this.isBare = !envelope && !this.elements && !sources.some((source) => source.startsWith('$message'));
+    this.isBareJson = this.isBare && format === 'json';
+    this.readsOp = sources.includes('$op');
+    this.readsPaths = sources.includes('path');
   }
 
   decode(records: Records, index: number, partition: number, row: Row): Decoded {
+    if (this.more) return this.nextElement(records, index, partition, row);
     const fault = records.faults?.get(index);
     if (fault) throw fault;
-    let { bytes } = records;
-    let start = records.spans[index * 4];
-    let end = records.spans[index * 4 + 1];
-    if (start < 0 && this.deletedKey) {
-      this.deletedKey.fill(records, index, partition, row);
-      return 'delete';
-    }
-    if (start < 0 || start === end) return false;
+    const { bytes, spans } = records;
+    const start = spans[index * 4];
+    let end = spans[index * 4 + 1];
     if (end - start > maxRecordBytes) {
       const why = `The record has ${end - start} bytes, and the limit is ${maxRecordBytes}. Send smaller ones.`;
       throw new Rejection('too_large', why);
     }
-    if (this.format === 'text') return this.decodeText(records, index, partition, row);
-    if (this.format === 'msgpack') {
-      bytes = Buffer.from(msgpackToJson(bytes, start, end));
-      start = 0;
-      end = bytes.length;
+    try {
+      if (start < 0) return this.tombstone(records, index, partition, row);
+      if (!this.isBareJson || start === end || bytes[start] !== openBrace)
+        return this.message(records, index, partition, row);
+      while (isSpace(bytes[end - 1])) end--;
+      this.rows.readJson(bytes, start, end, records, index, partition, row);
+      return true;
+    } catch (error) {
+      throw error instanceof Rejection && start >= 0 ? this.advised(error, records, index) : error;
     }
-    start = skipSpace(bytes, skipByteOrderMark(bytes, start, end), end);
-    if (start === end) return false;
-    while (isSpace(bytes[end - 1])) end--;
-    if (bytes !== this.bytes) {
-      this.bytes = bytes;
-      this.view = viewOf(bytes);
-    }
+  }
 
-    const { readers, view, absences } = this;
-    this.json.read(bytes, view, start, end);
-    if (absences.isWatching && absences.observe()) absences.sample(valueAt(bytes, start, end));
-    this.refuseStranger();
-    for (let column = 0; column < readers.length; column++) {
-      row[column] = readers[column].read(bytes, view, records, index, partition);
+  private tombstone(records: Records, index: number, partition: number, row: Row): Decoded {
+    this.element = this.parts.whole = undefined;
+    this.parts.op = 'd';
+    if (!this.deletedKey) return false;
+    this.deletedKey.fill(records, index, partition, row);
+    return 'delete';
+  }
+
+  private message(records: Records, index: number, partition: number, row: Row): Decoded {
+    const { rows, decoding, elements } = this;
+    const { bytes, spans } = records;
+    const end = spans[index * 4 + 1];
+    if (decoding.format === 'text') {
+      const start = skipByteOrderMark(bytes, spans[index * 4], end);
+      if (skipSpace(bytes, start, end) === end) return false;
+      rows.readLine(lineAt(bytes, start, end), records, index, partition, row);
+      return true;
     }
+    // Without a prefix, a Protobuf message whose fields all have their defaults is empty.
+    if (spans[index * 4] === end && decoding.format !== 'protobuf') return false;
+    this.element = undefined;
+    const body = this.readBody(records, index);
+    if (body.schema && this.isBare && rows.readBinary(body, body.schema, records, index, partition, row)) return true;
+    let json = jsonOfBody(body);
+    if (json.start === json.end) return false;
+    if (!body.schema && (this.readsPaths || !this.isBare)) json = decodedOnce(json);
+    json = this.connect?.open(json) ?? json;
+    if (this.connect && isNull(json)) return this.tombstone(records, index, partition, row);
+    this.parts.whole = json;
+    if (!elements) return this.record(json, records, index, partition, row);
+    elements.open(json);
+    return elements.more && this.nextElement(records, index, partition, row);
+  }
+
+  private nextElement(records: Records, index: number, partition: number, row: Row): Decoded {
+    const elements = this.elements as Elements;
+    this.element = elements.next();
+    this.more = elements.more;
+    return this.record(this.element, records, index, partition, row);
+  }
+
+  private record(json: Json, records: Records, index: number, partition: number, row: Row): Decoded {
+    const { rows, deletedKey } = this;
+    if (!this.debezium) {
+      if (json.logical || this.connect) rows.readTyped(json, records, index, partition, row);
+      else rows.readJson(json.bytes, json.start, json.end, records, index, partition, row);
+      return true;
+    }
+    const change = this.debezium.open(json);
+    const { op } = change;
+    const changed = change.row && decodedOnce(change.row);
+    this.parts.op = op;
+    if (op === 'm') return false;
+    if (deletedKey && op === 't') return 'truncate';
+    if (deletedKey && op === 'd') {
+      deletedKey.fill(records, index, partition, row, changed);
+      return 'delete';
+    }
+    if (!deletedKey && !this.readsOp) {
+      if (op === 'u') this.warnOnce(updateWarning);
+      if (op === 'd' || op === 't') {
+        const what = `The change event ${op === 'd' ? 'deletes a row' : 'truncates the table'}, and this pipeline only adds rows.`;
+        throw new Rejection(
+          'missing',
+          `${what} Add table: true to mirror the table, or a field with from: $op to read every event.`,
+        );
+      }
+    }
+    rows.readTyped(changed, records, index, partition, row);
+    if (rows.unchanged.length > 0 && (!deletedKey || op === 'c')) this.warnOnce(unchangedWarning);
     return true;
   }
 
-  /** The locator's spans stay at zero for text, so every path that is left counts as present. */
-  private decodeText(records: Records, index: number, partition: number, row: Row): boolean {
-    const { readers, absences } = this;
-    const end = records.spans[index * 4 + 1];
-    const start = skipByteOrderMark(records.bytes, records.spans[index * 4], end);
-    if (skipSpace(records.bytes, start, end) === end) return false;
-    const line = utf8At(records.bytes, start, end);
-    if (line === undefined) throw new Rejection('unreadable', 'The text is not UTF-8. Have it sent as UTF-8.');
-    if (absences.isWatching && absences.observe()) absences.sample({ line });
-    this.refuseStranger();
-    for (let column = 0; column < readers.length; column++) {
-      row[column] = readers[column].readLine(line, records, index, partition);
+  private warnOnce(sentence: string): void {
+    if (!this.warned.has(sentence)) this.warnings.push(sentence);
+    this.warned.add(sentence);
+  }
+
+  /** The same rejection, whose last sentence names the option to set if the bytes look like something else. */
+  private advised(rejection: Rejection, records: Records, index: number): Rejection {
+    const { reason, message } = rejection;
+    const { decoding } = this;
+    let advice: string | undefined;
+    if (rejection === this.rows.strangerFault && decoding.format !== 'text' && !this.element && !records.file) {
+      const { bytes, start, end } = decodedOnce(jsonOfBody(this.readBody(records, index)));
+      advice = adviceOnWrapping(valueAt(bytes, start, end), decoding);
+    } else if (reason === 'unreadable' && /^(Not |The text )/.test(message)) {
+      advice = adviceOnFormat(records, index, decoding.format);
     }
-    return true;
+    return advice ? new Rejection(reason, `${message.slice(0, message.lastIndexOf('. ') + 1)} ${advice}`) : rejection;
   }
 
-  private refuseStranger(): void {
-    const { readers, strangerFault } = this;
-    if (!strangerFault) return;
-    for (let column = 0; column < readers.length; column++) if (readers[column].isPresent()) return;
-    throw strangerFault;
-  }
-
-  raw({ bytes, spans }: Records, index: number): string {
-    const start = Math.max(0, spans[index * 4]);
-    const size = Math.max(0, spans[index * 4 + 1] - start);
-    const text = bytes.toString(
-      this.format === 'msgpack' ? 'base64' : 'utf8',
-      start,
-      start + Math.min(size, maxRawBytes),
-    );
+  raw({ bytes: all, spans }: Records, index: number): string {
+    const { bytes, start, end } = this.element ?? {
+      bytes: all,
+      start: Math.max(0, spans[index * 4]),
+      end: spans[index * 4 + 1],
+    };
+    const size = Math.max(0, end - start);
+    const isBinary = !this.element && (formats[this.decoding.format].isBinary || bytes[start] === 0);
+    const text = bytes.toString(isBinary ? 'base64' : 'utf8', start, start + Math.min(size, maxRawBytes));
     return size > maxRawBytes ? `${text}… (${size} bytes in all)` : text;
   }
 
   takeWarnings(atEnd: boolean): string[] {
-    return [...this.warnings.splice(0), ...this.absences.takeWarnings(atEnd)];
+    return [...this.warnings.splice(0), ...this.rows.absences.takeWarnings(atEnd)];
   }
+}
+
+/** A producer that hands JSON text to a JSON serializer sends it as a string, and so does Debezium for MongoDB. */
+function decodedOnce(json: Json): Json {
+  const { bytes, start, end } = json;
+  if (bytes[start] !== quote || skipValue(bytes, start, end, 0) !== end) return json;
+  const inner = jsonInString(bytes, start, end);
+  return inner && /^[[{]/.test(inner) ? jsonOfText(inner, json.logical) : json;
 }

@@ -1,10 +1,15 @@
 import type { Column, Row, Value } from '../values/value.ts';
 import type { Records } from './records.ts';
 
+export const abouts = ['$key', '$time', '$topic', '$partition', '$offset', '$file', '$op', '$message'] as const;
+
+/** Something outside the record: one of `abouts`, a path inside `$key` or `$message`, or a header. */
+export type About = (typeof abouts)[number] | `${'$key' | '$message'}${'.' | '['}${string}` | `$headers.${string}`;
+
 export type FieldSource =
   /** `weather[0].main` is ['weather', 0, 'main']. */
   | { path: (string | number)[] }
-  | { about: '$key' | '$time' | '$partition' | '$offset' | '$file' }
+  | { about: About }
   /** The whole record, for a pipeline that declares no fields. */
   | { about: '$record' };
 

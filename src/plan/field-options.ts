@@ -1,23 +1,24 @@
 import { z } from 'zod';
 import { textReader } from '../formats/convert.ts';
-import type { Field, FieldSource } from '../formats/field.ts';
+import type { Decoding } from '../formats/decoding.ts';
+import { type About, abouts, type Field, type FieldSource } from '../formats/field.ts';
 import { complaintsOf } from '../formats/fields/conversion.ts';
+import { pathAfter } from '../formats/fields/message-parts.ts';
 import { parsePath } from '../formats/fields/path.ts';
 import { compileTimeFormat } from '../formats/fields/time-format.ts';
 import { timeUnits } from '../formats/fields/times.ts';
 import { parseJson } from '../formats/json/parse.ts';
-import type { RecordFormat } from '../formats/records.ts';
+import { formats } from '../formats/kinds.ts';
 import { nearest } from '../system/nearest.ts';
 import { maxPrecision } from '../values/decimal.ts';
 import { stringifyJson } from '../values/json-text.ts';
 import { Rejection } from '../values/reject.ts';
 import { parseTimestamp } from '../values/timestamp.ts';
-import type { Type, Value } from '../values/value.ts';
+import type { Column, Type, Value } from '../values/value.ts';
 import { isZone } from '../values/zone.ts';
 import type { Checking } from './kind.ts';
 
 const plainKinds = ['string', 'int', 'double', 'boolean', 'timestamp', 'json'] as const;
-const abouts = ['$key', '$time', '$partition', '$offset', '$file'] as const;
 const typeList = 'string, int, double, decimal(p,s), boolean, timestamp or json';
 
 /** What other systems call the types. */
@@ -38,10 +39,15 @@ const longForm = z.strictObject({
   from: z
     .union([sourceText, z.array(sourceText).min(1)])
     .optional()
-    .describe(`A path such as \`weather[0].main\`, one of ${abouts.join(', ')}, or a list of alternatives.`),
+    .describe(
+      `A path such as \`weather[0].main\`, one of ${abouts.join(', ')}, a path in \`$key.id\` or \`$message.sent\`, \`$headers.NAME\`, or a list of alternatives.`,
+    ),
   default: z.unknown().optional().describe('Takes the place of a missing value.'),
   required: z.boolean().optional().describe('Rejects a record in which the value is missing.'),
-  decimal: z.enum(['.', ',']).optional().describe('For a number: the mark before its decimals.'),
+  decimal: z
+    .enum(['.', ',', 'base64'])
+    .optional()
+    .describe("For a number: the mark before its decimals, or `base64` for Kafka Connect's decimals."),
   unit: z.enum(timeUnits).optional().describe('For a timestamp: what a number counts. Default `ms`.'),
   format: z.string().optional().describe('For a timestamp: pattern letters as in Spark, such as `dd/MM/yyyy HH:mm`.'),
   zone: z.string().optional().describe('For a timestamp: the zone of text that names none. Default UTC.'),
@@ -79,17 +85,19 @@ function planSources(name: string, from: LongForm['from'], problem: Problem): Fi
     const place = Array.isArray(from) ? ['from', index] : ['from'];
     const about = abouts.find((known) => known === text);
     if (about) return [{ about }];
+    const isInside = /^\$(key|message)(\.[^.]|\[)/.test(text) && pathAfter(text) !== undefined;
+    if (isInside || /^\$headers\../.test(text)) return [{ about: text as About }];
     const path = /^\$[a-z.]/i.test(text) ? undefined : parsePath(text);
     if (path) return [{ path }];
     const remedy = /^\$[a-z]/i.test(text)
-      ? `Write ${nearest(text, abouts) ?? `one of ${abouts.join(', ')}`}, or put a name that starts with $ in backticks.`
+      ? `Write ${nearest(text, abouts) ?? (/^\$head/.test(text) ? '$headers.NAME' : `one of ${abouts.join(', ')}`)}, or put a name that starts with $ in backticks.`
       : 'Write one such as main.temp or weather[0].main, with backticks round an odd name.';
     problem(place, `${JSON.stringify(text)} is not a path. ${remedy}`);
     return [];
   });
 }
 
-function planReading(type: Type, options: LongForm, problem: Problem): Field['reading'] {
+function planReading(type: Type, options: LongForm, problem: Problem, hasEnvelope: boolean): Field['reading'] {
   const reading: Field['reading'] = {};
   for (const option of ['decimal', 'unit', 'format', 'zone', 'date', 'year'] as const) {
     const value = options[option];
@@ -97,9 +105,18 @@ function planReading(type: Type, options: LongForm, problem: Problem): Field['re
     const kinds = option === 'decimal' ? ['int', 'double', 'decimal'] : ['timestamp'];
     if (!kinds.includes(type.kind)) {
       problem([option], `${option} is for ${kinds.join(', ')} fields, not for ${type.kind}. Remove it.`);
-    } else if (!(option === 'unit' && value === 'ms' && !options.date) && !(option === 'zone' && value === 'UTC')) {
+    } else if (
+      !(option === 'unit' && value === 'ms' && !options.date && !hasEnvelope) &&
+      !(option === 'zone' && value === 'UTC')
+    ) {
       reading[option] = value;
     }
+  }
+  if (reading.decimal === 'base64' && type.kind !== 'decimal') {
+    problem(
+      ['decimal'],
+      "The bytes do not hold the scale. Give the field the column's own type, such as decimal(12,2).",
+    );
   }
   checkTimeReading(reading, problem);
   return reading;
@@ -134,7 +151,7 @@ function planDefault(written: unknown, type: Type, reading: Field['reading'], pr
     const complaints = complaintsOf('The default ');
     if (typeof written === 'object') throw complaints.rejection('wrong_type', json, 'is not a single value.');
     // A number in YAML has a point, whatever the records have.
-    const own = typeof written === 'string' ? reading : { ...reading, decimal: '.' };
+    const own = typeof written === 'string' && reading.decimal !== 'base64' ? reading : { ...reading, decimal: '.' };
     return textReader(type, own, complaints)(String(written).toWellFormed());
   } catch (error) {
     if (!(error instanceof Rejection)) throw error;
@@ -144,7 +161,12 @@ function planDefault(written: unknown, type: Type, reading: Field['reading'], pr
 }
 
 /** Returns undefined only after reporting a problem, at a path within the field's own entry. */
-export function planField(name: string, written: z.infer<typeof fieldOptions>, checking: Checking): Field | undefined {
+export function planField(
+  name: string,
+  written: z.infer<typeof fieldOptions>,
+  checking: Checking,
+  decoding?: Decoding,
+): Field | undefined {
   const options: LongForm = typeof written === 'string' ? { type: written } : written;
   let sound = true;
   const problem: Problem = (...mistake) => {
@@ -152,19 +174,30 @@ export function planField(name: string, written: z.infer<typeof fieldOptions>, c
     checking.problem(...mistake);
   };
   const from = planSources(name, options.from, problem);
+  if (
+    decoding &&
+    decoding.envelope !== 'debezium' &&
+    from.some((source) => 'about' in source && source.about === '$op')
+  ) {
+    problem(['from'], "$op is a change event's operation. Set envelope: debezium on the source.");
+  }
   const type = parseType(options.type);
   if (typeof type === 'string') {
     problem(typeof written === 'string' ? [] : ['type'], type);
     return undefined;
   }
-  const reading = planReading(type, options, problem);
+  const reading = planReading(type, options, problem, decoding?.envelope !== undefined);
   const fallback = sound ? planDefault(options.default, type, reading, problem) : null;
   return sound ? { name, type, from, required: options.required ?? false, default: fallback, reading } : undefined;
 }
 
-/** The one field of a pipeline that declares none. */
-export function defaultFields(format: RecordFormat): Field[] {
+/** The fields of a pipeline that declares none: those of its schema file or its CSV columns, or else one for the whole. */
+export function defaultFields({ format, schema, message, columns: cells, envelope, records }: Decoding): Field[] {
   const plain = { required: false, default: null, reading: {} };
+  const isBare = schema && envelope !== 'debezium' && !records;
+  const described = isBare ? formats[format].schemas?.compile?.(schema, message).columns() : undefined;
+  const columns = described ?? cells?.map((name): Column => ({ name, type: { kind: 'string' } })) ?? [];
+  if (columns.length > 0) return columns.map((column) => ({ ...column, from: [{ path: [column.name] }], ...plain }));
   if (format === 'text') return [{ name: 'line', type: { kind: 'string' }, from: [{ path: ['line'] }], ...plain }];
   return [{ name: 'record', type: { kind: 'record' }, from: [{ about: '$record' }], ...plain }];
 }

@@ -1,6 +1,14 @@
 import { z } from 'zod';
+import type { Decoding } from '../formats/decoding.ts';
+import type { Field } from '../formats/field.ts';
+import { pathText } from '../formats/fields/path.ts';
+import type { MessagePart } from '../formats/format.ts';
+import { planDecoding, sourceFormatOptions } from '../formats/options.ts';
 import { spelled, topicName } from '../plan/kind.ts';
-import type { SourceKind } from '../plan/source-kind.ts';
+import type { Source } from '../plan/source.ts';
+import type { SourceContext, SourceKind, SourcePlan } from '../plan/source-kind.ts';
+import { withSchemas } from '../registry/with-schemas.ts';
+import { Failure } from '../system/failure.ts';
 import { parseTimestamp } from '../values/timestamp.ts';
 
 const start = spelled(
@@ -13,7 +21,7 @@ const options = z.strictObject({
   start: start
     .optional()
     .describe('Where the first run starts: `earliest` (the default), `latest` or a time. Later runs resume.'),
-  format: z.enum(['json', 'text', 'msgpack']).default('json').describe('How the value of each message is read.'),
+  ...sourceFormatOptions.shape,
   on_gap: z
     .enum(['fail', 'skip'])
     .default('fail')
@@ -25,12 +33,55 @@ export const topicSource: SourceKind<z.output<typeof options>> = {
   docs: `Reads a topic: a Kafka topic when \`kafka.brokers\` is set, else one embedded in the state folder.
 Only committed records are read. If the topic does not exist yet, the pipeline waits for it.`,
   options,
-  plan: ({ topic, start = 'earliest', format, on_gap: onGap }) => ({
-    kind: 'topic',
-    label: `topic ${topic}`,
-    identity: `topic ${topic}`,
-    topic,
-    format,
-    open: ({ topics, group }) => topics.source(topic, { group, start, onGap }),
-  }),
+  plan(written, checking) {
+    const { topic, start = 'earliest', on_gap: onGap } = written;
+    const decoding = planDecoding(written, checking);
+    if (decoding?.message !== undefined && !decoding.schema) {
+      checking.problem(
+        ['message'],
+        'message goes with schema. A message from a registry names its own type, so remove it.',
+      );
+      return undefined;
+    }
+    if (!decoding) return undefined;
+    const plan: SourcePlan = {
+      kind: 'topic',
+      label: `topic ${topic}`,
+      identity: `topic ${topic}`,
+      topic,
+      ...decoding,
+      withFields: (fields) => (plan.format === 'csv' && !plan.columns ? { ...plan, columns: cellNames(fields) } : plan),
+      open: (context) =>
+        described(context.topics.source(topic, { group: context.group, start, onGap }), decoding, context),
+    };
+    return plan;
+  },
 };
+
+/** The names that fields look for, in their order. */
+function cellNames(fields: readonly Field[]): string[] {
+  const firstPaths = fields.flatMap(({ from }) => from.filter((source) => 'path' in source).slice(0, 1));
+  return [...new Set(firstPaths.map(({ path }) => pathText(path)))];
+}
+
+/** The source with the schemas that its messages name, if they name any. */
+function described(source: Source, decoding: Decoding, { topics, clock }: SourceContext): Source {
+  const { format, envelope, schema, keyFormat } = decoding;
+  const isRegistered = (name: string | undefined): boolean => name === 'avro' || name === 'protobuf';
+  const needed: MessagePart[] = [];
+  if (isRegistered(format) && !schema) needed.push('value');
+  if (isRegistered(keyFormat)) needed.push('key');
+  const { registry } = topics;
+  if (needed.length > 0 && !registry) {
+    const remedy = needed.includes('key') ? '' : ', or schema: FILE for messages without its prefix';
+    const failure = new Failure(
+      `The source's ${needed[0]}s need a schema registry. Set kafka.schema_registry${remedy}.`,
+    );
+    const fail = (): never => {
+      throw failure;
+    };
+    return { read: fail, whyNoReplay: async () => 'there is no schema registry' };
+  }
+  const parts: MessagePart[] = envelope && !keyFormat && isRegistered(format) ? [...needed, 'key'] : needed;
+  return parts.length > 0 ? withSchemas(source, { registry, clock, parts }) : source;
+}

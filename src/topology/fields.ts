@@ -12,13 +12,19 @@ import type { Column } from '../values/value.ts';
 /** Without `decoding`, the source is in doubt. */
 export function planFields(
   place: Place,
-  decoding: Decoding | RecordFormat | undefined,
+  given: Decoding | RecordFormat | undefined,
   folder: string,
 ): { fields: Field[]; scope: Scope } {
-  const format = typeof decoding === 'string' ? decoding : decoding?.format;
+  const decoding = typeof given === 'string' ? { format: given } : given;
+  const format = decoding?.format;
   const columnsOf = (fields: Field[]): Column[] => fields.map(({ name, type }) => ({ name, type }));
   if (!place.given) {
-    const fields = defaultFields(format ?? 'json');
+    if (format === 'csv' && !decoding?.columns) {
+      place.misplaced(
+        "Nothing names the cells of the source's CSV rows. Declare fields in their order, or set columns on the source.",
+      );
+    }
+    const fields = defaultFields(decoding ?? { format: 'json' });
     return { fields, scope: format ? new Scope(columnsOf(fields)) : Scope.lost };
   }
   const entries = readNamed(place, '{ city: string, temp: double }');
@@ -27,7 +33,7 @@ export function planFields(
   for (const [name, entry] of rejoined(entries ?? [])) {
     if (entry.entries) entry.entries = new Map(rejoined([...entry.entries]));
     const options = read(entry, fieldOptions, entry.get('type').scalar?.text === 'json' ? 'typed' : 'text');
-    const field = options === undefined ? undefined : planField(name, options, checkingAt(entry, folder));
+    const field = options === undefined ? undefined : planField(name, options, checkingAt(entry, folder), decoding);
     if (field) fields.push(field);
     else doubtful.push(name);
   }

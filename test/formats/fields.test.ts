@@ -213,7 +213,7 @@ describe('records', () => {
       'NaN',
       'null',
     ];
-    expect(outcomes(createDecoder(defaultFields('json'), 'json'), recordsOf(records)).flat()).toEqual([
+    expect(outcomes(createDecoder(defaultFields({ format: 'json' }), 'json'), recordsOf(records)).flat()).toEqual([
       '{"a": 1.10, "b": "NaN"}',
       '{"a": null, "b": [null, -1]}',
       '{"a b":1}',
@@ -224,7 +224,7 @@ describe('records', () => {
 
   test('text', () => {
     const lines = ['\ufeff a "b"', '  ', Buffer.of(0xe9), '\ufffd'];
-    expect(outcomes(createDecoder(defaultFields('text'), 'text'), recordsOf(lines))).toEqual([
+    expect(outcomes(createDecoder(defaultFields({ format: 'text' }), 'text'), recordsOf(lines))).toEqual([
       [' a "b"'],
       'skipped',
       rejected('unreadable', /UTF-8/),

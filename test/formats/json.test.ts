@@ -181,7 +181,10 @@ describe.skipIf(!dataFolder)('public data', () => {
     const texts = readdirSync(folder).flatMap((name) =>
       name.endsWith('.json') ? readFileSync(join(folder, name), 'utf8') : [],
     );
-    const lines = outcomes(createDecoder(defaultFields('json'), 'json'), recordsOf(texts)).flat() as string[];
+    const lines = outcomes(
+      createDecoder(defaultFields({ format: 'json' }), 'json'),
+      recordsOf(texts),
+    ).flat() as string[];
     expect(texts).toHaveLength(95);
     for (const [index, text] of texts.entries()) {
       expect(parseJson(text)).toEqual(JSON.parse(text));

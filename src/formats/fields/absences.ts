@@ -11,6 +11,17 @@ const patientRecords = 1000;
 const maxNames = 500;
 const listedNames = 12;
 
+/** A path through an array reads only its first element, which is seldom what is meant. */
+function adviceOn(meant: string): string {
+  const question = `Did you mean ${JSON.stringify(meant)}?`;
+  const array = meant.indexOf('[0]');
+  if (array === 0) return 'Each message is an array. To read every element as a record, set records: $ on the source.';
+  if (/^(payload\.)?(after|before)\./.test(meant))
+    return `${question} For Debezium's change events, set envelope: debezium.`;
+  if (array < 0 || meant.endsWith('[0]')) return question;
+  return `${question} That is the first element only. For a record from each, set records: ${meant.slice(0, array)} on a topic source.`;
+}
+
 /** Watches for declared fields that no record has. */
 export class Absences {
   private unseen: FieldReader[];
@@ -50,10 +61,9 @@ export class Absences {
       const { field } = reader;
       const meant = this.nearestName(reader);
       if (meant === undefined && !atEnd && this.records < patientRecords) return true;
-      const remedy =
-        meant === undefined
-          ? `${this.listing()} Set from to the right name.`
-          : `Did you mean ${JSON.stringify(meant)}?`;
+      // A default says that the field is expected to be absent.
+      if (meant === undefined && field.default !== null) return false;
+      const remedy = meant === undefined ? `${this.listing()} Set from to the right name.` : adviceOn(meant);
       warnings.push(`Field ${field.name}: no record has ${sourcesText(field)} (${this.records} read). ${remedy}`);
       return false;
     });

@@ -11,14 +11,16 @@ export class Interner {
   private hits = 0;
   private resting = 0;
 
-  /** `start` and `end` take in the quotes of a checked JSON string. */
+  /** By default the bytes are a checked JSON string, with its quotes. */
+  constructor(private readonly build: (bytes: Buffer, start: number, end: number) => string = buildJsonString) {}
+
   stringAt(bytes: Buffer, view: DataView, start: number, end: number): string {
     if (this.resting > 0) {
       this.resting--;
-      return build(bytes, start, end);
+      return this.build(bytes, start, end);
     }
     const known = this.cache.find(view, start, end);
-    if (known === undefined) return this.add(build(bytes, start, end));
+    if (known === undefined) return this.add(this.build(bytes, start, end));
     if (this.hits < capacity) this.hits++;
     return known;
   }
@@ -36,7 +38,7 @@ export class Interner {
 /** An array for each length up to which `fromCharCode` is quicker than a call into Node's decoder. */
 const codesOfLength = Array.from({ length: 33 }, (_, length) => Array.from({ length }, () => 0));
 
-function build(bytes: Buffer, start: number, end: number): string {
+function buildJsonString(bytes: Buffer, start: number, end: number): string {
   const length = end - start - 2;
   if (length >= codesOfLength.length) return stringAt(bytes, start, end);
   const codes = codesOfLength[length];

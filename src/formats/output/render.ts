@@ -106,7 +106,9 @@ function recordCsvWriter(): (records: Row[]) => string[] {
     const { columns, rows } = spread(records);
     const header = width === undefined ? [csvHeader(columns)] : [];
     width ??= columns.length;
-    if (columns.length === width) return [...header, ...rows.map(csvEncoder(columns))];
+    // The members are text already, as they were written.
+    const encode = csvEncoder(columns.map(({ name }) => ({ name, type: { kind: 'string' } })));
+    if (columns.length === width) return [...header, ...rows.map(encode)];
     const name = JSON.stringify(columns[width].name);
     throw new Failure(`A record has ${name}, but the CSV header was written without it. Declare fields, or use jsonl.`);
   };

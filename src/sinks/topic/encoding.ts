@@ -1,0 +1,106 @@
+import { integerKey, nullKey } from '../../formats/keys.ts';
+import { jsonEncoder } from '../../formats/output/json.ts';
+import { textOf } from '../../formats/output/text.ts';
+import type { Message } from '../../formats/records.ts';
+import { datumOfRow } from '../../formats/schemas/datum.ts';
+import type { SinkContext } from '../../plan/sink.ts';
+import { RegistryClient } from '../../registry/client.ts';
+import { IncompatibleSchema, openEncoder } from '../../registry/encoder.ts';
+import type { Header } from '../../values/headers.ts';
+import { Rejection } from '../../values/reject.ts';
+import { formatTimestamp } from '../../values/timestamp.ts';
+import { type Column, type Integer, isWholeRecord, type Row } from '../../values/value.ts';
+import { keyEncoder, pick } from '../row-key.ts';
+import type { Encoding } from './encoding-options.ts';
+import type { RowEncoder } from './writer.ts';
+
+type Context = Pick<SinkContext, 'topics' | 'signal'>;
+type Encode = (values: Row) => Buffer | string | null;
+
+/** Gives the encoder for a delivery's columns, which may be from before an edit. It keeps the last, since making one may ask the registry. */
+export function rowEncoders(encoding: Encoding): (columns: readonly Column[], context: Context) => Promise<RowEncoder> {
+  let last: { columns: string; encoder: RowEncoder } | undefined;
+  return async (columns, context) => {
+    const text = JSON.stringify(columns);
+    if (last?.columns !== text) last = { columns: text, encoder: await openRowEncoder(encoding, columns, context) };
+    return last.encoder;
+  };
+}
+
+async function openRowEncoder(encoding: Encoding, columns: readonly Column[], context: Context): Promise<RowEncoder> {
+  const { topics, signal } = context;
+  const { key, time, mode } = encoding;
+  const registry = topics.registry ? new RegistryClient(topics.registry, signal) : undefined;
+  const indexOf = (name: string | undefined): number => columns.findIndex((column) => column.name === name);
+  const found = Array.isArray(key) ? key.map(indexOf) : [-1];
+  const keyIndexes = found.includes(-1) ? null : found;
+  const encodeKey = await openKeys(encoding, pick(columns, keyIndexes ?? []), keyIndexes && registry);
+  const keyOfIdentity = (identity: Row) => encodeKey(identity) ?? (mode === 'table' ? nullKey : null);
+  const sourceKey = key === '$key' ? indexOf(key) : -1;
+  const keyOfRow = (row: Row): Message['key'] => {
+    if (sourceKey < 0) return keyIndexes && keyOfIdentity(pick(row, keyIndexes));
+    return row[sourceKey] === null ? null : Buffer.from(row[sourceKey] as string, 'latin1');
+  };
+  const encodeValue = await openValues(encoding, columns, registry);
+  const timeIndex = indexOf(time);
+  const headers = encoding.headers.map(([name, column]) => ({ name, at: indexOf(column) })).filter(({ at }) => at >= 0);
+  return {
+    keyOfIdentity,
+    keyOfRow,
+    message(row) {
+      const message: Message = { key: keyOfRow(row), value: encodeValue(row) };
+      if (timeIndex >= 0 && row[timeIndex] !== null) message.timeMs = messageTime(row[timeIndex] as number, time);
+      if (headers.length === 0) return message;
+      message.headers = headers.map(
+        ({ name, at }): Header => [name, row[at] === null ? null : textOf(row[at], columns[at].type)],
+      );
+      return message;
+    },
+  };
+}
+
+function messageTime(ms: number, column: string | undefined): number {
+  if (ms >= 0) return ms;
+  throw new Rejection('refused', `${column} is ${formatTimestamp(ms)}, and a message's time cannot be before 1970.`);
+}
+
+async function openKeys(
+  { topic, keyFormat: format }: Encoding,
+  columns: Column[],
+  registry: RegistryClient | null | undefined,
+): Promise<Encode> {
+  if (format === 'json') return jsonEncoder(columns);
+  if (format === 'long' || format === 'int')
+    return ([value]) => (value === null ? null : integerKey(value as Integer, format));
+  if (format === 'text' || registry === null) return keyEncoder(columns);
+  const write = await openEncoder({ topic, part: 'key', encoding: { format }, columns, registry });
+  return (values) => write(datumOfRow(values, columns));
+}
+
+async function openValues(
+  encoding: Encoding,
+  all: readonly Column[],
+  registry: RegistryClient | undefined,
+): Promise<Encode> {
+  const { topic, value } = encoding;
+  // What a sink carries from the source's record comes last, and is no part of the value.
+  const own = all.filter(({ name }) => name !== '$key' && name !== '$time');
+  if (value.format === 'json' && !value.schema) return jsonEncoder(own);
+  const open = (columns: readonly Column[]) =>
+    openEncoder({
+      topic,
+      part: 'value',
+      encoding: value,
+      columns: isWholeRecord(columns) ? undefined : columns,
+      registry,
+    });
+  // Rows that wait from before an edit may have the very columns that were refused. They must not hold up the mended ones.
+  const write = await open(own).catch((error) => {
+    if (error instanceof IncompatibleSchema && JSON.stringify(own) !== JSON.stringify(encoding.columns))
+      return open(encoding.columns);
+    throw error;
+  });
+  const indexes = own.flatMap(({ name }, at) => (value.columns?.includes(name) === false ? [] : [at]));
+  const written = pick(own, indexes);
+  return (row) => write(datumOfRow(pick(row, indexes), written));
+}
