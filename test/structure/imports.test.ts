@@ -9,7 +9,7 @@ const layers = [
   ['src/formats', 'src/store'],
   ['src/expression'],
   ['src/plan'],
-  ['src/http'],
+  ['src/http', 'src/registry', 'src/s3'],
   ['actors', 'src/sources', 'src/sinks', 'src/topics'],
   ['src/topology', 'src/engine'],
   ['src/testing'],
