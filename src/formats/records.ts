@@ -20,6 +20,8 @@ export interface Records {
   headerSpans?: Int32Array;
   /** For records from a topic: its name. */
   topic?: string;
+  /** For records of one among several sources: their partition there. The chunk's is numbered across all of them. */
+  partition?: number;
   /** For records from a file: its name, and the line (or row) at which each record starts. */
   file?: { name: string; lines: ArrayLike<number> };
   /** Records that are already known to be bad, by index. Their bytes are the raw text. */

@@ -45,7 +45,8 @@ export class Fetcher {
     this.topic = topic;
     this.reading = reading;
     this.cursors = cursors;
-    this.isAhead = (partition) => reading.isAhead?.(partition) ?? false;
+    // A partition that cannot be read must not stop the others.
+    this.isAhead = (partition) => this.said === null && (reading.isAhead?.(partition) ?? false);
     this.queue = new ReadAhead(cluster.clock, { isAhead: this.isAhead, rewind: (arrival) => this.rewind(arrival) });
   }
 

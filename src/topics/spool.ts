@@ -4,9 +4,9 @@ import type { Topics } from '../plan/topics.ts';
 /** No topic of a user's has a space in its name. */
 export const isSpool = (name: string): boolean => name.includes(' ');
 
-/** Stores what a feed gives in an embedded log, and reads that. From then on each record counts exactly once. */
-export function spool(feed: Feed, logs: Topics, pipeline: string): Source {
-  const name = `input of ${pipeline}`;
+/** Stores what a feed gives in an embedded log, and reads that. From then on each record counts exactly once. `member` tells apart the feeds of a list. */
+export function spool(feed: Feed, logs: Topics, pipeline: string, member?: string): Source {
+  const name = `input of ${pipeline}${member === undefined ? '' : `, ${member}`}`;
   const log = logs.source(name, { group: pipeline, start: 'earliest', onGap: 'fail' });
 
   async function run(reading: Reading, signal: AbortSignal): Promise<void> {
