@@ -53,6 +53,20 @@ function operations() {
     lines('Sink backlog', 'short', `sum by (pipeline, sink) (${held('outbox_rows', pipelines)})`, bySink),
     lines('Actors', 'short', `sum by (pipeline) (${held('actors', pipelines)})`, byPipeline),
 
+    stat('Displaced sinks', 'none', `sum(max by (job, pipeline, sink) (${of('sink_displaced')}))`)
+      .span(8)
+      .description('They have stopped, since another writer has taken their destination.')
+      .thresholds(colours([null, 'green'], [1, 'red'])),
+    stat(
+      'Sinks with a discrepancy in the last day',
+      'none',
+      `sum(time() - max by (job, pipeline, sink) (${of('sink_discrepancy_timestamp_seconds')}) < bool 86400)`,
+    )
+      .span(8)
+      .description("Their destination has repeated or missing rows. The pipeline's status says which.")
+      .thresholds(colours([null, 'green'], [1, 'red'])),
+    stat('Tables filled again', 'none', `sum(max by (job, pipeline, sink) (${of('sink_refills_total')}))`).span(8),
+
     lines(
       'CPU, in cores',
       'short',
@@ -155,7 +169,10 @@ export function dashboardFiles() {
     const dashboard = builder.build();
     dashboard.panels.forEach((panel, index) => {
       panel.id = index + 1;
+      // The builders add this and `auto`, which Grafana's schema does not have.
+      delete panel.options?.footer;
     });
+    for (const variable of dashboard.templating.list) delete variable.auto;
     return `${JSON.stringify(dashboard, null, 2)}\n`;
   };
   return { 'operations.json': text(operations()), 'state.json': text(state()), 'cluster.json': text(cluster()) };

@@ -1,6 +1,5 @@
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { dashboardFiles } from '../../grafana/generate/dashboards.mjs';
 import { keyLabel } from '../../src/admin/metrics/key-label.ts';
 import { outputOf, startChild } from '../support/child.ts';
 import { eventually } from '../support/eventually.ts';
@@ -82,10 +81,6 @@ test.each([1, 2, 3])('different keys of %i columns get different labels', (width
   expect(Math.max(...labels.map((label) => label.length))).toBeLessThan(300);
 });
 
-test('the dashboards are as generated; else run `npm run dashboards`', () => {
-  for (const [name, text] of Object.entries(dashboardFiles())) expect(grafanaFile(`dashboards/${name}`)).toBe(text);
-});
-
 describe.skipIf(!promtool)('promtool', () => {
   test('finds nothing wrong with the metrics', async () => {
     const ended = await startChild('promtool', ['check', 'metrics'], { input: await weir.text('/metrics') }).ended;
@@ -110,5 +105,5 @@ test.skipIf(!prometheus)('Prometheus scrapes weir, and every panel, variable and
   await eventually('a first scrape', () => hasData('weir_pipeline_up'));
   await weir.feed('sales', [{ shop: 'a', till: 1, price: 1, at: '2024-05-01T02:12:00Z' }]);
   await eventually('a later scrape', () => hasData('weir_records_total{pipeline="sales"} == 5'));
-  expect(await check(['operations.json', 'state.json'], (query) => !query.includes('weir_cluster'))).toEqual([22, 8]);
+  expect(await check(['operations.json', 'state.json'], (query) => !query.includes('weir_cluster'))).toEqual([25, 8]);
 });

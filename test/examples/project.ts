@@ -119,3 +119,11 @@ export function recordsRead(weir: RunningWeir, pipeline: string, least: number):
     throw new Error(`${error.message}\n${weir.stderr()}`);
   });
 }
+
+/** Writes the public retail data as the sales example's orders, and gives the file's path. */
+export async function realOrders(project: Project): Promise<string> {
+  const file = project.path('orders.jsonl');
+  await sql(`copy (select InvoiceNo order_id, Description product, Quantity quantity, UnitPrice price, Country country
+    from read_csv('${dataFolder}/retail/online-retail-2010-12.csv', types = {InvoiceNo: 'varchar'})) to '${file}'`);
+  return file;
+}

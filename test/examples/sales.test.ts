@@ -1,19 +1,14 @@
 import { once } from 'node:events';
 import { type AddressInfo, createServer } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
-import { dataFolder } from '../support/data.ts';
 import { eventually } from '../support/eventually.ts';
-import { Project, recordsRead, sql, ways } from './project.ts';
+import { Project, realOrders, recordsRead, sql, ways } from './project.ts';
 
 test.for(ways())('sales, $way', { timeout: 240_000 }, async ({ restart, real, skip }, context) => {
   context.skip(skip);
   const project = await Project.of('sales', real);
-  const file = project.path(real ? 'orders.jsonl' : 'samples/made-up-orders.jsonl');
-  if (real) {
-    project.env.ORDERS_FILE = file;
-    await sql(`copy (select InvoiceNo order_id, Description product, Quantity quantity, UnitPrice price
-      from read_csv('${dataFolder}/retail/online-retail-2010-12.csv', types = {InvoiceNo: 'varchar'})) to '${file}'`);
-  }
+  const file = real ? await realOrders(project) : project.path('samples/made-up-orders.jsonl');
+  project.env.ORDERS_FILE = file;
   const { stdout } = await project.feed('running_total', real ? 42_481 : 40, restart);
 
   const orders = `select order_id::varchar order_id, product, quantity, quantity * price::decimal(10,2) total from '${file}'`;

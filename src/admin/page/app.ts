@@ -92,7 +92,13 @@ export function start(headers: Record<string, string>): void {
 
   byId('sign-out').hidden = !headers.authorization;
   byId('sign-out').addEventListener('click', signOut);
-  addEventListener('hashchange', () => draw(true));
+  addEventListener('hashchange', () => {
+    const before = open?.id;
+    draw(true);
+    // On a narrow screen the view lies below the graph, where a change would go unseen.
+    const isBelow = byId('view').offsetTop > byId('graph').offsetTop;
+    if (isBelow && open?.id !== before) byId('view').scrollIntoView();
+  });
   void keepPolling();
 }
 

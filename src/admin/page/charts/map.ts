@@ -91,7 +91,7 @@ function fit(
   };
   const [across, down] = [extent(places.map(({ x }) => x)), extent(places.map(({ y }) => y))];
   const squeeze = Math.max(0.4, Math.cos((down.middle * Math.PI) / 180));
-  const [padX, padY] = places.length <= maxNamedPlaces ? [130, 70] : [40, 40];
+  const [padX, padY] = places.length <= maxNamedPlaces ? [130, 100] : [40, 40];
   const scaleY = Math.min((width - padX) / (across.span * squeeze), (height - padY) / down.span);
   const scaleX = scaleY * squeeze;
   return { scaleX, scaleY, shiftX: width / 2 - across.middle * scaleX, shiftY: height / 2 - down.middle * scaleY };

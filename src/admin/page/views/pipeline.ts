@@ -28,8 +28,8 @@ export function openPipeline({ parent, api: whole, closed, poll }: ViewContext, 
   const ofState: [string, (context: TabContext) => Tab][] = hasState(first) ? [['State', stateTab]] : [];
   const ofOutput: typeof ofState = [['Output', outputTab]];
   const kinds: typeof ofState = [
-    // The first tab opens by default, and a forecast is in what its actor emits.
-    ...(isForecast(first.columns) ? [...ofOutput, ...ofState] : [...ofState, ...ofOutput]),
+    // The first tab opens by default, and these actors' output says more than their state.
+    ...(isForecast(first.columns) || first.kind === 'dedupe' ? [...ofOutput, ...ofState] : [...ofState, ...ofOutput]),
     ['Rejects', rejectsTab],
     ['Progress', (context) => progressTab(context, () => history)],
   ];

@@ -33,8 +33,9 @@ export function progressTab({ pipeline: first, closed }: TabContext, historyNow:
     drawn = history;
     histories.forEach(({ field, title, label }, index) => {
       const points = history.points.map((point): Point => [Date.parse(point.time), point[field]]);
-      // A span without a commit is no gap in the commit time.
-      const kept = field === 'commit_ms' ? points.filter(([, value]) => value !== null) : points;
+      // A span without a commit is no gap in the commit time. The two ends stay, so that the charts share an axis.
+      const isKept = ([, value]: Point, at: number): boolean => value !== null || at === 0 || at === points.length - 1;
+      const kept = field === 'commit_ms' ? points.filter(isKept) : points;
       charts[index].show(`${title}, since the start`, [{ label, points: kept }], 'Nothing to draw yet.');
     });
   }
