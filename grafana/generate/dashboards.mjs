@@ -169,10 +169,13 @@ export function dashboardFiles() {
     const dashboard = builder.build();
     dashboard.panels.forEach((panel, index) => {
       panel.id = index + 1;
-      // The builders add this and `auto`, which Grafana's schema does not have.
+      // The builders add this, which Grafana's schema does not have.
       delete panel.options?.footer;
     });
-    for (const variable of dashboard.templating.list) delete variable.auto;
+    // They also give every variable the settings of an interval.
+    for (const variable of dashboard.templating.list) {
+      for (const name of ['auto', 'auto_min', 'auto_count']) delete variable[name];
+    }
     return `${JSON.stringify(dashboard, null, 2)}\n`;
   };
   return { 'operations.json': text(operations()), 'state.json': text(state()), 'cluster.json': text(cluster()) };

@@ -123,7 +123,9 @@ export const messagesSchema = z.object({
       offset: count,
       time,
       key: text.nullable().describe('Null if it has none, or one that is not text.'),
-      value: text.nullable().describe('Null for a tombstone, or if `binary`.'),
+      value: text
+        .nullable()
+        .describe('Its text; JSON for Avro, Protobuf and MessagePack. Null for a tombstone, or if `binary`.'),
       binary: z.boolean().describe('Whether the value is left out because it is not text.'),
       truncated: z.boolean().describe('Whether the key or the value is only the start of a long one.'),
     }),

@@ -27,9 +27,21 @@ export const bodyQuery = z.object({
   delimiter: z
     .string()
     .transform(parseDelimiter)
-    .pipe(z.string('give one character, or the word tab'))
+    .pipe(z.string('give one character, or the word tab or spaces'))
     .optional()
     .describe(settles),
+  header: z
+    .enum(['true', 'false'], 'give true or false')
+    .transform((text) => text === 'true')
+    .optional()
+    .describe('`false` if the first row of the table is data.'),
+  columns: z
+    .string()
+    .transform((names) => names.split(',').map((name) => name.trim()))
+    .optional()
+    .describe('The names of the columns, with commas between.'),
+  member: z.string().min(1).optional().describe('Which files of a zip or tar to read: a name or a glob.'),
+  sheet: z.string().min(1).optional().describe('Which sheets of a workbook to read: a name or a glob.'),
   decimal: z
     .enum(decimalMarks, `give ${decimalMarks.map((mark) => `"${mark}"`).join(' or ')}`)
     .optional()

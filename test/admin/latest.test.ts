@@ -13,6 +13,8 @@ pipelines:
     from: { topic: numbers }
     fields: { n: int, note: string }
     to: [{ topic: copies }]
+  packed:
+    from: { topic: packed, format: msgpack, key_format: int }
   counts:
     from: { topic: words }
     fields: { word: string }
@@ -75,6 +77,13 @@ describe("a topic's messages", () => {
       { offset: 99, key: null, value: '{"n":99}', partition: 0, truncated: false },
     ]);
     expect((await weir.json('/v1/topics/number/messages')).error.message).toContain('Did you mean "numbers"?');
+  });
+
+  test('are decoded as the pipeline that reads them does', async () => {
+    const weir = await served();
+    const producer = await weir.topics.producer('packed', {});
+    await producer.send([{ key: Buffer.from([0, 0, 1, 2]), value: Buffer.from([0x81, 0xa1, 0x61, 0x07]) }]);
+    expect((await weir.json('/v1/topics/packed/messages')).messages).toMatchObject([{ key: '258', value: '{"a":7}' }]);
   });
 
   test.skipIf(!kafkaBrokers)('come from every partition of a Kafka topic that transactions wrote', async () => {

@@ -127,7 +127,8 @@ async function expectSameAsApi(page: Page, api: ReturnType<typeof clientOf>, nam
       lastValues,
     );
   } else if (shown.captions[0]?.startsWith('Forecast')) {
-    const forecasts = (await get('/state')).rows;
+    const emitted = (await get('/output?limit=500')).rows;
+    const forecasts = (await get('/state')).rows.map((state) => emitted.find((row) => row[key[0]] === state[key[0]]));
     expect(shown.captions).toEqual(forecasts.map((row) => `Forecast for ${row[key[0]]}, UTC`));
     expectClose(
       shown.legends.map((legend) => Number(legend[1][1])),
