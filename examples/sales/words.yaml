@@ -17,4 +17,5 @@ pipelines:
       count: count(*)
     trigger: 5s
     to:
-      - console
+      - console:
+        sort: -count

@@ -5,6 +5,7 @@ import { startEngine } from '../engine/start.ts';
 import type { Topology } from '../plan/plan.ts';
 import { leftCluster } from './left-cluster.ts';
 import type { Headway } from './progress.ts';
+import { since, totalsOf } from './summary.ts';
 import type { Work } from './work.ts';
 
 /** A smaller lag is the ordinary ebb and flow of a stream. */
@@ -17,6 +18,7 @@ export async function workAlone(topology: Topology, engineOptions: RunOptions): 
   // Before the engine, which would keep it from loading for as long as there is a backlog.
   const serving = once ? undefined : await import('../admin/server.ts');
   const engine = await startEngine(engineOptions);
+  const before = totalsOf(engine);
   return {
     serve: async (port) =>
       (serving ?? (await import('../admin/server.ts'))).startAdmin({ topology, engine, topics, log, port }),
@@ -24,6 +26,7 @@ export async function workAlone(topology: Topology, engineOptions: RunOptions): 
     failed: () =>
       [...engine.pipelines].filter(([, pipeline]) => pipeline.status().phase === 'failed').map(([name]) => name),
     headway: () => headwayOf(engine, once),
+    totals: () => since(before, totalsOf(engine)),
     stop: () => engine.stop(),
   };
 }

@@ -12,7 +12,7 @@ import { UsageFailure } from '../system/failure.ts';
 import type { Log } from '../system/log.ts';
 import type { Work } from './work.ts';
 
-/** Close its backbone. */
+/** The caller closes its `clusterLog`. */
 export function siteOf(
   { name, kafka }: Pick<Topology, 'name' | 'kafka'>,
   { shards, sessionMs }: ClusterSettings,
@@ -50,6 +50,7 @@ export function workInCluster(topology: Topology, cluster: ClusterSettings, engi
     },
     failed: () => failed,
     headway: () => undefined,
+    totals: () => [],
     async stop() {
       await instance.stop();
       await site.clusterLog.close();

@@ -6,6 +6,7 @@ import { UsageFailure } from '../system/failure.ts';
 import { casesFileOf } from '../testing/case.ts';
 import { defaultTopologyFile, type Invocation } from './invocation.ts';
 import { packageFolder } from './package-folder.ts';
+import { shellWord } from './shell.ts';
 
 /** A folder that has its own keeps it. */
 const dispensable = new Set(['README.md', '.gitignore']);
@@ -43,7 +44,7 @@ export async function init({ terminal, topologyFile }: Invocation, example: stri
   }
   const next = [
     ...(files.has('stand-in.mjs') ? [`node ${pathOf('stand-in.mjs')} &`] : []),
-    topologyFile === defaultTopologyFile ? 'weir run' : `weir run -t ${topologyFile}`,
+    topologyFile === defaultTopologyFile ? 'weir run' : `weir run -t ${shellWord(topologyFile)}`,
   ];
   const indented = (lines: string[]): string => lines.map((line) => `  ${line}\n`).join('');
   await terminal.print(`Wrote:\n${indented(paths)}\nTo start it:\n${indented(next)}`);

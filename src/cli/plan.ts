@@ -6,6 +6,7 @@ import { memoryStore } from '../store/memory-store.ts';
 import { systemClock as clock } from '../system/clock.ts';
 import { type Invocation, pipelineNamed, topologyOf } from './invocation.ts';
 import { leftCluster } from './left-cluster.ts';
+import { withFlags } from './shell.ts';
 import { openTopics } from './topics.ts';
 
 export async function plan(invocation: Invocation, { carry = [] }: { carry?: string[] }): Promise<number> {
@@ -23,7 +24,7 @@ export async function plan(invocation: Invocation, { carry = [] }: { carry?: str
       `${pipeline}: ${action}`,
       ...sentences.map((sentence) => `  ${sentence}`),
     ]);
-    await terminal.print(topology.redact(`${lines.join('\n')}\n`));
+    await terminal.print(topology.redact(withFlags(`${lines.join('\n')}\n`, terminal.flags)));
     return edits.some(({ action }) => action === 'refuse') ? 1 : 0;
   } finally {
     await topics.close();

@@ -4,7 +4,7 @@ import { Command, InvalidArgumentError, Option } from 'commander';
 import { decimalMarks, fileFormats } from '../formats/files/options.ts';
 import { defaultTopologyFile, type Invocation } from './invocation.ts';
 import { packageFolder } from './package-folder.ts';
-import type { Terminal } from './terminal.ts';
+import { logFormats, logLevels, type Terminal } from './terminal.ts';
 
 /** Shown under each command's help, and in the reference. */
 export const examples: Record<string, string[]> = {
@@ -18,6 +18,7 @@ export const examples: Record<string, string[]> = {
   ],
   state: [
     'weir state rainfall',
+    'weir state rainfall --sort -count --limit 10',
     'weir state rainfall "NORTH COAST" --format json',
     'weir state trains --from 2024-03-01T08:00 --to 2024-03-01T09:00 --format csv',
   ],
@@ -49,6 +50,8 @@ export function createProgram(terminal: Terminal, end: (status: number) => void)
   const command = (usage: string, load: () => Promise<Action>): Command =>
     program.command(usage).action(async (...given) => {
       const { topology: topologyFile, state: stateFolder } = program.opts();
+      if (topologyFile !== defaultTopologyFile) terminal.flags.push('-t', topologyFile);
+      if (stateFolder !== undefined) terminal.flags.push('--state', stateFolder);
       const action = await load();
       end((await action({ terminal, topologyFile, stateFolder }, ...(given as never[]))) ?? 0);
     });
@@ -56,14 +59,17 @@ export function createProgram(terminal: Terminal, end: (status: number) => void)
   command('run', async () => (await import('./run.ts')).run)
     .description('Run the pipelines until Ctrl+C or SIGTERM, then commit and exit.')
     .option('--port <number>', "the admin port, in place of the topology's; 0 picks a free one", wholeNumber(0, 65_535))
+    .option('--host <host>', "the admin API's address; beyond loopback it needs admin.token or the variable WEIR_TOKEN")
     .option('--once', 'handle the input there is now, deliver it and exit; serves no API unless --port is given')
     .option('--drain', 'with --once: also close the windows that are still open')
     .option(
       '--threads <number>',
-      'fold a backlog on this many more threads (default: the spare cores, from 2 to 4)',
+      'fold a backlog on this many more threads (default: none on one or two cores, else the cores less one, at most 4)',
       wholeNumber(0, 64),
     )
-    .addOption(carryOption());
+    .addOption(carryOption())
+    .addOption(new Option('--log-level <level>', 'the least that is logged').choices(logLevels).default('info'))
+    .addOption(new Option('--log-format <format>', 'by default text on a terminal, else json').choices(logFormats));
 
   command('check', async () => (await import('./check.ts')).check).description(
     'Check the topology file without connecting to anything.',
@@ -83,6 +89,7 @@ export function createProgram(terminal: Terminal, end: (status: number) => void)
     .description('Print committed state: all of it, one key, or a leading part of a key (@null is null).')
     .option('--from <time>', 'only windows that start at or after this time')
     .option('--to <time>', 'only windows that start before this time')
+    .option('--sort <columns>', 'order by these, such as -count,city; a minus is descending, and nulls come last')
     .addOption(limitOption())
     .addOption(formatOption());
 

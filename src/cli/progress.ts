@@ -27,7 +27,7 @@ export function describeHeadway(
   return `${label}: ${parts.join(', ')}`;
 }
 
-function spoken(seconds: number): string {
+export function spoken(seconds: number): string {
   if (seconds < 90) return `${Math.ceil(seconds)} s`;
   return seconds < 90 * 60 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
 }

@@ -2,8 +2,10 @@ import { holdsShards, wipeShards } from '../cluster/changelog/disk.ts';
 import { repeatsSentence } from '../engine/edits/chains.ts';
 import { resetPipeline } from '../engine/edits/judge.ts';
 import { hasState, openStore } from '../store/lmdb-store.ts';
+import { Failure } from '../system/failure.ts';
 import { loadSettings } from '../topology/file.ts';
 import { type Invocation, noPipeline } from './invocation.ts';
+import { otherStateHint } from './other-state.ts';
 import { stateOf } from './settings.ts';
 
 export async function reset(invocation: Invocation, name: string, { yes = false }: { yes?: boolean }): Promise<number> {
@@ -26,6 +28,8 @@ export async function reset(invocation: Invocation, name: string, { yes = false 
     if (inCluster && !cluster)
       terminal.log.warn(`The cluster's state of ${name} stays in Kafka, until a reset with "cluster" in the topology.`);
     if (!forgotten && !pipelineNames.includes(name)) throw noPipeline(name, pipelineNames);
+    const hint = store || cluster ? '' : otherStateHint(stateFolder);
+    if (hint) throw new Failure(`Nothing was forgotten, since there is no state in ${stateFolder}. ${hint}`);
     await terminal.print(forgotten ? `Forgot the state of ${name}.\n` : `${name} has no state in ${place}.\n`);
     return 0;
   } finally {

@@ -4,13 +4,16 @@ import { openStore } from '../store/lmdb-store.ts';
 import { systemClock as clock } from '../system/clock.ts';
 import { UsageFailure } from '../system/failure.ts';
 import { workAlone } from './alone.ts';
+import { withHost } from './host.ts';
 import { onInterruption } from './interruption.ts';
 import { type Invocation, pipelineNamed, topologyOf } from './invocation.ts';
 import { counted, showProgress } from './progress.ts';
-import { OutputClosed } from './terminal.ts';
+import { logSummary } from './summary.ts';
+import { type LogOptions, OutputClosed } from './terminal.ts';
 import { openTopics } from './topics.ts';
 
-interface RunOptions {
+interface RunOptions extends LogOptions {
+  host?: string;
   port?: number;
   once?: boolean;
   drain?: boolean;
@@ -18,10 +21,8 @@ interface RunOptions {
   threads?: number;
 }
 
-export async function run(
-  invocation: Invocation,
-  { port, once = false, drain = false, carry = [], threads: spareThreads = defaultThreads() }: RunOptions,
-): Promise<number> {
+export async function run(invocation: Invocation, options: RunOptions): Promise<number> {
+  const { host, port, once = false, drain = false, carry = [], threads: spareThreads = defaultThreads() } = options;
   if (drain && !once) throw new UsageFailure('--drain closes windows at the end of the input, so it needs --once.');
   // On a large machine V8 would let the heap grow to four times what is alive before it collects.
   setFlagsFromString('--heap-growing-percent=50');
@@ -33,13 +34,17 @@ export async function run(
     terminal.progress('Committing. Ctrl+C again exits at once.');
     stop();
   });
-  const topology = await topologyOf(invocation);
+  const written = await topologyOf(invocation);
+  const topology = host === undefined ? written : withHost(written, host);
+  terminal.redact = topology.redact;
   for (const name of carry) pipelineNamed(topology, name);
-  await terminal.startLogging();
+  await terminal.startLogging(options);
   for (const warning of topology.warnings) log.warn(warning);
+  let outputClosed = false;
   const print = (text: string): Promise<void> =>
     terminal.print(text).catch((error) => {
-      if (error instanceof OutputClosed) stop();
+      outputClosed ||= error instanceof OutputClosed;
+      if (outputClosed) stop();
       throw error;
     });
 
@@ -54,7 +59,7 @@ export async function run(
     const work = cluster
       ? (await import('./clustered.ts')).workInCluster(topology, cluster, engineOptions)
       : await workAlone(topology, engineOptions);
-    closers.push(() => work.stop());
+    const closersBeforeWork = closers.push(() => work.stop()) - 1;
     let stopped = false;
     const stopping = new Promise<void>((resolve) => {
       stop = () => {
@@ -62,6 +67,7 @@ export async function run(
         resolve();
       };
     });
+    if (outputClosed) stop();
     const admin = !once || port !== undefined ? await work.serve(port) : undefined;
     if (admin) {
       closers.push(() => admin.close());
@@ -73,7 +79,19 @@ export async function run(
     closers.push(showProgress(terminal, work.headway));
     await Promise.race([stopping, work.toEnd(admin?.url)]);
     const failed = work.failed();
-    if (failed.length === 0 || (stopped && !once)) return 0;
+    const wasStopped = stopped;
+    // The store stays open, for the counts of the last commit.
+    for (const close of closers.splice(closersBeforeWork).reverse()) await close();
+    const isCut = wasStopped && once;
+    const ending = isCut ? 'interrupted' : once && failed.length === 0 ? 'finished' : 'stopped';
+    logSummary(log, work.totals(), ending, performance.now());
+    if (outputClosed) {
+      log.error(
+        'Standard output was closed, so weir has stopped. What was committed is kept. To run without it, remove the console sink.',
+      );
+      return 1;
+    }
+    if (failed.length === 0 || (wasStopped && !once)) return 0;
     log.error(`Failed: ${failed.join(', ')}. What was committed is kept.`);
     return 1;
   } finally {

@@ -1,17 +1,23 @@
 import type { Query } from '../engine/engine.ts';
 import { valueFromText } from '../formats/convert.ts';
 import { type OutputFormat, renderRows } from '../formats/output/render.ts';
+import { choices } from '../plan/checking/spelling.ts';
 import type { Pipeline } from '../plan/plan.ts';
 import { hasState } from '../store/lmdb-store.ts';
 import { Failure, UsageFailure } from '../system/failure.ts';
 import { Rejection } from '../values/reject.ts';
+import { firstSorted, parseSort } from '../values/sort.ts';
 import { type Type, typeName, type Value } from '../values/value.ts';
 import { type Invocation, pipelineNamed, topologyOf } from './invocation.ts';
 import { firstRows, printFromSnapshot } from './stored.ts';
 
+/** They are held in memory. */
+const maxSortedRows = 1_000_000;
+
 interface StateOptions {
   from?: string;
   to?: string;
+  sort?: string;
   limit?: number;
   format: OutputFormat;
 }
@@ -31,8 +37,16 @@ export async function printState(
     if (key.length > 0 && [...firstRows(snapshot.rows({ key: query.key }), 1)].length === 0) {
       throw new Failure(`${name} has no key "${key.join('", "')}". To see its keys: weir state ${name} --limit 20`);
     }
-    const rows = firstRows(snapshot.rows(query), options.limit);
-    return renderRows(options.format, snapshot.columns, rows);
+    const { sort, limit, format } = options;
+    if (sort === undefined) return renderRows(format, snapshot.columns, firstRows(snapshot.rows(query), limit));
+    const terms = parseSort(sort, snapshot.columns, choices);
+    if (typeof terms === 'string') throw new UsageFailure(terms);
+    const rows = firstSorted(snapshot.rows(query), terms, Math.min(limit ?? Infinity, maxSortedRows + 1));
+    if (rows.length <= maxSortedRows) return renderRows(format, snapshot.columns, rows);
+    const most = maxSortedRows.toLocaleString('en');
+    throw new Failure(
+      `--sort orders at most ${most} rows, and there are more. Add --limit, a key, or --from and --to.`,
+    );
   });
 }
 

@@ -1,12 +1,13 @@
 import type { Snapshot } from '../engine/engine.ts';
 import { storedSnapshot } from '../engine/query/stored.ts';
 import type { Pipeline, Topology } from '../plan/plan.ts';
-import { openStore } from '../store/lmdb-store.ts';
+import { hasState, openStore } from '../store/lmdb-store.ts';
 import { systemClock } from '../system/clock.ts';
-import { UsageFailure } from '../system/failure.ts';
+import { Failure, UsageFailure } from '../system/failure.ts';
 import { loadSettings } from '../topology/file.ts';
 import type { Row } from '../values/value.ts';
 import type { Invocation } from './invocation.ts';
+import { otherStateHint } from './other-state.ts';
 import { SpillingPrinter } from './spill.ts';
 
 type Use = (snapshot: Snapshot) => Promise<void>;
@@ -45,6 +46,8 @@ async function fromChangelogs(
 }
 
 async function fromFolder(stateFolder: string, pipeline: Pipeline, use: Use): Promise<void> {
+  const hint = hasState(stateFolder) ? '' : otherStateHint(stateFolder);
+  if (hint) throw new Failure(`There is no state in ${stateFolder}. ${hint}`);
   const store = await openStore(stateFolder, 'read');
   try {
     const snapshot = await storedSnapshot(store, pipeline);

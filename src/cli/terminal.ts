@@ -1,7 +1,16 @@
 import { Failure, messageOf } from '../system/failure.ts';
 import type { Log } from '../system/log.ts';
+import { withFlags } from './shell.ts';
 
-/** Whoever read standard output has gone, as `head` does. That is no failure. */
+export const logLevels = ['info', 'warn', 'error'] as const;
+export const logFormats = ['text', 'json'] as const;
+
+export interface LogOptions {
+  logLevel?: (typeof logLevels)[number];
+  logFormat?: (typeof logFormats)[number];
+}
+
+/** Whoever read standard output has gone, as `head` does. For a command that only prints, that is no failure. */
 export class OutputClosed extends Error {}
 
 const longestFlushMs = 2000;
@@ -14,11 +23,14 @@ export class Terminal {
   readonly live: boolean = Boolean(process.stderr.isTTY);
   /** Set as soon as a topology is known. */
   redact = (text: string): string => text;
+  /** The `-t` and `--state` that this command was given. */
+  flags: string[] = [];
   readonly log: Log = {
-    info: (message) => this.#sink.info(this.redact(message)),
-    warn: (message) => this.#sink.warn(this.redact(message)),
-    error: (message) => this.#sink.error(this.redact(message)),
+    info: (message) => this.#say('info', message),
+    warn: (message) => this.#say('warn', message),
+    error: (message) => this.#say('error', message),
   };
+  #leastLevel = 0;
   #sink: Log = this.#linesAfter(() => '');
   #logging = false;
   #progress = '';
@@ -29,10 +41,11 @@ export class Terminal {
     process.stderr.on('error', () => {});
   }
 
-  /** For a process that stays: each line gets its time, and is JSON unless a person is watching. */
-  async startLogging(): Promise<void> {
+  /** For a process that stays: each line gets its time, and by default is JSON unless a person is watching. */
+  async startLogging({ logLevel = 'info', logFormat = this.live ? 'text' : 'json' }: LogOptions): Promise<void> {
     this.#logging = true;
-    if (this.live) {
+    this.#leastLevel = logLevels.indexOf(logLevel);
+    if (logFormat === 'text') {
       this.#sink = this.#linesAfter(() => `${this.#paint('dim', new Date().toTimeString().slice(0, 8))} `);
       return;
     }
@@ -68,7 +81,7 @@ export class Terminal {
   /** The command's last word. */
   fail(message: string): void {
     if (this.#logging) this.log.error(message);
-    else this.#line(plain(this.redact(message)));
+    else this.#line(plain(this.redact(withFlags(message, this.flags))));
   }
 
   /** True where nobody is there to ask. */
@@ -91,6 +104,10 @@ export class Terminal {
     const flushed = [process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write('', done)));
     await Promise.race([Promise.all(flushed), new Promise((done) => setTimeout(done, longestFlushMs))]);
     process.exit(status);
+  }
+
+  #say(level: keyof Log, message: string): void {
+    if (logLevels.indexOf(level) >= this.#leastLevel) this.#sink[level](this.redact(withFlags(message, this.flags)));
   }
 
   #linesAfter(lead: () => string): Log {

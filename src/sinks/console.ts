@@ -1,6 +1,8 @@
 import { z } from 'zod';
 import { renderTable } from '../formats/output/table.ts';
+import { choices } from '../plan/checking/spelling.ts';
 import type { BatchWriter, SinkContext, SinkKind, SnapshotWriter } from '../plan/sink.ts';
+import { firstSorted, parseSort, type SortTerm } from '../values/sort.ts';
 import { type Column, isWholeRecord, type Row } from '../values/value.ts';
 import { hasTable, modeOption } from './checks.ts';
 
@@ -18,33 +20,58 @@ const options = z.strictObject({
     .describe(
       `The most rows to show of each batch: by default ${defaultTableRows} of a table, and all in append mode.`,
     ),
+  sort: z
+    .string()
+    .optional()
+    .describe('In table mode, the columns to order by, such as `-count,city`. A minus is descending; nulls come last.'),
 });
 
 export const consoleSink: SinkKind<z.output<typeof options>> = {
   name: 'console',
-  docs: `Prints to standard output. In table mode it shows the first rows of the result, in order of window and key, each
-time the result changes. In append mode it shows the emitted rows; whole records are printed one a line.
-After a crash the last rows may be printed again.`,
+  docs: `Prints to standard output. In table mode it shows the first rows of the result, by default in order of window and key,
+each time they change. In append mode it shows the emitted rows; whole records are printed one a line.
+On a terminal, a table is cut to its width. After a crash the last rows may be printed again.`,
   options,
-  plan({ mode, rows }, checking) {
+  plan({ mode, rows, sort }, checking) {
     const sink = { kind: 'console', id: 'console' };
     if (mode === 'append' || (!mode && !checking.aggregated)) {
+      if (sort !== undefined) {
+        checking.problem(['sort'], 'In append mode rows are printed as they come. Remove "sort", or use mode: table.');
+        return undefined;
+      }
       return { ...sink, mode: 'append', takes: 'batches', open: async (context) => appending(context, rows) };
     }
     if (!hasTable(checking)) return undefined;
-    const open = async (context: SinkContext) => showing(context, checking.columns, rows ?? defaultTableRows);
+    const terms = sort === undefined ? null : parseSort(sort, checking.columns, choices);
+    if (typeof terms === 'string') {
+      checking.problem(['sort'], terms);
+      return undefined;
+    }
+    const open = async (context: SinkContext) => showing(context, checking.columns, rows ?? defaultTableRows, terms);
     return { ...sink, mode: 'table', takes: 'snapshots', open };
   },
 };
 
-function showing({ pipeline, print }: SinkContext, columns: readonly Column[], limit: number): SnapshotWriter {
+function showing(
+  { pipeline, print, log }: SinkContext,
+  columns: readonly Column[],
+  limit: number,
+  terms: SortTerm[] | null,
+): SnapshotWriter {
+  let shown: string | undefined;
+  let hinted = false;
   return {
-    replace({ batch, rows }) {
+    async replace({ batch, rows }) {
       const first: Row[] = [];
-      for (const row of rows) if (first.push(row) > limit) break;
-      const hint =
-        first.length > limit ? `Only the first ${limit} rows are shown. For all: weir state ${pipeline}\n` : '';
-      return print(`${pipeline}, batch ${batch}\n${asLines(columns, first.slice(0, limit))}${hint}\n`);
+      for (const row of terms ? firstSorted(rows, terms, limit + 1) : rows) if (first.push(row) > limit) break;
+      const isCut = first.length > limit;
+      const text = asLines(columns, first.slice(0, limit)) + (isCut ? `Only the first ${limit} rows are shown.\n` : '');
+      if (text === shown) return;
+      await print(`${pipeline}, batch ${batch}\n${text}\n`);
+      shown = text;
+      // In the log, where a suggested command gets the flags of this one.
+      if (isCut && !hinted) log.info(`To see every row: weir state ${pipeline}`);
+      hinted ||= isCut;
     },
     async close() {},
   };
@@ -71,5 +98,6 @@ function appending({ pipeline, print }: SinkContext, limit = Number.POSITIVE_INF
 }
 
 function asLines(columns: readonly Column[], rows: Row[]): string {
-  return isWholeRecord(columns) ? `${rows.join('\n')}\n` : renderTable(columns, rows);
+  if (isWholeRecord(columns)) return `${rows.join('\n')}\n`;
+  return renderTable(columns, rows, (process.stdout.isTTY && process.stdout.columns) || Infinity);
 }

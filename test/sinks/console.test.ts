@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { renderTable } from '../../src/formats/output/table.ts';
 import { counting, DrivenSink, parcel, wholeRecord } from './harness.ts';
 
 test('a table shows its first rows, says that there are more, and reads no further', async () => {
@@ -35,4 +36,43 @@ test('in append mode, rows limits each batch however many parcels it has', async
   const ofBatchOne = [[['1']], [['2'], ['3']], [['4']]].map((rows, index) => parcel(index + 1, rows, { batch: 1 }));
   await sink.deliver(...ofBatchOne, parcel(4, [['5']]));
   expect(sink.printed).toBe('1\n2\nOnly the first 2 rows of this batch are shown.\n5\n');
+});
+
+test('a table is printed again only when what it shows has changed', async () => {
+  const sink = new DrivenSink({ console: null, rows: 1 }, counting);
+  for (const [batch, [shown, hidden]] of [
+    [1, 1],
+    [1, 2],
+    [2, 2],
+  ].entries()) {
+    await sink.replace(
+      [
+        ['a', shown],
+        ['b', hidden],
+      ],
+      batch,
+    );
+  }
+  expect(sink.printed.match(/batch \d/g)).toEqual(['batch 0', 'batch 2']);
+});
+
+test('a table that is too wide loses the ends of its texts, then its last columns, and no digit', () => {
+  const columns = [
+    ['note', 'string'],
+    ['count', 'int'],
+    ['other', 'int'],
+  ].map(([name, kind]) => ({ name, type: { kind } }));
+  const rows = [
+    ['日本語'.repeat(9), 1234567890123456, 1],
+    ['short', 7, 2],
+  ];
+  expect(renderTable(columns, rows, 36).split('\n')).toEqual([
+    'note                         count',
+    '----------------  ----------------',
+    '日本語日本語日…   1234567890123456',
+    'short                            7',
+    'No room for: other',
+    '',
+  ]);
+  expect(renderTable(columns, rows, 200)).toBe(renderTable(columns, rows));
 });

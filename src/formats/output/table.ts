@@ -4,7 +4,9 @@ import { isNumeral, textOf } from './text.ts';
 
 /** A longer cell is shown whole, but does not widen its column. */
 const maxColumnWidth = 100;
+const leastCutWidth = 16;
 const shownDecimals = 4;
+const gap = '  ';
 
 let measure: ((text: string) => number) | undefined;
 
@@ -84,7 +86,7 @@ export function tableWriter(): (columns: readonly Column[], rows: readonly Row[]
     const lines = Array.from({ length: rows.length + 2 }, (_, line) =>
       laidOut
         .map((cells) => cells[line])
-        .join('  ')
+        .join(gap)
         .trimEnd(),
     );
     const previous = heading;
@@ -94,7 +96,54 @@ export function tableWriter(): (columns: readonly Column[], rows: readonly Row[]
   };
 }
 
-/** An aligned table for a terminal. Every line ends in a line feed. */
-export function renderTable(columns: readonly Column[], rows: readonly Row[]): string {
-  return `${tableWriter()(columns, rows).join('\n')}\n`;
+/**
+ * An aligned table for a terminal. Every line ends in a line feed. To fit `maxWidth`, long texts are cut, and then the
+ * last columns are left out and named. A number is never cut.
+ */
+export function renderTable(columns: readonly Column[], rows: readonly Row[], maxWidth = Infinity): string {
+  if (maxWidth === Infinity) return `${tableWriter()(columns, rows).join('\n')}\n`;
+  const laidOut = columns.map((column, index) =>
+    layOut(
+      column,
+      rows.map((row) => row[index]),
+      1,
+    ),
+  );
+  const widths = laidOut.map((cells) => cells[1].length);
+  const isText = columns.map(
+    ({ type }, index) =>
+      type.kind !== 'timestamp' &&
+      !isNumeric(
+        type,
+        laidOut[index].slice(2).map((cell) => cell.trim()),
+      ),
+  );
+  const total = (): number => widths.reduce((sum, width) => sum + width + gap.length, -gap.length);
+  for (let most = maxColumnWidth; most >= leastCutWidth && total() > maxWidth; most--) {
+    for (const index of widths.keys()) if (isText[index]) widths[index] = Math.min(widths[index], most);
+  }
+  while (widths.length > 1 && total() > maxWidth) widths.pop();
+  const lines = laidOut[0].map((_, line) =>
+    widths
+      .map((width, index) => {
+        if (line === 1) return '-'.repeat(width);
+        return isText[index] ? cutTo(width, laidOut[index][line]) : laidOut[index][line];
+      })
+      .join(gap)
+      .trimEnd(),
+  );
+  const hidden = columns.slice(widths.length).map(({ name }) => harmless(name));
+  if (hidden.length > 0) lines.push(cutTo(maxWidth, `No room for: ${hidden.join(', ')}`).trimEnd());
+  return `${lines.join('\n')}\n`;
+}
+
+/** Pads or cuts a cell to exactly `width`. */
+function cutTo(width: number, cell: string): string {
+  let text = cell.trimEnd();
+  if (widthOf(text) > width) {
+    const characters = [...text.slice(0, 2 * width).toWellFormed()].slice(0, width - 1);
+    while (widthOf(characters.join('')) >= width && characters.length > 0) characters.pop();
+    text = `${characters.join('')}…`;
+  }
+  return text + ' '.repeat(Math.max(0, width - widthOf(text)));
 }

@@ -1,11 +1,9 @@
-import type { Message, RecordFormat } from '../../formats/records.ts';
+import type { RecordFormat } from '../../formats/records.ts';
 import type { Feeding } from '../../plan/source.ts';
 import type { SourceContext, SourcePlan } from '../../plan/source-kind.ts';
 
 /** All that a running feed has to work with. */
-export type Running = Noting & Omit<Feeding, 'store'> & Pick<SourceContext, 'clock' | 'log' | 'countFailure'>;
-
-type Noting = { note?: string; store(messages: Message[], note?: string): Promise<void> };
+export type Running = Feeding & Pick<SourceContext, 'clock' | 'log' | 'countFailure'>;
 
 export function feedPlan(
   kind: string,
