@@ -138,6 +138,13 @@ function withInputOptions(command: Command): Command {
     )
     .option('--encoding <name>', "the file's encoding, such as windows-1252")
     .option('--delimiter <character>', 'what separates the cells of a CSV file')
+    .option('--header', 'the first row of the table holds the names of its columns')
+    .option('--no-header', 'the first row of the table is data')
+    .option('--columns <names>', 'the names of the columns, with commas between', (names) =>
+      names.split(',').map((name) => name.trim()),
+    )
+    .option('--member <name>', 'which files of a zip or tar to read: a name or a glob')
+    .option('--sheet <name>', 'which sheets of a workbook to read: a name or a glob')
     .addOption(new Option('--decimal <mark>', 'the decimal mark of numbers in a CSV file').choices(decimalMarks));
 }
 
