@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { renderTable } from '../../src/formats/output/table.ts';
-import { counting, DrivenSink, parcel, wholeRecord } from './harness.ts';
+import { check, counting, DrivenSink, parcel, wholeRecord } from './harness.ts';
 
 test('a table shows its first rows, says that there are more, and reads no further', async () => {
   let read = 0;
@@ -31,7 +31,7 @@ test('append mode prints every whole record, one a line', async () => {
   expect(sink.printed).toBe(`${lines.join('\n')}\n`);
 });
 
-test('in append mode, rows limits each batch however many parcels it has', async () => {
+test('in append mode, rows limits each batch however many outbox batches it has', async () => {
   const sink = new DrivenSink({ console: null, rows: 2 }, { columns: wholeRecord });
   const ofBatchOne = [[['1']], [['2'], ['3']], [['4']]].map((rows, index) => parcel(index + 1, rows, { batch: 1 }));
   await sink.deliver(...ofBatchOne, parcel(4, [['5']]));
@@ -39,20 +39,11 @@ test('in append mode, rows limits each batch however many parcels it has', async
 });
 
 test('a table is printed again only when what it shows has changed', async () => {
-  const sink = new DrivenSink({ console: null, rows: 1 }, counting);
-  for (const [batch, [shown, hidden]] of [
-    [1, 1],
-    [1, 2],
-    [2, 2],
-  ].entries()) {
-    await sink.replace(
-      [
-        ['a', shown],
-        ['b', hidden],
-      ],
-      batch,
-    );
-  }
+  const options = { console: null, rows: 1 };
+  const sink = new DrivenSink(options, counting);
+  const writer = await check(options, counting).plan.open(sink.context);
+  const table = (shown: number, hidden: number) => Object.entries({ a: shown, b: hidden });
+  for (const [batch, rows] of [table(1, 1), table(1, 2), table(2, 2)].entries()) await writer.replace({ batch, rows });
   expect(sink.printed.match(/batch \d/g)).toEqual(['batch 0', 'batch 2']);
 });
 
