@@ -1,4 +1,4 @@
-import type { KafkaSettings } from '../plan/kafka-settings.ts';
+import type { KafkaSettings, SchemaRegistrySettings } from '../plan/kafka-settings.ts';
 import type { Producer, Topics } from '../plan/topics.ts';
 import type { Store } from '../store/store.ts';
 import { systemClock as clock } from '../system/clock.ts';
@@ -20,6 +20,7 @@ export interface Target {
 interface Destination {
   /** How the topology's pipelines read the topic, if any does and they agree. */
   readAs?: string;
+  registry?: SchemaRegistrySettings | null;
   open(): Promise<Target>;
 }
 
@@ -65,7 +66,8 @@ export async function destinationOf(invocation: Invocation, topic: string, parti
   terminal.redact = settings.redact;
   const formats = new Set(settings.topicsRead.filter((read) => read.topic === topic).map((read) => read.format));
   const readAs = formats.size === 1 ? [...formats][0] : undefined;
-  if (settings.kafka) return { readAs, open: onKafka(settings.kafka) };
+  const registry = settings.schemaRegistry;
+  if (settings.kafka) return { readAs, registry, open: onKafka(settings.kafka) };
   if (process.env.KAFKA_BROKERS) {
     log.warn(
       `KAFKA_BROKERS is set, but ${topologyFile} does not use it. Add kafka: { brokers: "\${KAFKA_BROKERS}" } to send to Kafka.`,
@@ -76,5 +78,5 @@ export async function destinationOf(invocation: Invocation, topic: string, parti
     const near = nearest(topic, topicsRead);
     log.warn(`No pipeline in ${topologyFile} reads ${topic}.${near ? ` Did you mean ${near}?` : ''}`);
   }
-  return { readAs, open: embeddedIn(settings.stateFolder) };
+  return { readAs, registry, open: embeddedIn(settings.stateFolder) };
 }

@@ -1,7 +1,10 @@
 import type { z } from 'zod';
+import type { Decoding, KeyFormat } from '../formats/decoding.ts';
 import { formatOfName } from '../formats/files/options.ts';
-import type { Message, RecordFormat, Records } from '../formats/records.ts';
+import { planDecoding } from '../formats/options.ts';
+import { type Message, messageBytes, type RecordFormat, type Records } from '../formats/records.ts';
 import { rate, topicName } from '../plan/kind.ts';
+import { openTranscoder, type Transcoder } from '../registry/transcoder.ts';
 import { Pace } from '../sources/file/pace.ts';
 import { systemClock } from '../system/clock.ts';
 import { Failure, messageOf, UsageFailure } from '../system/failure.ts';
@@ -10,12 +13,16 @@ import { BadRecords } from './bad-records.ts';
 import { destinationOf, type Target } from './destination.ts';
 import { type InputOptions, readInput } from './input.ts';
 import { onInterruption } from './interruption.ts';
-import type { Invocation } from './invocation.ts';
+import { type Invocation, topologyOf } from './invocation.ts';
 import { counted } from './progress.ts';
 
 interface ProduceOptions extends InputOptions {
-  rate?: string;
+  format?: RecordFormat;
+  schema?: string;
+  message?: string;
   key?: string;
+  keyFormat?: KeyFormat;
+  rate?: string;
   partitions?: number;
 }
 
@@ -32,7 +39,9 @@ export async function produce(
   const pace = options.rate === undefined ? undefined : new Pace(checked(rate, options.rate), systemClock);
   const keys = options.key === undefined ? undefined : (await import('./message-key.ts')).keyReader(options.key);
   const destination = await destinationOf(invocation, topic, options.partitions);
-  const expected = expectedIn(file, options, destination.readAs);
+  const encoding = await encodingOf(invocation, topic, options, destination.readAs);
+  const isEncoded = encoding && (encoding.format !== 'json' || encoding.schema);
+  const expected = expectedIn(file, options, isEncoded ? 'json' : destination.readAs);
   const bad = new BadRecords(log);
   let sent = 0;
   let sending: Promise<void> | undefined;
@@ -48,11 +57,20 @@ export async function produce(
 
   // Opened at the first records, so that a file that cannot be read creates nothing.
   let target: Target | undefined;
+  let transcode: Transcoder | undefined;
   try {
     for await (const records of readInput(terminal, file, options, expected, () => sent)) {
       const keyOf = keys?.of(records);
+      if (encoding)
+        transcode ??= await openTranscoder(
+          topic,
+          encoding,
+          options.key ?? '',
+          sampleOf(records, keyOf),
+          destination.registry,
+        );
       target ??= await destination.open();
-      const messages = messagesOf(records, keyOf, target.maxBytes, bad);
+      const messages = messagesOf(records, keyOf, transcode, target.maxBytes, bad);
       for (let from = 0; from < messages.length; ) {
         const count = (await pace?.admit(messages.length - from, interruption.signal)) ?? messages.length;
         if (interruption.signal.aborted) return stoppedStatus;
@@ -76,6 +94,29 @@ export async function produce(
   return sent === 0 && bad.count > 0 ? 1 : 0;
 }
 
+/** How messages are written: as the options say, or else as the topology reads the topic. Undefined for JSON or text as it is. */
+async function encodingOf(
+  invocation: Invocation,
+  topic: string,
+  options: ProduceOptions,
+  readAs: string | undefined,
+): Promise<Decoding | undefined> {
+  const { format = readAs, schema, message, key, keyFormat } = options;
+  if (keyFormat && key === undefined) throw new UsageFailure('--key-format needs --key, which names the column.');
+  const isEncoded = format === 'avro' || format === 'protobuf' || format === 'csv';
+  if (!isEncoded && schema === undefined && message === undefined) return keyFormat && { format: 'json', keyFormat };
+  if (format === readAs && schema === undefined && message === undefined) {
+    const { pipelines } = await topologyOf(invocation, { offline: true });
+    const source = pipelines.find((pipeline) => pipeline.source.topic === topic)?.source;
+    if (source) return { ...source, keyFormat: keyFormat ?? source.keyFormat };
+  }
+  const problem = ([option]: string[], why: string): never => {
+    throw new UsageFailure(`--${option}: ${why}`);
+  };
+  const written = { format: isEncoded ? format : 'json', schema, message, key_format: keyFormat } as const;
+  return planDecoding(written, { folder: '.', problem }, isEncoded ? [] : ['schema']);
+}
+
 /** Where the input does not say whether it is prose or a table, the pipelines that will read it do. */
 function expectedIn(file: string, options: InputOptions, readAs: string | undefined): RecordFormat | 'any' {
   if (options.inputFormat ?? options.delimiter ?? options.decimal) return 'any';
@@ -90,27 +131,41 @@ function checked<Parsed>(schema: z.ZodType<Parsed>, text: string): Parsed {
   return data;
 }
 
+function recordAt({ bytes, spans }: Records, index: number): Buffer {
+  return bytes.subarray(spans[index * 4], spans[index * 4 + 1]);
+}
+
+function sampleOf(records: Records, keys: (string | null)[] | undefined): { key: string | null; json: Buffer }[] {
+  return Array.from({ length: records.count }, (_, index) => ({
+    key: keys?.[index] ?? null,
+    json: recordAt(records, index),
+  }));
+}
+
 function messagesOf(
   records: Records,
   keys: (string | null)[] | undefined,
+  transcode: Transcoder | undefined,
   maxBytes: number,
   bad: BadRecords,
 ): Message[] {
-  const { bytes, spans, faults, file } = records;
+  const { faults, file } = records;
   const messages: Message[] = [];
   for (let index = 0; index < records.count; index++) {
-    const value = bytes.subarray(spans[index * 4], spans[index * 4 + 1]);
+    const value = recordAt(records, index);
     const key = keys?.[index] ?? null;
-    const size = value.length + (key === null ? 0 : Buffer.byteLength(key));
-    let fault = faults?.get(index);
-    if (size > maxBytes) fault ??= new Rejection('too_large', `It has ${size} bytes, and the topic takes ${maxBytes}.`);
-    if (fault)
-      bad.add({
-        ...fault,
-        place: file ? `${file.name}:${file.lines[index]}` : null,
-        raw: value.toString('utf8', 0, 1024),
-      });
-    else messages.push({ key, value });
+    try {
+      const fault = faults?.get(index);
+      if (fault) throw fault;
+      const message = transcode?.(key, value) ?? { key, value };
+      const size = messageBytes(message);
+      if (size > maxBytes) throw new Rejection('too_large', `It has ${size} bytes, and the topic takes ${maxBytes}.`);
+      messages.push(message);
+    } catch (error) {
+      if (!(error instanceof Rejection)) throw error;
+      const place = file ? `${file.name}:${file.lines[index]}` : null;
+      bad.add({ ...error, place, raw: value.toString('utf8', 0, 1024) });
+    }
   }
   return messages;
 }

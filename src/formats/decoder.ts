@@ -9,11 +9,11 @@ import { DeletedKey } from './fields/deleted-key.ts';
 import { KeyReader } from './fields/key-reader.ts';
 import type { MessageParts } from './fields/message-parts.ts';
 import { RowReader } from './fields/row-reader.ts';
-import { type BodyReader, jsonOfBody } from './format.ts';
+import { type Body, type BodyReader, jsonOfBody } from './format.ts';
 import { adviceOnFormat, adviceOnWrapping } from './guess.ts';
 import { valueAt } from './json/parse.ts';
 import { isNull, type Json, jsonOfText } from './json/paths.ts';
-import { isSpace, openBrace, quote, skipByteOrderMark, skipSpace, skipValue } from './json/scan.ts';
+import { isSpace, openBrace, openBracket, quote, skipByteOrderMark, skipSpace, skipValue } from './json/scan.ts';
 import { formats } from './kinds.ts';
 import { maxRecordBytes, type RecordFormat, type Records } from './records.ts';
 import { jsonInString } from './schemas/logical.ts';
@@ -121,7 +121,7 @@ class MessageDecoder implements Decoder {
     // Without a prefix, a Protobuf message whose fields all have their defaults is empty.
     if (spans[index * 4] === end && decoding.format !== 'protobuf') return false;
     this.element = undefined;
-    const body = this.readBody(records, index);
+    const body = this.bodyOf(records, index);
     if (body.schema && this.isBare && rows.readBinary(body, body.schema, records, index, partition, row)) return true;
     let json = jsonOfBody(body);
     if (json.start === json.end) return false;
@@ -129,9 +129,22 @@ class MessageDecoder implements Decoder {
     json = this.connect?.open(json) ?? json;
     if (this.connect && isNull(json)) return this.tombstone(records, index, partition, row);
     this.parts.whole = json;
-    if (!elements) return this.record(json, records, index, partition, row);
+    // A file's reader has split an array already.
+    const isSplit = records.file && decoding.records === '$' && json.bytes[json.start] !== openBracket;
+    if (!elements || isSplit) return this.record(json, records, index, partition, row);
     elements.open(json);
     return elements.more && this.nextElement(records, index, partition, row);
+  }
+
+  /** The rows of a file are JSON, also when `weir try` gives them to a pipeline whose topic has another format. */
+  private bodyOf(records: Records, index: number): Body {
+    if (!records.file) return this.readBody(records, index);
+    return {
+      bytes: records.bytes,
+      start: records.spans[index * 4],
+      end: records.spans[index * 4 + 1],
+      schema: undefined,
+    };
   }
 
   private nextElement(records: Records, index: number, partition: number, row: Row): Decoded {
@@ -184,7 +197,7 @@ class MessageDecoder implements Decoder {
     const { decoding } = this;
     let advice: string | undefined;
     if (rejection === this.rows.strangerFault && decoding.format !== 'text' && !this.element && !records.file) {
-      const { bytes, start, end } = decodedOnce(jsonOfBody(this.readBody(records, index)));
+      const { bytes, start, end } = decodedOnce(jsonOfBody(this.bodyOf(records, index)));
       advice = adviceOnWrapping(valueAt(bytes, start, end), decoding);
     } else if (reason === 'unreadable' && /^(Not |The text )/.test(message)) {
       advice = adviceOnFormat(records, index, decoding.format);
@@ -192,14 +205,14 @@ class MessageDecoder implements Decoder {
     return advice ? new Rejection(reason, `${message.slice(0, message.lastIndexOf('. ') + 1)} ${advice}`) : rejection;
   }
 
-  raw({ bytes: all, spans }: Records, index: number): string {
+  raw({ bytes: all, spans, file }: Records, index: number): string {
     const { bytes, start, end } = this.element ?? {
       bytes: all,
       start: Math.max(0, spans[index * 4]),
       end: spans[index * 4 + 1],
     };
     const size = Math.max(0, end - start);
-    const isBinary = !this.element && (formats[this.decoding.format].isBinary || bytes[start] === 0);
+    const isBinary = !this.element && !file && (formats[this.decoding.format].isBinary || bytes[start] === 0);
     const text = bytes.toString(isBinary ? 'base64' : 'utf8', start, start + Math.min(size, maxRawBytes));
     return size > maxRawBytes ? `${text}… (${size} bytes in all)` : text;
   }

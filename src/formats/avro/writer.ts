@@ -17,6 +17,7 @@ import {
   datumOf,
   datumText,
   Instant,
+  isMissingText,
   magnitude,
   membersNamed,
   misfit,
@@ -141,6 +142,8 @@ export class AvroWriter {
         out.length = start;
       }
     }
-    throw refusal ?? misfit(datum, path, `of the type ${inner.map(({ kind }) => kind).join(' or ')}`);
+    const empty = inner.findIndex(({ kind }) => kind === 'null');
+    if (empty >= 0 && isMissingText(datum)) out.zigzag(empty);
+    else throw refusal ?? misfit(datum, path, `of the type ${inner.map(({ kind }) => kind).join(' or ')}`);
   }
 }

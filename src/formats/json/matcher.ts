@@ -1,5 +1,15 @@
 import { absent, type Locator } from './locator.ts';
-import { skipSpace, skipStringByWords, skipValue } from './scan.ts';
+import {
+  closeBrace,
+  closeBracket,
+  comma,
+  openBrace,
+  openBracket,
+  quote,
+  skipSpace,
+  skipStringByWords,
+  skipValue,
+} from './scan.ts';
 import type { ArrayShape, Followers, Member, ObjectShape, Shape } from './shape.ts';
 import type { Wanted } from './wanted.ts';
 
@@ -13,6 +23,31 @@ export type Matcher = (bytes: Buffer, view: DataView, start: number, end: number
 // In the source, `b` is the bytes, `v` their view, `p` the position, `e` the record's end and `c` what was read at `p`.
 // A record must end in a bracket, which stops every run of digits, so those loops need not look at `e`.
 // Sums end in `| 0`, which spares V8 a check for overflow.
+//
+// For records such as {"id":7,"city":"Pune"} and the one field `city`, the object's function is as below, here without
+// the `| 0`, and with bytes shown as text. Each case passes one member's value, and then looks for the leads that have
+// been seen to follow it. A return of -1 leaves the record to the locator.
+//
+//   p++;
+//   for (let state = 0; ; ) {
+//     switch (state) {
+//       case 0:
+//         if (p + 5 < e && v.getInt32(p, true) === '"id"' && v.getInt32(p + 1, true) === 'id":') p += 5; else break;
+//       case 1:
+//         start = p; c = v.getUint8(p);
+//         if ((c ^ '0') < 10) { …inlineNumber… } else if ((p = skipValue(b, start, e, 1)) < 0) return -1;
+//         if (p + 8 < e && v.getInt32(p, true) === ',"ci' && v.getInt32(p + 4, true) === 'ty":') p += 8; else break;
+//       case 2:
+//         if (spans[2] !== absent) return -1;
+//         start = p; c = v.getUint8(p);
+//         if (c === '"') { if ((p = skipStringByWords(b, v, p, e)) < 0) return -1; }
+//         else if ((p = skipValue(b, start, e, 1)) < 0) return -1;
+//         spans[2] = start; spans[3] = p;
+//         break;
+//     }
+//     if (p < e && v.getUint8(p) <= ' ') p = skipSpace(b, p, e);
+//     return p < e && v.getUint8(p) === '}' ? p + 1 : -1;
+//   }
 
 // V8 does not optimise a function of over 60 kB of bytecode, which is about as many characters of this source.
 /** An object with more members, or more bytes of leads, calls functions in place of having their work written out. */
@@ -21,9 +56,24 @@ const maxInlinedLeadBytes = 1500;
 /** An object whose source is longer even so is left to the locator. */
 const maxFunctionLength = 55_000;
 
+const space = 0x20;
+const point = 0x2e;
+const zero = 0x30;
+const letterE = 0x65;
+/** Setting this bit turns `E` into `e`, and `]` into `}`. */
+const lowerCase = 0x20;
+/** A word whose first byte is `0` and whose second may be a digit. */
+const leadingZero = { mask: 0xf0ff, bits: 0x3030 };
+/** One byte four times over. After the first is taken from a word, adding the second sets the top bit of each byte but a digit. */
+const fourZeros = 0x30303030;
+const fourAboveNine = 0x76767676;
+const fourTopBits = 0x80808080 | 0;
+
+const isDigit = (byte: string): string => `(${byte} ^ ${zero}) < 10`;
+
 const locals = 'let c = 0, start = 0; const length = b.length | 0; p |= 0; e |= 0;';
 const nextByte = 'v.getUint8(p = p + 1 | 0)';
-const moreDigits = `do c = ${nextByte}; while ((c ^ 48) < 10);`;
+const moreDigits = `do c = ${nextByte}; while (${isDigit('c')});`;
 
 /**
  * Whole parts vary in length, and a loop over them would be mispredicted once a number. So the first of four bytes that
@@ -31,17 +81,17 @@ const moreDigits = `do c = ${nextByte}; while ((c ^ 48) < 10);`;
  */
 function inlineNumber(general: string): string {
   return `
-    if ((p + 4 | 0) > length || ((c = v.getInt32(p, true)) & 0xf0ff) === 0x3030) c = 101;
+    if ((p + 4 | 0) > length || ((c = v.getInt32(p, true)) & ${leadingZero.mask}) === ${leadingZero.bits}) c = ${letterE};
     else {
-      c = ((c ^ 0x30303030) + 0x76767676 | c) & (0x80808080 | 0);
+      c = ((c ^ ${fourZeros}) + ${fourAboveNine} | c) & ${fourTopBits};
       if (c !== 0) c = v.getUint8(p = p + ((31 - Math.clz32(c & (0 - c | 0))) >> 3) | 0);
       else { p = p + 3 | 0; ${moreDigits} }
-      if (c === 46) { if ((${nextByte} ^ 48) > 9) return -1; ${moreDigits} }
+      if (c === ${point}) { if (!(${isDigit(nextByte)})) return -1; ${moreDigits} }
     }
-    if ((c | 32) === 101) { ${general} }`;
+    if ((c | ${lowerCase}) === ${letterE}) { ${general} }`;
 }
 
-const skipSpaces = 'if (p < e && v.getUint8(p) <= 32) p = skipSpace(b, p, e) | 0; if (p >= e) return -1;';
+const skipSpaces = `if (p < e && v.getUint8(p) <= ${space}) p = skipSpace(b, p, e) | 0; if (p >= e) return -1;`;
 
 /** A condition: these bytes are at `p`, and a value can still follow them. */
 function leadTest(lead: string): string {
@@ -95,13 +145,13 @@ class MatcherSource {
     const [place] = places;
     const general = orFail(place?.inner.length ? this.locate(place, depth) : `skipValue(b, start, e, ${depth})`);
     const branches: string[] = [];
-    if (inline && shape.hasNumber) branches.push(`if ((c ^ 48) < 10) { ${inlineNumber(general)} }`);
-    if (shape.hasString) branches.push(`if (c === 34) { ${orFail('skipStringByWords(b, v, p, e)')} }`);
+    if (inline && shape.hasNumber) branches.push(`if (${isDigit('c')}) { ${inlineNumber(general)} }`);
+    if (shape.hasString) branches.push(`if (c === ${quote}) { ${orFail('skipStringByWords(b, v, p, e)')} }`);
     const members = typeof object === 'object' ? this.object(object) : '';
     if (members && members.length <= maxFunctionLength) {
-      branches.push(`if (c === 123) { ${orFail(this.define(members))} }`);
+      branches.push(`if (c === ${openBrace}) { ${orFail(this.define(members))} }`);
     }
-    if (array) branches.push(`if (c === 91) { ${orFail(this.array(array))} }`);
+    if (array) branches.push(`if (c === ${openBracket}) { ${orFail(this.array(array))} }`);
     const note = place ? `spans[${place.span}] = start; spans[${place.span + 1}] = p;` : '';
     return `${vacant} start = p; c = v.getUint8(p); ${[...branches, `{ ${general} }`].join(' else ')} ${note}`;
   }
@@ -126,7 +176,7 @@ class MatcherSource {
         switch (state) { case 0: ${this.follow(first, order, 0, inline)} ${cases.join('\n')} }
         ${[...owed].map((span) => `if (owed${span} && spans[${span}] === ${absent}) return -1;`).join(' ')}
         ${skipSpaces}
-        return v.getUint8(p) === 125 ? p + 1 : -1;
+        return v.getUint8(p) === ${closeBrace} ? p + 1 : -1;
       }`;
   }
 
@@ -153,11 +203,11 @@ class MatcherSource {
       ([index, item]) => `if (index === ${index}) { ${this.value(item, item.places, true)} }`,
     );
     return this.define(`p++; ${skipSpaces}
-      if (v.getUint8(p) === 93) return p + 1;
+      if (v.getUint8(p) === ${closeBracket}) return p + 1;
       for (let index = 0; ; index++) {
         ${[...items, `{ ${this.value(others, [], true)} }`].join(' else ')}
         ${skipSpaces}
-        if (v.getUint8(p) !== 44) return v.getUint8(p) === 93 ? p + 1 : -1;
+        if (v.getUint8(p) !== ${comma}) return v.getUint8(p) === ${closeBracket} ? p + 1 : -1;
         p++; ${skipSpaces}
       }`);
   }
@@ -173,6 +223,6 @@ export function compileMatcher(shape: Shape, locator: Locator): Matcher {
     const { ${Object.keys(given)} } = given;
     ${source.functions.join('\n')}
     function record(b, v, p, e) { ${locals} ${resets.join(' ')} ${record} return p; }
-    return (b, v, p, e) => (b[e - 1] | 32) === 125 && record(b, v, p, e) === e;`;
+    return (b, v, p, e) => (b[e - 1] | ${lowerCase}) === ${closeBrace} && record(b, v, p, e) === e;`;
   return new Function('given', body)(given);
 }

@@ -8,6 +8,7 @@ import {
   asObject,
   type Datum,
   datumText,
+  isMissingText,
   membersNamed,
   misfit,
   pathWithin,
@@ -31,7 +32,9 @@ export class ProtobufWriter {
     this.members.set(type, named);
     const values = named(datum, path);
     for (const field of type.fields) {
-      const value = values[field.index];
+      const given = values[field.index];
+      const value =
+        !known && field.wireType !== wire.sized && !field.symbols && isMissingText(given ?? null) ? null : given;
       const place = known ? path : pathWithin(path, field.name);
       if (value === undefined || (value === null && (field.holds !== 'one' || field.message?.name !== anyValue))) {
         if (field.required) throw misfit(null, place, 'allowed in a required field');

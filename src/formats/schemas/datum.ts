@@ -74,6 +74,11 @@ export function misfit(datum: Datum, path: string, expected: string): Rejection 
   return new Rejection('wrong_type', `${subject} is not ${expected}. Change the value or the schema.`);
 }
 
+/** What tables write in a cell that has no value. */
+export function isMissingText(datum: Datum): boolean {
+  return typeof datum === 'string' && /^(?:|NA|N\/A|NaN|null)$/.test(datum);
+}
+
 export const pathWithin = (path: string, name: string): string => (path ? `${path}.${name}` : name);
 
 /** Its digits without the point. Nothing is rounded. */
