@@ -25,12 +25,12 @@ export function refusal(
   );
 }
 
-/** It opens the page's scripts and nothing else, since browsers hand cookies to every port of a host. */
+/** The cookie opens the page's script and nothing else, since browsers send cookies to every port of a host. */
 export function pageCookie(token: string): string {
   return `weir_page=${createHmac('sha256', token).update('page').digest('base64url')}`;
 }
 
-/** Hashing first hides the length too. */
+/** Compares in constant time. Hashing first hides the token's length too. */
 function same(given: Buffer | string, expected: string): boolean {
   const digest = (text: Buffer | string): Buffer => createHash('sha256').update(text).digest();
   return timingSafeEqual(digest(given), digest(expected));

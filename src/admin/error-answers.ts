@@ -42,7 +42,7 @@ export function asApiError(error: unknown): ApiError {
   return new ApiError(error instanceof UsageFailure || statusCode < 500 ? 'bad_request' : 'internal', messageOf(error));
 }
 
-/** For what Node refuses before there is a request to reply to. */
+/** Answers the errors that Node raises before there is a request to reply to. */
 export function answerClientError(cause: Error & { code?: string }, socket: Socket): void {
   if (!socket.writable || cause.code === 'ECONNRESET') return void socket.destroy();
   const errors: Record<string, ApiError> = {

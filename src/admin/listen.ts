@@ -24,7 +24,7 @@ interface Listening {
   admin: Topology['admin'];
   redact: Redact;
   log: Log;
-  /** Aborted here, on closing or on failing to listen. */
+  /** `listen` aborts this when the server closes or fails to start. */
   closing: AbortController;
 }
 
@@ -45,7 +45,7 @@ export async function listen(
   });
   app.setErrorHandler((error, _, reply) => fail(error, reply));
   app.setNotFoundHandler((request, reply) => fail(noRoute(app, routes, request, reply), reply));
-  // A route that takes a body reads it itself, whatever it is said to be.
+  // A route that takes a body reads it itself, whatever its content type.
   app.removeAllContentTypeParsers();
   app.addContentTypeParser('*', (_request, _body, done) => done(null));
 

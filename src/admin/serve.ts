@@ -12,7 +12,7 @@ export interface Serving {
   topology: Topology;
   topics: Topics;
   log: Log;
-  /** In place of the topology's. */
+  /** Overrides the topology's port. */
   port?: number;
 }
 

@@ -58,7 +58,7 @@ export interface Body {
 interface Limits {
   as: RecordFormat;
   maxMessageBytes: number;
-  /** Hears of memory as it is taken, and throws if there is no more. */
+  /** Called with each amount of memory that is taken. It throws when the limit is reached. */
   hold(bytes: number): void;
 }
 

@@ -1,5 +1,7 @@
 import type { Page } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { blocksOf } from '../manual/markdown.ts';
+import { folderWith, startWeir } from '../support/weir.ts';
 import { hasBrowser, rowsOf, soon, useBrowser } from './browser.ts';
 import { assemble } from './cluster/assembled.ts';
 import { type Served, serve } from './served.ts';
@@ -127,6 +129,19 @@ describe.skipIf(!hasBrowser)('the live page', () => {
     await soon(() => page.locator('.u-series').allTextContents()).toEqual(['atlast', 'b1']);
     expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(360);
     expect(await page.evaluate('getComputedStyle(document.body).backgroundColor')).toMatch(/^rgb\([12]?\d, /);
+  });
+
+  test('draws what the how-to page on charts says, and opens its URL', async () => {
+    const [yaml, csv, , url] = blocksOf('docs/how-to/charts.md');
+    const cwd = folderWith({ [yaml.title]: yaml.text, [csv.title]: csv.text });
+    const address = await startWeir(['run', '--port', '0'], { cwd }).adminUrl();
+    const page = await visit(url.text.trim().replace('http://127.0.0.1:8080', address));
+    await soon(async () => (await rowsOf(page, 'State')).map((row) => row.slice(2))).toEqual([
+      ['Rome', '20.5'],
+      ['Oslo', '11'],
+    ]);
+    await page.getByRole('img', { name: 'mean_temp by window start, UTC: 4 points' }).waitFor();
+    await page.getByRole('img', { name: 'mean_temp by place: 2 places' }).waitFor();
   });
 
   test('shows the sliding window that ends with the latest events, and no later one', async () => {

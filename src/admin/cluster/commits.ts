@@ -62,7 +62,7 @@ export function commitsQuestion(instance: Instance, redact: Redact): CommitsQues
   };
 }
 
-/** Commits that the asker has yet to take. Beyond a bound, rows are only counted. */
+/** Commits that the asking instance has not read yet. Beyond a bound, rows are only counted. */
 class Unsent {
   private commits: Commit[] = [];
   private size = 0;
@@ -82,7 +82,7 @@ class Unsent {
       kept.push(this.clean(rows[index]));
       this.size += valueBytes(rows[index]);
     }
-    // Of commits without rows, the last stands for those before it.
+    // Consecutive commits without rows are replaced by the last of them.
     const replaced = this.commits.at(-1)?.rows.length === 0 ? this.commits.pop() : undefined;
     this.commits.push({
       shard,

@@ -9,7 +9,7 @@ export type Frame<Part> = { part?: Part; end?: true; error?: { code: ErrorCode; 
 const lengthBytes = 4;
 const maxFrameBytes = 256 * 1024 * 1024;
 
-/** Its length, then MessagePack as in the store, so that every value arrives as it is kept. */
+/** A frame is its length and then MessagePack, as in the store, so that every value arrives as it is kept. */
 export function encodeFrame(frame: Frame<unknown>): Buffer {
   const packed = pack(frame);
   const bytes = Buffer.allocUnsafe(lengthBytes + packed.end - packed.start);

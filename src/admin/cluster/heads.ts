@@ -1,6 +1,6 @@
 /** The next items of several ordered sequences, for merging them. */
 export class Heads<Head> {
-  /** The least is last. */
+  /** Sorted so that the least item is last. */
   private readonly heads: Head[] = [];
 
   constructor(private readonly isBefore: (left: Head, right: Head) => boolean) {}

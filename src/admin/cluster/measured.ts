@@ -15,21 +15,21 @@ type OwnTasks = ReturnType<LocalPipeline['tasks']>;
 
 const noState: StateValues = { values: [], omittedKeys: 0 };
 
-/** The tasks of this instance. Only for the lag of its partitions does it ask the others, how far they have merged. */
+/** Measures this instance's tasks. The lag of its partitions also needs the other instances' merged positions. */
 export function clusterMeasured(
   instance: Instance,
   survey: Surveyor,
   { redact, redactData }: Topology,
   closing: AbortSignal,
 ): Measured {
-  // A shard that cannot be heard stays where it last was, so the lag grows while it has no owner.
+  // A shard that does not answer keeps its last position, so the lag grows while it has no owner.
   const lastHeard = new Map([...instance.pipelines.keys()].map((name) => [name, new Map<number, PipelineStatus>()]));
 
   function lagsOf(name: string, surveyed: Survey): PartitionStatus[] {
     const tasks = surveyed.tasksOf(name);
     const heard = lastHeard.get(name) as Map<number, PipelineStatus>;
-    for (const { number, told } of tasks.shards) if (told?.status) heard.set(number, told.status);
-    const folds = tasks.folds.filter(({ owner, told }) => owner === surveyed.self && told);
+    for (const { number, report } of tasks.shards) if (report?.status) heard.set(number, report.status);
+    const folds = tasks.folds.filter(({ owner, report }) => owner === surveyed.self && report);
     if (folds.length === 0) heard.clear();
     return heard.size > 0 ? partitionsOf({ ...tasks, folds }, [...heard.values()]) : [];
   }

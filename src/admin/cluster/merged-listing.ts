@@ -8,7 +8,7 @@ import type { SentRow } from './own-rows.ts';
 
 type Answer = AsyncIterator<SentRow[]>;
 
-/** The owners' answers as one. Each is in order, so only one part of each is held at a time. */
+/** Merges the owners' answers. Each is in order, so only one part of each is held at a time. */
 export function mergedListing(
   answers: Answer[],
   columns: readonly Column[],

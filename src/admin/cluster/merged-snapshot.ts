@@ -38,7 +38,7 @@ export function newestByKey(snapshot: Snapshot, cursor?: string): Scan {
   return scanOf('k', cursor, filler, () => rankNewest(snapshot, filler));
 }
 
-/** How far all have come, in the partitions that all have begun. */
+/** The least offset over all shards, for the partitions that every shard has begun. */
 export function leastPositions(shards: readonly Pick<Snapshot, 'positions'>[]): Snapshot['positions'] {
   const offsets = shards.map(({ positions }) => new Map(positions.map(({ partition, offset }) => [partition, offset])));
   return shards[0].positions
@@ -87,7 +87,7 @@ function* merged<Item extends Ranked>(rankings: Ranking<Item>[]): Ranking<Item> 
   }
 }
 
-/** Of all the shards, or of none. */
+/** Takes a snapshot of every shard. If one fails, the others are released. */
 export function snapshotsOf(shards: Iterable<[number, { snapshot(): Snapshot }]>): Map<number, Snapshot> {
   const snapshots = new Map<number, Snapshot>();
   try {

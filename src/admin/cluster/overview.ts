@@ -26,11 +26,11 @@ export function clusterOverview(instance: Instance, survey: Surveyor, redact: Re
       const { plan } = pipelineNamed(instance, name);
       const surveyed = await survey({ pipelines: [name], first: action }, signal);
       if (surveyed.self === null) throw new ApiError('not_ready', `${notJoined} Nothing was done; ask another.`);
-      const deaf = [...surveyed.silences].flatMap(([url, why]) => (why ? [`${url} (${why})`] : []));
-      if (deaf.length === 0) return describe(plan, surveyed, redact);
+      const unreached = [...surveyed.silences].flatMap(([url, why]) => (why ? [`${url} (${why})`] : []));
+      if (unreached.length === 0) return describe(plan, surveyed, redact);
       throw new ApiError(
         'unavailable',
-        `The ${action} of "${name}" may not have reached ${deaf.join(' or ')}. It holds on the other instances. Send it again.`,
+        `The ${action} of "${name}" may not have reached ${unreached.join(' or ')}. It holds on the other instances. Send it again.`,
       );
     },
   };
@@ -44,7 +44,7 @@ function describe(plan: Pipeline, survey: Survey, redact: Redact): ClusterDescri
   const ofTask = (each: Tasks['folds' | 'shards'][number]) => ({
     owner: each.owner && redact(each.owner),
     status: taskPhaseOf(each),
-    error: each.told?.error ?? null,
+    error: each.report?.error ?? null,
   });
   return {
     ...described,
@@ -54,16 +54,16 @@ function describe(plan: Pipeline, survey: Survey, redact: Redact): ClusterDescri
     shards: tasks.shards.map((each) => ({
       shard: each.number,
       ...ofTask(each),
-      batch: each.told?.status?.batch ?? null,
-      actors: each.told?.status?.actors ?? null,
+      batch: each.report?.status?.batch ?? null,
+      actors: each.report?.status?.actors ?? null,
     })),
   };
 }
 
-/** A partition whose end is not known yet hides its lag, unless it says why it cannot be read, as when it is absent. */
+/** A partition whose end is unknown hides its lag, unless its task says why, as when the topic does not exist. */
 function isPartial({ shards, folds }: Tasks): boolean {
   return (
-    shards.some(({ told }) => !told?.status) ||
-    folds.some(({ told }) => !told || (told.end === null && !told.waitingFor))
+    shards.some(({ report }) => !report?.status) ||
+    folds.some(({ report }) => !report || (report.end === null && !report.waitingFor))
   );
 }

@@ -88,7 +88,7 @@ export function rowsQuestions(instance: Instance, redact: Redact): Record<'state
           turns.check();
         }
       } catch (error) {
-        // A shard's store is closed when it leaves, under whoever reads it.
+        // A shard's store is closed when the shard is reassigned, even while a request reads it.
         ownShards(instance, asked);
         throw error;
       } finally {
@@ -112,7 +112,7 @@ export function rowsQuestions(instance: Instance, redact: Redact): Record<'state
   };
 }
 
-/** After each pause it makes sure that the shards are still here. */
+/** Checks after each pause that this instance still owns the shards. */
 class OwnersTurns extends Turns {
   constructor(
     signal: AbortSignal,
@@ -129,7 +129,7 @@ class OwnersTurns extends Turns {
 
 async function* partsOf({ columns, paging, selection }: Chosen, clean: (row: Row) => Row): AsyncGenerator<SentRow[]> {
   const { sort, cursor, format, limit } = paging;
-  // A row beyond the page tells that there is a next one.
+  // One row beyond the page shows that there is a next page.
   let left = format === 'json' ? (limit ?? defaultLimit) + 1 : (limit ?? Infinity);
   const runs = sort
     ? sortedRuns(selection, parseOrder(sort, columns), Math.min(left, maxLimit + 1), cursor)

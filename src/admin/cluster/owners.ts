@@ -27,7 +27,7 @@ export const shardsAsked = z.object({
 
 export type ShardsAsked = z.infer<typeof shardsAsked>;
 
-/** Instances that differ in this, as they may in the middle of an edit, would misread each other's rows. */
+/** A digest of the shard count and columns. Instances that differ in it would misread each other's rows. */
 export function shapeOf({ shards }: Instance, columns: readonly Column[]): string {
   return digest(JSON.stringify([shards, describeColumns(columns)]));
 }

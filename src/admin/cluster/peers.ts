@@ -47,7 +47,7 @@ export class Peers {
     return new Map(await Promise.all(this.roster.instances.map(answerOf)));
   }
 
-  /** Not with `fetch`, which refuses some ports and has time-outs of its own. `request` follows no redirect. */
+  /** `fetch` is not used, since it refuses some ports and has its own time-outs. `request` follows no redirect. */
   private async *askAnother<Asked, Part>(
     url: string,
     { name, patienceMs }: Question<Asked, Part>,
@@ -60,16 +60,16 @@ export class Peers {
       method: 'POST',
       headers,
     });
-    // Whoever waits for the request or its answer hears of the error too.
+    // The error also reaches whoever awaits the request or its answer.
     request.on('error', () => {});
     const cancel = (): void => void request.destroy();
-    // One for each instance, which Node would take for a leak.
+    // The signal gets a listener for each instance, which Node would take for a leak.
     setMaxListeners(0, signal);
     signal.addEventListener('abort', cancel);
     let timedOut = false;
     const inTime = <Result>(work: Promise<Result>): Promise<Result> => {
       let lastLook: NodeJS.Immediate | undefined;
-      // If this process was the one that stood still, the answer is waiting to be read.
+      // If this process was the one that stalled, the answer may be waiting to be read.
       const timer = setTimeout(() => {
         lastLook = setImmediate(() => {
           timedOut = true;

@@ -26,7 +26,7 @@ export function* rankRows(snapshot: Snapshot, query: Query, after: Bytes | undef
   const windowed = work.kind === 'aggregate' && work.window !== null;
   const start = after === undefined ? {} : startNear(after, query, windowed);
   const scan = snapshot.rows({ ...query, cursor: undefined, ...start, filler: leftOut });
-  // A scan names a row's place only with the last that was made of it.
+  // A scan's cursor moves past a stored row only with the last row that `then` made of it.
   const siblings: Row[] = [];
   for (const row of scan) {
     if (row === leftOut) {
@@ -42,14 +42,14 @@ export function* rankRows(snapshot: Snapshot, query: Query, after: Bytes | undef
   }
 }
 
-/** Just before the place that `rank` names, since rows of that place may be left. */
+/** A cursor just before the stored row that `rank` names, since some rows made of it may be left. */
 function startNear(rank: Bytes, { key, fromMs = -Infinity }: Query, windowed: boolean): Query {
   const addressAt = windowed ? 2 * numberBytes : 0;
   const [startMs, endMs] = windowed ? [decodeNumber(rank, 0), decodeNumber(rank, numberBytes)] : [0, 0];
   const isTime = (ms: number): boolean => Number.isInteger(ms) && Math.abs(ms) < maxTimeMs;
   if (rank.length < addressAt + numberBytes || !isTime(startMs) || !isTime(endMs)) throw badCursor();
   const address = rank.slice(addressAt, -numberBytes);
-  // A scan of a single key takes any cursor for its own, and would pass over the window that it names.
+  // A scan of a single key assumes that the cursor is of that key, and would skip the window that it names.
   const seeks = address !== '' && !(windowed && key);
   return {
     cursor: seeks ? writeCursor({ after: { startMs, endMs, address: address.slice(0, -1) }, skip: 0 }) : undefined,
@@ -62,7 +62,7 @@ export function* rankNewest(snapshot: Snapshot, filler: Row): Ranking<Ranked & {
   for (const { key, row } of snapshot.newest(filler)) yield { key, row, rank: encodeKey(key, types) };
 }
 
-/** By time, then by position. A shard keeps them in the order that they reached it from several machines. */
+/** Ranks rejects by time, then by position. A shard stores them in the order in which they reached it. */
 export function* rankRejects(snapshot: Snapshot, shard: number, after: Bytes | undefined): Ranking {
   const ranks: Bytes[] = [];
   const scan = snapshot.rejects();
@@ -73,7 +73,7 @@ export function* rankRejects(snapshot: Snapshot, shard: number, after: Bytes | u
     if (after === undefined || rank > after) ranks.push(rank);
     yield null;
   }
-  // Read again, since their texts together may be too much to hold.
+  // The rejects are read a second time, since their texts together may be too large to hold.
   for (const rank of ranks.sort()) {
     const number = decodeNumber(rank, rank.length - numberBytes);
     const [row] = snapshot.rejects(writeCursor({ after: undefined, skip: number }));

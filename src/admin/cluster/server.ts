@@ -47,7 +47,7 @@ export function startClusterAdmin({ instance, ...serving }: Serving & { instance
   ]);
 }
 
-/** A task that it owns and has not begun is starting. */
+/** A task that this instance owns but has not begun counts as starting. */
 function ownPhases(instance: Instance): Phase[] {
   const roster = instance.roster();
   if (!roster) throw new ApiError('not_ready', 'This instance is not in the cluster at the moment. See its log.');

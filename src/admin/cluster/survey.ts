@@ -17,8 +17,8 @@ export type TasksQuestion = Question<TasksAsked, Report>;
 export interface Task<Status> {
   number: number;
   owner: string | null;
-  /** Undefined unless its owner tells of it. */
-  told: Status | undefined;
+  /** Undefined unless the task's owner has reported its status. */
+  report: Status | undefined;
 }
 
 export interface Tasks {
@@ -89,7 +89,7 @@ function withoutSecrets(
 
 export type Surveyor = (asked: TasksAsked, signal: AbortSignal) => Promise<Survey>;
 
-/** Only the word of a task's owner counts, so that none is counted twice while it moves. */
+/** Only the report of a task's owner counts, so that no task is counted twice while it moves. */
 export function surveyor(instance: Instance, token: string | null, question: TasksQuestion): Surveyor {
   return async (asked, signal) => {
     const roster = instance.roster();
@@ -101,7 +101,7 @@ export function surveyor(instance: Instance, token: string | null, question: Tas
       silences: new Map([...reports].map(([url, report]) => [url, report instanceof NoAnswer ? report.message : null])),
       tasksOf(name) {
         const owners = roster?.owners.get(name);
-        const toldBy = (owner = ''): Report[number] | undefined => {
+        const reportOf = (owner = ''): Report[number] | undefined => {
           const report = reports.get(owner);
           return report instanceof NoAnswer ? undefined : report?.find(({ pipeline }) => pipeline === name);
         };
@@ -109,12 +109,12 @@ export function surveyor(instance: Instance, token: string | null, question: Tas
           folds: Array.from(owners?.partitions ?? [], (owner, number) => ({
             number,
             owner: owner || null,
-            told: toldBy(owner)?.folds.find(({ partition }) => partition === number),
+            report: reportOf(owner)?.folds.find(({ partition }) => partition === number),
           })),
           shards: everyShard(instance).map((number) => ({
             number,
             owner: owners?.shards[number] || null,
-            told: toldBy(owners?.shards[number])?.shards.find(({ shard }) => shard === number),
+            report: reportOf(owners?.shards[number])?.shards.find(({ shard }) => shard === number),
           })),
         };
       },

@@ -14,11 +14,11 @@ type AnyTask = Task<FoldStatus | ShardStatus>;
 const worstFirst: TaskPhase[] = ['failed', 'backing_off', 'moving', 'starting', 'restoring', 'paused'];
 
 /** In a cluster, a task ends only to be handed over. */
-export function taskPhaseOf({ told }: AnyTask): TaskPhase {
-  return !told || told.phase === 'draining' || told.phase === 'stopped' ? 'moving' : told.phase;
+export function taskPhaseOf({ report }: AnyTask): TaskPhase {
+  return !report || report.phase === 'draining' || report.phase === 'stopped' ? 'moving' : report.phase;
 }
 
-/** How a whole pipeline stands: as its worst task does. */
+/** A pipeline's status is that of its worst task. */
 export function judge(
   plan: Pipeline,
   survey: Survey,
@@ -31,10 +31,10 @@ export function judge(
   if (phase === 'running') return { phase, error: null, waitingFor: whileRunning(plan, tasks, totals) };
 
   const worst = all.filter((task) => taskPhaseOf(task) === phase);
-  const [{ owner, told }] = worst;
-  const error = told?.error ?? null;
+  const [{ owner, report }] = worst;
+  const error = report?.error ?? null;
   const alike = (task: AnyTask): boolean =>
-    task.owner === owner && worst.includes(task) && (task.told?.error ?? null) === error;
+    task.owner === owner && worst.includes(task) && (task.report?.error ?? null) === error;
   const named = [['shard', tasks.shards] as const, ['partition', tasks.folds] as const]
     .map(([noun, some]) => ({ noun, numbers: (some as AnyTask[]).filter(alike).map(({ number }) => number) }))
     .flatMap(({ noun, numbers }) => (numbers.length > 0 ? [numbered(noun, numbers)] : []))
@@ -57,7 +57,10 @@ export function judge(
 
 function whileRunning(plan: Pipeline, tasks: Tasks, { counts, lag }: Totals): string | null {
   const causes = statusesOf(tasks).map((status) => status.causes);
-  const hindrances = [...causes.map(({ hindrance }) => hindrance), ...tasks.folds.map(({ told }) => told?.waitingFor)];
+  const hindrances = [
+    ...causes.map(({ hindrance }) => hindrance),
+    ...tasks.folds.map(({ report }) => report?.waitingFor),
+  ];
   const together = {
     hindrance: hindrances.find(Boolean) ?? null,
     // As texts, the sentences sort by the end of their window.

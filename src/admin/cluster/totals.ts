@@ -9,16 +9,16 @@ import type { Tasks } from './survey.ts';
 export type Totals = Omit<PipelineStatus, 'phase' | 'error' | 'waitingFor' | 'causes'>;
 
 export function statusesOf({ shards }: Tasks): PipelineStatus[] {
-  return shards.flatMap(({ told }) => told?.status ?? []);
+  return shards.flatMap(({ report }) => report?.status ?? []);
 }
 
-/** The figures of a whole pipeline, from the tasks that were heard. */
+/** The figures of a whole pipeline, from the tasks whose owners answered. */
 export function totalsOf(plan: Pipeline, tasks: Tasks, redact: Redact): Totals {
   const statuses = statusesOf(tasks);
   const partitions = partitionsOf(tasks, statuses);
   const rebuilds = statuses.flatMap(({ rebuild }) => rebuild ?? []);
   const warnings = [
-    ...tasks.folds.flatMap(({ told }) => told?.warnings ?? []),
+    ...tasks.folds.flatMap(({ report }) => report?.warnings ?? []),
     ...statuses.flatMap((each) => each.warnings),
   ];
   const since = statuses.flatMap(({ countingSinceMs }) => Object.entries(countingSinceMs));
@@ -32,26 +32,26 @@ export function totalsOf(plan: Pipeline, tasks: Tasks, redact: Redact): Totals {
     partitions,
     sinks: sinksOf(plan, statuses, redact),
     rebuild: rebuilds.length > 0 ? { done: sum(rebuilds, 'done'), total: sum(rebuilds, 'total') } : null,
-    // The latest of each comes last, and stays.
+    // Sorted by time, so that the latest time of each aggregate wins.
     countingSinceMs: Object.fromEntries(since.sort((a, b) => a[1] - b[1])),
     warnings: [...new Set(warnings)],
   };
 }
 
-/** A record is behind until every shard has merged it. */
+/** A record counts as lag until every shard has merged it. */
 export function partitionsOf({ folds }: Tasks, statuses: readonly PipelineStatus[]): PartitionStatus[] {
   const byShard = statuses.map(({ partitions }) => new Map(partitions.map((each) => [each.partition, each])));
-  return folds.map(({ number, told }) => {
+  return folds.map(({ number, report }) => {
     const merged = byShard.map((partitions) => partitions.get(number));
     const position = merged.length > 0 ? Math.min(...merged.map((each) => each?.position ?? 0)) : 0;
-    const end = Math.max(told?.end ?? 0, told?.position ?? 0, ...merged.map((each) => each?.end ?? 0));
+    const end = Math.max(report?.end ?? 0, report?.position ?? 0, ...merged.map((each) => each?.end ?? 0));
     const watermarkMs = earliest(merged.map((each) => each?.watermarkMs ?? null));
     const recordMs = merged.find((each) => each?.position === position)?.recordMs ?? null;
     return { partition: number, position, end, lag: end - position, watermarkMs, recordMs };
   });
 }
 
-/** A shard cannot tell this itself, since it learns where a partition ends only from what it has merged. */
+/** A shard cannot compute its own lag, since it learns where a partition ends only from what it has merged. */
 export function lagMsOf(partitions: readonly PartitionStatus[]): number {
   const nowMs = Date.now();
   return Math.max(0, ...partitions.map(({ lag, recordMs }) => (lag > 0 && recordMs !== null ? nowMs - recordMs : 0)));
@@ -67,7 +67,7 @@ function countsOf(all: Counts[]): Counts {
   return total;
 }
 
-/** From the plan, so that they are listed even while no shard is heard. */
+/** Sinks are taken from the plan, so that they are listed even while no shard answers. */
 function sinksOf(plan: Pipeline, statuses: readonly PipelineStatus[], redact: Redact): SinkStatus[] {
   return sinkBindingsOf(plan).map(({ plan: { kind, mode }, outbox: { id } }) => {
     const parts = statuses.flatMap(({ sinks }) => sinks.filter((sink) => sink.id === redact(id)));
@@ -90,7 +90,7 @@ function sum<Name extends string>(items: readonly Record<Name, number>[], name: 
   return items.reduce((before, item) => before + item[name], 0);
 }
 
-/** Null, for no watermark yet, is before any time. */
+/** Null means that there is no watermark yet, and so is earlier than any time. */
 function earliest(times: (number | null)[]): number | null {
   return times.length === 0 || times.includes(null) ? null : Math.min(...(times as number[]));
 }

@@ -16,11 +16,11 @@ export const commitSeconds = (): Histogram =>
     registers: [],
   });
 
-/** What this process runs of one pipeline. */
+/** The figures of the part of one pipeline that this process runs. */
 export interface Figures {
   plan: Pipeline;
   phases: Phase[];
-  /** Each holds state and counts of its own: the whole pipeline, or a shard. */
+  /** The statuses that have counts of their own: one for the whole pipeline, or one for each shard. */
   holders: { labels: { shard?: number }; status: PipelineStatus }[];
   lags: { partition: number; lag: number }[];
   lagMs: number;
@@ -66,7 +66,7 @@ export function registryOf(pipelines: readonly Figures[], redact: Redact): Regis
     for (const { labels, status } of holders) {
       const of = { pipeline, ...labels };
       records.inc(of, status.counts.records);
-      // Zeros too: Prometheus sees no increase in a series that begins at its first reject.
+      // Zeros are exported too, since Prometheus sees no increase in a series that begins at its first reject.
       for (const reason of rejectReasons) rejects.inc({ ...of, reason }, status.counts.rejects[reason] ?? 0);
       for (const sink of status.sinks) {
         const ofSink = { ...of, sink: redact(sink.id) };
@@ -92,7 +92,7 @@ export function registryOf(pipelines: readonly Figures[], redact: Redact): Regis
   return registry;
 }
 
-/** Not prom-client's defaults: they keep a timer running in an idle process, and three of them fail promtool. */
+/** prom-client's default metrics are not used, since three of them fail promtool. */
 function addProcessMetrics(registry: Registry): void {
   const about = (name: string, help: string) => ({ name, help, registers: [registry] });
   const { user, system } = process.cpuUsage();

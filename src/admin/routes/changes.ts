@@ -32,8 +32,8 @@ export type Commit = Pick<CommitNotice, 'batch' | 'rows' | 'omitted'> & { shard?
 export interface Commits {
   columns: readonly Column[];
   /**
-   * Calls `begin` once it is sure to hear of every commit, and tells the listener that it gets until `signal` aborts.
-   * Throws when it is sure no longer.
+   * Calls `begin` once no commit can be missed, and then the listener that `begin` returns, until `signal` aborts.
+   * Throws if a commit may have been missed, as when a shard moves.
    */
   follow(
     wants: { rows: boolean; limit?: number },
@@ -51,14 +51,14 @@ export function changesRoute(commitsOf: (pipeline: string) => Commits, redact: R
     const clean = rowRedactor(columns, redact);
     const encode = jsonEncoder(columns);
     let omitted = 0;
-    const confess = (): void => {
+    const reportOmitted = (): void => {
       if (omitted === 0 || response.writableLength >= maxUnreadCharacters || response.writableEnded) return;
       response.write(`event: omitted\ndata: {"omitted":${omitted}}\n\n`);
       omitted = 0;
     };
-    response.on('drain', confess);
+    response.on('drain', reportOmitted);
     return (commit) => {
-      confess();
+      reportOmitted();
       const id = commit.shard === undefined ? commit.batch : `${commit.shard}:${commit.batch}`;
       const events = encoded.get(commit.rows) ?? [];
       encoded.set(commit.rows, events);
@@ -72,7 +72,7 @@ export function changesRoute(commitsOf: (pipeline: string) => Commits, redact: R
       }
       omitted += commit.omitted + commit.rows.length - (index - first);
       if (text) response.write(text);
-      confess();
+      reportOmitted();
     };
   }
 
@@ -124,7 +124,7 @@ export function changesRoute(commitsOf: (pipeline: string) => Commits, redact: R
   });
 }
 
-/** Commits that come close together are told as one: the last. */
+/** Of commits that come close together, only the last is sent. */
 function noticeSender(response: ServerResponse): (commit: Commit) => void {
   let last: Pick<Commit, 'batch' | 'shard'>;
   let timer: NodeJS.Timeout | undefined;
@@ -139,7 +139,7 @@ function noticeSender(response: ServerResponse): (commit: Commit) => void {
   };
 }
 
-/** Writes a comment now and then, and cuts off a client that has not read up to one in time. */
+/** Sends a heartbeat now and then, and disconnects a client that has not read it in time. */
 function keepAlive(response: ServerResponse): () => void {
   let stall: NodeJS.Timeout | undefined;
   const heartbeat = setInterval(() => {

@@ -6,7 +6,7 @@ import { type Route, route } from '../route.ts';
 const unready: Phase[] = ['starting', 'restoring', 'backing_off', 'failed'];
 const answers = { 'application/json': z.object({ status: z.literal('ok') }) };
 
-/** These need no token, so they name nothing. `phasesNow` gives those of all that this process runs. */
+/** These routes need no token, so they name no pipeline. `phasesNow` gives the phases of this process's tasks. */
 export function healthRoutes(phasesNow: () => Phase[]): Route[] {
   return [
     route({

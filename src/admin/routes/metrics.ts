@@ -6,7 +6,7 @@ import { commitSeconds } from '../metrics/registry.ts';
 import { type Route, route } from '../route.ts';
 import { Turns } from '../turns.ts';
 
-/** What this process runs. */
+/** The pipelines, or their tasks, that this process runs. */
 export interface Measured {
   pipelines: ReadonlyMap<
     string,
@@ -15,7 +15,7 @@ export interface Measured {
   measure(turns: Turns): Promise<Registry>;
 }
 
-/** It times commits until `closing` aborts. */
+/** Serves /metrics, and times commits until `closing` aborts. */
 export function metricsRoute({ pipelines, measure }: Measured, closing: AbortSignal): Route {
   const commits = commitSeconds();
   const unwatches = [...pipelines].map(([pipeline, running]) => {

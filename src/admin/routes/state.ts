@@ -6,7 +6,7 @@ import { keyedQuery, type RejectsQuery, rejectsQuery, type StateQuery, stateQuer
 
 /** Answers from wherever the rows are kept. */
 export interface Reading {
-  /** What its pages say besides the usual. */
+  /** The extra fields of its pages, such as a cluster's `shards`. */
   about: z.ZodRawShape;
   state(call: Call<StateQuery>): Promise<void>;
   rejects(call: Call<RejectsQuery>): Promise<void>;

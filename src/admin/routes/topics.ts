@@ -7,7 +7,7 @@ import { ApiError, hint } from '../api-error.ts';
 import { type Route, route } from '../route.ts';
 import { bodyQuery, readBody } from '../topic-body.ts';
 
-/** Of all requests together, as messages: CSV grows as it becomes JSON, and a gzip body as it is unpacked. */
+/** Bounds the messages of all requests together: CSV grows as it becomes JSON, and a gzip body as it is unpacked. */
 const maxHeldBytes = 256 * 1024 * 1024;
 
 const answerSchema = z.object({
@@ -26,7 +26,7 @@ export function topicRoute({ pipelines, redact }: Topology, topics: Topics, clos
   function forget(topic: string): void {
     const producer = producers.get(topic);
     producers.delete(topic);
-    // One that cannot be opened or closed has nothing more to tell than its send did.
+    // An error in opening or closing the producer is ignored, since its send has already reported the cause.
     producer?.then((opened) => opened.close()).catch(() => {});
   }
   closing.addEventListener('abort', () => [...producers.keys()].forEach(forget));

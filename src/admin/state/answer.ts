@@ -22,15 +22,15 @@ export function answersOf(page: z.ZodType): Record<string, z.ZodType> {
 export interface Listing {
   columns: readonly Column[];
   page(limit: number): Promise<Page>;
-  /** All of them, with fillers among them. */
+  /** Every row, with `filler` in place of those that are left out. */
   runs(): AsyncIterable<Iterable<Row>>;
   turns: Turns;
 }
 
 interface Labels {
-  /** What a page of JSON says before its rows. */
+  /** The fields that a page of JSON has before its rows. */
   about: object;
-  /** What a download says instead. */
+  /** The headers that carry the same facts in a download. */
   headers: Record<string, string>;
   fileName: string;
 }

@@ -11,7 +11,7 @@ import { type Column, type Row, typeName } from '../../values/value.ts';
 import { ApiError } from '../api-error.ts';
 import { filler, type Turns } from '../turns.ts';
 
-/** Every URL encoder escapes `@`, so no text is taken for this by accident. */
+/** Stands for null in a path. Every URL encoder escapes `@`, so no text is taken for it by accident. */
 export const nullKey = '@null';
 const maxSuggestionKeys = 10_000;
 const maxSuggestionLength = 100;
@@ -28,7 +28,7 @@ export function keyFromPath(segments: string[], plan: Pipeline): Row {
   );
 }
 
-/** For keys that URL libraries would rewrite in a path, such as `..`. */
+/** Reads the `key` parameter, which carries keys that URL libraries would rewrite in a path, such as `..`. */
 export function keyFromJson(text: string, plan: Pipeline): Row {
   const parts = explained(`key=${text} is not JSON such as ["Delhi", null]`, () => parseJson(text));
   const texts = (Array.isArray(parts) ? parts : [parts]).map((part) =>

@@ -110,7 +110,7 @@ export function compare(left: Row, right: Row, { terms }: Order): number {
 }
 
 export function writeCursor({ values, after }: Place, order: Order): string {
-  // A bigint goes as its digits in a list, to be told from a double and from a text.
+  // A bigint is written as its digits in a list, which distinguishes it from a double and from a text.
   const exact = values.map((value) => (typeof value === 'bigint' ? [String(value)] : value));
   return Buffer.from(JSON.stringify([order.text, after, ...exact])).toString('base64url');
 }
