@@ -53,6 +53,8 @@ export interface Inspection {
    * destination and not from the memo: 0 if it holds none, and absent if it cannot tell.
    */
   last?: number;
+  /** For a destination that can hold a part of a delivery: the highest number that this writer began to write. */
+  begun?: number;
   /** Set if rows have gone in a way that `last` does not show. A clause, such as "the table was truncated". */
   lost?: string;
   /** Table mode: set if the latest `claim` was by another owner (see `ownerName`). Names that owner for a person. */
@@ -164,6 +166,8 @@ interface SinkDescription {
   topic?: string;
   /** The absolute path that it writes, so that a pipeline that reads it can run after this one. */
   path?: string;
+  /** The database table that it writes for this pipeline: a key that is equal for one table, and a name for messages. */
+  destination?(pipeline: string): { key: string; name: string };
 }
 
 export interface BatchSinkPlan extends SinkDescription {
@@ -196,6 +200,10 @@ export interface SinkChecking extends Checking {
    * Null if the pipeline keeps no table, or if `then` drops, changes or multiplies them.
    */
   identity: readonly number[] | null;
+  /** The option by which rows leave the result as they grow old, if there is one. */
+  forgets?: 'keep' | 'ttl';
+  /** The time zone of the windows, if they have one. */
+  zone?: string;
 }
 
 export type SinkKind<Options = unknown> = Kind<SinkChecking, SinkPlan, Options>;

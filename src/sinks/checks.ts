@@ -11,6 +11,24 @@ export function modeOption(byDefault: string) {
     .describe(`\`append\` adds each emitted row; \`table\` mirrors the current result. The default is ${byDefault}.`);
 }
 
+export const retainOption = z
+  .boolean()
+  .optional()
+  .describe('In table mode, `true` leaves the rows that `keep` or `ttl` forgets, and those that were there before.');
+
+/** For a database sink. Writing `retain: false` says that the deletions are meant. */
+export function checkRetain(checking: SinkChecking, mode: 'append' | 'table', retain: boolean | undefined): void {
+  if (mode === 'append' && retain !== undefined) {
+    checking.problem(['retain'], 'retain is for mode: table. Append mode deletes nothing, so leave it out.');
+  } else if (mode === 'table' && retain === undefined && checking.forgets) {
+    checking.warn?.(
+      [],
+      `In table mode this sink deletes each row that ${checking.forgets} forgets, and the rows that were there before. ` +
+        'To keep the history, add retain: true. If that is meant, add retain: false.',
+    );
+  }
+}
+
 export function hasTable(checking: SinkChecking): boolean {
   if (checking.aggregated) return true;
   checking.problem(['mode'], 'mode: table mirrors the result of aggregate, and these rows are none. Use mode: append.');

@@ -5,10 +5,12 @@ export interface DatabaseUrl {
   /** With their ports, and without the user and password. */
   hosts: string;
   database: string;
+  /** Equal for the usual spellings of one database. */
+  key: string;
 }
 
 /** Not `new URL`, which cannot read MongoDB's lists of hosts. */
-const urlPattern = /^([a-z+]+):\/\/(?:[^:@/]*(?::([^/]*))?@)?([^/?@]*)(?:\/([^?@]*))?(?:\?(.*))?$/s;
+const urlPattern = /^([a-z+]+):\/\/(?:([^:@/]*)(?::([^/]*))?@)?([^/?@]*)(?:\/([^?@]*))?(?:\?(.*))?$/s;
 
 /** Reads the URL in `option`, and makes its passwords secret. */
 export function checkDatabaseUrl(
@@ -16,8 +18,9 @@ export function checkDatabaseUrl(
   option: string,
   url: string,
   schemes: string[],
+  defaultPort: number,
 ): DatabaseUrl | undefined {
-  const [, scheme, password = '', hosts, database = '', query] = urlPattern.exec(url) ?? [];
+  const [, scheme, user = '', password = '', hosts, database = '', query] = urlPattern.exec(url) ?? [];
   if (!schemes.includes(scheme)) {
     const example = `${schemes[0]}://user:password@host/database`;
     checking.problem([option], `This is not a URL such as ${example}. In a password, write / as %2F and # as %23.`);
@@ -27,7 +30,15 @@ export function checkDatabaseUrl(
   for (const secret of [password, unescapeUrl(password), ...inQuery.map(([, value]) => value)]) {
     if (secret) checking.secret(secret);
   }
-  return { hosts, database };
+  const servers = hosts
+    .toLowerCase()
+    .split(',')
+    .map((host) => host.replace(`:${defaultPort}`, (port) => (host.endsWith(port) ? '' : port)))
+    .map((host) => host.replace(/^(127\.0\.0\.1|\[::1\])(?=:|$)/, 'localhost'));
+  // PostgreSQL also takes the server and the search path from the query, and names the database after the user.
+  const placing = ['host', 'port', 'options'].map((name) => new URLSearchParams(query).get(name));
+  const key = JSON.stringify([schemes[0], servers.sort(), unescapeUrl(database || user), placing]);
+  return { hosts, database, key };
 }
 
 /**

@@ -48,7 +48,7 @@ export class Reconciler {
     const joined = record.round ?? 0;
     const round = await this.roundAfter(joined, finding !== undefined);
     const lacksHistory = record.history ? record.history.storeId !== context.storeId : Boolean(inspection.last);
-    if (finding || round > joined || lacksHistory) await this.note(inspection.last, finding, round);
+    if (finding || round > joined || lacksHistory) await this.note(inspection, finding, round);
     if (!this.hasClaimed) {
       outbox.isSending = true;
       await store.write((transaction) => {
@@ -67,20 +67,20 @@ export class Reconciler {
     return Math.max(added + (record.shift ?? 0), this.marksOf(record).at(-1)?.[0] ?? 0);
   }
 
-  private async note(last: number | undefined, finding: Finding | undefined, round: number): Promise<void> {
+  private async note(inspection: Inspection, finding: Finding | undefined, round: number): Promise<void> {
     const { outbox, plan } = this;
     const { store, context } = this.shared;
     const discrepancy = plan.mode === 'append' && finding ? discrepancyOf(finding, context.clock.now()) : undefined;
     await store.write((transaction) =>
       outbox.change(transaction, (record) => ({
-        ...this.alignedWith(last, record),
+        ...this.alignedWith(inspection, record),
         ...(plan.mode === 'table' &&
           (finding || round > (record.round ?? 0)) &&
           this.refill(transaction, record, round)),
         ...(discrepancy && { discrepancy }),
       })),
     );
-    this.sentAtMost = Math.max(this.sentAtMost, last ?? 0);
+    this.sentAtMost = Math.max(this.sentAtMost, highestOf(inspection));
     if (discrepancy) logDiscrepancy(context.log, outbox.id, discrepancy);
     else if (finding) context.log.warn(`the table of the sink ${outbox.id} is filled again, since ${finding.cause}`);
   }
@@ -90,7 +90,8 @@ export class Reconciler {
     return history?.storeId === this.shared.context.storeId ? history.marks : [];
   }
 
-  private judge({ last, lost, owner }: Inspection, record: SinkRecord): Finding | undefined {
+  private judge(inspection: Inspection, record: SinkRecord): Finding | undefined {
+    const { last, lost, owner } = inspection;
     const marks = record.history?.marks ?? [];
     const isShort = last !== undefined && last < (marks.at(-1)?.[0] ?? 0);
     const repeated = { kind: 'repeated', rows: forgottenRows(marks) } as const;
@@ -102,7 +103,7 @@ export class Reconciler {
       const cause = lost ?? 'the destination has gone back to an earlier state';
       return { cause, effect: { kind: 'missing', rows: rowsAfter(marks, lost ? -1 : last) } };
     }
-    const isAhead = last !== undefined && last > this.sentAtMost;
+    const isAhead = highestOf(inspection) > this.sentAtMost;
     if (this.hasClaimed && (isAhead || owner !== undefined)) {
       throw new Displaced(owner ?? 'a copy of this state folder');
     }
@@ -124,15 +125,16 @@ export class Reconciler {
   }
 
   /** Makes the record agree that the destination is at `last`. */
-  private alignedWith(last: number | undefined, record: SinkRecord): Partial<SinkRecord> {
+  private alignedWith(inspection: Inspection, record: SinkRecord): Partial<SinkRecord> {
+    const { last } = inspection;
     const { storeId, clock } = this.shared.context;
     const marks = this.marksOf(record);
     if (last === undefined) return { history: { storeId, marks } };
-    const isAhead = last > this.sentAtMost;
+    const isAhead = highestOf(inspection) > this.sentAtMost;
     if (!isAhead && marks.length > 0 && last >= marks[marks.length - 1][0]) return {};
     const earlier = marks.filter(([number]) => number < last);
     const history = { storeId, marks: [...earlier.slice(-1), [last, record.delivered, clock.now()] as DeliveryMark] };
-    return { history, ...(isAhead && { shift: last + jump }) };
+    return { history, ...(isAhead && { shift: highestOf(inspection) + jump }) };
   }
 
   /** What waits in the outbox stays there, since a removal in it may be of a row that the fill's `clear` misses. */
@@ -143,6 +145,10 @@ export class Reconciler {
     const isUnsent = fillStart !== undefined && fillStart + shift > this.sentAtMost;
     return isToCome || isUnsent ? counted : { ...counted, fillCursor: null, refillCursor: '', fillEnd: null };
   }
+}
+
+function highestOf({ last = 0, begun = 0 }: Inspection): number {
+  return Math.max(last, begun);
 }
 
 function discrepancyOf({ cause, effect }: Finding, atMs: number): Discrepancy | undefined {

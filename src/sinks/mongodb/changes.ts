@@ -41,9 +41,17 @@ interface Change {
   document: Stored;
 }
 
+export function appendedId({ writer }: Destination, batch: number, row: number): string {
+  return `${writer}-${String(batch).padStart(16, '0')}-${String(row).padStart(6, '0')}`;
+}
+
+export function idEncoder({ columns }: Destination, keyIndexes: readonly number[]): (identity: Row) => string {
+  const encodeKey = jsonEncoder(pick(columns, keyIndexes));
+  return (identity) => shortened(encodeKey(identity));
+}
+
 export async function appendBatch(destination: Destination, { number, rows }: OutboxBatch): Promise<Refusal[]> {
-  const prefix = `${destination.writer}-${String(number).padStart(16, '0')}-`;
-  const changes = rows.map((row, index) => changeOf(destination, row, prefix + String(index).padStart(6, '0')));
+  const changes = rows.map((row, index) => changeOf(destination, row, appendedId(destination, number, index)));
   return put(destination.collection, changes, ({ document }) => ({ insertOne: { document } }), {});
 }
 
@@ -53,9 +61,8 @@ export async function mirrorBatch(
   keyIndexes: readonly number[],
   { stamp, isLater, isDone, outlivesClear }: Stamping,
 ): Promise<Refusal[]> {
-  const { collection, columns } = destination;
-  const encodeKey = jsonEncoder(pick(columns, keyIndexes));
-  const idOf = (identity: Row): string => shortened(encodeKey(identity));
+  const { collection } = destination;
+  const idOf = idEncoder(destination, keyIndexes);
   const remove = async (identities: Row[]): Promise<void> => {
     if (identities.length > 0) await collection.deleteMany({ _id: { $in: identities.map(idOf) }, $nor: [isLater] });
   };

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { spelled } from '../../plan/kind.ts';
 import type { SinkContext, SinkKind } from '../../plan/sink.ts';
-import { hasIdentity, modeOption } from '../checks.ts';
+import { checkRetain, hasIdentity, modeOption, retainOption } from '../checks.ts';
 import { checkDatabaseUrl, databaseSinkId } from '../database-url.ts';
 
 const collectionName = spelled(
@@ -13,17 +13,19 @@ const options = z.strictObject({
   mongodb: z.string().describe('The database, as `mongodb://user:password@host:27017/database`.'),
   collection: collectionName.optional().describe("The collection to write; by default the pipeline's name."),
   mode: modeOption('`table` if the pipeline aggregates, else `append`'),
+  retain: retainOption,
 });
 
 export const mongodbSink: SinkKind<z.output<typeof options>> = {
   name: 'mongodb',
   docs: `Writes each row as a document, exactly once: weir chooses the \`_id\`, so a repeat finds its document there.
-Table mode takes the collection over, and deletes documents that are not in the result. It needs no transactions, so
+Table mode takes the collection over, and deletes documents that are not in the result, unless \`retain\` is set. It needs no transactions, so
 a single server will do.`,
   options,
-  plan({ mongodb: url, collection, mode: written }, checking) {
-    const address = checkDatabaseUrl(checking, 'mongodb', url, ['mongodb', 'mongodb+srv']);
+  plan({ mongodb: url, collection, mode: written, retain }, checking) {
+    const address = checkDatabaseUrl(checking, 'mongodb', url, ['mongodb', 'mongodb+srv'], 27017);
     const mode = written ?? (checking.aggregated ? 'table' : 'append');
+    checkRetain(checking, mode, retain);
     if ((mode === 'table' && !hasIdentity(checking)) || !address) return undefined;
     if (!address.database) {
       checking.problem(['mongodb'], `The URL names no database. Add one after the host: ${address.hosts}/DATABASE`);
@@ -36,9 +38,19 @@ a single server will do.`,
     const id = databaseSinkId('mongodb', mode, address, collection ?? '');
     const keyIndexes = mode === 'table' ? checking.identity : null;
     const open = async (context: SinkContext) => {
-      const target = { url, hosts: address.hosts, collection: collection ?? context.pipeline, keyIndexes };
+      const target = {
+        url,
+        hosts: address.hosts,
+        collection: collection ?? context.pipeline,
+        keyIndexes,
+        retain: retain ?? false,
+      };
       return (await import('./writer.ts')).openWriter(target, context);
     };
-    return { kind: 'mongodb', id, mode, takes: 'batches', open };
+    const destination = (pipeline: string) => {
+      const name = `collection ${collection ?? pipeline}`;
+      return { key: address.key + name, name };
+    };
+    return { kind: 'mongodb', id, mode, takes: 'batches', retain, destination, open };
   },
 };

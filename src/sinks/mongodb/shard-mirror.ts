@@ -3,7 +3,7 @@
 // finish, and the opening that does finish that outbox batch stamps all its documents anew. From then on, a document with
 // the stamp of the unfinished attempt came late. Its writer takes it back; if that has died, the owner sweeps it up.
 import type { Collection } from 'mongodb';
-import type { Delivery, OutboxBatch, Refusal, SinkContext } from '../../plan/sink.ts';
+import type { OutboxBatch, Refusal, SinkContext } from '../../plan/sink.ts';
 import { sleep } from '../../system/clock.ts';
 import { messageOf } from '../../system/failure.ts';
 import { type Destination, mirrorBatch, type Stored } from './changes.ts';
@@ -17,6 +17,7 @@ const longestRestMs = 3_600_000;
 /** Table mode for one shard of a cluster. */
 export class ShardMirror {
   private idle: Promise<unknown> = Promise.resolve();
+  private kept: { first: number; refusals: KeptRefusal[] } | undefined;
 
   constructor(
     private readonly collection: Collection<Stored>,
@@ -26,18 +27,18 @@ export class ShardMirror {
     private readonly context: SinkContext,
   ) {}
 
-  write(destination: Destination, { first, batches }: Delivery): Promise<Refusal[]> {
+  /** `first` is the first outbox batch of the delivery. Refusals from before it are known to the engine. */
+  write(destination: Destination, batch: OutboxBatch, first: number): Promise<Refusal[]> {
     return this.inTurn(async () => {
-      let kept = this.ledger.refused.filter(([number]) => number >= first);
-      const refused: Refusal[] = [];
-      for (const batch of batches) {
-        this.context.signal.throwIfAborted();
-        if (batch.number > this.ledger.entry.parcel) kept = await this.apply(destination, batch, kept);
-        for (const [number, index, message = 'MongoDB refuses the document.'] of kept) {
-          if (number === batch.number) refused.push({ row: batch.rows[index], message });
-        }
+      this.context.signal.throwIfAborted();
+      if (first !== this.kept?.first) {
+        this.kept = { first, refusals: this.ledger.refused.filter(([number]) => number >= first) };
       }
-      return refused;
+      const { kept } = this;
+      if (batch.number > this.ledger.entry.parcel) kept.refusals = await this.apply(destination, batch, kept.refusals);
+      return kept.refusals
+        .filter(([number]) => number === batch.number)
+        .map(([, index, message = 'MongoDB refuses the document.']) => ({ row: batch.rows[index], message }));
     });
   }
 

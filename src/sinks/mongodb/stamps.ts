@@ -2,7 +2,7 @@
 // later one.
 import type { SinkContext } from '../../plan/sink.ts';
 
-export type Fill = NonNullable<SinkContext['fill']>;
+export type Fill = Pick<NonNullable<SinkContext['fill']>, 'table' | 'turn'>;
 
 export interface Stamp extends Partial<Fill> {
   writer: string;

@@ -1,35 +1,27 @@
 import { type Db, MongoClient, MongoServerError } from 'mongodb';
-import type { BatchWriter, Delivery, OutboxBatch, Refusal, SinkContext } from '../../plan/sink.ts';
+import { type BatchWriter, DestinationChanged, type Inspection, type SinkContext } from '../../plan/sink.ts';
 import { atMost } from '../../system/clock.ts';
 import { Failure, messageOf } from '../../system/failure.ts';
 import { writerName } from '../writer-name.ts';
-import { appendBatch, type Destination, mirrorBatch, type Stored } from './changes.ts';
+import { appendBatch, mirrorBatch, type Stored } from './changes.ts';
+import { deliver, type Target, type WriteBatch } from './delivery.ts';
 import { documentEncoder } from './documents.ts';
 import { Ledger, ledgerName } from './ledger.ts';
+import { describeCollection, Marks, unauthorized } from './marks.ts';
 import { ShardMirror } from './shard-mirror.ts';
 import { soleStamping } from './stamps.ts';
 
 /** Defaults, which the URL may replace. A write must outlive a fail-over before weir forgets the rows. */
 const urlDefaults = { serverSelectionTimeoutMS: '5000', socketTimeoutMS: '120000', w: 'majority', appName: 'weir' };
 
-const unauthorized = 13;
 const authenticationFailed = 18;
 
-/** A shard that is taken away in mid-outbox batch keeps its connection so long, to take back what it wrote late. */
+/** A shard that is taken away in the middle of a write keeps its connection this long, to take back what it wrote late. */
 const takeBackWithinMs = 10_000;
-
-interface Target {
-  url: string;
-  hosts: string;
-  collection: string;
-  /** Null in append mode. */
-  keyIndexes: readonly number[] | null;
-}
-
-type Write = (destination: Destination, delivery: Delivery) => Promise<Refusal[]>;
 
 export async function openWriter(target: Target, context: SinkContext): Promise<BatchWriter> {
   const explain = (error: unknown): never => {
+    if (error instanceof DestinationChanged) throw error;
     const remedy = remedyFor(error);
     const said = remedy ? `${messageOf(error).replace(/\.$/, '')}. ${remedy}` : messageOf(error);
     throw new (remedy || error instanceof Failure ? Failure : Error)(
@@ -54,11 +46,25 @@ export async function openWriter(target: Target, context: SinkContext): Promise<
     const hasDecimals = !('ferretdbVersion' in build);
     const collection = database.collection<Stored>(target.collection);
     const writer = writerName(context);
-    const write = await wayToWrite(database, target, context, closed.signal);
+    const writeBatch = await wayToWrite(database, target, context, closed.signal);
+    const marks = new Marks(database, collection, { ...target, isTable: target.keyIndexes !== null }, context);
+    let mayKeepMarks = target.collection !== ledgerName;
+    const withoutMarks = (error: unknown): Inspection => {
+      if ((error as MongoServerError).code !== unauthorized || marks.isKept) return explain(error);
+      mayKeepMarks = false;
+      context.log.warn(
+        `the user of the sink ${context.sinkId} may not read the collection ${ledgerName}, so weir cannot tell when ` +
+          'the state folder and MongoDB disagree. Give it the role readWrite on this database.',
+      );
+      return {};
+    };
     return {
+      inspect: async () => (mayKeepMarks ? marks.inspect().catch(withoutMarks) : {}),
+      claim: () => marks.claim().catch(explain),
       async write(delivery) {
         const { columns } = delivery;
-        const written = write({ collection, writer, columns, encode: documentEncoder(columns, hasDecimals) }, delivery);
+        const destination = { collection, writer, columns, encode: documentEncoder(columns, hasDecimals) };
+        const written = deliver({ database, target, marks, writeBatch, context }, destination, delivery);
         writing = written.catch(() => {});
         return { refused: await written.catch(explain) };
       },
@@ -75,26 +81,17 @@ async function wayToWrite(
   { collection, keyIndexes }: Target,
   context: SinkContext,
   closed: AbortSignal,
-): Promise<Write> {
-  if (!keyIndexes) return batchByBatch(appendBatch);
+): Promise<WriteBatch> {
+  if (!keyIndexes) return appendBatch;
   if (!context.fill) {
-    return batchByBatch((destination, batch) =>
-      mirrorBatch(destination, batch, keyIndexes, soleStamping(destination.writer, batch.number)),
-    );
+    return (destination, batch) =>
+      mirrorBatch(destination, batch, keyIndexes, soleStamping(destination.writer, batch.number));
   }
   if (collection === ledgerName) throw new Failure('a cluster keeps its own records there. Name another collection.');
   const ledger = await Ledger.open(database.collection(ledgerName), writerName(context));
   const mirror = new ShardMirror(database.collection(collection), ledger, context.fill, keyIndexes, context);
   void mirror.keepSweeping(closed);
-  return (destination, delivery) => mirror.write(destination, delivery);
-}
-
-function batchByBatch(write: (destination: Destination, batch: OutboxBatch) => Promise<Refusal[]>): Write {
-  return async (destination, { batches }) => {
-    let refused: Refusal[] = [];
-    for (const batch of batches) refused = refused.concat(await write(destination, batch));
-    return refused;
-  };
+  return (destination, batch, first) => mirror.write(destination, batch, first);
 }
 
 function remedyFor(error: unknown): string | undefined {
@@ -106,10 +103,7 @@ function remedyFor(error: unknown): string | undefined {
 
 /** Exactly once rests on each `_id` being unique, and unlike every other. */
 async function checkCollection(database: Db, { collection: name, keyIndexes }: Target): Promise<void> {
-  const [found] = await database
-    .listCollections({ name }, { nameOnly: false })
-    .toArray()
-    .catch((error) => (error.code === unauthorized ? [] : Promise.reject(error)));
+  const found = await describeCollection(database, name);
   if (found?.type === 'timeseries') {
     throw new Failure('a time series has no unique _id, so rows could be doubled. Name an ordinary collection.');
   }

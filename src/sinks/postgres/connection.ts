@@ -1,3 +1,4 @@
+import tls from 'node:tls';
 import pg from 'pg';
 import { Failure, messageOf } from '../../system/failure.ts';
 
@@ -15,19 +16,49 @@ const remedies: [RegExp, string][] = [
   [/does not support SSL/, 'Turn on ssl there, or write sslmode=disable in the URL.'],
 ];
 
+const parameterOf = (url: string, name: string): string | undefined => new RegExp(`[?&]${name}=([^&]*)`).exec(url)?.[1];
+
+/** Null removes the parameter. */
+function withParameter(url: string, name: string, value: string | null): string {
+  const [address, query = ''] = url.split(/\?(.*)/s);
+  const others = query.split('&').filter((part) => part !== '' && !part.startsWith(`${name}=`));
+  return `${address}?${others.concat(value === null ? [] : `${name}=${value}`).join('&')}`;
+}
+
+/** The URL to go on with if the server has no TLS, if its `sslmode` allows that. */
+export function withoutTls(url: string): string | undefined {
+  const mode = parameterOf(url, 'sslmode') ?? process.env.PGSSLMODE;
+  return mode === 'prefer' || mode === 'allow' ? withParameter(url, 'sslmode', 'disable') : undefined;
+}
+
+export const lacksTls = (error: unknown): boolean => /does not support SSL/.test(messageOf(error));
+
+/** The authorities that Node trusts, and those of the operating system where Node can list them. */
+function systemAuthorities(): string[] | undefined {
+  const { getCACertificates } = tls as { getCACertificates?(kind: string): string[] };
+  return getCACertificates?.('default').concat(getCACertificates('system'));
+}
+
 export function clientFor(url: string, place: string): pg.Client {
+  const trustsSystem = parameterOf(url, 'sslrootcert') === 'system';
+  // pg would read `system` as the name of a file.
+  let connectionString = trustsSystem ? withParameter(url, 'sslrootcert', null) : url;
+  const mode = parameterOf(url, 'sslmode') ?? '';
   // pg takes these modes for verify-full anyway, and says so in nine lines.
-  const connectionString = /[?&]uselibpqcompat=true/.test(url)
-    ? url
-    : url.replace(/(?<=[?&]sslmode=)(prefer|require|verify-ca)(?=&|$)/, 'verify-full');
+  const isVerified = /^(prefer|require|verify-ca)$/.test(mode) && parameterOf(url, 'uselibpqcompat') !== 'true';
+  if (isVerified || (trustsSystem && mode !== 'disable')) {
+    connectionString = withParameter(connectionString, 'sslmode', 'verify-full');
+  }
   try {
-    return new pg.Client({
+    const client = new pg.Client({
       connectionString,
       connectionTimeoutMillis: connectTimeoutMs,
       keepAlive: true,
       keepAliveInitialDelayMillis: 30_000,
       fallback_application_name: 'weir',
     });
+    if (trustsSystem && client.ssl) Object.assign(client.ssl, { ca: systemAuthorities() });
+    return client;
   } catch (error) {
     throw new Failure(`${place}: ${messageOf(error)}. Check the URL, and the files that it names.`);
   }

@@ -1,7 +1,8 @@
 import { z } from 'zod';
 import { spelled } from '../../plan/kind.ts';
 import type { SinkChecking, SinkContext, SinkKind } from '../../plan/sink.ts';
-import { hasFields, hasIdentity, modeOption } from '../checks.ts';
+import { isZone } from '../../values/zone.ts';
+import { checkRetain, hasFields, hasIdentity, modeOption, retainOption } from '../checks.ts';
 import { checkDatabaseUrl, databaseSinkId } from '../database-url.ts';
 
 /** PostgreSQL cuts a longer name short without a word. */
@@ -27,27 +28,43 @@ const options = z.strictObject({
     .optional()
     .describe("`NAME` or `SCHEMA.NAME`, with its case kept; by default the pipeline's name. Created if it is absent."),
   mode: modeOption('`table` if the pipeline aggregates, else `append`'),
+  retain: retainOption,
+  zone: spelled((text) => (isZone(text) ? text : undefined), 'a time zone. Write one such as UTC or Europe/Berlin.')
+    .optional()
+    .describe(
+      "The time zone in which a timestamp becomes a `date` of your own table; by default the window's, or UTC.",
+    ),
   batch_column: z.string().optional().describe('Adds a column of this name: the batch that emitted each row.'),
 });
 
 export const postgresSink: SinkKind<z.output<typeof options>> = {
   name: 'postgres',
   docs: `Writes to a PostgreSQL table, exactly once: the rows and a line in the table \`weir_ledger\` share a transaction.
-Table mode takes the table over, and deletes rows that are not in the result. Append mode never deletes anything.
+Table mode updates rows in place, and deletes those that are not in the result unless \`retain\` is set.
+Append mode never deletes anything.
 A row that PostgreSQL refuses becomes a reject, and the others are written.`,
   options,
-  plan({ postgres: url, table, mode: written, batch_column: batchColumn }, checking) {
-    const address = checkDatabaseUrl(checking, 'postgres', url, ['postgres', 'postgresql']);
+  plan({ postgres: url, table, mode: written, batch_column: batchColumn, retain, zone }, checking) {
+    const address = checkDatabaseUrl(checking, 'postgres', url, ['postgres', 'postgresql'], 5432);
     const mode = written ?? (checking.aggregated ? 'table' : 'append');
+    checkRetain(checking, mode, retain);
+    if (table?.at(-1) === 'weir_ledger')
+      checking.problem(['table'], 'weir keeps its own records there. Name another table.');
     if (!hasFields(checking, 'postgres', 'A PostgreSQL table') || !hasFitNames(checking, batchColumn)) return undefined;
     if ((mode === 'table' && !hasIdentity(checking)) || !address) return undefined;
     const id = databaseSinkId('postgres', mode, address, table?.join('.') ?? '');
     const keyIndexes = mode === 'table' ? checking.identity : null;
+    const tableOf = (pipeline: string): string[] => table ?? [pipeline.slice(0, maxNameBytes)];
+    const destination = (pipeline: string) => ({
+      key: address.key + JSON.stringify(['public', ...tableOf(pipeline)].slice(-2)),
+      name: `table ${table?.at(-1) ?? pipeline}`,
+    });
     const open = async (context: SinkContext) => {
-      const target = { url, hosts: address.hosts, table: table ?? [context.pipeline], keyIndexes, batchColumn };
+      const options = { keyIndexes, batchColumn, retain: retain ?? false, zone: zone ?? checking.zone };
+      const target = { ...options, url, hosts: address.hosts, table: tableOf(context.pipeline) };
       return (await import('./writer.ts')).openWriter(target, context);
     };
-    return { kind: 'postgres', id, mode, takes: 'batches', open };
+    return { kind: 'postgres', id, mode, takes: 'batches', retain, destination, open };
   },
 };
 

@@ -1,6 +1,6 @@
 import type pg from 'pg';
 import { type Clock, sleep } from '../../system/clock.ts';
-import { messageOf } from '../../system/failure.ts';
+import { Failure, messageOf } from '../../system/failure.ts';
 
 /**
  * The time-outs free the locks of a writer that has stopped between two statements, and report a lock that someone
@@ -10,6 +10,8 @@ import { messageOf } from '../../system/failure.ts';
 const settings = `set local idle_in_transaction_session_timeout = '60s'; set local lock_timeout = '30s';
   select set_config('synchronous_commit', 'local', true) where current_setting('synchronous_commit') = 'off';
   set constraints all immediate`;
+
+export const insufficientPrivilege = '42501';
 
 const earlierSelfPatienceMs = 5000;
 const askEveryMs = 50;
@@ -38,6 +40,17 @@ export async function begin(client: pg.Client, lock: string, clock: Clock, signa
     throw new Error(`an earlier session of this sink is still writing, and could not be ended (${messageOf(error)})`);
   });
   await client.query('select pg_advisory_xact_lock($1)', [lock]);
+}
+
+/** Runs statements that define something. If the role may not, the error gives them for someone who may. */
+export async function define(client: pg.Client, statements: string[], what: string, grant = ''): Promise<void> {
+  try {
+    await client.query(statements.join(';'));
+  } catch (error) {
+    if ((error as pg.DatabaseError).code !== insufficientPrivilege) throw error;
+    const script = statements.concat(grant || []).join('; ');
+    throw new Failure(`its role may not ${what} (${messageOf(error)}). Have a role that may do so run: ${script};`);
+  }
 }
 
 /**
