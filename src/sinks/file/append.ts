@@ -1,15 +1,15 @@
-import type { FileHandle } from 'node:fs/promises';
+import { type FileHandle, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { csvEncoder, csvHeader } from '../../formats/output/csv.ts';
 import { jsonEncoder } from '../../formats/output/json.ts';
-import type { BatchWriter, Delivery, SinkContext } from '../../plan/sink.ts';
+import type { BatchWriter, Delivery, Inspection, SinkContext } from '../../plan/sink.ts';
 import type { Row } from '../../values/value.ts';
 import { syncFolder } from '../durable-files.ts';
 import { openWithHeader, readAt } from './header.ts';
 
 export type FileFormat = 'csv' | 'jsonl';
 
-/** Every row before `row` of `batch` is written. That row starts at `offset`, if it is in the file at all. */
+/** Every row before `row` of the outbox batch numbered `parcel` is written. That row starts at `offset`, if it is in the file at all. */
 type Cursor = { parcel: number; row: number; offset: number; header: string | null };
 
 const newline = 0x0a;
@@ -22,10 +22,37 @@ const zeroScanBytes = 1024 * 1024;
 export function appendingWriter(path: string, format: FileFormat, context: SinkContext): BatchWriter {
   let cursor = (context.memo as Cursor | null) ?? { parcel: 0, row: 0, offset: -1, header: null };
   let mayFindOwnRows = cursor.offset >= 0;
+  let hasFoundOwnRows = false;
+  /** Where `moveToEnd` last put the cursor in this delivery. What lies before it may be someone else's. */
+  let rememberedOffset = 0;
+
+  /** A file that is gone or holds no row has been rotated. One that is only shorter has lost rows. */
+  function lossAt(size: number): string | undefined {
+    const headerBytes = cursor.header === null ? 0 : Buffer.byteLength(cursor.header) + 1;
+    if (size >= cursor.offset || size <= headerBytes) return undefined;
+    return `${path} has ${size} bytes, where weir had written up to byte ${cursor.offset}`;
+  }
+
+  async function inspect(): Promise<Inspection> {
+    const size = (await stat(path).catch(() => undefined))?.size ?? 0;
+    const loss = lossAt(size);
+    if (loss === undefined) return {};
+    await reportLoss(loss);
+    cursor = { ...cursor, offset: -1 };
+    mayFindOwnRows = false;
+    await context.remember(cursor);
+    return {};
+  }
+
+  async function reportLoss(loss: string): Promise<void> {
+    await context.report?.('missing', `Rows are missing, since ${loss}. weir does not send them again.`);
+  }
 
   /** Takes the file's end as the cursor's offset, after anything that is not ours. */
   async function moveToEnd(file: FileHandle, batch: number, row: number): Promise<void> {
     let { size } = await file.stat();
+    const loss = lossAt(size);
+    if (loss !== undefined) await reportLoss(loss);
     if (size < cursor.offset) context.log.warn(`${path} was moved away or shortened; rows go on from its end`);
     if (size > 0 && (await readAt(file, size - 1, 1))[0] !== newline) {
       await file.appendFile('\n');
@@ -35,6 +62,7 @@ export function appendingWriter(path: string, format: FileFormat, context: SinkC
     await syncFolder(dirname(path));
     mayFindOwnRows = false;
     cursor = { ...cursor, parcel: batch, row, offset: size };
+    rememberedOffset = size;
     await context.remember(cursor);
   }
 
@@ -49,6 +77,10 @@ export function appendingWriter(path: string, format: FileFormat, context: SinkC
     const found = await readAt(file, cursor.offset, bytes.length);
     const differsAt = found.findIndex((byte, index) => byte !== bytes[index]);
     if (differsAt < 0) {
+      if (found.length > 0 && !hasFoundOwnRows) {
+        context.log.info(`${path} is ahead of the state folder; the rows that it already holds are not added again`);
+        hasFoundOwnRows = true;
+      }
       cursor.offset += found.length;
       mayFindOwnRows = cursor.offset < size;
       return bytes.subarray(found.length);
@@ -58,20 +90,61 @@ export function appendingWriter(path: string, format: FileFormat, context: SinkC
       return missingPart(file, batch, row, lines);
     }
     const kept = leadingLines(found, lines);
+    await context.report?.(
+      'repeated',
+      `Rows may be repeated, since ${path} holds bytes ${cursor.offset + kept.bytes} to ${size}, which the state folder ` +
+        'does not know of. If the folder was rolled back, they are rows whose records are now read again.',
+    );
     await moveToEnd(file, batch, row + kept.count);
     return bytes.subarray(kept.bytes);
   }
 
   async function append(file: FileHandle, { batches }: Delivery, encode: (row: Row) => string): Promise<void> {
+    let start: number | undefined;
+    rememberedOffset = 0;
     for (const { number, rows } of batches) {
       if (number < cursor.parcel) continue;
       const firstRow = number === cursor.parcel ? cursor.row : 0;
       const lines = rows.slice(firstRow).map((row) => `${encode(row)}\n`);
       const bytes = await missingPart(file, number, firstRow, lines);
-      await file.appendFile(bytes);
+      start ??= cursor.offset;
+      try {
+        await file.appendFile(bytes);
+      } catch (error) {
+        await keepWholeRows(file, number, firstRow, lines, bytes.length).catch(() => takeBack(file, start));
+        throw error;
+      }
       cursor = { ...cursor, parcel: number + 1, row: 0, offset: cursor.offset + bytes.length };
     }
+    await file.datasync().catch(async (error) => {
+      await takeBack(file, start);
+      throw error;
+    });
+  }
+
+  /**
+   * After a write that failed part of the way, as on a full disk. The file may be moved away before the next try, so its
+   * torn row is cut off, and the rows before that are remembered as written.
+   */
+  async function keepWholeRows(
+    file: FileHandle,
+    batch: number,
+    row: number,
+    lines: string[],
+    offered: number,
+  ): Promise<void> {
+    const all = Buffer.from(lines.join(''));
+    const start = cursor.offset - (all.length - offered);
+    const kept = leadingLines(all.subarray(0, Math.max(0, (await file.stat()).size - start)), lines);
+    await file.truncate(start + kept.bytes);
     await file.datasync();
+    await context.remember({ ...cursor, parcel: batch, row: row + kept.count, offset: start + kept.bytes });
+  }
+
+  /** If that cannot be remembered either, this try's rows are all taken out, since they will come again. */
+  async function takeBack(file: FileHandle, start: number | undefined): Promise<void> {
+    if (start === undefined) return;
+    await file.truncate(Math.max(start, rememberedOffset)).catch(() => {});
   }
 
   return {
@@ -83,6 +156,7 @@ export function appendingWriter(path: string, format: FileFormat, context: SinkC
       await append(file, delivery, encode).finally(() => file.close());
       return { memo: { ...cursor } };
     },
+    inspect,
     async close() {},
   };
 }
