@@ -16,6 +16,7 @@ export interface Endpoint {
   redact(text: string): string;
 }
 
+const shortestPiece = 6;
 const secretName = /key|token|secret|pass|pwd|auth|app_?id|sig|credential|cookie|session/i;
 const openName = /^(keywords?|author|design|passengers?)$/i;
 const openHeader = /^(accept(-.*)?|content-type|user-agent|cache-control)$/i;
@@ -37,10 +38,32 @@ function decoded(text: string): string {
   }
 }
 
-/** Checks the URL under the option `kind` and registers what may be secret in it, in `headers` and in `query`. */
+/** Every way in which a server may repeat a part of the URL: as sent, decoded, and escaped for a URL, JSON or HTML. */
+function spellingsOf(secret: string): string[] {
+  return [secret, decoded(secret), decoded(secret.replaceAll('+', ' '))].flatMap((text) => [
+    text,
+    encodeURIComponent(text.toWellFormed()),
+    text.replaceAll('/', '\\/'),
+    text.replaceAll('&', '&amp;'),
+  ]);
+}
+
+/** The path and the query, whole and in those parts that are too long to be there by chance. */
+function partsOf({ pathname, search, searchParams }: URL): { wholes: string[]; pieces: string[] } {
+  const pieces = [...pathname.split('/'), ...[...searchParams].map(([name, value]) => value || name)];
+  return {
+    wholes: [pathname.length > 1 ? pathname : '', search.length > 1 ? search : ''].filter(Boolean),
+    pieces: pieces.filter((piece) => piece.length >= shortestPiece),
+  };
+}
+
+/**
+ * Checks the URL under the option `kind` and registers what may be secret in it, in `headers` and in `query`.
+ * With `isSecret`, as for a webhook, knowing the URL is all that it takes to use it, whatever its parts look like.
+ */
 export function planEndpoint(
   kind: string,
-  written: { url: string; headers: Record<string, string>; query: [string, string][] },
+  written: { url: string; headers: Record<string, string>; query: [string, string][]; isSecret?: boolean },
   { problem, secret }: Checking,
 ): Endpoint | undefined {
   const url = URL.canParse(written.url) ? new URL(written.url) : undefined;
@@ -71,7 +94,11 @@ export function planEndpoint(
     problem(['headers', name], 'A header needs a name without spaces, and a value of one line in Latin letters.');
     sound = false;
   }
-  const spellings = secrets.filter(Boolean).flatMap((text) => [text, encodeURIComponent(text.toWellFormed())]);
+  // These are hidden only in what the server says, since a path such as /orders would blot out that word everywhere.
+  const { wholes = [], pieces = [] } = written.isSecret ? partsOf(url) : {};
+  const spellings = [...new Set([...secrets, ...wholes, ...pieces].filter(Boolean).flatMap(spellingsOf))]
+    .filter((spelling) => spelling.trim() !== '')
+    .sort((a, b) => b.length - a.length);
   for (const text of secrets) if (text) secret(text);
   const redact = (text: string): string => spellings.reduce((rest, spelling) => rest.replaceAll(spelling, '***'), text);
   return sound ? { url, headers, name: `${url.origin}${redact(url.pathname)}`, redact } : undefined;

@@ -5,25 +5,35 @@ import { Failure } from '../../system/failure.ts';
 import type { Column } from '../../values/value.ts';
 import { findRefused } from '../refusal.ts';
 import { writerName } from '../writer-name.ts';
+import type { Body, Template } from './body.ts';
 import type { Receiver } from './receiver.ts';
 
 /** A request takes no more rows once it is this long. */
 const requestCharacters = 512 * 1024;
 const maxTableCharacters = 64 * 1024 * 1024;
 
-export function rowPoster(receiver: Receiver, maxRows: number): (context: SinkContext) => Promise<BatchWriter> {
+export function rowPoster(
+  receiver: Receiver,
+  maxRows: number,
+  template?: Template,
+): (context: SinkContext) => Promise<BatchWriter> {
   // Kept from one writer to the next. Under a rate limit, a delivery that always began again would never end.
   const answers = new Map<string, string | undefined>();
   return async (context) => ({
     async write({ columns, batches }) {
-      const encode = jsonEncoder(columns);
+      const serialize = jsonEncoder(columns);
+      const encode = template ? template(columns, context.clock.now) : serialize;
       const refused: Refusal[] = [];
       const used: string[] = [];
       for (const { number, rows } of batches) {
         const lines = rows.map((row) => encode(row));
         const offer = async (from: number, to: number): Promise<string | undefined> => {
-          const key = `${writerName(context)}-${number}-${from}-${to}`;
-          if (!answers.has(key)) answers.set(key, await receiver.post(`[${lines.slice(from, to)}]`, key, context));
+          const line = lines[from];
+          if (typeof line !== 'string') return line.refusal;
+          const body = template ? line : `[${lines.slice(from, to)}]`;
+          // A folder that is rolled back uses its numbers again, for rows that the receiver must not drop as repeats.
+          const key = `${writerName(context)}-${number}-${from}-${to}-${digestOf(template ? serialize(rows[from]) : body)}`;
+          if (!answers.has(key)) answers.set(key, await receiver.post(body, key, context));
           used.push(key);
           return answers.get(key);
         };
@@ -39,11 +49,14 @@ export function rowPoster(receiver: Receiver, maxRows: number): (context: SinkCo
   });
 }
 
-function* requestsOf(lines: string[], maxRows: number): Iterable<[from: number, to: number]> {
+const digestOf = (text: string): string => createHash('sha256').update(text).digest('hex').slice(0, 16);
+
+function* requestsOf(lines: Body[], maxRows: number): Iterable<[from: number, to: number]> {
   let from = 0;
   let length = 0;
   for (let to = 1; to <= lines.length; to++) {
-    length += lines[to - 1].length;
+    const line = lines[to - 1];
+    length += typeof line === 'string' ? line.length : 0;
     if (to < lines.length && to - from < maxRows && length < requestCharacters) continue;
     yield [from, to];
     [from, length] = [to, 0];
@@ -65,7 +78,7 @@ export function tablePoster(
         }
       }
       // An edit can change the table within one batch, so the key covers the content too.
-      const digest = createHash('sha256').update(lines).digest('hex').slice(0, 16);
+      const digest = digestOf(lines);
       const reason = await receiver.post(`[${lines}]`, `${writerName(context)}-${batch}-${digest}`, context);
       if (reason !== undefined) throw new Error(reason);
     },
