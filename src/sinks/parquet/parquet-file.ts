@@ -1,6 +1,7 @@
 import { writeFile } from 'node:fs/promises';
 import { ByteWriter, ParquetWriter } from 'hyparquet-writer';
 import { compressSync } from 'snappy';
+import { jsonColumnsKey } from '../../formats/files/options.ts';
 import type { Column, Row, Value } from '../../values/value.ts';
 import { parquetSchema, parquetValue } from './schema.ts';
 
@@ -27,7 +28,9 @@ export class ParquetFile {
     private readonly columns: readonly Column[],
   ) {
     const compressors = { SNAPPY: (input: Uint8Array) => compressSync(input) };
-    this.writer = new ParquetWriter({ writer: this.bytes, schema: parquetSchema(columns), compressors });
+    const json = columns.filter(({ type }) => type.kind === 'json').map(({ name }) => name);
+    const kvMetadata = json.length > 0 ? [{ key: jsonColumnsKey, value: JSON.stringify(json) }] : undefined;
+    this.writer = new ParquetWriter({ writer: this.bytes, schema: parquetSchema(columns), compressors, kvMetadata });
     this.converters = columns.map(({ type }) => parquetValue(type));
     this.waiting = columns.map(() => []);
   }
@@ -67,6 +70,15 @@ export class ParquetFile {
     // The file's offset stays; the buffer is given back.
     Object.assign(this.bytes, new ByteWriter(), { offset: this.bytes.offset });
   }
+}
+
+export async function writeParquet(path: string, columns: readonly Column[], rows: Iterable<Row>): Promise<void> {
+  const file = new ParquetFile(path, columns);
+  for (const row of rows) {
+    file.add(row);
+    if (isRowGroup(file.waitingRows, file.waitingBytes)) await file.writeRowGroup();
+  }
+  await file.finish();
 }
 
 function sizeOf(value: Value): number {

@@ -1,0 +1,26 @@
+import type { Value } from '../../values/value.ts';
+
+/** A whole file that is out of sight, and will appear at `target`. */
+export interface StagedFile {
+  target: string;
+  /** What `stage` gave. */
+  ticket: Value;
+}
+
+/** A folder on disk or in a bucket, as rolls are written to it. Targets are paths within it. */
+export interface RollDestination {
+  /** The local folder in which the next roll's files are written. */
+  workFolder(): Promise<string>;
+  /** Makes the files durable, but not visible, and gives a ticket for each. Undefined if a target exists already. */
+  stage(files: { path: string; target: string }[]): Promise<Value[] | undefined>;
+  /** Shows the files that have not been shown yet, and clears away whatever else was staged. */
+  reveal(after: number, files: StagedFile[]): Promise<void>;
+  /** The names of the files in it and in its subfolders. */
+  names(): AsyncIterable<string>;
+  close(): Promise<void>;
+}
+
+/** The name of a roll's file in the work folder. `after` is the last outbox batch before the roll. */
+export function workName(after: number, index: number): string {
+  return `after-${after}-${index}.tmp`;
+}
