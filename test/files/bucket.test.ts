@@ -48,11 +48,16 @@ describe('against a server that misbehaves', () => {
     const clock = hurriedClock(1000);
     expect(await allOf(bucketAt(address, clock).list(''))).toEqual([[]]);
     expect(clock.waits[0]).toBe(7000);
-    expect(requests.map(({ headers }) => headers.authorization?.split('/')[2])).toEqual([...Array(3).fill('us-east-1'), 'ap-south-1']);
+    expect(requests.map(({ headers }) => headers.authorization?.split('/')[2])).toEqual([
+      ...Array(3).fill('us-east-1'),
+      'ap-south-1',
+    ]);
   });
 
   test('an error under status 200 is no completed upload, and no message repeats a key', async () => {
-    const { address, requests } = await receiver((_, response) => response.end(errorOf('InternalError', `for ${keys.accessKey}`)));
+    const { address, requests } = await receiver((_, response) =>
+      response.end(errorOf('InternalError', `for ${keys.accessKey}`)),
+    );
     const completing = bucketAt(address, hurriedClock(1000)).complete({ key: 'k', id: 'u', etags: ['"e"'] });
     await expect(completing).rejects.toThrow(`Cannot write s3://${testBucket}/k: status 200 (InternalError: for ***).`);
     expect(requests).toHaveLength(6);
@@ -72,14 +77,22 @@ describe.skipIf(!s3Endpoint)('on SeaweedFS', () => {
   const urlOf = (path: string) => `s3://${testBucket}/${path}`;
 
   async function look(path: string) {
-    const checking = { folder: '.', problem: (_, message) => expect.fail(message), secret() {}, s3: { endpoint, ...keys } };
+    const checking = {
+      folder: '.',
+      problem: (_, message) => expect.fail(message),
+      secret() {},
+      s3: { endpoint, ...keys },
+    };
     return (await planWholeFile(urlOf(path), {}, checking)).look(systemClock, signal);
   }
-  const rowsOf = async (version) => (await allOf(version.records())).flatMap(seenIn).map(({ text }) => JSON.parse(text));
+  const rowsOf = async (version) =>
+    (await allOf(version.records())).flatMap(seenIn).map(({ text }) => JSON.parse(text));
 
   function project(from: object, settings: object = { s3: { endpoint, ...s3Keys } }) {
     const main = { from, fields: { n: 'int' }, aggregate: { count: 'count(*)', sum: 'sum(n)' } };
-    const cwd = folderWith({ 'topology.yaml': JSON.stringify({ ...settings, admin: { port: 0 }, pipelines: { main } }) });
+    const cwd = folderWith({
+      'topology.yaml': JSON.stringify({ ...settings, admin: { port: 0 }, pipelines: { main } }),
+    });
     const state = async () => JSON.parse((await runWeir(['state', 'main', '--format', 'json'], { cwd })).stdout);
     return { cwd, state };
   }
@@ -112,14 +125,18 @@ describe.skipIf(!s3Endpoint)('on SeaweedFS', () => {
 
   test('a watched prefix gives each record once, through a kill in a large object and a longer upload of it', async () => {
     const prefix = freshPrefix();
-    const csv = (count: number) => `n,text\n${Array.from({ length: count }, (_, n) => `${n + 1},${'x'.repeat(90)}\n`).join('')}`;
+    const csv = (count: number) =>
+      `n,text\n${Array.from({ length: count }, (_, n) => `${n + 1},${'x'.repeat(90)}\n`).join('')}`;
     await client.put(`${prefix}/a.csv`, csv(60_000));
     const { cwd, state } = project({ file: urlOf(`${prefix}/*.csv`), watch: true, rate: '30000/s' });
     const runUntil = async (records: number, meanwhile?: () => Promise<unknown>) => {
       const weir = startWeir(['run'], { cwd });
       const url = await weir.adminUrl();
       const reach = (least: number) =>
-        eventually('records', async () => (await (await fetch(`${url}/v1/pipelines/main`)).json()).counts.records >= least);
+        eventually(
+          'records',
+          async () => (await (await fetch(`${url}/v1/pipelines/main`)).json()).counts.records >= least,
+        );
       if (meanwhile) await reach(60_000).then(meanwhile);
       await reach(records);
       await weir.kill();
@@ -140,7 +157,10 @@ describe.skipIf(!s3Endpoint)('on SeaweedFS', () => {
     const unsigned = await runWeir(['run', '--once'], { cwd, env: unset });
     expect([unsigned.status, unsigned.stderr]).toEqual([1, expect.stringContaining('The request was not signed')]);
     writeFileSync(join(cwd, '.env'), `AWS_ACCESS_KEY_ID=${keys.accessKey}\nAWS_SECRET_ACCESS_KEY=${keys.secretKey}\n`);
-    const wrong = await runWeir(['run', '--once'], { cwd, env: { ...unset, AWS_SECRET_ACCESS_KEY: 'wrong-0123456789' } });
+    const wrong = await runWeir(['run', '--once'], {
+      cwd,
+      env: { ...unset, AWS_SECRET_ACCESS_KEY: 'wrong-0123456789' },
+    });
     expect([wrong.status, wrong.stderr]).toEqual([1, expect.stringContaining('Check s3.access_key and s3.secret_key')]);
     expect(wrong.stderr).not.toMatch(new RegExp(`wrong-0123456789|${keys.accessKey}`));
     expect((await runWeir(['run', '--once'], { cwd, env: unset })).status).toBe(0);

@@ -1,42 +1,15 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { deflateRawSync, gzipSync } from 'node:zlib';
+import { gzipSync } from 'node:zlib';
 import { DuckDBInstance } from '@duckdb/node-api';
-import { crc32 } from '@node-rs/crc32';
 import { describe, expect, test } from 'vitest';
 import { fileInput } from '../../src/formats/files/input.ts';
 import type { Piece } from '../../src/formats/files/piece.ts';
 import { readPieces } from '../../src/formats/files/pieces.ts';
 import { readRecords } from '../../src/formats/files/read.ts';
 import { folderWith } from '../support/weir.ts';
+import { zipOf } from './archives.ts';
 import { read, readAll, seenIn } from './read-all.ts';
-
-/** Little-endian fields of the given widths in bytes. */
-function fields(...pairs: [value: number, width: number][]): Buffer {
-  return Buffer.concat(
-    pairs.map(([value, width]) => Buffer.from(new BigUint64Array([BigInt(value)]).buffer, 0, width)),
-  );
-}
-
-function zipOf(files: Record<string, string | Buffer>): Buffer {
-  const bodies: Buffer[] = [];
-  const index: Buffer[] = [];
-  for (const [text, content] of Object.entries(files)) {
-    const [name, packed] = [Buffer.from(text), deflateRawSync(content)];
-    const sizes = fields([crc32(content), 4], [packed.length, 4], [Buffer.byteLength(content), 4], [name.length, 4]);
-    const shared = Buffer.concat([fields([20, 2], [0, 2], [8, 2], [0x210000, 4]), sizes]);
-    index.push(
-      fields([0x02014b50, 4], [20, 2]),
-      shared,
-      fields([0, 6], [0, 4], [Buffer.concat(bodies).length, 4]),
-      name,
-    );
-    bodies.push(fields([0x04034b50, 4]), shared, name, packed);
-  }
-  const [body, directory, count] = [Buffer.concat(bodies), Buffer.concat(index), Object.keys(files).length];
-  const end = fields([0x06054b50, 8], [count, 2], [count, 2], [directory.length, 4], [body.length, 6]);
-  return Buffer.concat([body, directory, end]);
-}
 
 describe('gzip and zip', () => {
   test('are known by their content', async () => {
@@ -52,6 +25,28 @@ describe('gzip and zip', () => {
       '{"a":1}',
       '{"a":2}',
     ]);
+  });
+
+  describe('an archive of different tables', () => {
+    const zip = zipOf({ 'feed/stops.txt': 'stop,name\nS1,Pune\n', 'feed/times.txt': 'trip,stop,at\nT1,S1,08:00\n' });
+
+    test('is refused before any of its rows, and names its members', async () => {
+      const reading = readRecords({ path: join(folderWith({ 'a.zip': zip }), 'a.zip') }, { as: 'json', now: () => 0 });
+      await expect(reading.next()).rejects.toThrow(/"feed\/stops.txt", "feed\/times.txt".*member option/);
+      await expect(read('stdin', zip)).rejects.toThrow(/different tables/);
+    });
+
+    test('gives the members that are named', async () => {
+      const count = async (member: string) => (await read('a.zip', zip, { member })).texts.length;
+      expect((await read('a.zip', zip, { member: 'stops.txt' })).values()).toEqual([{ stop: 'S1', name: 'Pune' }]);
+      expect([await count('feed/t*'), await count('*')]).toEqual([1, 2]);
+      await expect(count('trips.txt')).rejects.toThrow('has no member "trips.txt". It holds "feed/stops.txt"');
+    });
+
+    test('is not one whose table has gained a column, though that is said', async () => {
+      const { texts, warnings } = await read('a.zip', zipOf({ '1.csv': 'a,b\n1,2\n', '2.csv': 'a,b,c\n1,2,3\n' }));
+      expect([texts.length, warnings]).toEqual([2, [expect.stringContaining('not all columns of 2.csv and 1.csv')]]);
+    });
   });
 
   test('what is damaged or foreign is refused by name', async () => {
@@ -101,6 +96,7 @@ describe('Parquet that DuckDB wrote', () => {
     ['[{p: 1.10::decimal(20,2), q: [1, null]}, null]', '[{"p":1.10,"q":[1,null]},null]'],
     ["map {'k': 2.5::decimal(4,1)}", '{"k":2.5}'],
     ['true', 'true'],
+    ["interval '14 months 3 days 4.5 seconds'", '"P14M3DT4.5S"'],
   ])('%s is %s', async (sql, json) => {
     const path = await written(`select ${sql} as v union all select null`);
     expect((await readAll({ path })).texts.sort()).toEqual([`{"v":${json}}`, '{"v":null}'].sort());

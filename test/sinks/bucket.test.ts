@@ -16,17 +16,22 @@ const [a, b, c] = ['a', 'b', 'c'].map((key, index) => batch(index + 1, key));
 function bucketSink(options: object = {}, setting: object = {}, scheme = 's3') {
   const prefix = freshName();
   const sink = new DrivenSink({ parquet: `${scheme}://${testBucket}/${prefix}`, ...options }, { s3, ...setting });
-  const keys = async () => (await duckdb(`select key from '${await downloaded(prefix, folderWith())}/**/*' order by 1`)).flat();
+  const keys = async () =>
+    (await duckdb(`select key from read_parquet('${await downloaded(prefix, folderWith())}/**/*') order by 1`)).flat();
   return { sink, prefix, keys };
 }
 
-test.each(['hdfs://host/out', 'https://example.com/out', 's3:/bucket/out', 's3://', 's3a://bucket/out', 's3://bucket/../out'])(
-  '%s is a mistake, and no local folder',
-  (parquet) => {
-    const { plan, problems } = check({ parquet }, { s3 });
-    expect([plan, problems]).toEqual([undefined, [expect.stringMatching(/^parquet: .*(s3:\/\/BUCKET|in full)/)]]);
-  },
-);
+test.each([
+  'hdfs://host/out',
+  'https://example.com/out',
+  's3:/bucket/out',
+  's3://',
+  's3a://bucket/out',
+  's3://bucket/../out',
+])('%s is a mistake, and no local folder', (parquet) => {
+  const { plan, problems } = check({ parquet }, { s3 });
+  expect([plan, problems]).toEqual([undefined, [expect.stringMatching(/^parquet: .*(s3:\/\/BUCKET|in full)/)]]);
+});
 
 test('the keys are secrets, and no part of the id', () => {
   const { plan, secrets } = check({ parquet: 's3://bucket/out/' }, { s3 });
@@ -54,14 +59,17 @@ describe.skipIf(!s3Endpoint)('on SeaweedFS', () => {
     expect([await keys(), await client.uploads(prefix), sink.warnings]).toEqual([['a', 'b', 'c'], [], []]);
   });
 
-  test.each(['s3', 'gs'])('an object that a reader took from %s before the receipt is not written again', async (scheme) => {
-    const { sink, prefix, keys } = bucketSink({}, {}, scheme);
-    await sink.deliverAndCrash(a, b);
-    await client.remove((await client.list(prefix))[0]);
-    await sink.deliver(a, b, c);
-    expect(await keys()).toEqual(['c']);
-    expect(sink.warnings).toEqual([expect.stringContaining('Either a reader has taken it')]);
-  });
+  test.each(['s3', 'gs'])(
+    'an object that a reader took from %s before the receipt is not written again',
+    async (scheme) => {
+      const { sink, prefix, keys } = bucketSink({}, {}, scheme);
+      await sink.deliverAndCrash(a, b);
+      await client.remove((await client.list(prefix))[0]);
+      await sink.deliver(a, b, c);
+      expect(await keys()).toEqual(['c']);
+      expect(sink.warnings).toEqual([expect.stringContaining('Either a reader has taken it')]);
+    },
+  );
 
   test('a copy of the state folder does not write over an object', async () => {
     const { sink, keys } = bucketSink();
@@ -86,11 +94,22 @@ describe.skipIf(!s3Endpoint)('on SeaweedFS', () => {
   });
 
   test('a large file goes up in parts, and only to a key that is free', async () => {
-    const bucket = new Bucket({ scheme: 's3', bucket: testBucket, path: '', settings: s3 }, systemClock, new AbortController().signal);
+    const bucket = new Bucket(
+      { scheme: 's3', bucket: testBucket, path: '', settings: s3 },
+      systemClock,
+      new AbortController().signal,
+    );
     const fileOf = (bytes: Buffer) => ({ size: bytes.length, slice: async (start, end) => bytes.subarray(start, end) });
     const [key, bytes] = [freshName(), randomBytes(17 << 20)];
-    const [first, second] = [await bucket.upload(key, fileOf(bytes)), await bucket.upload(key, fileOf(Buffer.from('late')))];
-    expect([first.etags.length, await bucket.complete(first), await bucket.complete(second)]).toEqual([2, 'done', 'taken']);
+    const [first, second] = [
+      await bucket.upload(key, fileOf(bytes)),
+      await bucket.upload(key, fileOf(Buffer.from('late'))),
+    ];
+    expect([first.etags.length, await bucket.complete(first), await bucket.complete(second)]).toEqual([
+      2,
+      'done',
+      'taken',
+    ]);
     expect((await client.get(key)).equals(bytes)).toBe(true);
   });
 });

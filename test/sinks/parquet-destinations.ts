@@ -79,7 +79,7 @@ export const parquetInBucket: DestinationKind = {
       options: (name) => ({ parquet: `s3://${testBucket}/${name}`, ...rolling(name) }),
       async read(name) {
         if ((await client.list(`${name}/`)).length === 0) return [];
-        const rows = await duckdb(`select key, n, round from '${await downloaded(name, folder)}/**/*'`);
+        const rows = await duckdb(`select key, n, round from read_parquet('${await downloaded(name, folder)}/**/*')`);
         return rows.map((row) => row.join(' '));
       },
       async save(name) {

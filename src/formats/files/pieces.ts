@@ -159,8 +159,8 @@ async function* numbered(pieces: AsyncIterable<Piece>): AsyncGenerator<Piece> {
 }
 
 function isParquet(name: string, start: string, { format }: ReadOptions): boolean {
-  // The magic is followed by a page's header, which no text starts with.
-  if (/^504152311/.test(start)) return true;
+  // The magic is followed by a page's header, or by the length of an encrypted one. No text starts with either.
+  if (/^50415231(1|......00)/.test(start)) return true;
   return start !== '' && (format === 'parquet' || (/\.parquet$/i.test(name) && start.length < 10));
 }
 

@@ -1,4 +1,5 @@
 import type { Column, Row, Type, Value } from '../../values/value.ts';
+import { isJson } from '../files/declared.ts';
 import { isNumeral, textOf } from './text.ts';
 
 // Text that only looks guarded gets another apostrophe, so that a reader can always drop one.
@@ -12,6 +13,11 @@ export function isGuarded(cell: string): boolean {
   return cell.startsWith("'") && formulaStart.test(cell) && !isNumeral(cell.slice(1));
 }
 
+/** A string in a json column keeps its JSON quotes where it would otherwise read back as another value. */
+function looksLikeJson(text: string): boolean {
+  return /^[-\d[{"tf]/.test(text) && isJson(text);
+}
+
 function textCell(text: string): string {
   if (!needsCare.test(text)) return text;
   const harmless = formulaStart.test(text) && !isNumeral(text) ? `'${text}` : text;
@@ -20,7 +26,8 @@ function textCell(text: string): string {
 
 function cell(value: Value, type: Type): string {
   if (value === null) return '';
-  const text = textOf(value, type);
+  const isJsonString = type.kind === 'json' && typeof value === 'string' && looksLikeJson(value);
+  const text = isJsonString ? JSON.stringify(value) : textOf(value, type);
   return typeof value === 'string' || typeof value === 'object' ? textCell(text) : text;
 }
 
