@@ -1,9 +1,10 @@
 // Stands in for OpenWeather's /data/2.5/weather. Each request for a city gets that city's next reply from a file of
-// JSON Lines, and then its last one for ever.
+// JSON Lines, and then its last one for ever. It stands in for a chat service too: it prints what is posted to /chat.
 //
 //   node stand-in.mjs [FILE] [--port 8091]
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
+import { text } from 'node:stream/consumers';
 import { parseArgs } from 'node:util';
 
 const { values, positionals } = parseArgs({
@@ -26,7 +27,11 @@ function answer({ pathname, searchParams }) {
   return [200, replies.length > 1 ? replies.shift() : replies[0]];
 }
 
-const server = createServer((request, response) => {
+const server = createServer(async (request, response) => {
+  if (request.method === 'POST' && request.url === '/chat') {
+    console.log(`chat: ${await text(request).catch(String)}`);
+    return response.end('ok');
+  }
   const [status, body] = answer(new URL(`http://127.0.0.1${request.url}`));
   response.writeHead(status, { 'content-type': 'application/json' }).end(body);
 });

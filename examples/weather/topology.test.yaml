@@ -10,6 +10,25 @@ cases:
       - rows:
           - { city: Delhi, observed: 2025-05-20T06:00:00Z, sky: haze, temp: 39.5, processed: 2025-05-20T06:01:00Z }
 
+  - name: an hour has the mean of its readings, and the city's place
+    pipeline: hourly
+    steps:
+      - send:
+          - { city: Delhi, observed: 2025-05-20T06:10:00Z, temp: 39, lat: 28.65, lon: 77.23 }
+          - { city: Delhi, observed: 2025-05-20T06:40:00Z, temp: 42, lat: 28.65, lon: 77.23 }
+      - state:
+          - { window_start: 2025-05-20T06:00:00Z, city: Delhi, mean_temp: 40.5, lat: 28.65, lon: 77.23 }
+
+  - name: a steady temperature is forecast to last
+    pipeline: outlook
+    steps:
+      - send:
+          - { city: Mumbai, observed: 2025-05-20T06:00:00Z, temp: 31 }
+          - { city: Mumbai, observed: 2025-05-20T07:00:00Z, temp: 31 }
+      - rows:
+          - { city: Mumbai, at: 2025-05-20T09:00:00Z, forecast: 31 }
+          - { city: Mumbai, at: 2025-05-20T10:00:00Z, forecast: 31 }
+
   - name: each city has its own extremes
     pipeline: extremes
     steps:

@@ -157,6 +157,9 @@ pipelines:
     to:
       - console
       - file: out/heat.jsonl
+      - webhook: ${CHAT_URL:-} # when empty, this sink is left out
+        body:
+          text: "concat(if(alert = 'firing', 'Heat in ', 'The heat is over in '), city, ': ', round(temp, 1), ' °C')"
 
   anomalies:
     from:

@@ -45,7 +45,7 @@ export class Project {
   readonly folder = folderWith();
   /** Ends the names of its topics, groups and tables, which share their servers with other tests. */
   readonly suffix = `_${randomUUID().slice(0, 8)}`;
-  env: Variables = { POSTGRES_URL: undefined, MONGODB_URL: undefined, OPENWEATHER_KEY: undefined };
+  env: Variables = { POSTGRES_URL: undefined, MONGODB_URL: undefined, OPENWEATHER_KEY: undefined, CHAT_URL: undefined };
 
   static async of(example: string, real: boolean): Promise<Project> {
     const project = new Project();
