@@ -7,7 +7,7 @@ import { compileTimeFormat } from './time-format.ts';
 import { instantOf, isTimeOfDay, monthOf, type TimeOptions } from './time-parts.ts';
 import { spelledParts } from './time-spellings.ts';
 
-export const timeUnits = ['s', 'ms', 'us', 'ns', 'excel'] as const;
+export const timeUnits = ['s', 'ms', 'us', 'ns', 'd', 'excel'] as const;
 
 /** The power of ten that turns each unit into milliseconds. */
 export const unitExponents: Record<string, number | undefined> = { s: 3, ms: 0, us: -3, ns: -6 };
@@ -70,8 +70,8 @@ export function timeConversion(reading: Field['reading'], complaints: Complaints
 
   function fromNumber(text: string, mantissa: string, exponent: number): number {
     let ms = numberToMs(mantissa, exponent + (unitExponents[unit] ?? 0));
-    if (unit === 'excel') {
-      ms = excelEpochMs + Math.round(Number(text) * dayMs);
+    if (unit === 'excel' || unit === 'd') {
+      ms = (unit === 'd' ? 0 : excelEpochMs) + Math.round(Number(text) * dayMs);
       if (setting.toUtc && isTimestamp(ms)) ms = setting.toUtc(ms);
     }
     const compact = unit === 'ms' || !isTimestamp(ms) ? compactFormatOf(text) : undefined;
@@ -80,7 +80,7 @@ export function timeConversion(reading: Field['reading'], complaints: Complaints
       const remedy = `Give the field the right unit: ${timeUnits.join(', ')}.${ifDate ? ` ${ifDate}.` : ''}`;
       throw complaints.rejection('overflow', text, `with unit: ${unit} is outside the years 0 to 9999. ${remedy}`);
     }
-    if (ms > 0 && ms < endOf1970Ms) {
+    if (ms > 0 && ms < endOf1970Ms && unit !== 'd') {
       const remedy = ifDate
         ? `${ifDate}; if a count of seconds, unit: s.`
         : `If it counts ${unit === 's' ? 'days' : 'seconds'}, give the field unit: ${unit === 's' ? 'excel' : 's'}.`;
