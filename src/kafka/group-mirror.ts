@@ -27,6 +27,7 @@ export class GroupMirror {
   }
 
   show(offsets: ReadonlyMap<number, number>): void {
+    if (this.group === '') return;
     for (const [partition, offset] of offsets) {
       this.changed ||= this.offsets.get(partition) !== offset;
       this.offsets.set(partition, offset);

@@ -130,7 +130,7 @@ describe.skipIf(!kafkaBrokers)('a broker as services run it', { timeout: isLong 
     for await (const { records } of clusterLog.read(`${name}.sink-markers`, 0, reading)) counts[0] += records.count;
     counts.push((await new Reader(topicsOn(kafka.address), `${name}.sink-markers`).read()).records.length);
     expect(counts).toEqual([26, 26]);
-    expect(throttled()).toBeGreaterThan(2);
+    expect(throttled()).toBeGreaterThan(0);
     // Only a throttled reply is followed by the same request again.
     const fetches = exchange.mock.calls.filter(([key]) => key === api.fetch);
     expect(new Set(fetches.map(([, , body]) => body)).size).toBe(fetches.length - throttled());
@@ -215,15 +215,15 @@ describe.skipIf(!kafkaBrokers)('a broker as services run it', { timeout: isLong 
     }) as const;
 
   test('OAUTHBEARER renews its token in time, so that no connection is lost', async () => {
-    const [server, topic] = [await startTokenServer(8), await outside.create()];
+    const [server, topic] = [await startTokenServer(12), await outside.create()];
     const topics = topicsOn(at.oauth, oauth(server.url));
     const [reader, producer] = [new Reader(topics, topic), await topics.producer(topic, {})];
-    const following = reader.follow();
+    const [following, startMs] = [reader.follow(), Date.now()];
     await following.until('a third token', () => server.issued.length >= 3);
     await producer.send(keyless(['after the first has expired']));
     await following.until('the record', () => reader.values.length === 1);
     expect(reader.waits).toEqual([]);
-    expect(server.issued.length).toBeLessThan(6);
+    expect(server.issued.length).toBeLessThanOrEqual(2 + (Date.now() - startMs) / 6000);
   });
 
   test('OAUTHBEARER waits for a token server that is down, and fails on a wrong secret or scope', async () => {

@@ -40,8 +40,10 @@ export class Outside {
       typeof partitions === 'number'
         ? { numPartitions: partitions }
         : { replicaAssignment: partitions.map((replicas, partition) => ({ partition, replicas })) };
-    await this.admin((admin) =>
-      admin.createTopics({ waitForLeaders: false, topics: [{ topic, configEntries, ...shape }] }),
+    const topics = [{ topic, configEntries, ...shape }];
+    // With ZooKeeper, a deleted topic's name stays taken for a moment after it has left the list.
+    await eventually(`the name ${topic}`, () =>
+      this.admin(async (admin) => (await admin.createTopics({ waitForLeaders: false, topics })) || this.exists(topic)),
     );
     await this.served(topic, typeof partitions === 'number' ? partitions : partitions.length);
     return topic;

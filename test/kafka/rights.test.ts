@@ -12,7 +12,7 @@ import { freshName, numbered, Outside } from './outside.ts';
 const { AclOperationTypes, AclPermissionTypes, AclResourceTypes, ResourcePatternTypes } = kafkajs;
 const sasl = { mechanism: 'plain', username: 'app', password: 'made-up-secret' };
 
-// As docs/reference/kafka.md and docs/how-to/cluster.md list them. A name that ends in a dot is a prefix.
+// As docs/reference/kafka.md and docs/reference/cluster.md list them. A name that ends in a dot is a prefix.
 const toRead = ['READ TOPIC in', 'READ GROUP NAME.totals'];
 const toWrite = [
   ...['CREATE', 'WRITE', 'READ'].map((right) => `${right} TOPIC out`),
