@@ -3,9 +3,9 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { createDecoder } from '../dist/src/formats/decoder.js';
-import { planField } from '../dist/src/formats/field-options.js';
 import { renderRows } from '../dist/src/formats/output/render.js';
 import { packRecords } from '../dist/src/formats/records.js';
+import { planField } from '../dist/src/plan/field-options.js';
 
 let seed = 1;
 function random(below) {

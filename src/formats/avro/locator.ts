@@ -2,9 +2,10 @@ import type { Value } from '../../values/value.ts';
 import type { ValueReader } from '../fields/value-reader.ts';
 import { absent } from '../json/locator.ts';
 import type { Wanted } from '../json/wanted.ts';
+import { extent, skipQuickly } from '../schemas/cursor.ts';
 import { type BinaryLocator, placesOfNames } from '../schemas/schema.ts';
 import { AvroReader } from './reader.ts';
-import type { AvroType } from './types.ts';
+import type { AvroKind, AvroType } from './types.ts';
 
 /** What to do at one value of the schema. */
 interface Step {
@@ -13,6 +14,29 @@ interface Step {
   span: number;
   /** For a record in which something is wanted: a step for each field. */
   fields: Step[] | undefined;
+  isUnion: boolean;
+  /** The extent of the value, or of a union's first branch. */
+  first: number;
+  /** The extent of a union's second branch. */
+  second: number;
+}
+
+const extents: Partial<Record<AvroKind, number>> = {
+  null: 0,
+  boolean: 1,
+  float: 4,
+  double: 8,
+  int: extent.varint,
+  long: extent.varint,
+  enum: extent.varint,
+  string: extent.zigzagSized,
+  bytes: extent.zigzagSized,
+};
+
+function stepOf(type: AvroType, span: number, fields?: Step[]): Step {
+  const isUnion = type.kind === 'union';
+  const [first, second] = [0, 1].map((at) => extents[(isUnion ? type.inner[at] : type)?.kind] ?? extent.unknown);
+  return { type, span, fields, isUnion, first, second };
 }
 
 /** Undefined if a path leads into an array, a map or a union of several types. `types` gets each wanted type by its span. */
@@ -21,10 +45,10 @@ function planStep(type: AvroType, place: Wanted | undefined, types: AvroType[]):
   const { kind, names, inner } = type.optional ?? type;
   if (!place?.inner.length || kind !== 'record') {
     const hasInside = kind === 'array' || kind === 'map' || kind === 'union';
-    return place?.inner.length && hasInside ? undefined : { type, span: place?.span ?? -1, fields: undefined };
+    return place?.inner.length && hasInside ? undefined : stepOf(type, place?.span ?? -1);
   }
   const fields = placesOfNames(place, names)?.map((wanted, at) => planStep(inner[at], wanted, types));
-  return fields?.every((field) => field !== undefined) ? { type, span: place.span, fields } : undefined;
+  return fields?.every((field) => field !== undefined) ? stepOf(type, place.span, fields) : undefined;
 }
 
 export function avroLocator(type: AvroType, root: Wanted, spans: Int32Array): BinaryLocator | undefined {
@@ -45,24 +69,32 @@ class AvroLocator implements BinaryLocator {
 
   locate(bytes: Buffer, start: number, end: number): boolean {
     const { reader, spans } = this;
-    for (let span = 0; span < spans.length; span += 2) spans[span] = absent;
+    for (let span = 2; span < spans.length; span += 2) spans[span] = absent;
     reader.open(bytes, start, end);
-    this.pass(this.root, 0);
+    spans[0] = start;
+    reader.at = this.pass(this.root, start, 0);
     reader.close();
     return true;
   }
 
-  private pass({ type, span, fields }: Step, depth: number): void {
-    const { reader } = this;
-    this.spans[span] = reader.at;
+  /** Passes the value at `start`, and returns where it ends. */
+  private pass({ type, fields, isUnion }: Step, start: number, depth: number): number {
+    const { reader, spans } = this;
+    const { bytes, end } = reader;
+    reader.at = start;
     if (!fields) reader.skip(type, depth);
-    else if (type.kind !== 'union' || reader.branch(type).kind !== 'null') {
-      for (let at = 0; at < fields.length; at++) {
-        const field = fields[at];
-        if (field.span < 0) reader.skip(field.type, depth + 1);
-        else this.pass(field, depth + 1);
-      }
+    if (!fields || (isUnion && reader.branch(type).kind === 'null')) return reader.at;
+    let { at } = reader;
+    for (let index = 0; index < fields.length; index++) {
+      const field = fields[index];
+      if (field.span >= 0) spans[field.span] = at;
+      let size = field.first;
+      // The branches 0 and 1 are the bytes 0 and 2.
+      if (field.isUnion && bytes[at] !== 0) size = bytes[at] === 2 ? field.second : extent.unknown;
+      const next = skipQuickly(bytes, field.isUnion ? at + 1 : at, size);
+      at = next >= 0 && next <= end && !field.fields ? next : this.pass(field, at, depth + 1);
     }
+    return at;
   }
 
   valueAt(span: number, values: ValueReader): Value {

@@ -2,6 +2,7 @@ import type { Value } from '../../values/value.ts';
 import type { ValueReader } from '../fields/value-reader.ts';
 import { absent } from '../json/locator.ts';
 import type { Wanted } from '../json/wanted.ts';
+import { extent, skipQuickly } from '../schemas/cursor.ts';
 import { plain } from '../schemas/logical.ts';
 import { type BinaryLocator, placesOfNames } from '../schemas/schema.ts';
 import { ProtobufReader } from './reader.ts';
@@ -14,6 +15,8 @@ interface Plan {
   steps: (Step | undefined)[];
   /** The spans of its wanted fields. */
   spans: number[];
+  /** By tag, for the first fields: the extent of a value that is not wanted. */
+  extents: Int8Array;
 }
 
 interface Step {
@@ -27,17 +30,24 @@ interface Step {
 /** In place of a span's end: the message does not have the field, which so has its default. */
 const unset = -1;
 
+const quickTags = 2048;
+const extentsByWireType = [extent.varint, 8, extent.sized, extent.unknown, extent.unknown, 4];
+
 /** Undefined if a list, a map, a group or a member of a `oneof` is wanted. `fields` gets each wanted field by its span. */
 function planMessage(type: MessageType, place: Wanted, fields: ProtoField[]): Plan | undefined {
   const names = type.fields.map(({ name }) => name);
   const places = wellKnownTypes.has(type.name) ? undefined : placesOfNames(place, names);
   if (!places) return undefined;
-  const plan: Plan = { steps: [], spans: [] };
+  const plan: Plan = { steps: [], spans: [], extents: new Int8Array(quickTags).fill(extent.unknown) };
   for (const field of type.fields) {
     const wanted = places[field.index];
     const step: Step = { field, span: wanted?.span ?? -1, inner: undefined };
     plan.steps[field.number] = step;
-    if (!wanted) continue;
+    if (!wanted) {
+      const tag = field.number * 8 + field.wireType;
+      if (tag < quickTags) plan.extents[tag] = extentsByWireType[field.wireType];
+      continue;
+    }
     if (field.holds !== 'one' || field.rivals.length > 0 || field.wireType === wire.groupStart) return undefined;
     fields[wanted.span] = field;
     plan.spans.push(wanted.span);
@@ -83,7 +93,7 @@ class ProtobufLocator implements BinaryLocator {
       spans[plan.spans[at]] = 0;
       spans[plan.spans[at] + 1] = unset;
     }
-    while (reader.at < end) {
+    while (this.skipUnwanted(plan) < end) {
       const tag = reader.tag();
       const start = reader.at;
       const step = steps[tag >>> 3];
@@ -102,6 +112,23 @@ class ProtobufLocator implements BinaryLocator {
       spans[step.span + 1] = reader.at;
     }
     return true;
+  }
+
+  /** Passes the short values that no field reads, and returns where it stopped. */
+  private skipUnwanted({ extents }: Plan): number {
+    const { reader } = this;
+    const { bytes, end } = reader;
+    let { at } = reader;
+    while (at + 1 < end) {
+      const isShort = bytes[at] < 0x80;
+      // A third byte of the tag would put it past `quickTags`.
+      const tag = isShort ? bytes[at] : (bytes[at] & 0x7f) | (bytes[at + 1] << 7);
+      const next = tag < quickTags ? skipQuickly(bytes, isShort ? at + 1 : at + 2, extents[tag]) : -1;
+      if (next < 0 || next > end) break;
+      at = next;
+    }
+    reader.at = at;
+    return at;
   }
 
   valueAt(span: number, values: ValueReader): Value {

@@ -21,6 +21,18 @@ export function checkJsonLength(length: number): void {
   throw new Rejection('too_large', `As JSON the record has over ${maxJsonLength} characters. Send smaller ones.`);
 }
 
+/** How to pass over a value without its schema: by a number of bytes, or in one of these ways. */
+export const extent = { varint: -1, sized: -2, zigzagSized: -3, unknown: -4 } as const;
+
+/** Where a short value ends, which may be past the message's end. -1 for any other, which a `Cursor` must pass. */
+export function skipQuickly(bytes: Buffer, at: number, size: number): number {
+  if (size >= 0) return at + size;
+  const first = bytes[at];
+  if (size === extent.varint) return first < 0x80 ? at + 1 : bytes[at + 1] < 0x80 ? at + 2 : -1;
+  if (size === extent.sized) return first < 0x80 ? at + 1 + first : -1;
+  return size === extent.zigzagSized && (first & 0x81) === 0 ? at + 1 + (first >> 1) : -1;
+}
+
 /** Reads the parts that Avro and Protobuf share, and never past `end`. Each method throws a `Rejection`. */
 export class Cursor {
   bytes: Buffer = Buffer.alloc(0);
