@@ -62,12 +62,16 @@ export class ProtobufReader extends Cursor {
   number(kind: string): Integer {
     if (kind === 'double') return this.double();
     if (kind === 'float') return this.float();
-    if (kind === 'sint32' || kind === 'sint64') return this.zigzag();
+    if (kind === 'sint64') return this.zigzag();
     if (kind === 'fixed32') return this.view.getUint32(this.take(4), true);
     if (kind === 'sfixed32') return this.view.getInt32(this.take(4), true);
     if (kind === 'fixed64') return integer(this.view.getBigUint64(this.take(8), true));
     if (kind === 'sfixed64') return integer(this.view.getBigInt64(this.take(8), true));
     const value = this.varint();
+    if (kind === 'sint32') {
+      const low = typeof value === 'number' ? value : Number(BigInt.asUintN(32, value));
+      return (low >>> 1) ^ -(low & 1);
+    }
     if (value < 2 ** 31 || kind === 'uint64') return value;
     if (kind === 'int64') return typeof value === 'number' ? value : integer(BigInt.asIntN(64, value));
     return Number(kind === 'uint32' ? BigInt.asUintN(32, BigInt(value)) : BigInt.asIntN(32, BigInt(value)));

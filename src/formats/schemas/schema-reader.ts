@@ -20,6 +20,10 @@ export class SchemaReader {
   private readonly compiled = new Map<number | string, Schema | Rejection>();
   private readonly body: Body = { bytes: Buffer.alloc(0), start: 0, end: 0, schema: undefined };
   private readonly cursor = new Cursor('Protobuf');
+  /** The schema of the last message whose prefix was of the usual length. */
+  private last: { id: number; schema: Schema } | undefined;
+  /** With Protobuf's one byte for its first message type. */
+  private readonly usualPrefixBytes: number;
   private hasWarned = false;
 
   constructor(
@@ -28,6 +32,7 @@ export class SchemaReader {
     private readonly part: MessagePart,
     private readonly warnings: string[],
   ) {
+    this.usualPrefixBytes = language.type === 'PROTOBUF' ? prefixBytes + 1 : prefixBytes;
     this.local = schema && part === 'value' ? language.compile(schema, message) : undefined;
   }
 
@@ -46,9 +51,17 @@ export class SchemaReader {
     }
     if (!hasPrefix(bytes, body.start, body.end)) throw this.unframed();
     const id = idAt(bytes, body.start);
+    const usualStart = body.start + this.usualPrefixBytes;
+    const isUsual = usualStart <= body.end && (this.usualPrefixBytes === prefixBytes || bytes[usualStart - 1] === 0);
+    if (isUsual && id === this.last?.id) {
+      body.start = usualStart;
+      body.schema = this.last.schema;
+      return body;
+    }
     // A schema of the other language is reported before its bytes are taken for indexes.
     const isOwn = this.compiled.has(id) || records.schemas?.get(id)?.type === this.language.type;
     body.schema = this.schemaOf(records, id, isOwn ? this.passPrefix() : undefined);
+    if (isUsual) this.last = { id, schema: body.schema };
     return body;
   }
 

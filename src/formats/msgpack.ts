@@ -1,1 +1,0 @@
-export { msgpackToJson } from './msgpack/to-json.ts';
