@@ -11,8 +11,8 @@ export interface SourceContext {
   /** `NAME.PIPELINE`: the consumer group that shows this pipeline's offsets. */
   group: string;
   topics: Topics;
-  /** Makes a feed replayable, by way of an embedded log. */
-  spool(feed: Feed): Source;
+  /** Makes a feed replayable, by way of an embedded log. `member` tells apart the feeds of a list. */
+  spool(feed: Feed, member?: string): Source;
   /** Counts something that went wrong and gave no record, such as a failed poll. */
   countFailure(): void;
   clock: Clock;
@@ -25,7 +25,10 @@ export interface SourcePlan extends Decoding {
   label: string;
   /** What positions refer to. When it changes, they mean nothing. Holds no secret and no absolute folder. */
   identity: string;
+  /** Set if it reads one topic and nothing else. See `topicsOf` and `readsTopic`. */
   topic?: string;
+  /** Set if it reads several topics or sources: the topics that it names, and how many patterns it has. */
+  union?: { topics: string[]; patterns: number; readsTopic(topic: string): boolean };
   /** How a file source reads its files, so that `try` reads one in the same way. */
   file?: FileOptions;
   /** It reads what is there when it starts and nothing that comes later, as a file without `watch` does. */
@@ -35,6 +38,15 @@ export interface SourcePlan extends Decoding {
   /** Whether it would read the file or folder that a sink writes at this absolute path. */
   reads?(path: string): boolean;
   open(context: SourceContext): Source;
+}
+
+/** The topics that a source names. A pattern names none. */
+export function topicsOf({ union, topic }: SourcePlan): string[] {
+  return union?.topics ?? (topic === undefined ? [] : [topic]);
+}
+
+export function readsTopic(source: SourcePlan, topic: string): boolean {
+  return source.union?.readsTopic(topic) ?? source.topic === topic;
 }
 
 export interface SourceChecking extends Checking {

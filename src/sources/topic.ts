@@ -4,11 +4,12 @@ import type { Field } from '../formats/field.ts';
 import { pathText } from '../formats/fields/path.ts';
 import type { MessagePart } from '../formats/format.ts';
 import { planDecoding, sourceFormatOptions } from '../formats/options.ts';
-import { spelled, topicName } from '../plan/kind.ts';
+import { spelled } from '../plan/kind.ts';
 import type { Source } from '../plan/source.ts';
 import type { SourceContext, SourceKind, SourcePlan } from '../plan/source-kind.ts';
 import { withSchemas } from '../registry/with-schemas.ts';
 import { Failure } from '../system/failure.ts';
+import { planTopicSet, topicSet } from '../topics/topic-set.ts';
 import { parseTimestamp } from '../values/timestamp.ts';
 
 const start = spelled(
@@ -17,7 +18,7 @@ const start = spelled(
 );
 
 const options = z.strictObject({
-  topic: topicName.describe('The topic to read.'),
+  topic: topicSet.describe('The topic to read, a list of topics, or `{pattern: REGEX}`, which also finds later ones.'),
   start: start
     .optional()
     .describe('Where the first run starts: `earliest` (the default), `latest` or a time. Later runs resume.'),
@@ -43,16 +44,14 @@ Only committed records are read. If the topic does not exist yet, the pipeline w
       );
       return undefined;
     }
-    if (!decoding) return undefined;
+    const topics = planTopicSet(topic, { start, onGap }, checking);
+    if (!decoding || !topics) return undefined;
     const plan: SourcePlan = {
       kind: 'topic',
-      label: `topic ${topic}`,
-      identity: `topic ${topic}`,
-      topic,
+      ...topics,
       ...decoding,
       withFields: (fields) => (plan.format === 'csv' && !plan.columns ? { ...plan, columns: cellNames(fields) } : plan),
-      open: (context) =>
-        described(context.topics.source(topic, { group: context.group, start, onGap }), decoding, context),
+      open: (context) => described(topics.open(context), decoding, context),
     };
     return plan;
   },

@@ -16,9 +16,7 @@ export const topicSet = z.union([
 ]);
 
 /** The part of a source's plan that depends on which topics it reads. */
-type TopicsPlan = Pick<SourcePlan, 'label' | 'identity' | 'topic' | 'open'> & {
-  union?: { topics: string[]; patterns: number; readsTopic(topic: string): boolean };
-};
+type TopicsPlan = Pick<SourcePlan, 'label' | 'identity' | 'topic' | 'union' | 'open'>;
 type Options = Pick<TopicReading, 'start' | 'onGap'>;
 
 const memberPrefix = 'topic ';

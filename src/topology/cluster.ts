@@ -50,12 +50,15 @@ function planUrl(place: Place, text: string, { host, token }: Topology['admin'])
 export function checkForCluster(pipelines: readonly PlacedPipeline[], shards: number): void {
   const alone = 'in a second topology without "cluster"';
   for (const [index, { plan, place, sinks }] of pipelines.entries()) {
-    const { kind, topic } = plan.source;
+    const { kind, topic, union } = plan.source;
     if (index === Math.floor(maxShardsInAll / shards)) {
       const count = `${pipelines.length} pipelines of ${shards} shards`;
       place.misplaced(`${count} are more than ${maxShardsInAll} in all. Use fewer shards, or several topologies.`);
     }
-    if (topic === undefined && kind !== 'unavailable') {
+    if (union) {
+      const remedy = 'Give each topic a pipeline that copies it to one topic, and read that.';
+      place.get('from').misplaced(`In a cluster a pipeline reads one topic, not a list or a pattern. ${remedy}`);
+    } else if (topic === undefined && kind !== 'unavailable') {
       const why = kind === 'file' ? 'lies on one machine' : 'cannot be read again by the instance that takes over';
       place
         .get('from')

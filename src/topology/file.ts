@@ -72,12 +72,22 @@ export async function loadSettings(file: string, loading: Loading & { needs: key
   const needed = (path: Path): boolean => parts.includes(path[0]) || parts.includes(path.join('.'));
   return compileFile(...(await readTopologyFile(file, loading)), needed, async (pipelines) => ({
     pipelineNames: [...(pipelines.entries?.keys() ?? [])],
-    topicsRead: pipelines.children.flatMap((pipeline) => {
-      const [topic, format] = ['topic', 'format'].map((option) => pipeline.get('from', option).scalar?.text);
-      return topic ? [{ topic, format: format || 'json' }] : [];
-    }),
+    topicsRead: pipelines.children.flatMap(topicsRead),
     readersOf: (name: string) => readersOf(pipelines.get(name), pipelines),
   }));
+}
+
+function topicsRead(pipeline: Place): Outline['topicsRead'] {
+  return pipeline
+    .get('from')
+    .asList()
+    .flatMap((source) => {
+      const format = source.get('format').scalar?.text || 'json';
+      return source
+        .get('topic')
+        .asList()
+        .flatMap(({ scalar }) => (scalar?.text ? [{ topic: scalar.text, format }] : []));
+    });
 }
 
 function readersOf(writer: Place, pipelines: Place): string[] {
@@ -85,7 +95,7 @@ function readersOf(writer: Place, pipelines: Place): string[] {
   const sinks = [...writer.get('to').asList(), ...writer.get('rejects', 'to').asList()];
   const written = sinks.map(topicOf).filter(Boolean);
   return [...(pipelines.entries ?? [])]
-    .filter(([, reader]) => written.includes(topicOf(reader.get('from'))))
+    .filter(([, reader]) => topicsRead(reader).some(({ topic }) => written.includes(topic)))
     .map(([name]) => name);
 }
 

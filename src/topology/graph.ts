@@ -1,7 +1,7 @@
 import { sep } from 'node:path';
 import type { Pipeline } from '../plan/plan.ts';
 import type { SinkPlan } from '../plan/sink.ts';
-import type { SourcePlan } from '../plan/source-kind.ts';
+import { readsTopic, type SourcePlan } from '../plan/source-kind.ts';
 import type { PlacedPipeline } from './pipeline.ts';
 
 /** Fills in each pipeline's `upstream`, and puts it after those. Otherwise the file's order stays. */
@@ -30,7 +30,7 @@ export function orderPipelines(pipelines: PlacedPipeline[]): Pipeline[] {
 }
 
 function feeds(sink: SinkPlan, source: SourcePlan): boolean {
-  if (sink.topic !== undefined) return sink.topic === source.topic;
+  if (sink.topic !== undefined) return readsTopic(source, sink.topic);
   return sink.path !== undefined && (source.reads?.(sink.path) ?? false);
 }
 

@@ -7,6 +7,7 @@ import type { Pipeline } from '../plan/plan.ts';
 import type { SourcePlan } from '../plan/source-kind.ts';
 import { sourceKinds } from '../sources/kinds.ts';
 import { UsageFailure } from '../system/failure.ts';
+import { planSourceList } from '../topics/source-list.ts';
 import type { Column } from '../values/value.ts';
 import { checkCombinations } from './combinations.ts';
 import { mayReadLines, planFields } from './fields.ts';
@@ -87,6 +88,9 @@ async function planSource(
   offline: boolean,
 ): Promise<SourcePlan | undefined> {
   if (!place.given) return place.misplaced('A pipeline needs a source. Add one, such as from: { topic: events }.');
+  if (place.items && place.path.at(-1) === 'from') {
+    return planSourceList(place, (item) => planSource(item, takesLines, folder, offline));
+  }
   const unavailable = offline && !place.sound ? unavailableSource(place, takesLines) : undefined;
   return (await chooseKind(place, sourceKinds, 'source')?.plan({ takesLines }, folder)) ?? unavailable;
 }

@@ -61,7 +61,7 @@ export const rejectsOptions = z.strictObject({
 });
 
 export const pipelineOptions = z.strictObject({
-  from: anyOf(sourceKinds).describe('The source of records.'),
+  from: oneOrMore(anyOf(sourceKinds)).describe('The source of records, or a list of sources that share `fields`.'),
   fields: z
     .record(z.string(), fieldOptions)
     .optional()

@@ -1,5 +1,6 @@
 import { guessDecoding } from '../../formats/inspect.ts';
 import type { Topology } from '../../plan/plan.ts';
+import { readsTopic } from '../../plan/source-kind.ts';
 import type { Topics } from '../../plan/topics.ts';
 import { recordsWithSchemas } from '../../registry/with-schemas.ts';
 import { messageOf } from '../../system/failure.ts';
@@ -30,7 +31,7 @@ export function messagesRoute({ pipelines, redactData }: Topology, topics: Topic
         Math.max(start ?? 0, (end ?? 0) - limit * offsetsPerMessage),
       ]),
     );
-    const decoding = pipelines.find(({ source }) => source.topic === topic)?.source;
+    const decoding = pipelines.find(({ source }) => readsTopic(source, topic))?.source;
     const source = topics.source(topic, { group: '', start: 'latest', onGap: 'skip' });
     let messages: TopicMessage[] = [];
     try {

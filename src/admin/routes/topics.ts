@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import type { Message } from '../../formats/records.ts';
 import type { Topology } from '../../plan/plan.ts';
+import { readsTopic, topicsOf } from '../../plan/source-kind.ts';
 import type { Producer, Topics } from '../../plan/topics.ts';
 import { messageOf } from '../../system/failure.ts';
 import { ApiError, hint } from '../api-error.ts';
@@ -52,9 +53,9 @@ export function topicRoute({ pipelines, redact }: Topology, topics: Topics, clos
     answers: { 'application/json': answerSchema },
     async handle(call): Promise<z.infer<typeof answerSchema>> {
       const topic = call.name;
-      const source = pipelines.find(({ source }) => source.topic === topic)?.source;
+      const source = pipelines.find(({ source }) => readsTopic(source, topic))?.source;
       if (!source) {
-        const read = [...new Set(pipelines.flatMap(({ source }) => source.topic ?? []))];
+        const read = [...new Set(pipelines.flatMap(({ source }) => topicsOf(source)))];
         throw new ApiError('not_found', `No pipeline reads a topic "${topic}". ${hint(topic, read)}`);
       }
       const reaching = <Result>(work: Promise<Result>, outcome: string): Promise<Result> =>

@@ -42,15 +42,17 @@ export function openSources({ pipelines, name, store, topics, clock, log, spareT
     let { identity } = plan.source;
     if (plan.source.topic !== undefined)
       identity = `${topics.embedded ? 'embedded' : 'Kafka'} topic ${plan.source.topic}`;
+    const { union } = plan.source;
+    if (union && union.topics.length + union.patterns > 0) identity += topics.embedded ? ' (embedded)' : ' (on Kafka)';
     let failures = 0;
     const ownLog = prefixed(log, plan.name);
     const source = plan.source.open({
       group: `${name}.${plan.name}`,
       topics,
-      spool(feed) {
+      spool(feed, member) {
         // Positions are in the spool, so they hold whatever the feed's address becomes.
-        identity = 'stored input';
-        return spool(feed, logs, plan.name);
+        if (member === undefined) identity = 'stored input';
+        return spool(feed, logs, plan.name, member);
       },
       countFailure: () => void failures++,
       clock,

@@ -17,7 +17,7 @@ export const rejectKey = (number: number): Bytes => part.rejects + encodeNumber(
 
 export function rejectOfRecord(
   { reason, message }: Rejection,
-  { bytes, spans, offsets, file }: Records,
+  { bytes, spans, offsets, file, topic, partition: own }: Records,
   index: number,
   partition: number,
   format: RecordFormat,
@@ -27,8 +27,10 @@ export function rejectOfRecord(
   const size = Math.max(0, spans[index * 4 + 1] - start);
   const text = bytes.toString(format === 'msgpack' ? 'base64' : 'utf8', start, start + Math.min(size, maxRawBytes));
   const raw = size > maxRawBytes ? `${text}… (${size} bytes in all)` : text;
-  const place = file ? `${file.name}:${file.lines[index]}` : null;
-  return { atMs, reason, message, partition, offset: offsets[index], place, sink: null, raw };
+  const isOfSeveral = topic !== undefined && own !== undefined;
+  const inTopic = isOfSeveral ? `topic ${topic}, partition ${own}, offset ${offsets[index]}` : null;
+  const place = file ? `${file.name}:${file.lines[index]}` : inTopic;
+  return { atMs, reason, message, partition: own ?? partition, offset: offsets[index], place, sink: null, raw };
 }
 
 export function rejectOfRow(

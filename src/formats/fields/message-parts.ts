@@ -57,7 +57,7 @@ export function partReader(about: About, values: ValueReader, parts: MessagePart
   if (about === '$key') return (records, index) => parts.keys.whole(records, index, values);
   if (about === '$time') return timeReader(values);
   if (about === '$offset') return ({ offsets }, index) => fromCount(offsets[index]);
-  if (about === '$partition') return (_, __, partition) => fromCount(partition);
+  if (about === '$partition') return (records, _, partition) => fromCount(records.partition ?? partition);
   if (about === '$file') return ({ file }) => fromText(file?.name);
   if (about === '$topic') return ({ topic }) => fromText(topic);
   if (about === '$op') return () => fromText(parts.op);

@@ -44,11 +44,11 @@ export function chooseKind<Context extends Checking, Plan>(
   }
   if (second) {
     const remedy =
-      noun === 'sink' ? 'Start each with a dash of its own.' : 'A pipeline has one; use a pipeline for each.';
+      noun === 'actor' ? 'A pipeline has one; use a pipeline for each.' : 'Start each with a dash of its own.';
     return place.get(second).misplaced(`"${name}" and "${second}" are two ${noun}s. ${remedy}`);
   }
   const [nested] = place.get(name).entries?.keys() ?? [];
-  if (nested !== undefined && noun !== 'actor') {
+  if (nested !== undefined && noun !== 'actor' && !(noun === 'source' && name === 'topic' && nested === 'pattern')) {
     return place
       .get(name, nested)
       .misplaced(`The options of a ${noun} go beside "${name}", not under it. Line "${nested}" up with "${name}".`);
