@@ -11,6 +11,12 @@ import { shellWord } from './shell.ts';
 /** A folder that has its own keeps it. */
 const dispensable = new Set(['README.md', '.gitignore']);
 
+export const ignoredByGit = '.weir*\n.env\nout\n';
+
+export function startLine(topologyFile: string): string {
+  return topologyFile === defaultTopologyFile ? 'weir run' : `weir run -t ${shellWord(topologyFile)}`;
+}
+
 /** Without an example, the demo. */
 function filesOf(example: string | undefined): Map<string, Buffer | string> {
   const examples = readdirSync(join(packageFolder, 'examples')).filter((name) => !name.includes('.'));
@@ -21,7 +27,7 @@ function filesOf(example: string | undefined): Map<string, Buffer | string> {
   // What a run in that folder may have left (state, .env, out/) matches neither pattern.
   const names = globSync([example === undefined ? 'topology.*' : '*', 'samples/*'], { cwd, expandDirectories: false });
   const files = new Map<string, Buffer | string>(names.sort().map((name) => [name, readFileSync(join(cwd, name))]));
-  return files.set('.gitignore', '.weir*\n.env\nout\n');
+  return files.set('.gitignore', ignoredByGit);
 }
 
 /** Writes a project round the place of the topology file. It writes nothing if it would have to overwrite. */
@@ -42,10 +48,7 @@ export async function init({ terminal, topologyFile }: Invocation, example: stri
     mkdirSync(dirname(pathOf(name)), { recursive: true });
     writeFileSync(pathOf(name), content, { flag: 'wx' });
   }
-  const next = [
-    ...(files.has('stand-in.mjs') ? [`node ${pathOf('stand-in.mjs')} &`] : []),
-    topologyFile === defaultTopologyFile ? 'weir run' : `weir run -t ${shellWord(topologyFile)}`,
-  ];
+  const next = [...(files.has('stand-in.mjs') ? [`node ${pathOf('stand-in.mjs')} &`] : []), startLine(topologyFile)];
   const indented = (lines: string[]): string => lines.map((line) => `  ${line}\n`).join('');
   await terminal.print(`Wrote:\n${indented(paths)}\nTo start it:\n${indented(next)}`);
 }

@@ -1,7 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
+import { keyFormats } from '../formats/decoding.ts';
 import { decimalMarks, fileFormats } from '../formats/files/options.ts';
+import { UsageFailure } from '../system/failure.ts';
 import { defaultTopologyFile, type Invocation } from './invocation.ts';
 import { packageFolder } from './package-folder.ts';
 import { logFormats, logLevels, type Terminal } from './terminal.ts';
@@ -26,7 +28,19 @@ export const examples: Record<string, string[]> = {
   plan: ['weir plan', 'weir plan --carry rainfall'],
   reset: ['weir reset rainfall'],
   test: ['weir test', 'weir test cases/heat.yaml cases/silence.yaml'],
-  init: ['weir init', 'weir init weather', 'weir init sales -t shop/topology.yaml'],
+  topics: ['weir topics', 'weir topics --brokers localhost:9092'],
+  peek: [
+    'weir peek orders.csv',
+    'weir peek orders --brokers localhost:9092 --follow',
+    'weir peek orders --last --values --format jsonl',
+  ],
+  init: [
+    'weir init --from orders.csv',
+    'weir init --from orders --brokers localhost:9092',
+    'weir init',
+    'weir init weather',
+    'weir init sales -t shop/topology.yaml',
+  ],
   backup: ['weir backup backups/monday'],
   restore: ['weir restore backups/monday'],
 };
@@ -83,7 +97,33 @@ export function createProgram(terminal: Terminal, end: (status: number) => void)
     .description("Send a file's records, or typed lines, to a topic, creating it if absent.")
     .option('--rate <rate>', 'send at this pace, such as 50/s')
     .option('--key <column>', 'the column or path whose value keys each message')
+    .addOption(
+      new Option('--format <format>', 'how to write messages; by default, as the topology reads the topic').choices([
+        'json',
+        'avro',
+        'protobuf',
+        'csv',
+      ]),
+    )
+    .option('--schema <file>', "an .avsc, .proto or JSON Schema file; by default, the registry's latest")
+    .option('--message <name>', 'the Protobuf message type within --schema')
+    .addOption(new Option('--key-format <format>', 'how to write keys').choices(keyFormats))
     .option('--partitions <number>', 'for a Kafka topic that has to be created', wholeNumber(1, 10_000));
+
+  command('topics', async () => (await import('./explore/list-topics.ts')).listTopics)
+    .description('List the topics, with their partitions, sizes and readers.')
+    .addOption(brokersOption())
+    .addOption(formatOption());
+
+  withOriginOptions(
+    command('peek <topic-or-file>', async () => (await import('./explore/peek.ts')).peek)
+      .description('Print the first records of a topic or a file, decoded. It needs no pipeline, and moves no offset.')
+      .addOption(limitOption().default(10))
+      .option('--last', 'print the last records instead')
+      .option('-f, --follow', 'print the last records, then new ones as they come')
+      .option('--values', "print only the values of a topic's messages")
+      .addOption(formatOption()),
+  );
 
   command('state <pipeline> [key...]', async () => (await import('./state.ts')).printState)
     .description('Print committed state: all of it, one key, or a leading part of a key (@null is null).')
@@ -110,8 +150,10 @@ export function createProgram(terminal: Terminal, end: (status: number) => void)
     'Run the cases in topology.test.yaml, with no servers. Exits 1 if one fails.',
   );
 
-  command('init [example]', async () => (await import('./init.ts')).init).description(
-    'Start a project here: the demo, or rainfall, weather, sales, trains or meetup.',
+  withOriginOptions(
+    command('init [example]', async () => init).option('--from <topic-or-file>', 'infer a topology from its records'),
+  ).description(
+    'Start a project here: for your own topic or file, or the demo, rainfall, weather, sales, trains or meetup.',
   );
 
   command('backup <dir>', async () => (await import('./backup.ts')).backup).description(
@@ -129,12 +171,37 @@ export function createProgram(terminal: Terminal, end: (status: number) => void)
   return program;
 }
 
-function withInputOptions(command: Command): Command {
+async function init(
+  invocation: Invocation,
+  example: string | undefined,
+  { from, ...options }: { from?: string },
+): Promise<void> {
+  if (from === undefined) return (await import('./init.ts')).init(invocation, example);
+  if (example !== undefined) throw new UsageFailure(`Name the example "${example}" or --from, but not both.`);
+  return (await import('./explore/init-from.ts')).initFrom(invocation, from, options);
+}
+
+/** For commands that read a topic or a file without a pipeline. */
+function withOriginOptions(command: Command): Command {
+  command
+    .addOption(brokersOption())
+    .option('--registry <url>', "the schema registry, in place of the topology's")
+    .addOption(
+      new Option('--key-format <format>', "what a topic's keys hold, if the guess is wrong").choices(keyFormats),
+    )
+    .option('--schema <file>', 'for Avro or Protobuf messages that name no schema of a registry')
+    .option('--message <name>', 'the Protobuf message type in that schema');
+  return withInputOptions(command, [...fileFormats, 'msgpack', 'avro', 'protobuf']);
+}
+
+function brokersOption(): Option {
+  return new Option('--brokers <addresses>', "Kafka's brokers, such as localhost:9092, in place of a topology");
+}
+
+function withInputOptions(command: Command, formats: readonly string[] = fileFormats): Command {
   return command
     .addOption(
-      new Option('--input-format <format>', 'what the file holds, where it does not make that clear').choices(
-        fileFormats,
-      ),
+      new Option('--input-format <format>', 'what the input holds, where it does not make that clear').choices(formats),
     )
     .option('--encoding <name>', "the file's encoding, such as windows-1252")
     .option('--delimiter <character>', 'what separates the cells of a CSV file')
