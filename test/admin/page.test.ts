@@ -127,6 +127,10 @@ describe.skipIf(!hasBrowser)('the live page', () => {
     await page.getByRole('img', { name: 'n by window start, UTC: 1 point' }).waitFor();
     await page.reload();
     await soon(() => page.locator('.u-series').allTextContents()).toEqual(['atlast', 'b1']);
+    await page.goto(`${weir.url}/#visits/state`);
+    await page.getByLabel('Span').selectOption('1h');
+    await page.getByRole('img', { name: 'n by window start, UTC: 1 point' }).waitFor();
+    await soon(() => page.locator('.u-series').allTextContents()).toEqual(['atlast', '..2', 'b–']);
     expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(360);
     expect(await page.evaluate('getComputedStyle(document.body).backgroundColor')).toMatch(/^rgb\([12]?\d, /);
   });

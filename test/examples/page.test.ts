@@ -46,7 +46,11 @@ const openings = [
   {
     example: 'weather',
     pipeline: 'hourly',
-    charts: ['mean_temp by window start, UTC', 'Largest mean_temp by city, in its newest window', 'mean_temp by place'],
+    charts: [
+      expect.stringMatching(/^mean_temp by window start, UTC/),
+      'Largest mean_temp by city, in its newest window',
+      'mean_temp by place',
+    ],
   },
 ];
 
@@ -129,7 +133,9 @@ async function expectSameAsApi(page: Page, api: ReturnType<typeof clientOf>, nam
   } else if (shown.captions[0]?.startsWith('Forecast')) {
     const emitted = (await get('/output?limit=500')).rows;
     const forecasts = (await get('/state')).rows.map((state) => emitted.find((row) => row[key[0]] === state[key[0]]));
-    expect(shown.captions).toEqual(forecasts.map((row) => `Forecast for ${row[key[0]]}, UTC`));
+    expect(shown.captions.map((text) => text.split(',')[0])).toEqual(
+      forecasts.map((row) => `Forecast for ${row[key[0]]}`),
+    );
     expectClose(
       shown.legends.map((legend) => Number(legend[1][1])),
       forecasts.map(({ forecast }) => forecast),

@@ -7,6 +7,9 @@ export interface Coordinates {
   longitude: string;
 }
 
+/** An `optional` column is left out of a label where it is null. */
+export type LabelColumn = Column & { optional?: boolean };
+
 const latitudeName = /^(.*[_.])?lat(itude)?$/i;
 const longitudeName = /^(.*[_.])?(lon|lng|long|longitude)$/i;
 const identifierName = /^(.*_)?id$|^(rank|timezone)$/i;
@@ -57,15 +60,18 @@ export function mostTellingMeasure(measures: Column[], rows: Row[]): Column {
 }
 
 /** The columns that name a row of the state: its key, and its texts too where a key has several rows. */
-export function labelColumnsOf({ key, state_columns: columns, window, kind }: Pipeline): Column[] {
+export function labelColumnsOf({ key, state_columns: columns, window, kind }: Pipeline): LabelColumn[] {
   const ofKey = key.flatMap((name) => columns.filter((column) => column.name === name));
   const keyNamesRow = window !== null || kind === 'aggregate' || (key.length > 0 && kind !== 'top');
   if (keyNamesRow) return ofKey;
-  return [...ofKey, ...columns.filter(({ name, type }) => type === 'string' && !key.includes(name))];
+  const texts = columns.filter(({ name, type }) => type === 'string' && !key.includes(name));
+  return [...ofKey, ...texts.map((column, index) => ({ ...column, optional: index > 0 }))];
 }
 
-export function labelOf(row: Row, columns: Column[]): string {
-  const parts = columns.map(({ name, type }) => shown(row[name], type));
+export function labelOf(row: Row, columns: LabelColumn[]): string {
+  const parts = columns
+    .filter(({ name, optional }) => !optional || row[name] !== null)
+    .map(({ name, type }) => shown(row[name], type));
   return (parts.length > maxLabelParts ? [parts[0], parts.at(-1)] : parts).join(' / ');
 }
 

@@ -44,6 +44,7 @@ export function createTable(
 
   function drawMenu(): void {
     menu.hidden = columns.length <= fewColumns;
+    scroller.classList.toggle('wide', !menu.hidden);
     const boxes = columns.map(({ name }) => {
       const box = element('input', { type: 'checkbox', value: name });
       box.checked = !options?.getAll('hide').includes(name);

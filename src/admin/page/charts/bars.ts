@@ -1,6 +1,8 @@
 import { element, type ItemView, list, setText, showText } from '../dom.ts';
 import { createFigure } from './figure.ts';
 
+const maxRowHeight = 48;
+
 export interface Bar {
   label: string;
   value: number;
@@ -50,6 +52,7 @@ export function createBars(canToggle: boolean): Bars {
       span = Math.max(0, ...current.map(({ value }) => value)) - low || 1;
       setText(caption, title);
       draw(current);
+      bars.style.maxHeight = `${current.length * maxRowHeight}px`;
       showText(note, current.length === 0 ? whenEmpty : null);
     },
   };

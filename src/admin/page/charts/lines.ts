@@ -2,6 +2,7 @@ import uPlot from 'uplot';
 import { element, onResize, setText, showText } from '../dom.ts';
 import { brief, plural, shown } from '../format.ts';
 import { createFigure, maxSeries } from './figure.ts';
+import { type TimeAxis, timeAxisOf } from './time-axis.ts';
 
 /** A time in milliseconds and a value. A null value breaks the line. */
 export type Point = [ms: number, value: number | null];
@@ -25,6 +26,7 @@ interface LinesOptions {
   colour?: number;
 }
 
+const tickSpace = 80;
 const day = '\n{YYYY}-{MM}-{DD}';
 /** uPlot's table: for ticks this many milliseconds apart, the label, and what is added at a new year, month or day. */
 const timeTicks = [
@@ -39,8 +41,10 @@ export function createLines(closed: AbortSignal, { height = 250, band, colour = 
   const { caption, note, node } = createFigure('of-lines', canvas);
   const style = (name: string) => (): string => getComputedStyle(node).getPropertyValue(name);
   let plot: uPlot | undefined;
-  let labels = '';
+  let shape = '';
+  let time = timeAxisOf([0]);
   const size = (): { width: number; height: number } => ({ width: canvas.clientWidth || 300, height });
+  const isShortened = (): boolean => time.stretches.length > 1;
 
   function createPlot(series: Series[]): uPlot {
     const axis: uPlot.Axis = {
@@ -72,14 +76,17 @@ export function createLines(closed: AbortSignal, { height = 250, band, colour = 
         y: { range },
       },
       axes: [
-        { ...axis, space: 80, size: 40, values: timeTicks },
+        { ...axis, space: tickSpace, size: 40, ...(isShortened() ? stretchTicks(() => time) : { values: timeTicks }) },
         {
           ...axis,
           size: 46,
           values: (_, ticks) => ticks.map((tick) => (Math.abs(tick) < 1000 ? `${tick}` : brief(tick))),
         },
       ],
-      series: [{ label: 'at', value: (_, ms) => (ms === null ? 'last' : timeText(ms)) }, ...series.map(lineOf)],
+      series: [
+        { label: 'at', value: (_, x) => (x === null ? 'last' : timeText(time.timeOf(x))) },
+        ...series.map(lineOf),
+      ],
       bands: band ? [{ series: [3, 2], fill: () => `${style(`--series-${colour % maxSeries}`)()}30` }] : [],
     };
     return new uPlot(options, undefined, canvas);
@@ -98,23 +105,55 @@ export function createLines(closed: AbortSignal, { height = 250, band, colour = 
   return {
     node,
     show(title, series, whenEmpty) {
-      const drawn = series.flatMap(({ points }) => points.filter(([, value]) => value !== null)).length;
-      setText(caption, title);
-      showText(note, drawn === 0 ? whenEmpty : null);
-      canvas.hidden = drawn === 0;
-      canvas.ariaLabel = `${title}: ${plural(drawn, 'point')}`;
+      const times = series.flatMap(({ points }) => points.flatMap(([ms, value]) => (value === null ? [] : ms)));
+      time = timeAxisOf(times);
+      setText(caption, isShortened() ? `${title}; long gaps are shortened` : title);
+      showText(note, times.length === 0 ? whenEmpty : null);
+      canvas.hidden = times.length === 0;
+      canvas.ariaLabel = `${title}: ${plural(times.length, 'point')}`;
       redraw = () => {
-        if (drawn === 0) return;
-        const current = JSON.stringify(series.map(({ label }) => label));
-        if (!plot || current !== labels) {
+        if (times.length === 0) return;
+        const current = JSON.stringify([isShortened(), series.map(({ label }) => label)]);
+        if (!plot || current !== shape) {
           plot?.destroy();
           plot = createPlot(series);
-          labels = current;
+          shape = current;
         }
-        plot.setData(uPlot.join(series.map(({ points }) => [points.map(([ms]) => ms), points.map(([, y]) => y)])));
+        plot.setData(dataOf(series, time));
       };
       redraw();
     },
+  };
+}
+
+function dataOf(series: Series[], time: TimeAxis): uPlot.AlignedData {
+  const breaks = time.stretches.slice(1).map(({ x }): Point => [x - 1, null]);
+  const tables = series.map(({ points }): uPlot.AlignedData => {
+    // A null inside a shortened gap has no place on the axis, and the gap's own break stands for it.
+    const placed = points.filter(([ms]) => time.timeOf(time.xOf(ms)) === ms);
+    const values = new Map([...breaks, ...placed.map(([ms, value]): Point => [time.xOf(ms), value])]);
+    const xs = [...values.keys()].sort((a, b) => a - b);
+    return [xs, xs.map((x) => values.get(x))];
+  });
+  // Mode 2 widens a null over the neighbouring times that only other series have.
+  return uPlot.join(
+    tables,
+    tables.map(() => [2, 2]),
+  );
+}
+
+/** On an axis with shortened gaps, a tick marks the start of each stretch that has room for a label. */
+function stretchTicks(timeNow: () => TimeAxis): uPlot.Axis {
+  return {
+    splits(self) {
+      const kept: number[] = [];
+      const hasRoom = (x: number): boolean =>
+        kept.length === 0 || self.valToPos(x, 'x') - self.valToPos(kept[kept.length - 1], 'x') >= tickSpace;
+      for (const { x } of timeNow().stretches) if (hasRoom(x)) kept.push(x);
+      return kept;
+    },
+    values: (_, xs) =>
+      xs.map((x) => timeText(timeNow().timeOf(x))).map((text) => `${text.slice(11, 16)}\n${text.slice(0, 10)}`),
   };
 }
 

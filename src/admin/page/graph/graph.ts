@@ -115,6 +115,9 @@ function pipelineBox({ id, name }: GraphNode): Box {
   };
 }
 
+/** Leaves the folders out of a long path. */
+const shortPath = (label: string): string => label.replace(/^file /, '').replace(/^(?=.{25}).*\/(?=.)/, '');
+
 interface End {
   text: string;
   detail: string;
@@ -130,7 +133,7 @@ function endsOf(pipeline: Pipeline): End[] {
       ? []
       : [
           {
-            text: `from ${source.kind === 'file' ? source.label.replace(/^file /, '') : source.kind}`,
+            text: `from ${source.kind === 'file' ? shortPath(source.label) : source.kind}`,
             detail: source.label,
           },
         ]),

@@ -1,3 +1,4 @@
+import type { ViewOptions } from '../address.ts';
 import { ApiError, type Column, type Pipeline, type Row } from '../api.ts';
 import { createBars } from '../charts/bars.ts';
 import { maxSeries, seriesColour } from '../charts/figure.ts';
@@ -14,10 +15,15 @@ const defaultLines = 5;
 const lineWindows = 10_000;
 const maxPlaces = 2000;
 const sampleRows = 100;
+const hourMs = 3_600_000;
+/** How far the lines can be told to reach back from the newest window. */
+const spans = new Map(
+  Object.entries({ '1h': hourMs, '6h': 6 * hourMs, '1d': 24 * hourMs, '7d': 168 * hourMs, '30d': 720 * hourMs }),
+);
 
 export interface StateCharts {
   nodes: HTMLElement[];
-  picker: HTMLElement;
+  controls: HTMLElement[];
   /** Adds the line of a row's key, or takes it away. Undefined if keys have no lines. */
   toggle?(row: Row): void;
   /** Loads everything again, as after a new search. */
@@ -54,7 +60,7 @@ export function createStateCharts({ pipeline, api, options, closed, refreshers }
     const others = lineKeys().filter((each) => each !== keyOf(row));
     options.set('key', others.length < lineKeys().length ? others : [...others, keyOf(row)].slice(-maxSeries));
     drawBars();
-    windows.now();
+    charts.now();
   }
 
   function drawBars(): void {
@@ -73,7 +79,8 @@ export function createStateCharts({ pipeline, api, options, closed, refreshers }
     bars.show(title, each, options.get('search') ? 'No key matches.' : 'Nothing to draw yet.');
   }
 
-  const keys = refreshers.add(async (signal) => {
+  // One load draws all the charts, so that they show nearly the same moment.
+  const charts = refreshers.add(async (signal) => {
     const query = { search: options.get('search'), newest: window ? true : undefined };
     if (totals || !picker.isSettled()) {
       const { rows } = await api.rows('state', { ...query, limit: sampleRows }, signal);
@@ -84,53 +91,61 @@ export function createStateCharts({ pipeline, api, options, closed, refreshers }
     const measure = picker.current();
     const limit = map ? maxPlaces : barCount;
     const { rows, next } = await api.rows('state', { ...query, sort: measure && `-${measure.name}`, limit }, signal);
-    const before = JSON.stringify([largest.measure, leaders]);
     largest = { rows, measure };
     if (key.length > 0) leaders = [...new Set([...leaders, ...rows.map(keyOf)])].slice(0, defaultLines);
+    if (lines && measure) {
+      const series: Series[] = [];
+      // One at a time, since a browser has six connections to a host.
+      for (const wanted of lineKeys()) series.push(await seriesOf(wanted, measure, signal));
+      lines.show(`${measure.name} by window start, UTC`, series, 'Nothing to draw yet.');
+    }
     drawBars();
     const part = next === null ? '' : `, the ${measure ? 'largest' : 'first'} ${count(rows.length)}`;
     map?.show(`${measure?.name ?? 'Rows'} by place${part}`, rows, measure);
-    if (JSON.stringify([measure, leaders]) === before) windows.soon();
-    else windows.now();
   });
 
   async function seriesOf(wanted: string, measure: Column, signal: AbortSignal): Promise<Series> {
     // The sliding windows after a key's newest one have barely begun, and would draw a fall that has not happened.
     const newest = largest.rows.find((row) => keyOf(row) === wanted);
     const to = newest && Date.parse(exact(newest.window_start)) + 1;
-    const query = { key: key.length > 0 ? wanted : undefined, to, sort: '-window_start', limit: lineWindows };
+    const spanMs = spans.get(options.get('span') ?? '');
+    const latestMs = Math.max(...largest.rows.map((row) => Date.parse(exact(row.window_start))));
+    const from = spanMs && Number.isFinite(latestMs) ? latestMs - spanMs : undefined;
+    const query = { key: key.length > 0 ? wanted : undefined, from, to, sort: '-window_start', limit: lineWindows };
     const { rows } = await api.rows('state', query, signal).catch((error: unknown) => {
       if (!(error instanceof ApiError && error.code === 'not_found')) throw error;
       // The key's last window is no longer kept, so another takes its place.
-      if (leaders.includes(wanted)) keys.soon();
+      if (leaders.includes(wanted)) charts.soon();
       leaders = leaders.filter((each) => each !== wanted);
       return { rows: [] };
     });
-    const label = key.length === 0 ? measure.name : rows[0] ? labelOf(rows[0], labelColumns) : wanted;
+    const named = rows[0] ?? newest;
+    const label = key.length === 0 ? measure.name : named ? labelOf(named, labelColumns) : wanted;
     return { label, points: pointsOf(rows.reverse(), measure, window) };
   }
 
-  const windows = refreshers.add(async (signal) => {
-    const measure = picker.current();
-    if (!lines || !measure) return;
-    const series: Series[] = [];
-    // One at a time, since a browser has six connections to a host.
-    for (const wanted of lineKeys()) series.push(await seriesOf(wanted, measure, signal));
-    lines.show(`${measure.name} by window start, UTC`, series, 'Nothing to draw yet.');
-  });
-
   function startOver(): void {
     if (key.length > 0) leaders = [];
-    keys.now();
-    windows.now();
+    charts.now();
   }
 
   return {
     nodes: [totals, lines, bars, map].flatMap((chart) => chart?.node ?? []),
-    picker: picker.node,
+    controls: [picker.node, ...(lines ? [createSpanPicker(options, charts.now)] : [])],
     toggle: lines && bars ? toggle : undefined,
     startOver,
   };
+}
+
+function createSpanPicker(options: ViewOptions, onChange: () => void): HTMLElement {
+  const choices = ['all', ...spans.keys()];
+  const select = element('select', {}, ...choices.map((name) => element('option', {}, name)));
+  select.selectedIndex = Math.max(0, choices.indexOf(options.get('span') ?? ''));
+  select.addEventListener('change', () => {
+    options.set('span', spans.has(select.value) ? select.value : undefined);
+    onChange();
+  });
+  return element('label', {}, 'Span', select);
 }
 
 /** The line breaks where a fixed window is missing. */

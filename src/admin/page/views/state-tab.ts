@@ -64,7 +64,7 @@ export function stateTab(context: TabContext): Tab {
 
   const controls = [
     ...(hasKey ? [search] : []),
-    charts.picker,
+    ...charts.controls,
     ...(hasNewest ? [element('label', {}, newest, 'List only the newest window of each key')] : []),
     table.menu,
   ];
