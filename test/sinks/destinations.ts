@@ -1,5 +1,5 @@
 // Each kind of sink as the conformance suite sees it: how to name it, how to read it back, and how to take it down.
-import { existsSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { startKafka } from '../support/kafka-server.ts';
@@ -8,6 +8,7 @@ import { startPostgres } from '../support/postgres-server.ts';
 import type { RestartableServer } from '../support/server.ts';
 import { kafkaBrokers, mongoUrl, postgresUrl } from '../support/servers.ts';
 import { runWeir } from '../support/weir.ts';
+import { mongoMishaps, postgresMishaps } from './database-mishaps.ts';
 import { committedMessages, duckdb, mongo, postgres, receiver } from './readers.ts';
 
 export type Mode = 'append' | 'table';
@@ -31,6 +32,12 @@ export interface DestinationKind {
   name: string;
   skip?: boolean;
   canBeDown?: boolean;
+  /** It lies outside the state folder and keeps its rows, so the two can disagree. */
+  isDurable?: boolean;
+  /** In table mode it is changed row by row, so it must have one owner. */
+  hasOwner?: boolean;
+  /** In append mode its readers may take rows away, so an empty or absent destination raises no alarm. */
+  isRotated?: boolean;
   /** With `isOwn`, a server that no other test uses, and that may be halted. */
   create(folder: string, isOwn: boolean): Promise<Destination>;
 }
@@ -117,12 +124,24 @@ export const destinationKinds: DestinationKind[] = [
   {
     name: 'file',
     canBeDown: true,
-    create: async (folder) =>
-      onDisk(
-        folder,
-        (name) => ({ file: `out/${name}.csv` }),
-        (path) => `read_csv('${path}.csv', header = true, all_varchar = true)`,
-      ),
+    isDurable: true,
+    isRotated: true,
+    async create(folder) {
+      const pathOf = (name: string) => join(folder, 'out', `${name}.csv`);
+      return {
+        ...onDisk(
+          folder,
+          (name) => ({ file: `out/${name}.csv` }),
+          (path) => `read_csv('${path}.csv', header = true, all_varchar = true)`,
+        ),
+        async save(name) {
+          const content = readFileSync(pathOf(name));
+          return async () => writeFileSync(pathOf(name), content);
+        },
+        empty: async (name) => writeFileSync(pathOf(name), ''),
+        drop: async (name) => rmSync(pathOf(name)),
+      };
+    },
   },
   {
     name: 'parquet',
@@ -137,11 +156,14 @@ export const destinationKinds: DestinationKind[] = [
   {
     name: 'postgres',
     skip: !postgresUrl,
+    isDurable: true,
+    hasOwner: true,
     canBeDown: true,
     async create(_, isOwn) {
       const server = await serverOf(postgresUrl, isOwn, startPostgres);
       return {
         ...server,
+        ...postgresMishaps(server.address),
         options: (table) => ({ postgres: server.address, table }),
         read: async (table) => linesOf(await postgres(server.address, `select key, n, round from ${table}`)),
       };
@@ -150,11 +172,14 @@ export const destinationKinds: DestinationKind[] = [
   {
     name: 'mongodb',
     skip: !mongoUrl,
+    isDurable: true,
+    hasOwner: true,
     canBeDown: true,
     async create(_, isOwn) {
       const server = await serverOf(mongoUrl, isOwn, startMongo);
       return {
         ...server,
+        ...mongoMishaps(server.address),
         options: (collection) => ({ mongodb: server.address, collection }),
         read: (name) => mongo(server.address, (db) => db.collection(name).find().map(lineOf).toArray()),
       };

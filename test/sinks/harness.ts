@@ -7,7 +7,7 @@ import { type Clock, systemClock } from '../../src/system/clock.ts';
 import { silentLog } from '../../src/system/log.ts';
 import type { Column, Row, Type } from '../../src/values/value.ts';
 
-export type Setting = Partial<Pick<SinkChecking, 'columns' | 'aggregated' | 'identity' | 'folder'>>;
+export type Setting = Partial<Pick<SinkChecking, 'columns' | 'aggregated' | 'identity' | 'folder' | 'zone'>>;
 
 export function columnsOf(types: Record<string, Type | Type['kind']>): Column[] {
   return Object.entries(types).map(([name, type]) => ({

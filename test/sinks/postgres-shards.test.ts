@@ -1,4 +1,7 @@
+import pg from 'pg';
 import { describe, expect, test } from 'vitest';
+import { systemClock } from '../../src/system/clock.ts';
+import { eventually } from '../support/eventually.ts';
 import { postgresUrl } from '../support/servers.ts';
 import { gateTo } from './gate.ts';
 import { counting, DrivenSink, freshName, hastyClock, parcel } from './harness.ts';
@@ -107,10 +110,31 @@ describe.skipIf(!postgresUrl)('a silent server', () => {
 
   test('is waited for while it works', async () => {
     const table = freshName();
-    await sql(`create table ${table} (key text, count bigint, slow text default pg_sleep(1.6)::text)`);
+    await sql(`create table ${table} (key text, count bigint, 
+      slow text default pg_advisory_xact_lock(hashtext('${table}'))::text)`);
     const sink = ownerOf(table, 0);
-    sink.context.clock = hastyClock({ 60000: 500 });
-    await sink.deliver(row);
+    const silences = new Set<() => void>();
+    sink.context.clock = {
+      ...systemClock,
+      after: (delayMs, action) => {
+        if (delayMs !== 60_000) return systemClock.after(delayMs, action);
+        silences.add(action);
+        return () => silences.delete(action);
+      },
+    };
+    const holder = new pg.Client(url);
+    await holder.connect();
+    await holder.query(`select pg_advisory_lock(hashtext('${table}'))`);
+    const delivered = sink.deliver(row);
+    const waiting = `select from pg_stat_activity where wait_event = 'advisory' and query like 'copy "${table}"%'`;
+    await eventually('the slow statement', async () => (await sql(waiting)).length > 0);
+    // The first silence has seen traffic, the second makes weir ask, and the third shows that it has gone on waiting.
+    for (let count = 0; count < 3; count++) {
+      await eventually('a wait for the server', () => silences.size > 0);
+      for (const end of [...silences]) end();
+    }
+    await holder.end();
+    await delivered;
     expect(await read(table)).toBe('a1');
   });
 });

@@ -37,7 +37,8 @@ export class Reconciler {
     const { outbox } = this;
     const { store, context } = this.shared;
     if (!writer.inspect) {
-      outbox.isSending = true;
+      if (!this.hasClaimed) await this.startSending();
+      this.hasClaimed = true;
       return true;
     }
     const inspection = await writer.inspect();
@@ -50,15 +51,21 @@ export class Reconciler {
     const lacksHistory = record.history ? record.history.storeId !== context.storeId : Boolean(inspection.last);
     if (finding || round > joined || lacksHistory) await this.note(inspection, finding, round);
     if (!this.hasClaimed) {
-      outbox.isSending = true;
-      await store.write((transaction) => {
-        if (typeof outbox.record(transaction).sentAtMost !== 'number') return;
-        outbox.change(transaction, () => ({ sentAtMost: null }));
-      });
+      await this.startSending();
       await writer.claim?.();
       this.hasClaimed = true;
     }
     return round === joined;
+  }
+
+  /** From here on, anything in the outbox may have been sent. */
+  private startSending(): Promise<void> {
+    const { outbox } = this;
+    outbox.isSending = true;
+    return this.shared.store.write((transaction) => {
+      if (typeof outbox.record(transaction).sentAtMost !== 'number') return;
+      outbox.change(transaction, () => ({ sentAtMost: null }));
+    });
   }
 
   private storedBound(view: View): number {
