@@ -1,7 +1,15 @@
 import { DestinationChanged } from '../../src/plan/sink.ts';
 import { memoryStore } from '../../src/store/memory-store.ts';
 import { sleep } from '../../src/system/clock.ts';
+import { rounded } from './checks.ts';
+import { results } from './model.ts';
 import { objectOf, World } from './world.ts';
+
+/** What the model says that a table holds, while the job runs and has read everything. */
+export function expectedTable(job, partitions) {
+  const { kept, watermark } = results({ ...job, keep: job.delay === null ? Infinity : job.keep }, partitions, false);
+  return rounded(kept.filter((row) => !job.final || Date.parse(row.window_end) <= watermark));
+}
 
 /** A database with one table and one append-only list, which keeps weir's marks as PostgreSQL does. */
 const emptyDatabase = () => ({

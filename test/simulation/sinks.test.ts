@@ -2,8 +2,8 @@ import { describe, expect, test } from 'vitest';
 import { memoryStore } from '../../src/store/memory-store.ts';
 import { rounded, seedsUpTo } from './checks.ts';
 import { drawJob, eventMaker, topologyOf } from './jobs.ts';
-import { inResultOrder, results } from './model.ts';
-import { UnreliableWorld } from './sinks-world.ts';
+import { inResultOrder } from './model.ts';
+import { expectedTable, UnreliableWorld } from './sinks-world.ts';
 
 const seeds = seedsUpTo(40);
 /** Longer than the time between two inspections, a trigger's tick and the longest back-off. */
@@ -48,13 +48,9 @@ class Trial {
   async expectTable() {
     await this.settle();
     const { job, world } = this;
-    const { kept, watermark } = results(
-      { ...job, keep: job.delay === null ? Infinity : job.keep },
-      world.partitions,
-      false,
+    expect(rounded(inResultOrder([...world.database.rows.values()], job.key))).toEqual(
+      expectedTable(job, world.partitions),
     );
-    const emitted = kept.filter((row) => !job.final || Date.parse(row.window_end) <= watermark);
-    expect(rounded(inResultOrder([...world.database.rows.values()], job.key))).toEqual(rounded(emitted));
   }
 }
 

@@ -9,12 +9,15 @@ import type { RestartableServer } from '../support/server.ts';
 import { kafkaBrokers, mongoUrl, postgresUrl } from '../support/servers.ts';
 import { runWeir } from '../support/weir.ts';
 import { mongoMishaps, postgresMishaps } from './database-mishaps.ts';
+import { parquetFolderChanges, parquetInBucket } from './parquet-destinations.ts';
 import { committedMessages, duckdb, mongo, postgres, receiver } from './readers.ts';
 
 export type Mode = 'append' | 'table';
 
 export interface Destination {
   kafka?: string;
+  /** More for the top of the topology. */
+  settings?: object;
   options(name: string): object;
   /** Each row as `key n round`. `printed` is all that weir has written to standard output. */
   read(name: string, mode: Mode, printed: string): Promise<string[]>;
@@ -145,14 +148,19 @@ export const destinationKinds: DestinationKind[] = [
   },
   {
     name: 'parquet',
+    isDurable: true,
+    isRotated: true,
     canBeDown: true,
-    create: async (folder) =>
-      onDisk(
+    create: async (folder) => ({
+      ...parquetFolderChanges(folder),
+      ...onDisk(
         folder,
         (name) => ({ parquet: `out/${name}`, ...(name.endsWith('append') && { roll: '100ms' }) }),
         (path) => `'${path}/**/*.parquet'`,
       ),
+    }),
   },
+  { ...parquetInBucket, isDurable: true, isRotated: true },
   {
     name: 'postgres',
     skip: !postgresUrl,

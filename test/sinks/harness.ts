@@ -77,6 +77,7 @@ export function check(options: Record<string, unknown>, setting: Setting = {}) {
 /** Plays the engine's part for one sink. */
 export class DrivenSink {
   readonly warnings: string[] = [];
+  readonly reports: string[] = [];
   readonly context: SinkContext;
   printed = '';
   private plan!: SinkPlan;
@@ -96,6 +97,7 @@ export class DrivenSink {
       remember: async (memo) => {
         this.context.memo = structuredClone(memo);
       },
+      report: async (_, message) => void this.reports.push(message),
       topics: topics as Topics,
       print: async (text) => {
         this.printed += text;

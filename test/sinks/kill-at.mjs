@@ -29,6 +29,8 @@ async function watched(rows, deliver) {
 function doomed(writer) {
   return {
     close: () => writer.close(),
+    inspect: writer.inspect?.bind(writer),
+    claim: writer.claim?.bind(writer),
     write: (delivery) =>
       watched(
         [...delivery.batches].flatMap(({ rows }) => rows),

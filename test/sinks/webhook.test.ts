@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { counting, DrivenSink, parcel, wholeRecord } from './harness.ts';
+import { check, counting, DrivenSink, parcel, wholeRecord } from './harness.ts';
 import { receiver } from './readers.ts';
 
 const numbers = (count: number) => Array.from({ length: count }, (_, index) => [String(index)]);
@@ -95,4 +95,64 @@ test('table mode posts the whole table, under a key that follows its content', a
   expect(requests.map(({ body }) => body)).toEqual(['[{"key":"a","count":1}]', '[{"key":"a","count":1}]', '[]']);
   const keys = requests.map(({ headers }) => headers['idempotency-key']);
   expect(keys.map((key) => keys.indexOf(key))).toEqual([0, 0, 2]);
+});
+
+test('a folder that is rolled back gives other rows other keys, under the same numbers', async () => {
+  const { address, requests } = await receiver();
+  const sink = new DrivenSink({ webhook: address });
+  await sink.deliverAndCrash(parcel(1, [['a', 1]]));
+  await sink.deliver(parcel(1, [['b', 1]]));
+  expect(new Set(requests.map(({ headers }) => headers['idempotency-key'])).size).toBe(2);
+});
+
+test.each([
+  ['/hooks/my-team/sesame', 'sesame'],
+  ['/abc', 'abc'],
+  ['/in?code=open%20up&v=2', 'open'],
+  ['/in?k=xyz', 'xyz'],
+])('the URL %s stays out of errors and rejects, however the server repeats it', async (path, secret) => {
+  let status = 404;
+  const { address } = await receiver(({ url }, response) => {
+    const spellings = [url, decodeURIComponent(url), encodeURIComponent(url), url.replaceAll('/', '\\/')];
+    response.writeHead(status).end(`Cannot POST ${spellings.join(' or ')}`);
+  });
+  const sink = new DrivenSink({ webhook: address + path });
+  const { message } = await sink.deliver(parcel(1, [['a', 1]])).catch((error) => error);
+  status = 400;
+  const { refused = [] } = await sink.deliver(parcel(1, [['a', 1]]));
+  for (const said of [message, refused[0].message]) {
+    expect(said).toContain('Cannot POST ***');
+    expect(said).not.toContain(secret);
+  }
+});
+
+test('with body, each row is one request, and its text stays text', async () => {
+  const { address, requests } = await receiver(({ body }, response) =>
+    response.writeHead(body.includes('bad') ? 400 : 200).end(),
+  );
+  const body = { text: "concat(key, ' has ', count)", embeds: [{ value: 'count', inline: true }], icon: null };
+  const sink = new DrivenSink({ webhook: address, body });
+  const { refused } = await sink.deliver(
+    parcel(1, [
+      ['"},\n', 1],
+      ['bad', 2],
+      ['c', 3],
+    ]),
+  );
+  expect(requests.map((request) => JSON.parse(request.body))).toEqual([
+    { text: '"},\n has 1', embeds: [{ value: 1, inline: true }], icon: null },
+    { text: 'bad has 2', embeds: [{ value: 2, inline: true }], icon: null },
+    { text: 'c has 3', embeds: [{ value: 3, inline: true }], icon: null },
+  ]);
+  expect(refused).toMatchObject([{ row: ['bad', 2] }]);
+});
+
+test.each([
+  [{ body: { text: 'Too hot' } }, /^body.text: .*plain text needs quotes/],
+  [{ body: { blocks: [{ text: 'cuont' }] } }, /^body.blocks.0.text: .*cuont/],
+  [{ body: { text: 'key' }, mode: 'table' }, /one request for each row/],
+])('%j is a mistake', (options, message) => {
+  expect(check({ webhook: 'http://127.0.0.1/', ...options }, counting).problems).toEqual([
+    expect.stringMatching(message),
+  ]);
 });
