@@ -173,12 +173,16 @@ test('a folder that was begun with its partition columns in the files stays read
 
 test.each([
   ['an Iceberg table', { 'in/metadata/v1.metadata.json': '{}' }],
+  [
+    'b.parquet is part of its Delta table, but is not there',
+    { [`in/_delta_log/${'0'.repeat(20)}.json`]: '{"add":{"path":"b.parquet"}}' },
+  ],
   ['a Hudi table', { 'in/.hoodie/hoodie.properties': '' }],
   [
     'deletion vectors',
     { [`in/_delta_log/${'0'.repeat(20)}.json`]: '{"add":{"path":"a.parquet","deletionVector":{}}}' },
   ],
-])('a folder that would give rows that were replaced is refused: %s', async (cause, files) => {
+])('a folder that would give other rows than its table has is refused: %s', async (cause, files) => {
   const { cwd } = project({ main: { from: { file: 'in' } } }, { 'in/a.parquet': '', ...files });
   const { status, stderr } = await runWeir(['run', '--once'], { cwd });
   expect([status, stderr]).toEqual([1, expect.stringContaining(cause)]);

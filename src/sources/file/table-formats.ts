@@ -3,7 +3,7 @@ import { fileInput } from '../../formats/files/input.ts';
 import { valueAt } from '../../formats/files/piece.ts';
 import { readPieces } from '../../formats/files/pieces.ts';
 import { Failure } from '../../system/failure.ts';
-import { type FileStatus, inOrderOfName, type Listing } from './listing.ts';
+import { type FileStatus, inOrderOfName, type Listing, wildcardIn } from './listing.ts';
 
 /** The parts of an entry in a Delta table's log that decide which rows it has. */
 interface Action {
@@ -38,6 +38,26 @@ export class TableFormats {
 
   /** What the listing has, without the files that are not part of their table. */
   async currentFiles(): Promise<FileStatus[] | null> {
+    const files = await this.look();
+    // A commit may have come between the listing and the log.
+    if (!this.absentFrom(files)) return files;
+    const again = await this.look();
+    const absent = this.absentFrom(again);
+    if (absent) throw new Error(`${this.listing.name(absent)} is part of its Delta table, but is not there.`);
+    return again;
+  }
+
+  /** A current file of a table that is read whole, and not by a glob or by the folder of a partition. */
+  private absentFrom(files: FileStatus[] | null): string | undefined {
+    const { written } = this.listing;
+    if (this.deltaTables.size === 0 || wildcardIn(written) >= 0 || /=[^/]*\/?$/.test(written)) return undefined;
+    const listed = new Set(files?.map(({ path }) => path.replaceAll('\\', '/')));
+    return [...this.deltaTables]
+      .flatMap(([folder, table]) => [...table.files.keys()].map((file) => posix.join(folder, file)))
+      .find((path) => !listed.has(path));
+  }
+
+  private async look(): Promise<FileStatus[] | null> {
     const { listing } = this;
     const listed = await listing.list();
     if (listed === null || listing.isTheOneFile(listed[0]?.path)) return listed;
