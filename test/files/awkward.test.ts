@@ -171,6 +171,10 @@ test("a log's time takes its year from the field", async () => {
   );
 });
 
+test('digits may be of full width', async () => {
+  expect((await column(['１２．５', '－３'], 'double')).rows).toEqual([[12.5], [-3]]);
+});
+
 test('an amount may have a currency sign, and a second currency is said', async () => {
   const dollars = ['$10.25', '-$1,234.50', '$-3', '($0.07)', '$ 2'];
   expect(await column(dollars, 'decimal(10,2)')).toEqual({

@@ -33,6 +33,10 @@ describe('JSON reads the same', () => {
   });
 });
 
+test('an array whose first line ends after its first element is JSON in a .json file', async () => {
+  expect((await read('a.json', '[1\n]')).texts).toEqual(['1']);
+});
+
 test('broken lines go as they are, and spoil no other', async () => {
   const lines = ['{"a":', '{"a":1}', 'oops', '{"a":"x', '{"a":NaN}', '{"a":2}', '{"a"'];
   expect((await read('a.json', lines.join('\n'))).seen).toEqual(

@@ -87,6 +87,13 @@ test('a formula without its result, and cells merged downwards, are said', async
   expect((await read('a.xlsx', merged)).warnings).toEqual([expect.stringContaining('A2:A3 are merged')]);
 });
 
+test('a number that was typed as text follows the decimal mark of other texts, and a true number never does', async () => {
+  const book = workbook({ S: rows(['k', 'v'], ['a', '12,5'], ['b', '1.200'], ['c', 1.234], ['d', 0.5]) });
+  const { values, warnings } = await read('a.xlsx', book);
+  expect(values().map(({ v }) => v)).toEqual(['12,5', 1200, 1.234, 0.5]);
+  expect(warnings).toEqual([expect.stringContaining('the text 1.200 is read as 1200')]);
+});
+
 describe('of several sheets', () => {
   const book = workbook({
     Hidden: rows(['a', 'b'], [0, 0]),

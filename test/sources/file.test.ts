@@ -296,3 +296,18 @@ test('a replay gives just what a checkpoint covers, and says when it cannot', as
   rmSync(at('in/d.csv'));
   expect(await reader.source.whyNoReplay(until)).toBe('in/c.csv has been removed or changed since it was read');
 });
+
+test('a file source says that it ends unless it is watched', async () => {
+  const bounded = async (watch: boolean) => (await planned({ file: 'a.csv', watch })).plan?.bounded;
+  expect([await bounded(false), await bounded(true)]).toEqual([true, false]);
+});
+
+test('a folder of different tables is read with a warning', async () => {
+  const folder = folderWith({ 'in/stops.csv': 'stop,name\nS1,Pune\n', 'in/times.csv': 'trip,stop,at\nT1,S1,8\n' });
+  const { source, heard } = await planned({ file: 'in' }, folder);
+  const from = { offsets: new Map(), notes: new Map() };
+  let count = 0;
+  const reading = { from, until: 'now', signal: new AbortController().signal, waiting() {}, grew() {} } as const;
+  for await (const { records } of source.read(reading)) count += records.count;
+  expect([count, heard.logged]).toEqual([2, [expect.stringMatching(/different columns.*stops.csv and in\/times.csv/)]]);
+});

@@ -70,7 +70,9 @@ function hasFraction(plain: string): boolean {
 export function numberConversion(type: Type, mark: string | undefined, complaints: Complaints): Conversion {
   let firstSign: string | undefined;
   function respelled(written: string): string {
-    const { text, sign } = withoutCurrency(written);
+    // East Asian keyboards type digits and signs at full width.
+    const narrow = written.replace(/[\uff01-\uff5e]/g, (wide) => wide.normalize('NFKC'));
+    const { text, sign } = withoutCurrency(narrow);
     const plain = plainSpelling(written, text, mark, complaints);
     firstSign ??= sign;
     if (sign !== undefined && sign !== firstSign) {

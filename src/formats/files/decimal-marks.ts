@@ -1,7 +1,7 @@
 import { type DecimalMark, decimalMarks } from './options.ts';
 
 /** `1.234` and `1,234` are about one or about a thousand, depending on the country. */
-const ambiguous = /^-?[1-9]\d{0,2}[.,]\d{3}$/;
+export const ambiguous = /^-?[1-9]\d{0,2}[.,]\d{3}$/;
 
 const withMark: Record<DecimalMark, RegExp> = {
   '.': /^[-+]?(\d*|\d{1,3}([, '\u00a0\u202f]\d{3})+)\.\d+$|^[-+]?[1-9]\d{0,2}(,\d{3}){2,}$/,

@@ -34,7 +34,7 @@ export function detectLayout(input: Input, sample: Sample, options: ReadOptions)
   const text = sample.text.toString().replace(/^\ufeff/, '');
   const lines = text.split(/[\r\n]+/, 50).filter((line) => !remark.test(line));
   if (!sample.full && (lines.length === 0 || !/[\r\n}]/.test(text))) return null;
-  const isJson = lines.length > 0 && startOfJson.test(lines[0]);
+  const isJson = lines.length > 0 && (startOfJson.test(lines[0]) || (named === 'json' && /^\s*\[/.test(lines[0])));
   if (!wantsCsv && (format || isJson)) return jsonLayout(sample, lines);
   if (!wantsCsv && lines.filter((line) => /^\{.*\}\s*$/.test(line)).length > lines.length / 3) {
     return { kind: 'jsonLines' };

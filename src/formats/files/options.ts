@@ -27,7 +27,7 @@ export const jsonColumnsKey = 'weir.json_columns';
 
 const formatsTaking: [option: keyof FileOptions, formats: FileFormat[], what: string][] = [
   ['delimiter', ['csv', 'tsv'], 'CSV'],
-  ['decimal', ['csv', 'tsv'], 'CSV'],
+  ['decimal', ['csv', 'tsv', 'xlsx'], 'CSV and workbooks'],
   ['header', ['csv', 'tsv', 'xlsx'], 'CSV and workbooks'],
   ['columns', ['csv', 'tsv', 'xlsx'], 'CSV and workbooks'],
   ['sheet', ['xlsx'], 'workbooks'],

@@ -1,10 +1,11 @@
 import { Failure, messageOf } from '../../../system/failure.ts';
 import { Rejection } from '../../../values/reject.ts';
+import { ambiguous, decimalMarksOf, unambiguous } from '../decimal-marks.ts';
 import { DeclaredColumns, isJsonContainer } from '../declared.ts';
 import { type Heading, headingOf, type SampleRow, sampleRows, totalsRemark } from '../header.ts';
 import { damaged, type Input, isReadError, partitionMembers } from '../input.ts';
 import { choose, listed } from '../members.ts';
-import type { ReadOptions } from '../options.ts';
+import type { DecimalMark, ReadOptions } from '../options.ts';
 import type { Piece } from '../piece.ts';
 import { RowPieces } from '../row-pieces.ts';
 import type { Member, UnpackingLimit } from '../unpack.ts';
@@ -19,6 +20,8 @@ interface Table {
   left: number;
   heading: Heading;
   rows: number;
+  /** Of the numbers that were typed as text, by column. */
+  marks: (DecimalMark | null)[];
 }
 
 /** Each row of the chosen sheets as a JSON object. Each sheet's offsets count from 0. */
@@ -82,7 +85,13 @@ async function tableIn(
     return { cells, used: cells.findLastIndex(Boolean) + 1, spaced: false, line, nextLine: line + 1 };
   });
   const heading = headingOf(rows, options);
-  return { sheet, left, heading, rows: rows.filter(({ line }) => line >= heading.firstLine).length };
+  const typed = rows.map(({ cells }, index) => {
+    const { columns, bare } = sample[index];
+    const numbers = new Set(columns.filter((_, cell) => bare[cell]));
+    return cells.map((cell, column) => (numbers.has(column + left) ? '' : cell));
+  });
+  const marks = decimalMarksOf(typed, heading.columns.length, '');
+  return { sheet, left, heading, marks, rows: rows.filter(({ line }) => line >= heading.firstLine).length };
 }
 
 /** The sheet with most of the declared columns, or else the first that holds a table and not just notes. */
@@ -104,7 +113,7 @@ const repeatedHeader = new Rejection('unreadable', 'This row repeats the header.
 async function* tablePieces(
   input: Input,
   workbook: Workbook,
-  { sheet, left, heading }: Table,
+  { sheet, left, heading, marks }: Table,
   options: ReadOptions,
   limit: UnpackingLimit,
 ): AsyncGenerator<Piece> {
@@ -120,13 +129,24 @@ async function* tablePieces(
   const openings = columns.map((column, index) => `${index ? ',' : '{'}${JSON.stringify(column)}:`);
   const closing = `${partitionMembers(input, columns)}}`;
 
-  function jsonOf({ columns: places, texts, bare }: SheetRow): string {
+  function textJson(text: string, column: number, line: number): string {
+    if (holdsJson[column] && isJsonContainer(text)) return text;
+    const { decimal } = options;
+    if (!(decimal || (marks[column] === ',' && text.includes('.'))) || !ambiguous.test(text))
+      return JSON.stringify(text);
+    const number = unambiguous(text, decimal ?? ',');
+    if (!decimal)
+      warnOnce(line, `numbers have decimal commas here, so the text ${text} is read as ${number}.`, 'comma');
+    return number;
+  }
+
+  function jsonOf({ line, columns: places, texts, bare }: SheetRow): string {
     const values = new Array<string>(columns.length).fill('null');
     let outside = '';
     for (let index = 0; index < places.length; index++) {
       const column = places[index] - left;
       const text = texts[index];
-      const value = bare[index] || (holdsJson[column] && isJsonContainer(text)) ? text : JSON.stringify(text);
+      const value = bare[index] ? text : textJson(text, column, line);
       if (column >= 0 && column < values.length) values[column] = value;
       else outside += `,"column_${column < 0 ? column : column + 1}":${value}`;
     }
