@@ -3,6 +3,10 @@
 #   docker compose -f grafana/compose.yaml up -d
 #   KAFKA_BROKERS=127.0.0.1:9092 weir run
 #
+# Or, in a clone, run the demo in a container too:
+#
+#   docker compose -f grafana/compose.yaml --profile weir up -d
+#
 # Grafana is then at http://127.0.0.1:3000. Prometheus and Grafana use the host's network, so that they reach weir's
 # loopback port; in Docker Desktop, turn on host networking first.
 name: weir
@@ -24,6 +28,20 @@ services:
       KAFKA_TRANSACTION_STATE_LOG_MIN_ISR: 1
       KAFKA_GROUP_INITIAL_REBALANCE_DELAY_MS: 0
 
+  weir:
+    profiles: [weir]
+    build: ..
+    network_mode: host
+    depends_on: [kafka]
+    restart: on-failure
+    command: [run, --host, 127.0.0.1, --port, "8080"]
+    environment:
+      KAFKA_BROKERS: 127.0.0.1:9092
+    volumes:
+      - ../topology.yaml:/job/topology.yaml:ro
+      - ../samples:/job/samples:ro
+      - weir-state:/job/.weir
+
   prometheus:
     image: prom/prometheus:v3.5.0
     network_mode: host
@@ -43,3 +61,6 @@ services:
     volumes:
       - ./provisioning:/etc/grafana/provisioning:ro
       - ./dashboards:/etc/grafana/dashboards:ro
+
+volumes:
+  weir-state:

@@ -34,6 +34,12 @@ async function bundle() {
   });
 }
 
+// For a global install from a git URL, npm links its temporary clone in place of the package, and then deletes the clone.
+const { _PACOTE_NO_PREPARE_: gitUrl, npm_config_global: global, npm_config_install_links: copies } = process.env;
+if (gitUrl && global === 'true' && copies !== 'true') {
+  console.error('To install weir from a git URL, add --install-links: npm install --global --install-links URL');
+  process.exit(1);
+}
 if (process.argv.includes('--install') && !isInstalled()) {
   const args = ['ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund'];
   // These come down from an outer `npm install --global` or `npm pack --dry-run`.
