@@ -1,6 +1,6 @@
 import { compileProjection } from '../../src/expression/compile.ts';
 import type { Expression, Projection } from '../../src/expression/expression.ts';
-import type { Aggregating } from '../../src/plan/plan.ts';
+import type { OperatorPlan } from '../../src/plan/operator-plan.ts';
 import { Rejection } from '../../src/values/reject.ts';
 import type { Column, Row, Type } from '../../src/values/value.ts';
 import type { Aggregator, Cell, Order } from './functions/aggregator.ts';
@@ -48,7 +48,12 @@ export class AggregateSet {
   private readonly eachOutput: Projection[];
   private readonly results: Row = [];
 
-  constructor({ calls, outputs }: Aggregating, key: Column[], slots: number[], now: () => number) {
+  constructor(
+    { calls, outputs }: Pick<OperatorPlan, 'calls' | 'outputs'>,
+    key: Column[],
+    slots: number[],
+    now: () => number,
+  ) {
     const statements = calls.map((call, index) => {
       const aggregator = call.name === 'count_distinct' ? distinctCount : aggregatorFor(call);
       const part = { aggregator, slot: slots[index], cell: this.empty.length };

@@ -4,17 +4,15 @@ import type { Actor, Changes, Combiner, DirtyRange, Operator, OperatorContext } 
 import type { AggregateSet, StoredCells } from './aggregate-set.ts';
 import type { Order } from './functions/aggregator.ts';
 import { removeMembers } from './members.ts';
-import { Partials, type PlainPartial } from './partials.ts';
+import { Partials } from './partials.ts';
 
 const wholeRow: DirtyRange[] = [[0, 0]];
 
 /** One running row for each key. Its state is its cells. */
 export class Aggregate implements Operator<number> {
-  readonly columns;
   readonly inputs;
 
   constructor(private readonly aggregates: AggregateSet) {
-    this.columns = aggregates.columns;
     this.inputs = aggregates.inputs;
   }
 
@@ -26,7 +24,7 @@ export class Aggregate implements Operator<number> {
     return [this.aggregates.row(key, this.aggregates.load(state as StoredCells))];
   }
 
-  report(state: View, actor: Actor, _ranges: DirtyRange[], changes: Changes): void {
+  report(state: View, actor: Actor, _ranges: DirtyRange[], changes: Changes): undefined {
     if (actor.state === null) changes.remove(actor.key);
     else changes.update(this.rows(state, actor)[0]);
   }
@@ -51,20 +49,16 @@ class AggregateCombiner implements Combiner<number> {
     return this.partials;
   }
 
+  get shuffling(): Partials {
+    return this.partials;
+  }
+
   open(): number {
     return this.partials.open();
   }
 
   add(partial: number, values: Row, at: number, order: Order): void {
     this.partials.add(partial, values, at, order);
-  }
-
-  toPlain(partial: number): PlainPartial {
-    return this.partials.toPlain(partial);
-  }
-
-  addPlain(own: number, plain: unknown): void {
-    this.partials.addPlain(own, plain as PlainPartial);
   }
 
   deliver({ state }: OperatorContext, actor: Actor, partial: number): DirtyRange[] {

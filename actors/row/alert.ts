@@ -48,6 +48,7 @@ function alertActor(columns: readonly Column[], when: Expression, clear: Express
       }
     },
     wake: (state, timeMs) => (state[0] === 'pending' ? wait(state[1], state[2], timeMs) : { state }),
+    reorder: (state, reordered) => (state[0] === 'pending' ? [state[0], state[1], reordered(state[2])] : state),
     show: ([phase, sinceMs]) => [phase, sinceMs],
   } satisfies RowActor<Alert>;
 }

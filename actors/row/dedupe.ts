@@ -41,6 +41,7 @@ export const dedupe: RowActorKind<z.infer<typeof options>> = {
   plan: (written, { columns, key }) => ({
     kind: 'dedupe',
     fingerprint: `dedupe within ${written.dedupe?.within ?? 'ever'}`,
+    hasSilentTimers: true,
     columns: [...columns],
     stateColumns: besideKey([{ name: 'first_seen', type: { kind: 'timestamp' } }], key),
     actor: dedupeActor(written.dedupe?.within),

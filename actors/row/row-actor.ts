@@ -13,13 +13,15 @@ export interface Outcome<State extends Value> {
 /**
  * What one key does with its rows, one at a time. It is pure: no I/O, no clock, and no change to the state it is given.
  * Time is the row's event time, or without `time.field` the record's own. It may step back from one row to the next.
- * A timer that is due at or before a row's time fires before that row.
+ * A timer fires before a row if it is due by that row's time, or by the watermark of the row's partition.
  */
 export interface RowActor<State extends Value = Value> {
   /** If it throws, the row is a reject and the state stays. A `Failure` stops the pipeline instead. */
   receive(state: State | null, row: Row, timeMs: number, key: Row): Outcome<State>;
   /** If it throws, that is kept as a reject, the state stays and the timer is dropped. */
   wake?(state: State, timeMs: number, key: Row): Outcome<State>;
+  /** For a state that holds a row: the same state after the input's columns have changed places. */
+  reorder?(state: State, reordered: (row: Row) => Row): State;
   /** The key's current state for people, as `stateColumns`. */
   show(state: State): Row;
 }
@@ -30,6 +32,8 @@ export interface RowActorPlan {
   fingerprint: string;
   /** The text of the user's file, if there is one. The instances of a cluster must have the same. */
   code?: string;
+  /** Whether its timers only forget state, so that nothing is missed while they wait. */
+  hasSilentTimers?: boolean;
   /** Of emitted rows. */
   columns: Column[];
   /** Shown after the key's columns. */

@@ -1,4 +1,4 @@
-import type { FixedWindow } from '../../src/plan/plan.ts';
+import type { FixedWindow } from '../../src/plan/operator-plan.ts';
 import { part } from '../../src/store/layout.ts';
 import { first, type Transaction, type View, within } from '../../src/store/store.ts';
 import { type Bytes, decodeNumber, encodeNumber } from '../../src/values/key.ts';
@@ -13,24 +13,24 @@ import type {
   KeyedView,
   Operator,
   OperatorContext,
-  Place,
+  ScanPosition,
   Span,
-  WindowCursor,
-  Windows,
 } from '../operator.ts';
-import { windowColumns, windowRow } from '../operator.ts';
+import { type ClosableWindows, type WindowCursor, windowRow } from './closable.ts';
+import { Closing, type ClosingOptions } from './closing.ts';
 import { Grid } from './grid.ts';
 import { PaneCombiner, type PaneKeeper, type PaneMessage } from './pane-combiner.ts';
 import { listedPanes, listingKey, paneKey, panesOf, removePane } from './panes.ts';
 import { Slider } from './slider.ts';
 import { Sweep } from './sweep.ts';
 
+const maxRunWindows = 4096;
+
 /**
  * Tumbling and sliding windows. An event updates one pane, and windows are put together only when they are read.
- * An actor's state is the number of its panes; a mark is a run of panes.
+ * An actor's state is the number of its panes; a dirty range is a run of panes.
  */
-export class FixedWindows implements Operator<PaneMessage>, Windows, PaneKeeper {
-  readonly columns;
+export class FixedWindows implements Operator<PaneMessage>, ClosableWindows, PaneKeeper {
   readonly inputs;
   readonly windows = this;
   private readonly grid: Grid;
@@ -38,10 +38,14 @@ export class FixedWindows implements Operator<PaneMessage>, Windows, PaneKeeper 
   constructor(
     private readonly aggregates: AggregateSet,
     window: FixedWindow,
+    private readonly closing: ClosingOptions,
   ) {
-    this.columns = [...windowColumns, ...aggregates.columns];
     this.inputs = aggregates.inputs;
     this.grid = new Grid(window);
+  }
+
+  finalStep(): Closing['run'] {
+    return new Closing(this, this.closing).run;
   }
 
   combiner(): PaneCombiner {
@@ -56,7 +60,7 @@ export class FixedWindows implements Operator<PaneMessage>, Windows, PaneKeeper 
     return timeMs < watermarkMs && this.grid.paneStartMs(this.grid.paneOf(timeMs) + 1) <= watermarkMs;
   }
 
-  receive({ state }: OperatorContext, actor: Actor, message: PaneMessage, partials: Partials): DirtyRange[] {
+  mergePanes({ state }: OperatorContext, actor: Actor, message: PaneMessage, partials: Partials): DirtyRange[] {
     const { address } = actor;
     const isNew = actor.state === null;
     let panes = Number(actor.state);
@@ -80,27 +84,53 @@ export class FixedWindows implements Operator<PaneMessage>, Windows, PaneKeeper 
     return this.slide(state, actor, this.firstIn(span), this.grid.firstStartingFrom(span.toMs));
   }
 
-  report(state: View, actor: Actor, ranges: DirtyRange[], changes: Changes): void {
-    const runs: [from: number, end: number][] = [];
-    for (const [firstPane, lastPane] of ranges.toSorted((a, b) => a[0] - b[0])) {
-      const from = this.grid.firstWindowWith(firstPane);
-      const end = this.grid.lastWindowWith(lastPane) + 1;
+  /** What is left over is given as a run of panes with the window to go on from. */
+  report(state: View, actor: Actor, ranges: DirtyRange[], changes: Changes): DirtyRange[] | undefined {
+    const { grid } = this;
+    const spans = ranges.map(([firstPane, lastPane, from = grid.firstWindowWith(firstPane)]) => ({ from, lastPane }));
+    const runs: typeof spans = [];
+    for (const span of spans.sort((a, b) => a.from - b.from)) {
       const run = runs.at(-1);
-      if (run && from <= run[1]) run[1] = Math.max(run[1], end);
-      else runs.push([from, end]);
+      if (run && span.from <= grid.lastWindowWith(run.lastPane) + 1)
+        run.lastPane = Math.max(run.lastPane, span.lastPane);
+      else runs.push(span);
     }
-    for (const [from, end] of runs) for (const row of this.slide(state, actor, from, end)) changes.update(row);
+    for (const [index, run] of runs.entries()) {
+      for (const row of this.slide(state, actor, run.from, grid.lastWindowWith(run.lastPane) + 1)) {
+        if (!changes.hasRoom) {
+          run.from = grid.firstStartingFrom(row[0] as number);
+          return runs.slice(index).map(({ from, lastPane }) => [grid.firstPane(from), lastPane, from]);
+        }
+        changes.update(row);
+      }
+    }
+    return undefined;
   }
 
-  /** Of a sliding window, the one that ends with the newest pane: those after it have barely begun. */
-  newest(state: View, actor: Actor, endsAfterMs: number): Row | undefined {
-    const last = first(panesOf(state, actor.address, -Infinity, Infinity, 'reverse'));
-    if (!last) return undefined;
-    const window = Math.max(this.grid.firstWindowWith(last.pane), this.grid.firstEndingAfter(endsAfterMs));
-    return first(this.slide(state, actor, window, window + 1));
+  outputWatermarkMs(_state: View, closedMs: number): number {
+    return this.grid.startMs(this.grid.firstEndingAfter(closedMs));
   }
 
-  *scan(keyed: KeyedView, span: Span, after?: Place): Iterable<Row | null> {
+  /** Of sliding windows it begins with the one that ends with the newest pane: those after it have barely begun. */
+  *newestFirst(state: View, actor: Actor, endsAfterMs: number): Iterable<Row> {
+    const { grid } = this;
+    const oldest = grid.firstEndingAfter(endsAfterMs);
+    let end = Infinity;
+    // Windows are put together forwards, so they are read in runs that grow.
+    for (let length = 1; end > oldest; length = Math.min(length * 8, maxRunWindows)) {
+      const pane = first(panesOf(state, actor.address, -Infinity, grid.endPane(end - 1), 'reverse'))?.pane;
+      if (pane === undefined) return;
+      end =
+        end === Infinity
+          ? Math.max(grid.firstWindowWith(pane), oldest) + 1
+          : Math.min(end, grid.lastWindowWith(pane) + 1);
+      const from = Math.max(end - length, oldest);
+      if (from < end) yield* [...this.slide(state, actor, from, end)].reverse();
+      end = Math.min(from, end);
+    }
+  }
+
+  *scan(keyed: KeyedView, span: Span, after?: ScanPosition): Iterable<Row | null> {
     const resumed = after ? this.grid.firstStartingFrom(after.startMs) : -Infinity;
     const from = Math.max(this.firstIn(span), resumed);
     const end = this.grid.firstStartingFrom(span.toMs);
@@ -127,7 +157,7 @@ export class FixedWindows implements Operator<PaneMessage>, Windows, PaneKeeper 
     return ahead ? grid.endMs(Math.max(window, grid.firstWindowWith(ahead.pane))) : Infinity;
   }
 
-  lastEndMs(state: View): number | undefined {
+  drainedAtMs(state: View): number | undefined {
     const last = first(within(state, part.starts, 'reverse'));
     return last && this.grid.endMs(this.grid.lastWindowWith(decodeNumber(last.key, 1)));
   }

@@ -1,4 +1,4 @@
-import type { FixedWindow } from '../../src/plan/plan.ts';
+import type { FixedWindow } from '../../src/plan/operator-plan.ts';
 import { localToUtcMs, offsetMs } from '../../src/values/zone.ts';
 
 const hourMs = 3_600_000;

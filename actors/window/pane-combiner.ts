@@ -9,7 +9,7 @@ export type PaneMessage = Map<number, number>;
 
 export interface PaneKeeper {
   paneOf(timeMs: number): number;
-  receive(context: OperatorContext, actor: Actor, message: PaneMessage, partials: Partials): DirtyRange[];
+  mergePanes(context: OperatorContext, actor: Actor, message: PaneMessage, partials: Partials): DirtyRange[];
 }
 
 type PlainPanes = [pane: number, partial: PlainPartial][];
@@ -21,6 +21,7 @@ const paneBytes = 2000;
 
 export class PaneCombiner implements Combiner<PaneMessage>, Sharing<PaneMessage> {
   readonly sharing = this;
+  readonly shuffling = this;
   private readonly partials: Partials;
   private ownBytes = 0;
 
@@ -71,6 +72,6 @@ export class PaneCombiner implements Combiner<PaneMessage>, Sharing<PaneMessage>
   }
 
   deliver(context: OperatorContext, actor: Actor, message: PaneMessage): DirtyRange[] {
-    return this.keeper.receive(context, actor, message, this.partials);
+    return this.keeper.mergePanes(context, actor, message, this.partials);
   }
 }

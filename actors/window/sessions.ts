@@ -10,16 +10,14 @@ import type {
   Actor,
   Changes,
   DirtyRange,
-  EndingWindow,
   KeyedView,
   Operator,
   OperatorContext,
-  Place,
+  ScanPosition,
   Span,
-  WindowCursor,
-  Windows,
 } from '../operator.ts';
-import { windowColumns, windowRow } from '../operator.ts';
+import { type ClosableWindows, type EndingWindow, type WindowCursor, windowRow } from './closable.ts';
+import { Closing, type ClosingOptions } from './closing.ts';
 import { PaneCombiner, type PaneKeeper, type PaneMessage } from './pane-combiner.ts';
 import {
   ownerOf,
@@ -34,19 +32,22 @@ import {
 
 /**
  * Sessions: runs of events less than `gap` apart. A batch brings one partial for each moment.
- * An actor's state is the number of its sessions; a mark is the start and end of one that came, changed or went.
+ * An actor's state is the number of its sessions; a dirty range is the start and end of one that came, changed or went.
  */
-export class Sessions implements Operator<PaneMessage>, Windows, PaneKeeper {
-  readonly columns;
+export class Sessions implements Operator<PaneMessage>, ClosableWindows, PaneKeeper {
   readonly inputs;
   readonly windows = this;
 
   constructor(
     private readonly aggregates: AggregateSet,
     private readonly gapMs: number,
+    private readonly closing: ClosingOptions,
   ) {
-    this.columns = [...windowColumns, ...aggregates.columns];
     this.inputs = aggregates.inputs;
+  }
+
+  finalStep(): Closing['run'] {
+    return new Closing(this, this.closing).run;
   }
 
   combiner(): PaneCombiner {
@@ -61,7 +62,7 @@ export class Sessions implements Operator<PaneMessage>, Windows, PaneKeeper {
     return timeMs < watermarkMs;
   }
 
-  receive({ state }: OperatorContext, actor: Actor, message: PaneMessage, partials: Partials): DirtyRange[] {
+  mergePanes({ state }: OperatorContext, actor: Actor, message: PaneMessage, partials: Partials): DirtyRange[] {
     const { address } = actor;
     const times = [...message.keys()].sort((a, b) => a - b);
     const ranges: DirtyRange[] = [];
@@ -122,7 +123,7 @@ export class Sessions implements Operator<PaneMessage>, Windows, PaneKeeper {
     }
   }
 
-  report(state: View, { address, key }: Actor, ranges: DirtyRange[], changes: Changes): void {
+  report(state: View, { address, key }: Actor, ranges: DirtyRange[], changes: Changes): undefined {
     const distinct = new Map(ranges.map((mark) => [mark.join(), mark]));
     for (const [startMs, endMs] of [...distinct.values()].sort((a, b) => a[0] - b[0])) {
       const session = sessionAt(state, address, startMs);
@@ -131,12 +132,22 @@ export class Sessions implements Operator<PaneMessage>, Windows, PaneKeeper {
     }
   }
 
-  newest(state: View, { address, key }: Actor, endsAfterMs: number): Row | undefined {
-    const last = first(sessionsOf(state, address, -Infinity, Infinity, 'reverse'));
-    return last && last.endMs > endsAfterMs ? this.row(key, last) : undefined;
+  /** A session that is still open keeps its start, unless an event joins it from the front, and none is late. */
+  outputWatermarkMs(state: View, closedMs: number, beforeMs: number): number {
+    for (const listed of state.keys(startKey(beforeMs, -Infinity, ''), startKey(closedMs, -Infinity, ''))) {
+      if (decodeNumber(listed, 1 + numberBytes) > closedMs) return decodeNumber(listed, 1);
+    }
+    return closedMs;
   }
 
-  *scan({ state, keyOf }: KeyedView, { fromMs, toMs, endsAfterMs }: Span, after?: Place): Iterable<Row> {
+  *newestFirst(state: View, { address, key }: Actor, endsAfterMs: number): Iterable<Row> {
+    for (const session of sessionsOf(state, address, -Infinity, Infinity, 'reverse')) {
+      if (session.endMs <= endsAfterMs) return;
+      yield this.row(key, session);
+    }
+  }
+
+  *scan({ state, keyOf }: KeyedView, { fromMs, toMs, endsAfterMs }: Span, after?: ScanPosition): Iterable<Row> {
     const from =
       after && after.startMs >= fromMs
         ? startKey(after.startMs, after.endMs, `${after.address}\0`)
@@ -166,7 +177,7 @@ export class Sessions implements Operator<PaneMessage>, Windows, PaneKeeper {
     return first(sessionsEnding(state, afterMs + 1, Infinity))?.[1].endMs ?? Infinity;
   }
 
-  lastEndMs(state: View): number | undefined {
+  drainedAtMs(state: View): number | undefined {
     const last = first(within(state, part.ends, 'reverse'));
     return last && decodeNumber(last.key, 1);
   }

@@ -54,7 +54,7 @@ export function describePipeline(plan: Pipeline, status: Omit<PipelineStatus, 'c
     ),
     source: { kind: plan.source.kind, label: redact(plan.source.label), topic: clean(plan.source.topic) },
     upstream: plan.upstream,
-    kind: plan.work.kind === 'actor' ? plan.work.plan.kind : plan.work.kind,
+    kind: plan.operator.label,
     key: plan.key.map(({ name }) => name),
     window: windowOf(plan),
     columns: describeColumns(plan.columns),
@@ -66,15 +66,13 @@ function timeOf(ms: number | null): string | null {
   return ms !== null && Number.isFinite(ms) ? formatTimestamp(ms) : null;
 }
 
-function windowOf({ work }: Pipeline): Description['window'] {
-  if (work.kind !== 'aggregate' || !work.window) return null;
-  const { window } = work;
+function windowOf({ operator: { window } }: Pipeline): Description['window'] {
+  if (!window) return null;
   return window.kind === 'session' ? { gap_ms: window.gapMs } : { size_ms: window.sizeMs, every_ms: window.everyMs };
 }
 
-export function stateColumns({ work, key, columns }: Pipeline): Column[] {
-  if (work.kind === 'actor') return [...key, ...work.plan.stateColumns];
-  return work.kind === 'aggregate' ? columns : [];
+export function stateColumns({ operator: { shows }, columns }: Pipeline): Column[] {
+  return shows === 'result' ? columns : (shows ?? []);
 }
 
 export function describeColumns(columns: readonly Column[]): Description['columns'] {

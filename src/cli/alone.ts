@@ -1,4 +1,4 @@
-import { throwIfRefused } from '../engine/edits/judge.ts';
+import { throwIfRefused } from '../engine/edits/edit.ts';
 import type { Engine } from '../engine/engine.ts';
 import type { RunOptions } from '../engine/host/pipeline-host.ts';
 import { startEngine } from '../engine/start.ts';

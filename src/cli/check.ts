@@ -11,9 +11,9 @@ export async function check(invocation: Invocation): Promise<void> {
   await terminal.print(redact(`${pipelines.map(describe).join('')}${verdict}\n`));
 }
 
-function describe({ name, source, work, key, columns, sinks }: Pipeline): string {
+function describe({ name, source, operator, key, columns, sinks }: Pipeline): string {
   const by = key.length > 0 ? ` by ${key.map((column) => column.name).join(', ')}` : '';
-  const doing = work.kind === 'pass' ? [] : [`${work.kind === 'actor' ? work.plan.kind : work.kind}${by}`];
+  const doing = operator.shows === null ? [] : [`${operator.label}${by}`];
   const to = sinks.length > 0 ? [sinks.map((sink) => sink.id).join(', ')] : [];
   const shape = columns.map(({ name, type }) =>
     type.kind === 'record' ? 'whole records' : `${name} ${typeName(type)}`,

@@ -1,6 +1,6 @@
 import { diskIn } from '../cluster/changelog/disk.ts';
 import { Member } from '../cluster/group/member.ts';
-import type { Site } from '../cluster/options.ts';
+import type { ClusterContext } from '../cluster/options.ts';
 import { hasRead } from '../engine/edits/judge.ts';
 import type { RunOptions } from '../engine/host/pipeline-host.ts';
 import { allRecords } from '../engine/state/catalog.ts';
@@ -13,11 +13,11 @@ import type { Log } from '../system/log.ts';
 import type { Work } from './work.ts';
 
 /** The caller closes its `clusterLog`. */
-export function siteOf(
+export function clusterContextOf(
   { name, kafka }: Pick<Topology, 'name' | 'kafka'>,
   { shards, sessionMs }: ClusterSettings,
   log: Log,
-): Site {
+): ClusterContext {
   if (!kafka) throw new UsageFailure("A cluster's state is in Kafka, and there are no brokers. Set kafka.brokers.");
   return { name, shards, sessionMs, clusterLog: kafkaClusterLog(kafka, clock, log), clock, log };
 }
@@ -34,10 +34,10 @@ export function ranAlone(store: Store): string[] {
 /** The tasks that the group gives this process. */
 export function workInCluster(topology: Topology, cluster: ClusterSettings, engineOptions: RunOptions): Work {
   const { store, topics, log } = engineOptions;
-  const site = siteOf(topology, cluster, log);
+  const clusterContext = clusterContextOf(topology, cluster, log);
   const instance = new Member({
     ...engineOptions,
-    ...site,
+    ...clusterContext,
     disk: diskIn(topology.stateFolder),
     ranAlone: ranAlone(store),
   });
@@ -53,7 +53,7 @@ export function workInCluster(topology: Topology, cluster: ClusterSettings, engi
     totals: () => [],
     async stop() {
       await instance.stop();
-      await site.clusterLog.close();
+      await clusterContext.clusterLog.close();
     },
   };
 }

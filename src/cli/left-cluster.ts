@@ -1,5 +1,5 @@
 import { holdsShards } from '../cluster/changelog/disk.ts';
-import type { Edit } from '../engine/edits/judge.ts';
+import type { Edit } from '../engine/edits/edit.ts';
 import { recordOf } from '../engine/state/catalog.ts';
 import type { Topology } from '../plan/plan.ts';
 import { read, type Store } from '../store/store.ts';

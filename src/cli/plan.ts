@@ -1,4 +1,5 @@
-import { type Edit, planEdits } from '../engine/edits/judge.ts';
+import type { Edit } from '../engine/edits/edit.ts';
+import { planEdits } from '../engine/edits/judge.ts';
 import type { EngineOptions } from '../engine/run/sources.ts';
 import type { Topology } from '../plan/plan.ts';
 import { hasState, openStore } from '../store/lmdb-store.ts';
@@ -39,12 +40,12 @@ async function editsOf(topology: Topology, engineOptions: EngineOptions): Promis
       (edit) => refusals.find(({ pipeline }) => pipeline === edit.pipeline) ?? edit,
     );
   }
-  const [{ ranAlone, siteOf }, { planClusterEdits }] = await Promise.all([
+  const [{ ranAlone, clusterContextOf }, { planClusterEdits }] = await Promise.all([
     import('./clustered.ts'),
     import('../cluster/manifest/edits.ts'),
   ]);
-  const site = siteOf(topology, topology.cluster, engineOptions.log);
-  return planClusterEdits({ ...engineOptions, ...site, ranAlone: ranAlone(engineOptions.store) }).finally(() =>
-    site.clusterLog.close(),
+  const clusterContext = clusterContextOf(topology, topology.cluster, engineOptions.log);
+  return planClusterEdits({ ...engineOptions, ...clusterContext, ranAlone: ranAlone(engineOptions.store) }).finally(
+    () => clusterContext.clusterLog.close(),
   );
 }

@@ -1,6 +1,6 @@
 import { holdsShards, wipeShards } from '../cluster/changelog/disk.ts';
-import { repeatsSentence } from '../engine/edits/chains.ts';
-import { resetPipeline } from '../engine/edits/judge.ts';
+import { resetPipeline } from '../engine/edits/reset.ts';
+import { repeatsSentence } from '../engine/edits/topic-chains.ts';
 import { hasState, openStore } from '../store/lmdb-store.ts';
 import { Failure } from '../system/failure.ts';
 import { loadSettings } from '../topology/file.ts';
@@ -41,10 +41,10 @@ async function resetCluster({ terminal, topologyFile, stateFolder }: Invocation,
   const settings = await loadSettings(topologyFile, { stateFolder, needs: 'cluster' });
   if (!settings.cluster) return false;
   terminal.redact = settings.redact;
-  const [{ siteOf }, { resetInCluster }] = await Promise.all([
+  const [{ clusterContextOf }, { resetInCluster }] = await Promise.all([
     import('./clustered.ts'),
     import('../cluster/manifest/reset.ts'),
   ]);
-  const site = siteOf(settings, settings.cluster, terminal.log);
-  return resetInCluster(site, name).finally(() => site.clusterLog.close());
+  const clusterContext = clusterContextOf(settings, settings.cluster, terminal.log);
+  return resetInCluster(clusterContext, name).finally(() => clusterContext.clusterLog.close());
 }

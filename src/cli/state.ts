@@ -50,14 +50,15 @@ export async function printState(
   });
 }
 
-function queryOf({ name, key, work }: Pipeline, parts: string[], { from, to }: StateOptions): Query {
-  if (work.kind === 'pass') throw new UsageFailure(`${name} keeps no state, since it has no "aggregate" or "actor".`);
+function queryOf({ name, key, operator }: Pipeline, parts: string[], { from, to }: StateOptions): Query {
+  if (operator.shows === null)
+    throw new UsageFailure(`${name} keeps no state, since it has no "aggregate" or "actor".`);
   if (parts.length > key.length) {
     const has = key.length === 0 ? 'has no key' : `is keyed by ${key.map((column) => column.name).join(', ')}`;
     const remedy = key.length === 0 ? 'Leave it out.' : 'Put a value that holds spaces in quotes.';
     throw new UsageFailure(`${name} ${has}, but the key given is "${parts.join('", "')}". ${remedy}`);
   }
-  if ((from ?? to) !== undefined && !(work.kind === 'aggregate' && work.window)) {
+  if ((from ?? to) !== undefined && !operator.window) {
     throw new UsageFailure(`--from and --to choose windows, and ${name} has none.`);
   }
   const timeOf = (option: string, text?: string): number | undefined =>

@@ -16,7 +16,7 @@ export async function tryPipeline(
   const topology = await topologyOf(invocation, { offline: true });
   const pipeline = pipelineNamed(topology, name);
   for (const warning of topology.warnings) log.warn(warning);
-  const aggregates = pipeline.work.kind === 'aggregate';
+  const aggregates = pipeline.operator.shows === 'result';
   const renderer = rowRenderer(options.format, pipeline.columns);
   const rejected = new BadRecords(log);
   const trial = await startTrial(pipeline, {

@@ -1,16 +1,16 @@
 import type { CommitNotice, Phase, PipelineStatus, RunningPipeline } from '../engine/engine.ts';
 import type { Pipeline } from '../plan/plan.ts';
 
-/** One process of a cluster, as the admin API sees it. It knows who owns each task, and how its own tasks stand. */
+/** One process of a cluster, as the admin API sees it: the owner of every task, and the status of its own tasks. */
 export interface Instance {
   readonly shards: number;
-  /** Each comes after those that it reads from. */
+  /** In topological order: each pipeline comes after those that it reads from. */
   readonly pipelines: ReadonlyMap<string, LocalPipeline>;
-  /** Undefined until it has joined the group, and while it cannot be sure that it is still a member. */
+  /** Undefined until the instance has joined the group, and whenever its membership may have lapsed. */
   roster(): Roster | undefined;
 }
 
-/** What the group last agreed on. Instances go by their advertised URLs, which have no slash at the end. */
+/** The group's latest assignment. Instances are named by their advertised URLs, without a trailing slash. */
 export interface Roster {
   self: string;
   instances: string[];
@@ -22,9 +22,9 @@ export interface Roster {
 export interface LocalPipeline {
   readonly plan: Pipeline;
   tasks(): { folds: FoldStatus[]; shards: ShardStatus[] };
-  /** Undefined unless this instance is sure that it owns the shard, and has restored it. Ask anew for each use. */
+  /** Undefined unless this instance is sure that it owns the shard, and has restored it. Do not cache the result. */
   shard(number: number): Pick<RunningPipeline, 'plan' | 'status' | 'snapshot' | 'latestRows'> | undefined;
-  /** These two hold for the tasks that come here later too. `resume` also starts failed tasks again. */
+  /** `pause` and `resume` also apply to tasks that are assigned later. `resume` restarts failed tasks too. */
   pause(): void;
   resume(): void;
   /** As `RunningPipeline.watch`, for whichever shards are here at the time. Each shard numbers its own batches. */
@@ -33,16 +33,16 @@ export interface LocalPipeline {
 
 interface TaskStatus {
   phase: Phase;
-  /** Why it failed or is backing off. */
+  /** Why the task failed or is backing off. */
   error: string | null;
 }
 
 export interface FoldStatus extends TaskStatus {
   partition: number;
-  /** How far it has been folded, and where it ends. Null until that is known. Shards may be behind `position`. */
+  /** The partition's folded and end offsets, null until they are known. Shards may be behind `position`. */
   position: number | null;
   end: number | null;
-  /** One sentence on why it does not read, or null. */
+  /** One sentence on why the task is not reading, or null. */
   waitingFor: string | null;
   warnings: string[];
 }
@@ -50,9 +50,9 @@ export interface FoldStatus extends TaskStatus {
 export interface ShardStatus extends TaskStatus {
   shard: number;
   /**
-   * Null until it is restored. Its `partitions` say how far it has merged each source partition. The records of
-   * partition P, and those rejected while folding, are counted and kept by shard P modulo the number of shards, so
-   * counts add up over the shards.
+   * Null until the shard is restored. Its `partitions` say how far it has merged each source partition. Shard P modulo
+   * the number of shards counts the records of partition P and keeps their rejects, so the counts of all shards can be
+   * summed.
    */
   status: PipelineStatus | null;
 }

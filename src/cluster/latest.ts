@@ -1,7 +1,7 @@
 import type { Records } from '../formats/records.ts';
 import type { ClusterLog, InternalReading } from './cluster-log.ts';
 
-/** Null for a tombstone. Not a copy. */
+/** A record's value, or null for a tombstone. It shares the memory of `records`. */
 export function valueAt({ bytes, spans }: Records, index: number): Buffer | null {
   return spans[index * 4] < 0 ? null : bytes.subarray(spans[index * 4], spans[index * 4 + 1]);
 }
@@ -10,7 +10,7 @@ export function keyAt({ bytes, spans }: Records, index: number): string {
   return bytes.toString('latin1', Math.max(0, spans[index * 4 + 2]), Math.max(0, spans[index * 4 + 3]));
 }
 
-/** Keeps the last value of each key. */
+/** Applies `records` to a map of the latest value of each key. */
 export function noteLatest(latest: Map<string, Buffer>, records: Records): void {
   for (let index = 0; index < records.count; index++) {
     const value = valueAt(records, index);
@@ -19,7 +19,7 @@ export function noteLatest(latest: Map<string, Buffer>, records: Records): void 
   }
 }
 
-/** All of a small compacted topic of one partition, whose keys are ASCII. */
+/** Reads the latest values of a small compacted topic with one partition and ASCII keys. */
 export async function readLatest(
   clusterLog: ClusterLog,
   topic: string,

@@ -5,9 +5,9 @@ import type { Log } from '../system/log.ts';
 import type { Disk } from './changelog/disk.ts';
 import type { ClusterLog } from './cluster-log.ts';
 
-/** What it takes to look at a cluster's stored state. */
-export interface Site {
-  /** The topology's. */
+/** What is needed to read a cluster's stored state. */
+export interface ClusterContext {
+  /** The topology's name. */
   name: string;
   shards: number;
   sessionMs: number;
@@ -16,21 +16,21 @@ export interface Site {
   log: Log;
 }
 
-/** What it takes to judge an edit. */
-export interface Editing extends Site {
+/** What is needed to judge an edit. */
+export interface EditContext extends ClusterContext {
   pipelines: Pipeline[];
-  /** The pipelines that keep their state across an edit, as far as it fits. */
+  /** The pipelines named by `--carry`, which keep whatever state still fits after an edit. */
   carry: string[];
-  /** The pipelines that have state from one machine in this state folder. */
+  /** The pipelines that have state in this folder from a run without `cluster`. */
   ranAlone: string[];
 }
 
-/** What it takes to run an instance. */
-export interface ClusterOptions extends Editing {
+/** What is needed to run an instance. */
+export interface ClusterOptions extends EditContext {
   topics: Topics;
   disk: Disk;
   print(text: string): Promise<void>;
-  /** Have the cluster to itself, handle the input that is there, then end. */
+  /** Run as the only instance, handle the input that is there, then end. */
   once: boolean;
   /** With `once`: close the open windows too. */
   drain: boolean;

@@ -9,6 +9,7 @@ export type {
   Phase,
   PipelineStatus,
   RunningPipeline,
+  SideStatus,
 } from './host/running-pipeline.ts';
 export type { Query, Scan, Snapshot } from './query/query.ts';
 export type { Counts } from './state/checkpoint.ts';

@@ -1,5 +1,5 @@
 import { type Column, type Type, typeName } from '../values/value.ts';
-import { ExpressionError, type Step } from './expression.ts';
+import { type Expression, ExpressionError, type Step } from './expression.ts';
 
 function itemType(type: Type): Type {
   if (type.kind === 'list') return type.of;
@@ -35,4 +35,9 @@ function columnsAfterStep(columns: readonly Column[], step: Step): Column[] {
 /** Throws an `ExpressionError` for a step that explodes what is no list, or selects a column that is not there. */
 export function columnsAfter(steps: readonly Step[], columns: readonly Column[]): Column[] {
   return steps.reduce(columnsAfterStep, [...columns]);
+}
+
+/** Whether it can give another value for the same row later on. */
+export function readsClock({ canonical }: Expression): boolean {
+  return /\b(?:now|current_date|unix_timestamp)\(\)/.test(canonical.replace(/'(?:[^'\\]|\\.)*'|`[^`]*`/g, ''));
 }

@@ -1,8 +1,8 @@
-import type { RowActorPlan } from '../../actors/row/row-actor.ts';
-import type { AggregateCall, Expression, Step } from '../expression/expression.ts';
+import type { Step } from '../expression/expression.ts';
 import type { Field } from '../formats/field.ts';
 import type { Column } from '../values/value.ts';
 import type { KafkaSettings, SchemaRegistrySettings } from './kafka-settings.ts';
+import type { OperatorPlan } from './operator-plan.ts';
 import type { SinkPlan } from './sink.ts';
 import type { SourcePlan } from './source-kind.ts';
 
@@ -34,18 +34,38 @@ export interface ClusterSettings {
   sessionMs: number;
 }
 
-export interface Pipeline {
-  name: string;
+/** One way for rows into a pipeline. */
+export interface Input {
+  /** For an edge it only describes the upstream pipeline, and is never opened. */
   source: SourcePlan;
-  /** The pipelines that write what this one reads. */
-  upstream: string[];
-  /** Never empty: without `fields` it is `line` for text, else the whole record. */
+  edge: Edge | null;
+  /** Whether its rows can be taken back. */
+  changes: boolean;
+  /** Never empty: without `fields` it is `line` for text, else the whole record. An edge has the upstream's columns. */
   fields: Field[];
   steps: Step[];
+  time: Time;
+}
+
+/** `from: {pipeline}`, or the right side of a join. */
+export interface Edge {
+  from: Pipeline;
+  /** Its result, or every version that a table has had. */
+  reads: 'result' | 'versions';
+}
+
+/** A pipeline is its own first input. */
+export interface Pipeline extends Input {
+  name: string;
+  /** A join's second input. */
+  right: Input | null;
+  /** The pipelines that it reads, directly or through the topics and files that they write. */
+  upstream: string[];
+  /** Those of them that write its source. */
+  writers: string[];
   /** Columns as `steps` leaves them. */
   key: Column[];
-  time: Time;
-  work: Passing | Aggregating | Acting;
+  operator: OperatorPlan;
   then: Step[];
   /** Of emitted rows, after `then`. */
   columns: Column[];
@@ -57,52 +77,46 @@ export interface Pipeline {
   /** Its sinks take `rejectColumns`, in append mode. */
   rejects: { fail: boolean; sinks: SinkPlan[] };
   maxMetricKeys: number;
-  /** Text from which `recall`, of this or a later release, makes this pipeline again, without source or sinks. */
+  /**
+   * The stored definition: text from which `recall`, of this or a later release, makes this pipeline again. It has the
+   * pipelines that this one reads directly too, and no source or sink.
+   */
   recipe: string;
   recall(recipe: string): Promise<Pipeline>;
 }
 
 export interface Time {
-  /** A timestamp column as `steps` leaves them, or null for the record's own time. */
+  /** A timestamp column as `steps` leaves them, or null for the time that the record or the upstream's row has. */
   field: string | null;
+  /** The record's own time, a field's here or upstream, or none at all, as for the totals of an aggregate. */
+  kind: 'record' | 'event' | 'none';
+  /** Whether the watermark is the upstream pipeline's. `delayMs` is then 0, or null if that has none. */
+  isInherited: boolean;
   delayMs: number | null;
   idleMs: number | null;
   maxAheadMs: number;
+  /** Whether rows are delivered in order of time. */
+  ordered: boolean;
+  /** Without `field`: a column by which partitions are merged, because a pipeline downstream tells time by it. */
+  mergeField?: string;
 }
 
-export interface Passing {
-  kind: 'pass';
+export function inputsOf(pipeline: Pipeline): Input[] {
+  return pipeline.right ? [pipeline, pipeline.right] : [pipeline];
 }
 
-/** Its rows, before `then`: `window_start` and `window_end` if it has a window, the key, the outputs. */
-export interface Aggregating {
-  kind: 'aggregate';
-  /** No two have the same canonical text. */
-  calls: AggregateCall[];
-  /** Expressions over the key's columns followed by one column for each call, which is named by its canonical text. */
-  outputs: { name: string; value: Expression }[];
-  window: Window | null;
-  emit: 'update' | 'final';
+/** The pipelines that it reads directly, however far up. */
+export function edgeAncestorsOf(pipeline: Pipeline): Set<Pipeline> {
+  const parentsOf = (reader: Pipeline): Pipeline[] => inputsOf(reader).flatMap(({ edge }) => edge?.from ?? []);
+  const ancestors = new Set(parentsOf(pipeline));
+  for (const ancestor of ancestors) for (const parent of parentsOf(ancestor)) ancestors.add(parent);
+  return ancestors;
 }
 
-export type Window = FixedWindow | SessionWindow;
-
-/** Tumbling when `everyMs` equals `sizeMs`; never above it. */
-export interface FixedWindow {
-  kind: 'fixed';
-  sizeMs: number;
-  everyMs: number;
-  zone: string | null;
-  keepMs: number;
-}
-
-export interface SessionWindow {
-  kind: 'session';
-  gapMs: number;
-  keepMs: number;
-}
-
-export interface Acting {
-  kind: 'actor';
-  plan: RowActorPlan;
+/** The most that any of these pipelines takes from `upstream` directly. Undefined if none reads it. */
+export function whatIsRead(upstream: Pipeline, pipelines: readonly Pipeline[]): Edge['reads'] | undefined {
+  const edges = pipelines
+    .flatMap(inputsOf)
+    .flatMap(({ edge }) => (edge?.from.name === upstream.name ? edge.reads : []));
+  return edges.includes('versions') ? 'versions' : edges[0];
 }

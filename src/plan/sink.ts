@@ -164,6 +164,8 @@ interface SinkDescription {
   id: string;
   mode: 'append' | 'table';
   topic?: string;
+  /** What it takes from the source's record. Its rows have these as last columns; `$key` holds bytes, as latin1. */
+  carries?: ('$key' | '$time')[];
   /** The absolute path that it writes, so that a pipeline that reads it can run after this one. */
   path?: string;
   /** The database table that it writes for this pipeline: a key that is equal for one table, and a name for messages. */
@@ -195,6 +197,8 @@ export type SinkPlan = BatchSinkPlan | SnapshotSinkPlan;
 export interface SinkChecking extends Checking {
   columns: readonly Column[];
   aggregated: boolean;
+  /** Whether each row comes from one record of the pipeline's own source, so that it may ask for `carries`. */
+  canCarry?: boolean;
   /**
    * The columns that tell result rows apart (window and key; none for one global row), by index.
    * Null if the pipeline keeps no table, or if `then` drops, changes or multiplies them.

@@ -46,6 +46,11 @@ export interface Reading {
   isAhead?(partition: number): boolean;
 }
 
+export interface ReplayNeeds {
+  /** Whether each key's latest record would do, so that a compacted topic can be read again. */
+  latestIsEnough: boolean;
+}
+
 export interface Source {
   /**
    * A chunk's buffers are the source's again once the next is asked for. Each partition gives a chunk soon after the
@@ -54,7 +59,7 @@ export interface Source {
    */
   read(reading: Reading): AsyncIterable<Chunk>;
   /** Why the records that `checkpoint` covers cannot all be read again, or null if they can. Changes nothing. */
-  whyNoReplay(checkpoint: SourcePosition): Promise<string | null>;
+  whyNoReplay(checkpoint: SourcePosition, needs?: ReplayNeeds): Promise<string | null>;
   /** Hears of each commit. Must not throw; nothing that matters may depend on it. */
   committed?(offsets: ReadonlyMap<number, number>): void;
   /** Finishes what `committed` began, within a second or so. */

@@ -37,7 +37,7 @@ export function withSchemas(source: Source, { registry, clock, parts = ['value',
         yield described;
       }
     },
-    whyNoReplay: (checkpoint) => source.whyNoReplay(checkpoint),
+    whyNoReplay: (checkpoint, needs) => source.whyNoReplay(checkpoint, needs),
     committed: source.committed?.bind(source),
     close: source.close?.bind(source),
   };

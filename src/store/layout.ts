@@ -1,7 +1,7 @@
 import { type Bytes, digest, encodeNumber } from '../values/key.ts';
 
 /** Raise it, and add a migration, with any change to these keys or to what is stored under them. */
-export const formatVersion = 1;
+export const formatVersion = 2;
 
 /** Where everything lies in the store. */
 export const layout = {
@@ -45,6 +45,18 @@ export const part = {
   starts: 't',
   /** Sessions again, by their end, then address. */
   ends: 'e',
+  /** By their order of delivery: rows that wait for the watermark, for other partitions or for room. */
+  buffer: 'b',
+  /** By number: the decisions on time that a replay must repeat. */
+  decisions: 'd',
+  /** By address, then as the operator chooses: input rows that it keeps. */
+  inputRows: 'i',
+  /** By address, then identity: the rows of a result that is kept row by row. */
+  resultRows: 'o',
+  /** What an operator stores for all its keys together. */
+  shared: 'c',
+  /** By input: the history of the pipeline upstream, while this one catches up with it. */
+  history: 'h',
 } as const;
 
 export interface FolderRecord {

@@ -1,6 +1,8 @@
 /** Injected, so that tests and simulations decide what time it is. */
 export interface Clock {
   now(): number;
+  /** Milliseconds from some start that no one can set, by which a step of `now` is told from time passing. */
+  steadyMs?(): number;
   /** Calls `action` once, after `delayMs`. Returns the way to cancel. */
   after(delayMs: number, action: () => void): () => void;
 }
@@ -9,6 +11,7 @@ const longestTimeoutMs = 2 ** 31 - 1;
 
 export const systemClock: Clock = {
   now: Date.now,
+  steadyMs: () => performance.now(),
   after(delayMs, action) {
     let timer: NodeJS.Timeout;
     const wait = (leftMs: number): void => {

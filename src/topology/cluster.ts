@@ -58,13 +58,20 @@ export function checkForCluster(pipelines: readonly PlacedPipeline[], shards: nu
     if (union) {
       const remedy = 'Give each topic a pipeline that copies it to one topic, and read that.';
       place.get('from').misplaced(`In a cluster a pipeline reads one topic, not a list or a pattern. ${remedy}`);
+    } else if (plan.edge) {
+      const remedy = `Send the rows through a topic, or run both ${alone}.`;
+      place.get('from').misplaced(`A cluster cannot read a pipeline directly. ${remedy}`);
     } else if (topic === undefined && kind !== 'unavailable') {
-      const why = kind === 'file' ? 'lies on one machine' : 'cannot be read again by the instance that takes over';
+      const why = kind === 'file' ? 'is read by one process' : 'cannot be read again by the instance that takes over';
       place
         .get('from')
         .misplaced(`A cluster reads only topics, since a ${kind} ${why}. Copy it to a topic ${alone}, and read that.`);
     }
-    const closesWindows = plan.work.kind === 'aggregate' && plan.work.window !== null && plan.time.delayMs !== null;
+    if (!plan.operator.shardable && !plan.edge) {
+      const option = place.get('time', 'ordered').given ? place.get('time', 'ordered') : place.get(plan.operator.kind);
+      option.misplaced(`A cluster cannot run ${option.label}. Put this pipeline ${alone}.`);
+    }
+    const closesWindows = plan.operator.window !== null && plan.time.delayMs !== null;
     const keyed = closesWindows ? keyedUpstreamOf(plan, pipelines) : undefined;
     if (keyed && shards > 1) {
       place
@@ -87,7 +94,7 @@ export function checkForCluster(pipelines: readonly PlacedPipeline[], shards: nu
     for (const sink of sinks) {
       if (sink.plan.path !== undefined) {
         sink.place.problem(
-          `A ${sink.plan.kind} sink writes to one machine's disk, and in a cluster tasks move. ` +
+          `A ${sink.plan.kind} sink has one writer, and in a cluster tasks move. ` +
             `Write to a topic, and copy that to the ${sink.plan.kind} sink ${alone}.`,
         );
       } else if (sink.plan.takes === 'snapshots') {

@@ -1,10 +1,10 @@
 import { sep } from 'node:path';
-import type { Pipeline } from '../plan/plan.ts';
+import { inputsOf, type Pipeline } from '../plan/plan.ts';
 import type { SinkPlan } from '../plan/sink.ts';
 import { readsTopic, type SourcePlan } from '../plan/source-kind.ts';
 import type { PlacedPipeline } from './pipeline.ts';
 
-/** Fills in each pipeline's `upstream`, and puts it after those. Otherwise the file's order stays. */
+/** Fills in each pipeline's `upstream` and `writers`, and puts it after those. Otherwise the file's order stays. */
 export function orderPipelines(pipelines: PlacedPipeline[]): Pipeline[] {
   const ordered = new Set<Pipeline>();
   const visit = (reader: PlacedPipeline, readers: PlacedPipeline[]): void => {
@@ -12,15 +12,17 @@ export function orderPipelines(pipelines: PlacedPipeline[]): Pipeline[] {
     const trail = [reader, ...readers];
     for (const writer of pipelines) {
       const sink = writer.sinks.find(({ plan }) => feeds(plan, reader.plan.source));
-      if (!sink) continue;
+      if (!sink && !inputsOf(reader.plan).some(({ edge }) => edge?.from === writer.plan)) continue;
       reader.plan.upstream.push(writer.plan.name);
+      if (sink) reader.plan.writers.push(writer.plan.name);
       if (!trail.includes(writer)) {
         visit(writer, trail);
         continue;
       }
       const circle = [writer, ...trail.slice(0, trail.indexOf(writer) + 1)].map(({ plan }) => plan.name).join(' → ');
-      sink.place.problem(
-        `Rows would go round for ever (${circle}), since ${reader.plan.name} reads what this sink writes. Write somewhere else.`,
+      const cause = sink ? 'what this sink writes. Write somewhere else.' : 'a pipeline that reads what it writes.';
+      (sink?.place ?? reader.place).problem(
+        `Rows would go round for ever (${circle}), since ${reader.plan.name} reads ${cause}`,
       );
     }
     ordered.add(reader.plan);
@@ -29,7 +31,7 @@ export function orderPipelines(pipelines: PlacedPipeline[]): Pipeline[] {
   return [...ordered];
 }
 
-function feeds(sink: SinkPlan, source: SourcePlan): boolean {
+export function feeds(sink: SinkPlan, source: SourcePlan): boolean {
   if (sink.topic !== undefined) return readsTopic(source, sink.topic);
   return sink.path !== undefined && (source.reads?.(sink.path) ?? false);
 }

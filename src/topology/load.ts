@@ -2,10 +2,12 @@ import type { Path, Place } from '../plan/checking/place.ts';
 import { readNamed } from '../plan/checking/read.ts';
 import type { Pipeline, Topology } from '../plan/plan.ts';
 import { Failure, messageOf } from '../system/failure.ts';
+import { checkChains, mergeForReaders } from './chains.ts';
 import { checkForCluster } from './cluster.ts';
 import { type Compiling, compileFile, type Loading, readTopologyFile } from './file.ts';
 import { checkPaths, orderPipelines } from './graph.ts';
-import { type PlacedPipeline, planPipeline } from './pipeline.ts';
+import { planPipelines } from './pipelines.ts';
+import { checkSinkConflicts } from './sink-conflicts.ts';
 
 export const maxPipelines = 1000;
 
@@ -26,13 +28,16 @@ export async function loadTopology(file: string, options: Loading & Connecting =
 export async function compileTopology(text: string, options: Compiling & Connecting): Promise<Topology> {
   const needed = (path: Path): boolean => !options.offline || !isConnection(path);
   const topology = await compileFile(text, options, needed, async (place, { file, folder, stateFolder, cluster }) => {
-    const pipelines: PlacedPipeline[] = [];
-    for (const [name, entry] of entriesOf(place))
-      pipelines.push(
-        await planPipeline(name, entry, folder, options.offline ?? false, (recipe) => recall(name, recipe, file)),
-      );
+    const pipelines = await planPipelines(entriesOf(place), {
+      folder,
+      offline: options.offline ?? false,
+      recall: (name, recipe) => recall(name, recipe, file),
+    });
     checkPaths(pipelines, file, stateFolder);
+    checkSinkConflicts(pipelines);
     const ordered = orderPipelines(pipelines);
+    checkChains(pipelines);
+    if (!cluster) mergeForReaders(ordered, pipelines);
     if (cluster && !options.offline) checkForCluster(pipelines, cluster.shards);
     return { pipelines: ordered };
   });
@@ -42,7 +47,8 @@ export async function compileTopology(text: string, options: Compiling & Connect
 
 async function recall(name: string, recipe: string, file: string): Promise<Pipeline> {
   try {
-    return (await compileTopology(recipe, { file, env: {} })).pipelines[0];
+    const { pipelines } = await compileTopology(recipe, { file, env: {} });
+    return pipelines.find((each) => each.name === name) as Pipeline;
   } catch (error) {
     throw new Failure(
       `The stored state of ${name} cannot be read, since the pipeline as it was no longer compiles. Put back what it ` +

@@ -1,22 +1,16 @@
-import type { Step } from '../expression/expression.ts';
-import { formatOfName } from '../formats/files/options.ts';
-import { chooseKind } from '../plan/checking/choose-kind.ts';
+import { defaultOperatorKind, operatorKinds } from '../../actors/kinds.ts';
+import type { OperatorPlanning, PlannedOperator } from '../../actors/operator-kind.ts';
+import { planKey } from '../plan/checking/columns.ts';
 import type { Place } from '../plan/checking/place.ts';
 import { expectOptions, read, readOptions } from '../plan/checking/read.ts';
-import type { Pipeline } from '../plan/plan.ts';
-import type { SourcePlan } from '../plan/source-kind.ts';
-import { sourceKinds } from '../sources/kinds.ts';
-import { UsageFailure } from '../system/failure.ts';
-import { planSourceList } from '../topics/source-list.ts';
-import type { Column } from '../values/value.ts';
-import { checkCombinations } from './combinations.ts';
-import { mayReadLines, planFields } from './fields.ts';
+import { Scope } from '../plan/checking/scope.ts';
+import type { Edge, Input, Pipeline } from '../plan/plan.ts';
+import { checkCombinations, checkPlanned } from './combinations.ts';
+import { edgeInput, planEdgeInput, planSourceInput } from './input.ts';
 import { type PlacedSink, planRejects, planSinks } from './outputs.ts';
-import { recipeOf } from './recipe.ts';
+import { definitionOf, recipeOf } from './recipe.ts';
 import { metricsOptions, pipelineName, pipelineOptions } from './schema.ts';
-import { planSteps } from './steps.ts';
-import { planTime } from './timing.ts';
-import { planWork } from './work.ts';
+import { keepsIdentity, planSteps } from './steps.ts';
 
 export interface PlacedPipeline {
   /** After a mistake it has gaps, and serves only to find more mistakes. */
@@ -24,15 +18,24 @@ export interface PlacedPipeline {
   place: Place;
   /** Those of rejects too. */
   sinks: PlacedSink[];
+  /** Of its rows after `then`. */
+  scope: Scope;
+  /** The entries of its stored definition: those of the pipelines that it reads directly, then its own. */
+  definitions: Set<string>;
 }
 
-export async function planPipeline(
-  name: string,
-  place: Place,
-  folder: string,
-  offline: boolean,
-  recall: Pipeline['recall'],
-): Promise<PlacedPipeline> {
+export interface PipelineContext {
+  folder: string;
+  offline: boolean;
+  /** Whether another pipeline reads it directly. */
+  isRead: boolean;
+  /** Plans the pipeline that `place` names. Undefined after a mistake. */
+  upstream(place: Place): Promise<PlacedPipeline | undefined>;
+  recall(name: string, recipe: string): Promise<Pipeline>;
+}
+
+export async function planPipeline(name: string, place: Place, context: PipelineContext): Promise<PlacedPipeline> {
+  const { folder, offline } = context;
   if (!pipelineName.test(name)) {
     place.misplaced(
       `"${name}" cannot name a pipeline, since names go into URLs and Kafka groups. Use up to 100 letters, digits, dashes and underscores.`,
@@ -40,76 +43,84 @@ export async function planPipeline(
   }
   const { shape } = pipelineOptions;
   expectOptions(place, Object.keys(shape));
-  checkCombinations(place);
-  const source = await planSource(place.get('from'), mayReadLines(place.get('fields')), folder, offline);
-  const { fields, scope } = planFields(place.get('fields'), source?.format, folder);
-  const stepped = planSteps(place.get('steps'), scope);
-  const worked = await planWork(place, stepped.scope, folder);
-  const result = planSteps(place.get('then'), worked.scope);
-  const { columns } = result.scope;
-  const identity = worked.identity && identityAfter(result.steps, worked.identity, columns);
-  const aggregated = worked.work.kind === 'aggregate';
-  const sinks = await planSinks(
-    place.get('to'),
-    result.scope.certain ? { columns, aggregated, identity } : undefined,
+  const definitions = new Set<string>();
+  const readPipeline = async (at: Place, reads: (from: Pipeline) => Edge['reads']) => {
+    const upstream = await context.upstream(at);
+    if (!upstream?.scope.certain) return undefined;
+    for (const definition of upstream.definitions) definitions.add(definition);
+    return { input: edgeInput({ from: upstream.plan, reads: reads(upstream.plan) }), scope: upstream.scope };
+  };
+  const isEdge = place.get('from', 'pipeline').given;
+  const {
+    input,
+    scope,
+    identity: inputIdentity,
+  } = isEdge
+    ? planEdgeInput(place, await readPipeline(place.get('from', 'pipeline'), () => 'result'))
+    : await planSourceInput(place, folder, offline);
+  checkCombinations(place, {
+    isRead: context.isRead,
+    inheritsWatermark: isEdge && (!input.edge || input.time.delayMs !== null),
+  });
+  const planning: OperatorPlanning = {
+    place,
     folder,
-  );
+    input,
+    scope,
+    identity: inputIdentity,
+    key: planKey(place.get('key'), scope),
+    readPipeline: async (at, reads): Promise<Input | undefined> => (await readPipeline(at, reads))?.input,
+  };
+  const { operator, key = planning.key ?? [], right = null, ...planned } = await planOperator(planning, isEdge);
+  const result = planSteps(place.get('then'), planned.scope ?? new Scope(operator.output.columns));
+  const { columns } = result.scope;
+  const names = operator.output.identity;
+  const identity =
+    names && keepsIdentity(result.steps, names)
+      ? names.map((each) => columns.findIndex((column) => column.name === each))
+      : null;
+  const ttlMs = read(place.get('ttl'), shape.ttl) ?? null;
+  const { window, output } = operator;
+  const closesWindows = window !== null && (input.time.delayMs !== null || !output.changes);
+  const rows = {
+    columns,
+    aggregated: operator.shows === 'result',
+    identity,
+    canCarry: operator.shows === null && !isEdge,
+    forgets: closesWindows ? ('keep' as const) : ttlMs === null ? undefined : ('ttl' as const),
+    zone: (window && 'zone' in window && window.zone) || undefined,
+  };
+  const sinks = await planSinks(place.get('to'), result.scope.certain ? rows : undefined, folder);
   const rejects = await planRejects(place.get('rejects'), folder);
   const plan: Pipeline = {
+    ...input,
     name,
-    source:
-      (place.get('fields').given && source?.withFields?.(fields)) ||
-      source ||
-      unavailableSource(place.get('from'), true),
+    time: { ...input.time, ordered: operator.delivery === 'ordered' },
+    right,
     upstream: [],
-    fields,
-    steps: stepped.steps,
-    key: worked.key,
-    time: planTime(place.get('time'), stepped.scope),
-    work: worked.work,
+    writers: [],
+    key,
+    operator,
     then: result.steps,
     columns,
     identity,
     triggerMs: read(place.get('trigger'), shape.trigger) ?? null,
-    ttlMs: read(place.get('ttl'), shape.ttl) ?? null,
+    ttlMs,
     sinks: sinks.map((sink) => sink.plan),
     rejects: { fail: rejects.fail, sinks: rejects.sinks.map((sink) => sink.plan) },
     maxMetricKeys: readOptions(place.get('metrics'), metricsOptions.shape).max_keys ?? 0,
-    recipe: recipeOf(name, place, source?.format ?? 'json'),
-    recall,
+    recipe: recipeOf(definitions.add(definitionOf(name, place, isEdge ? null : input.source))),
+    recall: (recipe) => context.recall(name, recipe),
   };
-  return { plan, place, sinks: [...sinks, ...rejects.sinks] };
+  if (result.scope.certain) checkPlanned(place, plan, input.time.ordered);
+  return { plan, place, sinks: [...sinks, ...rejects.sinks], scope: result.scope, definitions };
 }
 
-async function planSource(
-  place: Place,
-  takesLines: boolean,
-  folder: string,
-  offline: boolean,
-): Promise<SourcePlan | undefined> {
-  if (!place.given) return place.misplaced('A pipeline needs a source. Add one, such as from: { topic: events }.');
-  if (place.items && place.path.at(-1) === 'from') {
-    return planSourceList(place, (item) => planSource(item, takesLines, folder, offline));
-  }
-  const unavailable = offline && !place.sound ? unavailableSource(place, takesLines) : undefined;
-  return (await chooseKind(place, sourceKinds, 'source')?.plan({ takesLines }, folder)) ?? unavailable;
-}
-
-/** A source that lacks a variable. What its records are like can still be told from what is written. */
-function unavailableSource(place: Place, takesLines: boolean): SourcePlan {
-  const file = place.get('file').scalar?.text ?? '';
-  const written = place.get('format').scalar?.text ?? (takesLines ? formatOfName(file) : undefined);
-  const open = (): never => {
-    throw new UsageFailure('The source needs a variable that is not set. "weir check" names it.');
-  };
-  const format = written === 'text' || written === 'msgpack' ? written : 'json';
-  return { kind: 'unavailable', label: 'an unavailable source', identity: '', format, open };
-}
-
-function identityAfter(steps: Step[], names: string[], columns: Column[]): number[] | null {
-  const keeps = (step: Step): boolean => {
-    if (step.kind === 'select') return names.every((name) => step.names.includes(name));
-    return step.kind === 'where' || (step.kind === 'set' && !names.includes(step.name));
-  };
-  return steps.every(keeps) ? names.map((name) => columns.findIndex((column) => column.name === name)) : null;
+/** After a mistake it gives a stand-in whose columns are in doubt, so that no other mistake follows from it. */
+async function planOperator(planning: OperatorPlanning, isEdge: boolean): Promise<PlannedOperator> {
+  const { place, input } = planning;
+  const kind = operatorKinds.find(({ name }) => place.get(name).given);
+  const isInDoubt = kind ? isEdge && !input.edge : place.get('key').given || place.get('window').given;
+  const planned = isInDoubt ? undefined : await (kind ?? defaultOperatorKind).plan(planning);
+  return planned ?? { ...((await defaultOperatorKind.plan(planning)) as PlannedOperator), key: [], scope: Scope.lost };
 }

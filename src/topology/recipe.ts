@@ -1,18 +1,21 @@
 import { type Decoding, decodingOptions } from '../formats/decoding.ts';
-import type { RecordFormat } from '../formats/records.ts';
 import type { Place } from '../plan/checking/place.ts';
 
 /** They say where rows come from and go to, and may hold secrets. */
 const leftOut = ['from', 'to', 'rejects'];
 
-/** A topology of one pipeline that reads and computes as this one does. Stored, so that its state stays readable. */
-export function recipeOf(name: string, pipeline: Place, decoding: Decoding | RecordFormat): string {
+/**
+ * One pipeline as an entry of a stored definition: it reads and computes as the user's does, so that its state stays
+ * readable after an edit. Without `decoding` it reads another pipeline.
+ */
+export function definitionOf(name: string, pipeline: Place, decoding: Decoding | null): string {
   const entries = [...(pipeline.entries ?? [])].filter(([part]) => !leftOut.includes(part));
-  const parts = [
-    `from: ${storedSource(typeof decoding === 'string' ? { format: decoding } : decoding)}`,
-    ...entries.map(entryText),
-  ];
-  return `pipelines: {${quoted(name)}: {${parts.join(', ')}}}`;
+  const from = decoding ? storedSource(decoding) : flowText(pipeline.get('from'));
+  return `${quoted(name)}: {${[`from: ${from}`, ...entries.map(entryText)].join(', ')}}`;
+}
+
+export function recipeOf(definitions: Iterable<string>): string {
+  return `pipelines: {${[...definitions].join(', ')}}`;
 }
 
 /** A source that decodes as `decoding` says, and needs no file and no server to be compiled. */

@@ -1,10 +1,9 @@
 import { z } from 'zod';
-import { rowActorKinds } from '../../actors/row/kinds.ts';
+import { operatorKinds } from '../../actors/kinds.ts';
 import { fieldOptions } from '../plan/field-options.ts';
-import { columnName, duration, expressionText, positiveDuration, spelled } from '../plan/kind.ts';
+import { columnName, duration, expressionText, positiveDuration } from '../plan/kind.ts';
 import { sinkKinds } from '../sinks/kinds.ts';
 import { sourceKinds } from '../sources/kinds.ts';
-import { isZone } from '../values/zone.ts';
 import { settingsOptions } from './settings-schema.ts';
 
 export const pipelineName = /^\w[\w-]{0,99}$/;
@@ -22,18 +21,6 @@ export const stepOptions = z.strictObject({
   select: oneOrMore(columnName).optional().describe('Keeps only these columns, in this order.'),
 });
 
-export const windowOptions = z.strictObject({
-  size: positiveDuration.optional().describe('The length of each window. Windows are `[start, end)`, aligned to 1970.'),
-  every: positiveDuration.optional().describe('How often a window starts; at most `size`. Without it, windows tumble.'),
-  gap: positiveDuration
-    .optional()
-    .describe('In place of `size`: sessions, which end this long after their last event.'),
-  zone: spelled((text) => (isZone(text) ? text : undefined), 'a time zone. Write one such as UTC or Europe/Berlin.')
-    .optional()
-    .describe('Aligns windows to midnight in this time zone, such as `Asia/Kolkata`.'),
-  keep: duration.prefault('1d').describe('How long, in event time, a closed window can still be read.'),
-});
-
 export const timeOptions = z.strictObject({
   field: columnName
     .optional()
@@ -46,7 +33,15 @@ export const timeOptions = z.strictObject({
     .describe(
       'A partition that is caught up and silent for this long holds nothing back. When all are, time follows the clock.',
     ),
-  max_ahead: duration.prefault('1h').describe('With `delay`, an event further than this past the clock is rejected.'),
+  max_ahead: duration
+    .prefault('1h')
+    .describe(
+      'An event further than this past the clock moves no watermark and no timer. With `delay` it is rejected.',
+    ),
+  ordered: z
+    .boolean()
+    .default(false)
+    .describe("An `actor` gets each key's rows in order of event time, once the watermark has passed them."),
 });
 
 export const metricsOptions = z.strictObject({
@@ -60,8 +55,14 @@ export const rejectsOptions = z.strictObject({
   to: sinks.describe('Sinks that get every reject, in append mode.'),
 });
 
+export const edgeOptions = z.strictObject({
+  pipeline: z.string().min(1).describe("Reads that pipeline's rows after its `then`, with their columns and time."),
+});
+
 export const pipelineOptions = z.strictObject({
-  from: oneOrMore(anyOf(sourceKinds)).describe('The source of records, or a list of sources that share `fields`.'),
+  from: z
+    .union([anyOf(sourceKinds), edgeOptions, z.array(anyOf(sourceKinds))])
+    .describe('The source of records, another pipeline, or a list of sources that share `fields`.'),
   fields: z
     .record(z.string(), fieldOptions)
     .optional()
@@ -73,13 +74,7 @@ export const pipelineOptions = z.strictObject({
     .optional()
     .describe('The columns that pick the actor. Without it there is one for all rows.'),
   time: timeOptions.optional().describe('Where event time comes from, and when windows close.'),
-  window: windowOptions.optional().describe('Aggregates by windows of event time.'),
-  aggregate: expressions.optional().describe('The result columns, as `name: EXPRESSION` over aggregates and the key.'),
-  actor: anyOf(rowActorKinds).optional().describe('In place of `aggregate`: what each key does with its rows.'),
-  emit: z
-    .enum(['update', 'final'])
-    .default('update')
-    .describe('`update` gives each changed row; `final` gives each window once, when it closes.'),
+  ...(Object.assign({}, ...operatorKinds.map((kind) => kind.options)) as Record<never, never>),
   then: oneOrMore(stepOptions)
     .optional()
     .describe('Steps over the result rows. Sinks, `weir state` and the API see rows after them.'),
@@ -100,6 +95,6 @@ export const topologyOptions = settingsOptions.extend({
   pipelines: z
     .record(z.string().regex(pipelineName), pipelineOptions)
     .describe(
-      'The pipelines by name: up to 100 letters, digits, dashes and underscores. They chain through topics and files.',
+      'The pipelines by name: up to 100 letters, digits, dashes and underscores. One reads another directly, or through a topic or a file.',
     ),
 });

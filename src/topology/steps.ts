@@ -1,11 +1,12 @@
 import { checkCondition, checkExpression } from '../expression/check.ts';
 import type { Expression, Step } from '../expression/expression.ts';
 import { columnsAfter } from '../expression/steps.ts';
+import { needingFields, planColumnList } from '../plan/checking/columns.ts';
 import type { Place } from '../plan/checking/place.ts';
 import { expectOptions, readNamed } from '../plan/checking/read.ts';
 import { Scope, withoutScraps } from '../plan/checking/scope.ts';
 import { listed } from '../plan/checking/spelling.ts';
-import { type Column, isWholeRecord, typeName } from '../values/value.ts';
+import { typeName } from '../values/value.ts';
 import { stepOptions } from './schema.ts';
 
 const stepNames = Object.keys(stepOptions.shape);
@@ -34,29 +35,6 @@ export function planSteps(place: Place, before: Scope): Stepped {
     }
   }
   return done;
-}
-
-/** Reports an option that works on columns where the record is not taken apart. */
-export function needingFields(place: Place, scope: Scope): Scope {
-  if (!isWholeRecord(scope.columns)) return scope;
-  if (!place.broken) {
-    place.misplaced(
-      `${place.label} needs columns, and this pipeline declares none. Add "fields", such as fields: { city: string }.`,
-    );
-  }
-  return Scope.lost;
-}
-
-/** The names under `key` or `select`. Undefined after a mistake. */
-export function planColumnList(place: Place, scope: Scope): Column[] | undefined {
-  const seen = new Set<Column>();
-  const items = place.asList();
-  for (const item of items) {
-    const column = scope.column(item);
-    if (column && seen.has(column)) item.problem(`"${column.name}" is in this list twice. Remove one.`);
-    if (column) seen.add(column);
-  }
-  return seen.size === items.length ? [...seen] : undefined;
 }
 
 function add(done: Stepped, step: Step): void {
@@ -93,4 +71,12 @@ function isExplodable(place: Place, { type }: Expression): boolean {
     `"explode" needs a list, but this is of type ${typeName(type)}. To make a list of text, use split(text, ',').`,
   );
   return false;
+}
+
+/** Whether the steps leave these columns as they are, and give at most one row for each that comes in. */
+export function keepsIdentity(steps: readonly Step[], names: readonly string[]): boolean {
+  return steps.every((step) => {
+    if (step.kind === 'select') return names.every((name) => step.names.includes(name));
+    return step.kind === 'where' || (step.kind === 'set' && !names.includes(step.name));
+  });
 }

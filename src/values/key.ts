@@ -103,7 +103,20 @@ function encodeWhole(values: Row, types: readonly Type[]): Bytes {
 
 /** Keeps order, null first, and no key is the start of another. A long key ends in a hash of the whole. */
 export function encodeKey(values: Row, types: readonly Type[]): Bytes {
-  const bytes = encodeWhole(values, types);
+  return shortenKey(encodeWhole(values, types));
+}
+
+/** One part of a key that sorts as `order by` does, with nulls last. Pass the whole through `shortenKey`. */
+export function encodeSortValue(value: Value, type: Type, descending: boolean): Bytes {
+  if (value === null) return '\x02';
+  const bytes = encodeValue(value, type);
+  if (!descending) return `\x01${bytes}`;
+  let inverted = '\x01';
+  for (let index = 0; index < bytes.length; index++) inverted += String.fromCharCode(255 - bytes.charCodeAt(index));
+  return inverted;
+}
+
+export function shortenKey(bytes: Bytes): Bytes {
   if (bytes.length <= maxPlainBytes) return bytes;
   return bytes.slice(0, maxPlainBytes) + createHash('sha256').update(bytes, 'latin1').digest('binary');
 }

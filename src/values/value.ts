@@ -40,3 +40,11 @@ export function typeName(type: Type): string {
 export function isWholeRecord(columns: readonly Column[]): boolean {
   return columns[0]?.type.kind === 'record';
 }
+
+/** Objects are the same only with their names in the same order, as their JSON texts would be. */
+export function isSameValue(a: Value, b: Value): boolean {
+  if (a === b) return true;
+  if (typeof a !== 'object' || typeof b !== 'object' || a === null || b === null) return false;
+  if (!Array.isArray(a)) return !Array.isArray(b) && isSameValue(Object.entries(a), Object.entries(b));
+  return Array.isArray(b) && a.length === b.length && a.every((item, index) => isSameValue(item, b[index]));
+}

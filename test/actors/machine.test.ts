@@ -21,9 +21,8 @@ function run(config: string, steps: unknown[], options: object = {}, pipeline: o
 }
 
 async function planOf(text: string, options: object = {}, file = 'm.ts'): Promise<RowActorPlan> {
-  const { work } = await planned({ actor: { machine: file, ...options } }, { [file]: text });
-  if (work.kind !== 'actor') throw new Error('Not an actor');
-  return work.plan;
+  const { operator } = await planned({ actor: { machine: file, ...options } }, { [file]: text });
+  return { ...operator, fingerprint: operator.fingerprint[1], columns: operator.output.columns };
 }
 
 const player = `{

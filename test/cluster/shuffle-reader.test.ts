@@ -15,7 +15,7 @@ function piecesOf(name, partition, count) {
 const [a, b, c, d] = [piecesOf('a', 0, 3), piecesOf('b', 1, 1), piecesOf('c', 1, 2), piecesOf('d', 0, 1)];
 const interleaved = [a[0], b[0], a[1], c[0], a[2], d[0], c[1]];
 
-/** A mailbox on `log`, whose shard has committed `notes`. */
+/** A shuffle reader on `log`, whose shard has committed `notes`. */
 function readerOn(log, notes = new Map(), isSure = () => true) {
   const world = new World(1);
   const trims = [];

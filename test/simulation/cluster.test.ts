@@ -8,7 +8,7 @@ import {
   seedsUpTo,
   total,
 } from './checks.ts';
-import { Editing } from './cluster/editing.ts';
+import { EditTrial } from './cluster/edit-trial.ts';
 import { drawClockedJob, drawJob, editOf, topologyOf } from './jobs.ts';
 import { admit, aggregates, inResultOrder, results } from './model.ts';
 import { seeded } from './random.ts';
@@ -31,15 +31,15 @@ const allSinks = ['appended', 'table', 'rejected'];
 async function run(seed, scenario) {
   const ids = seeded(-seed);
   drawn.uuid = () => String(ids.below(1e9));
-  const trial = new Editing(seed);
+  const trial = new EditTrial(seed);
   drawn.pieceBytes = trial.random.pick([100, 300, 256 * 1024]);
   try {
     await scenario(trial, trial.world, trial.random);
   } catch (error) {
-    for (const { share, log } of trial.world.running) {
+    for (const { local, log } of trial.world.running) {
       const brief = (name, value) =>
         ['causes', 'counts', 'warnings'].includes(name) ? undefined : (value ?? undefined);
-      log.info(JSON.stringify(share.tasks(), brief));
+      log.info(JSON.stringify(local.tasks(), brief));
     }
     error.message += `\n${trial.world.logged.slice(process.env.WEIR_SEED ? 0 : -12).join('\n')}`;
     throw error;
@@ -53,7 +53,7 @@ async function live(trial) {
   for (let lives = 1 + random.below(2); lives > 0; lives--) {
     trial.produce(40);
     for (let more = 1 + random.below(3); more > 0; more--) trial.add();
-    await trial.struggle(900);
+    await trial.runWithFaults(900);
     if (lives === 1) break;
     await trial.stopAll();
     if (random.chance(0.5)) await trial.rest();
@@ -138,8 +138,8 @@ function closedWindowWatch(world, { key }) {
     known.watermarkMs = watermarkMs;
   };
   return () => {
-    for (const { share } of world.running)
-      for (const [shard, known] of closed.entries()) if (share.shard(shard)) look(share.shard(shard), known);
+    for (const { local } of world.running)
+      for (const [shard, known] of closed.entries()) if (local.shard(shard)) look(local.shard(shard), known);
   };
 }
 

@@ -35,7 +35,7 @@ async function finish(world, pipeline, sinks) {
   await world.until(process.engine.ended);
   await process.stop();
   expect(process.running.status()).toMatchObject({ phase: 'stopped', lag: 0 });
-  expect(world.brokenPromise).toBeUndefined();
+  expect(world.violation).toBeUndefined();
   return process;
 }
 

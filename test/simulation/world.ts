@@ -200,7 +200,7 @@ export class World {
   mirror({ clear, removed, rows }, columns, identity) {
     const keyed = rows.map((row) => [JSON.stringify(identity.map((index) => row[index])), row]);
     const named = [...keyed.map(([key]) => key), ...removed.map((key) => JSON.stringify(key))];
-    if (new Set(named).size < named.length) this.brokenPromise = `A parcel names a row twice: ${named}`;
+    if (new Set(named).size < named.length) this.violation = `A parcel names a row twice: ${named}`;
     if (clear) this.table.rows.clear();
     for (const key of removed) this.table.rows.delete(JSON.stringify(key));
     for (const [key, row] of keyed) this.table.rows.set(key, objectOf(columns, row));

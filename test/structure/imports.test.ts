@@ -28,7 +28,6 @@ const files = globSync('{src,actors}/**/*.{ts,js}', { cwd: projectRoot }).sort()
 const edges = files.flatMap((file) =>
   importsOf(file)
     .filter((target) => files.includes(target))
-    .filter((target) => file !== 'src/plan/plan.ts' || target !== 'actors/row/row-actor.ts')
     .map((target): Edge => [file, target]),
 );
 

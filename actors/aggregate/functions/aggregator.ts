@@ -1,14 +1,10 @@
 import type { Value } from '../../../src/values/value.ts';
+import type { Order } from '../../operator.ts';
+
+export type { Order };
 
 /** Plain data, so that it can be stored. Unlike a value in a row, a cell may be an infinity. */
 export type Cell = Value;
-
-/** Where a row stands among all rows, whatever order partitions are read in: by time, then partition, then offset. */
-export interface Order {
-  timeMs: number;
-  partition: number;
-  offset: number;
-}
 
 /**
  * One aggregate function. Its running state is `empty.length` neighbouring cells of a shared array, from `at`.

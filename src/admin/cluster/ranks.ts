@@ -22,8 +22,7 @@ const [timeAt, partitionAt, offsetAt] = ['time', 'partition', 'offset'].map((wan
 
 /** Ranks by window, key, and place among the rows that `then` explodes one into. It may begin before `after`. */
 export function* rankRows(snapshot: Snapshot, query: Query, after: Bytes | undefined): Ranking {
-  const { work } = snapshot.plan;
-  const windowed = work.kind === 'aggregate' && work.window !== null;
+  const windowed = snapshot.plan.operator.window !== null;
   const start = after === undefined ? {} : startNear(after, query, windowed);
   const scan = snapshot.rows({ ...query, cursor: undefined, ...start, filler: leftOut });
   // A scan's cursor moves past a stored row only with the last row that `then` made of it.

@@ -52,14 +52,14 @@ const segmentsBeforeKey = '/v1/pipelines/NAME/state'.split('/').length;
 
 /** The key and the windows that a request names. */
 export function rangeOf(path: string, query: StateQuery, plan: Pipeline): Query {
-  const { name, work } = plan;
-  if (work.kind === 'pass') {
+  const { name, operator } = plan;
+  if (operator.shows === null) {
     throw new ApiError('not_found', `"${name}" keeps no state. Its rows are at /v1/pipelines/${name}/changes.`);
   }
   const segments = path.split('?')[0].split('/').slice(segmentsBeforeKey);
   const key = query.key === undefined ? keyFromPath(segments, plan) : keyFromJson(query.key, plan);
   const timed = query.from !== undefined || query.to !== undefined;
-  if (timed && !(work.kind === 'aggregate' && work.window)) {
+  if (timed && !operator.window) {
     throw new ApiError('bad_request', `"from" and "to" choose windows, and "${name}" has none. Leave them out.`);
   }
   if (query.newest && (timed || key.length > 0)) {

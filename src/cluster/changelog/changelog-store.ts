@@ -9,7 +9,7 @@ import type { Transactor } from '../cluster-log.ts';
 import { fenceAsMember } from '../tasks/fence.ts';
 import type { TaskContext } from '../tasks/task.ts';
 import { logChange } from './changelog.ts';
-import { Copy } from './local-copy.ts';
+import { LocalCopy } from './local-copy.ts';
 
 /** The commit of a cluster: a shard's changes go to its changelog in one Kafka transaction, then to the local copy. */
 export class ChangelogStore implements Store {
@@ -39,14 +39,14 @@ export class ChangelogStore implements Store {
   private constructor(
     private readonly context: TaskContext,
     private readonly shard: number,
-    private readonly copy: Copy,
+    private readonly copy: LocalCopy,
     private readonly transactor: Transactor,
   ) {
-    // Sinks know repeats by it, so it is the same on every machine.
+    // Sinks recognise repeated batches by this id, so it must be the same on every machine.
     this.id = `${context.entry.id}/${shard}`;
   }
 
-  /** Aborts, with the cause, once the changelog may be ahead of the copy. Nothing can be written after that. */
+  /** Aborts, with the cause, once the changelog may be ahead of the local copy. All later writes fail. */
   get broken(): AbortSignal {
     return this.breaking.signal;
   }
@@ -55,7 +55,7 @@ export class ChangelogStore implements Store {
     return this.copy.hold();
   }
 
-  /** The copy's own queue could begin a write before the one ahead of it is known to have broken the store. */
+  /** Writes queue here, since the local store's queue could start one before the previous has set `broken`. */
   write<Result>(work: (transaction: Transaction) => Result | Promise<Result>): Promise<Result> {
     const result = this.queue.then(() => this.commit(work));
     this.queue = result.catch(() => {});
@@ -92,7 +92,7 @@ export class ChangelogStore implements Store {
   }
 }
 
-/** Passes a transaction on, and keeps the last change to each key. */
+/** Wraps a transaction, and records the last change to each key for the changelog. */
 class Recording extends AreaView implements Transaction {
   readonly changes = new Map<Bytes, Buffer | null>();
 
@@ -113,19 +113,24 @@ class Recording extends AreaView implements Transaction {
 }
 
 /** A copy is only a cache, so one that is stale or damaged is thrown away. */
-async function usableCopy({ disk, entry, clock }: TaskContext, shard: number, end: number, log: Log): Promise<Copy> {
+async function usableCopy(
+  { disk, entry, clock }: TaskContext,
+  shard: number,
+  end: number,
+  log: Log,
+): Promise<LocalCopy> {
   let store: Store | undefined;
   let why: string | null;
   try {
     store = await disk.open(entry.name, shard);
-    const copy = new Copy(store, entry.id, clock);
+    const copy = new LocalCopy(store, entry.id, clock);
     why = copy.whyStale(end);
     if (why === null) return copy;
   } catch (error) {
     why = messageOf(error).split(/\.\s/)[0];
   }
-  log.info(`the copy on this disk is made anew, since ${why}`);
+  log.info(`the copy on this disk is restored from the start, since ${why}`);
   await store?.close();
   await disk.wipe(entry.name, shard);
-  return new Copy(await disk.open(entry.name, shard), entry.id, clock);
+  return new LocalCopy(await disk.open(entry.name, shard), entry.id, clock);
 }

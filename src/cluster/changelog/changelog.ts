@@ -20,7 +20,7 @@ export function piecesOf(value: Buffer | null): number {
   return value && value.length > pieceBytes ? Math.ceil(value.length / pieceBytes) : 0;
 }
 
-/** `piecesBefore` is how many the value that it replaces had. */
+/** Appends the records for one change. `piecesBefore` is how many pieces the key's previous value had. */
 export function logChange(messages: Message[], [key, value]: Change, piecesBefore: number): void {
   const pieces = piecesOf(value);
   for (let index = pieces; index < piecesBefore; index++) messages.push({ key: pieceKey(key, index), value: null });
@@ -36,7 +36,7 @@ export class ChangelogReader {
   private pieces: Buffer[] = [];
   private piecesFrom = 0;
 
-  /** Each value is good for as long as `records` is. */
+  /** The values share the memory of `records`. */
   *changes(records: Records): Iterable<Change> {
     for (let index = 0; index < records.count; index++) {
       const [key, value, offset] = [keyAt(records, index), valueAt(records, index), records.offsets[index]];
@@ -48,13 +48,13 @@ export class ChangelogReader {
       }
       const count = value?.[0] === inPieces ? value.readUInt16BE(1) : 0;
       if (count === 0) yield [key.slice(1), value];
-      // Compaction takes a piece only when a later value, or a removal, is on its way.
+      // If pieces are missing, compaction took them, so a later value or a removal follows in the log.
       else if (count <= this.pieces.length) yield [key.slice(1), Buffer.concat(this.pieces.slice(-count))];
       if (this.pieces.length > 0) this.pieces = [];
     }
   }
 
-  /** Where another reader must begin, if this one stops after the records before `next`. */
+  /** The offset to resume from, after reading up to `next`: the first piece of an incomplete value, if any. */
   resumeAt(next: number): number {
     return this.pieces.length > 0 ? this.piecesFrom : next;
   }

@@ -9,11 +9,11 @@ import { digest } from '../../values/key.ts';
 export interface Disk {
   holds(pipeline: string, shard: number): boolean;
   open(pipeline: string, shard: number): Promise<Store>;
-  /** It must be closed. */
+  /** Deletes a shard's copy, whose store must be closed. */
   wipe(pipeline: string, shard: number): Promise<void>;
 }
 
-// Some file systems take two names that differ in case for one.
+// The digest separates names that differ only in case, which some file systems take for the same.
 const folderOf = (stateFolder: string, pipeline: string): string =>
   join(stateFolder, 'shards', `${pipeline}-${digest(pipeline).slice(0, 8)}`);
 

@@ -6,20 +6,20 @@ import type { Bytes } from '../../values/key.ts';
 import { type Fetch, removalsKeptMs } from '../cluster-log.ts';
 import { ChangelogReader, piecesOf } from './changelog.ts';
 
-/** How much of which changelog a copy holds. */
+/** Which changelog a local copy follows, and up to which offset. Stored. */
 interface Bookmark {
   stateId: string;
   next: number;
-  /** No removal that it lacks can have been forgotten by compaction before this time plus `removalsKeptMs`. */
+  /** When the copy was last complete. Tombstones that it lacks survive until `removalsKeptMs` after this. */
   wholeAtMs: number;
 }
 
 const layout = { bookmark: 'K', entries: 'D', pieces: 'B' };
 
-/** A local store that holds a shard's entries as of some offset of its changelog. After an error, drop it. */
-export class Copy {
+/** A shard's entries in a local store, as of some offset of its changelog. Unusable after an error. */
+export class LocalCopy {
   private bookmark: Bookmark | undefined;
-  /** By key, for the values that lie in pieces: how many. */
+  /** The number of pieces of each value that the changelog holds in pieces, by key. */
   private readonly pieces: Map<Bytes, number>;
 
   constructor(
@@ -38,18 +38,20 @@ export class Copy {
     return this.bookmark?.next ?? 0;
   }
 
-  /** Why it cannot go on from where it is in a changelog that ends at `end`, or null if it can. */
+  /** Why the copy cannot catch up with a changelog that ends at `end`, or null if it can. */
   whyStale(end: number): string | null {
     const { bookmark } = this;
     if (!bookmark) return null;
     if (bookmark.stateId !== this.stateId) return 'it is from before a reset';
     if (bookmark.next > end) return 'it is ahead of the changelog';
-    // The last offset is the mark that ends the copy's own last transaction.
+    // One offset past the bookmark is only the commit marker of the copy's own last transaction.
     const isOld = end > bookmark.next + 1 && this.clock.now() - bookmark.wholeAtMs > removalsKeptMs / 2;
     return isOld ? 'the changelog may have forgotten what was removed since' : null;
   }
 
-  /** Returns how many changes it made. Every step is committed, so it goes on after a crash. */
+  /**
+   * Applies the changelog, and returns the number of changes. Each fetch is committed, so a crash loses no progress.
+   */
   async catchUp(fetches: AsyncIterable<Fetch>): Promise<number> {
     const reader = new ChangelogReader();
     const wholeAtMs = this.bookmark?.wholeAtMs ?? this.clock.now();
@@ -79,7 +81,7 @@ export class Copy {
     return new Area(transaction, layout.entries);
   }
 
-  /** Returns how many pieces the value before it had. */
+  /** Records how many pieces `value` takes, and returns how many the key's previous value took. */
   notePieces(transaction: Transaction, key: Bytes, value: Buffer | null): number {
     const [before, now] = [this.pieces.get(key) ?? 0, piecesOf(value)];
     if (now === before) return before;

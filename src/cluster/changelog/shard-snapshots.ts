@@ -11,9 +11,9 @@ import type { ClusterLog } from '../cluster-log.ts';
 import { readManifest } from '../manifest/manifest.ts';
 import { Names } from '../names.ts';
 import { diskIn } from './disk.ts';
-import { Copy } from './local-copy.ts';
+import { LocalCopy } from './local-copy.ts';
 
-/** Lends out the last commit of each shard, read from its changelog into a throw-away store. It closes `clusterLog`. */
+/** Restores every shard into a temporary store, and passes their snapshots to `use`. Closes `clusterLog`. */
 export async function withShardCopies(
   clusterLog: ClusterLog,
   name: string,
@@ -23,15 +23,15 @@ export async function withShardCopies(
   const reading = { until: 'stable', signal: new AbortController().signal } as const;
   const folder = mkdtempSync(join(tmpdir(), 'weir-'));
   const removeFolder = (): void => rmSync(folder, { recursive: true, force: true });
-  const copies: Copy[] = [];
+  const copies: LocalCopy[] = [];
   try {
     const entry = (await readManifest(clusterLog, name, reading)).get(plan.name);
     if (!entry)
       throw new Failure(`The pipeline ${plan.name} has no state in this cluster yet. Start it with "weir run".`);
     const topic = new Names(name, plan.name, entry.shards).topics.changelog.name;
     for (let shard = 0; shard < entry.shards; shard++)
-      copies.push(new Copy(await diskIn(folder).open(plan.name, shard), entry.id, clock));
-    // Open files outlive their names, so that not even `kill -9` leaves anything behind.
+      copies.push(new LocalCopy(await diskIn(folder).open(plan.name, shard), entry.id, clock));
+    // Open files stay readable after they are unlinked, and then not even `kill -9` leaves them behind.
     if (process.platform !== 'win32') removeFolder();
     for (const [shard, copy] of copies.entries())
       await copy.catchUp(clusterLog.read(topic, shard, { ...reading, from: 0 }));

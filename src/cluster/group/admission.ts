@@ -3,18 +3,18 @@ import { Failure } from '../../system/failure.ts';
 import { Notifier } from '../../system/notifier.ts';
 import type { Candidate, Membership } from '../cluster-log.ts';
 import { groupOf } from '../names.ts';
-import type { Site } from '../options.ts';
+import type { ClusterContext } from '../options.ts';
 
 const retryMs = 500;
-/** By this long after a dead member's session, the group has gone on without it. */
+/** How long after a dead member's session timeout the group is sure to have rebalanced without it. */
 export const sessionMarginMs = 3000;
 
 /**
- * Joins the group, and waits for the first assignment; undefined if `signal` aborts first. Members of another protocol
- * are waited out for a session, since they may be dead. After that, `refusal` is the failure.
+ * Joins the group and waits for the first assignment. Returns undefined if `signal` aborts first. Members with another
+ * protocol may be dead, so it retries for one session timeout before it fails with `refusal`.
  */
 export async function joinGroup(
-  { clusterLog, name, sessionMs, clock, log }: Site,
+  { clusterLog, name, sessionMs, clock, log }: ClusterContext,
   candidate: Omit<Candidate, 'group' | 'sessionMs'>,
   { refusal, patienceMs, signal }: { refusal: string; patienceMs: number; signal: AbortSignal },
 ): Promise<Membership | undefined> {

@@ -1,24 +1,24 @@
-/** What a member says of itself when it joins. Tasks go by `taskName`. */
-export interface Bid {
-  /** Tells two processes at one URL apart. */
+/** A member's metadata in its request to join the group. Tasks are named by `taskName`. */
+export interface MemberMetadata {
+  /** Distinguishes two processes that advertise the same URL. */
   id: string;
   url: string;
-  /** By pipeline: how many partitions it knows the source to have. */
+  /** By pipeline: the number of the source's partitions, as this member last saw it. */
   partitions: number[];
   running: string[];
-  /** Shards of which its disk holds a copy. */
+  /** The shards that have a copy on the member's disk. */
   stored: string[];
   paused: number[];
-  /** It has just started or was cut off, so it may have missed a pause or a resume. */
+  /** The member has just started or was cut off, so it may have missed a pause or a resume. */
   isNew: boolean;
 }
 
 /** By pipeline, then partition or shard: the index of the owner among `members`. */
 export interface Assignment {
-  members: Pick<Bid, 'id' | 'url'>[];
+  members: Pick<MemberMetadata, 'id' | 'url'>[];
   partitions: number[][];
   shards: number[][];
-  /** For members that are new. */
+  /** The paused pipelines, for the members that are new. */
   paused: number[];
 }
 
@@ -27,28 +27,30 @@ export type TaskKind = 'partitions' | 'shards';
 export const taskName = (kind: TaskKind, pipeline: number, number: number): string => `${kind[0]}${pipeline}.${number}`;
 
 /** Spreads each pipeline's tasks evenly, and within that moves as few as it can. */
-export function assign(unordered: readonly Bid[], shards: number): Assignment {
-  const bids = unordered.toSorted((a, b) => (a.url + a.id < b.url + b.id ? -1 : 1));
-  const holdings = bids.map(({ running, stored }) => ({ running: new Set(running), stored: new Set(stored) }));
+export function assign(unordered: readonly MemberMetadata[], shards: number): Assignment {
+  const members = unordered.toSorted((a, b) => (a.url + a.id < b.url + b.id ? -1 : 1));
+  const holdings = members.map(({ running, stored }) => ({ running: new Set(running), stored: new Set(stored) }));
   const spread = (kind: TaskKind, countOf: (pipeline: number) => number): number[][] => {
-    const loads = bids.map(() => 0);
-    return bids[0].partitions.map((_, pipeline) => {
+    const loads = members.map(() => 0);
+    return members[0].partitions.map((_, pipeline) => {
       const tasks = Array.from({ length: countOf(pipeline) }, (_, number) => taskName(kind, pipeline, number));
-      return share(tasks, holdings, loads);
+      return ownersOf(tasks, holdings, loads);
     });
   };
-  const informed = bids.every(({ isNew }) => isNew) ? bids : bids.filter(({ isNew }) => !isNew);
+  const informed = members.every(({ isNew }) => isNew) ? members : members.filter(({ isNew }) => !isNew);
   return {
-    members: bids.map(({ id, url }) => ({ id, url })),
+    members: members.map(({ id, url }) => ({ id, url })),
     // While a topic does not exist, one task waits for it.
-    partitions: spread('partitions', (pipeline) => Math.max(1, ...bids.map(({ partitions }) => partitions[pipeline]))),
+    partitions: spread('partitions', (pipeline) =>
+      Math.max(1, ...members.map(({ partitions }) => partitions[pipeline])),
+    ),
     shards: spread('shards', () => shards),
     paused: [...new Set(informed.flatMap(({ paused }) => paused))],
   };
 }
 
-/** `loads` counts each member's tasks of the pipelines before, and these are added. */
-function share(tasks: string[], holdings: Record<'running' | 'stored', Set<string>>[], loads: number[]): number[] {
+/** Gives the owner of each task of one pipeline. `loads` counts each member's tasks so far, and is updated. */
+function ownersOf(tasks: string[], holdings: Record<'running' | 'stored', Set<string>>[], loads: number[]): number[] {
   const members = [...holdings.keys()];
   const even = Math.floor(tasks.length / members.length);
   const countIn = (member: number, held: 'running' | 'stored'): number =>

@@ -1,4 +1,3 @@
-import type { Pipeline } from '../../plan/plan.ts';
 import { packToKeep, unpack } from '../../store/packing.ts';
 import { sleep } from '../../system/clock.ts';
 import { Failure } from '../../system/failure.ts';
@@ -6,9 +5,9 @@ import { prefixed } from '../../system/log.ts';
 import { digest } from '../../values/key.ts';
 import type { Membership } from '../cluster-log.ts';
 import type { Roster } from '../instance.ts';
+import { applyTopology } from '../manifest/apply.ts';
 import { pipelineDigestOf } from '../manifest/entries.ts';
 import type { Entry } from '../manifest/manifest.ts';
-import { settle } from '../manifest/settle.ts';
 import { Names } from '../names.ts';
 import type { ClusterOptions } from '../options.ts';
 import { ControlTopic } from '../tasks/control-topic.ts';
@@ -16,29 +15,29 @@ import type { LocalTasks } from '../tasks/local-tasks.ts';
 import { runOnce } from '../tasks/once.ts';
 import type { TaskContext } from '../tasks/task.ts';
 import { joinGroup, sessionMarginMs } from './admission.ts';
-import { type Assignment, assign, type Bid, type TaskKind, taskName } from './assignment.ts';
+import { type Assignment, assign, type MemberMetadata, type TaskKind, taskName } from './assignment.ts';
 
-/** Raise it when bids, assignments, shuffle batches or the requests between instances change. */
-const protocolVersion = 1;
-const surveyEveryMs = 2000;
-const lookEveryMs = 100;
+/** Raise this when members' metadata, assignments, shuffle batches or the requests between instances change. */
+const protocolVersion = 2;
+const countPartitionsEveryMs = 2000;
+const pollEveryMs = 100;
 const oncePatienceMs = 30_000;
 const kinds: TaskKind[] = ['partitions', 'shards'];
 
-/** One stay of an instance in the group, from joining until it leaves or is dropped. */
+/** An instance's membership of the group, from joining until it leaves or is dropped. */
 export class GroupSession {
   private readonly ending = new AbortController();
   private readonly over: AbortSignal;
   private membership: Membership | undefined;
   private assignment: Assignment | undefined;
-  /** By pipeline, as are `localTasks`. */
+  /** The number of each source's partitions, in the order of `localTasks`. */
   private partitions: number[] = [];
   private contexts: TaskContext[] | undefined;
-  private said = '';
+  private lastLogged = '';
 
   constructor(
     private readonly options: ClusterOptions,
-    private readonly self: Pick<Bid, 'id' | 'url'>,
+    private readonly self: Pick<MemberMetadata, 'id' | 'url'>,
     private readonly localTasks: LocalTasks[],
     stop: AbortSignal,
   ) {
@@ -62,7 +61,7 @@ export class GroupSession {
     return { self: this.self.url, instances, owners: new Map(owners) };
   }
 
-  /** Resolves when the term is over. With `once` that is when the work is done, and it gives the pipelines that failed. */
+  /** Resolves when the session ends. With `once`, it resolves when the work is done, to the pipelines that failed. */
   async serve(mayEdit: boolean): Promise<string[] | undefined> {
     const { options, over: signal } = this;
     this.partitions = await this.countPartitions();
@@ -72,13 +71,13 @@ export class GroupSession {
     const working = async (): Promise<string[] | undefined> => {
       await this.checkUrl();
       const isFirst = (): boolean => membership.isSure() && this.assignment?.members[0].id === this.self.id;
-      const entries = await settle(options, { isFirst, mayEdit, signal });
+      const entries = await applyTopology(options, { isFirst, mayEdit, signal });
       signal.throwIfAborted();
       const contexts = this.localTasks.map(({ plan }) => this.contextOf(entries.get(plan.name) as Entry, membership));
       this.contexts = contexts;
       if (options.once)
         return runOnce(
-          this.localTasks.map((share, index) => [share, contexts[index]]),
+          this.localTasks.map((tasks, index) => [tasks, contexts[index]]),
           signal,
         );
       this.takeTasks();
@@ -96,17 +95,16 @@ export class GroupSession {
   private join(): Promise<Membership | undefined> {
     const { options, self, over: signal } = this;
     const { pipelines, shards, once } = options;
-    const codeOf = ({ work }: Pipeline): string | undefined => (work.kind === 'actor' ? work.plan.code : undefined);
     const topology = digest(
-      JSON.stringify([shards, pipelines.map((plan) => [plan.name, pipelineDigestOf(plan), codeOf(plan)])]),
+      JSON.stringify([shards, pipelines.map((plan) => [plan.name, pipelineDigestOf(plan), plan.operator.code])]),
     );
     const candidate = {
       protocol: `weir-${protocolVersion}-${once ? self.id : topology}`,
-      describe: () => packToKeep(this.bid()),
-      assign: (bids: Buffer[]) =>
+      describe: () => packToKeep(this.metadata()),
+      assign: (members: Buffer[]) =>
         packToKeep(
           assign(
-            bids.map((bid) => unpack<Bid>(bid)),
+            members.map((member) => unpack<MemberMetadata>(member)),
             shards,
           ),
         ),
@@ -123,14 +121,14 @@ export class GroupSession {
     });
   }
 
-  private bid(): Bid {
+  private metadata(): MemberMetadata {
     const { localTasks, options } = this;
     const allShards = Array.from({ length: options.shards }, (_, shard) => shard);
     return {
       ...this.self,
       partitions: this.partitions,
-      running: localTasks.flatMap((share, index) =>
-        kinds.flatMap((kind) => Array.from(share[kind].keys(), (number) => taskName(kind, index, number))),
+      running: localTasks.flatMap((tasks, index) =>
+        kinds.flatMap((kind) => Array.from(tasks[kind].keys(), (number) => taskName(kind, index, number))),
       ),
       stored: localTasks.flatMap(({ plan }, index) =>
         allShards
@@ -144,13 +142,13 @@ export class GroupSession {
 
   private accept(assignment: Assignment): void {
     if (!this.assignment && assignment.members.length > 1) {
-      for (const [index, share] of this.localTasks.entries()) share.isPaused = assignment.paused.includes(index);
+      for (const [index, tasks] of this.localTasks.entries()) tasks.isPaused = assignment.paused.includes(index);
     }
     this.assignment = assignment;
     if (!this.options.once) this.takeTasks();
   }
 
-  /** An earlier process at this URL that died while joining counts as a member for one more session. */
+  /** Fails if another member has this URL. It waits one session timeout first, since that may be a dead predecessor. */
   private async checkUrl(): Promise<void> {
     const { id, url } = this.self;
     const { clock, sessionMs } = this.options;
@@ -159,7 +157,7 @@ export class GroupSession {
     for (const untilMs = clock.now() + sessionMs + sessionMarginMs; isShared(); ) {
       if (clock.now() > untilMs)
         throw new Failure(`Another instance already advertises ${url}. Give each its own cluster.advertise.`);
-      await sleep(clock, lookEveryMs, this.over);
+      await sleep(clock, pollEveryMs, this.over);
       this.over.throwIfAborted();
     }
   }
@@ -168,29 +166,29 @@ export class GroupSession {
     const { assignment, contexts, self } = this;
     if (!assignment || !contexts || this.over.aborted) return;
     const own = assignment.members.findIndex(({ id }) => id === self.id);
-    const parts = this.localTasks.map((share, index) => {
+    const parts = this.localTasks.map((tasks, index) => {
       const lists = kinds.map((kind) => {
         const numbers = assignment[kind][index].flatMap((owner, number) => (owner === own ? [number] : []));
-        share.own(kind, numbers, contexts[index]);
+        tasks.own(kind, numbers, contexts[index]);
         return `${kind} ${numbers.join(', ') || 'none'}`;
       });
-      return `${share.plan.name} (${lists.join('; ')})`;
+      return `${tasks.plan.name} (${lists.join('; ')})`;
     });
     const sentence = `the cluster has ${assignment.members.length} instance(s), and this one runs ${parts.join(', ')}`;
-    if (sentence !== this.said) this.options.log.info(sentence);
-    this.said = sentence;
+    if (sentence !== this.lastLogged) this.options.log.info(sentence);
+    this.lastLogged = sentence;
   }
 
   private contextOf(entry: Entry, membership: Membership): TaskContext {
     const { options } = this;
     const plan = options.pipelines.find(({ name }) => name === entry.name) as TaskContext['plan'];
     const names = new Names(options.name, entry.name, entry.shards);
-    const board = new ControlTopic(
+    const controlTopic = new ControlTopic(
       names.topics.board.name,
       { ...options, log: prefixed(options.log, plan.name) },
       this.ending.signal,
     );
-    return { ...options, plan, entry, names, board, isSure: () => membership.isSure() };
+    return { ...options, plan, entry, names, controlTopic, isSure: () => membership.isSure() };
   }
 
   private countPartitions(): Promise<number[]> {
@@ -200,11 +198,11 @@ export class GroupSession {
     );
   }
 
-  /** A partition that is added needs a task. */
+  /** Asks for a rebalance when a source gains partitions, since each needs a fold task. */
   private async followPartitions(membership: Membership): Promise<void> {
     while (!this.over.aborted) {
-      await sleep(this.options.clock, surveyEveryMs, this.over);
-      // The fold tasks report a source that cannot be reached.
+      await sleep(this.options.clock, countPartitionsEveryMs, this.over);
+      // An unreachable source is ignored here, since the fold tasks report it.
       const counts = this.over.aborted ? undefined : await this.countPartitions().catch(() => undefined);
       if (!counts || counts.join() === this.partitions.join()) continue;
       this.partitions = counts;

@@ -8,10 +8,10 @@ import type { ClusterOptions } from '../options.ts';
 import { LocalTasks } from '../tasks/local-tasks.ts';
 import { GroupSession } from './group-session.ts';
 
-/** With a broker gone, a last commit could take a minute to fail. Nothing depends on it. */
+/** Bounds a stop. With a broker gone, the last commit could take a minute to fail, and nothing depends on it. */
 const stopWithinMs = 10_000;
 
-/** One process of a cluster. When the group drops it, as after a freeze, it lets go of everything and joins anew. */
+/** One process of a cluster. If the group drops it, as after a freeze, it stops all its tasks and joins again. */
 export class Member implements Instance {
   readonly shards: number;
   readonly pipelines: ReadonlyMap<string, LocalTasks>;
@@ -29,7 +29,7 @@ export class Member implements Instance {
     return this.session?.roster();
   }
 
-  /** Runs until it is stopped, or with `once` until it is done, and gives the pipelines that failed in that one run. */
+  /** Runs until `stop`. With `once`, it runs until the work is done, and returns the pipelines that failed. */
   run(url: string): Promise<string[]> {
     this.running ??= this.serveSessions(url);
     return this.running;
@@ -39,7 +39,7 @@ export class Member implements Instance {
   async stop(): Promise<void> {
     const { clock } = this.options;
     this.stopping.abort();
-    const stopped = [...this.pipelines.values()].map((share) => share.stop());
+    const stopped = [...this.pipelines.values()].map((tasks) => tasks.stop());
     await atMost(clock, stopWithinMs, Promise.allSettled(stopped));
     await this.session?.leave();
   }
@@ -65,7 +65,7 @@ export class Member implements Instance {
         log.warn(`will try again after: ${messageOf(error)}`);
       }
       hasRun ||= session.hasRun;
-      for (const share of localTasks) for (const kind of ['partitions', 'shards'] as const) share.keepOnly(kind, []);
+      for (const tasks of localTasks) for (const kind of ['partitions', 'shards'] as const) tasks.keepOnly(kind, []);
       await session.leave();
       if (failures > 0) await sleep(clock, backOffMs(failures), signal);
     }

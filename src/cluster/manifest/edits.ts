@@ -1,9 +1,10 @@
-import { misledBy, misledSentences, repeatsSentence } from '../../engine/edits/chains.ts';
-import { carrySentence, changesBetween, type Edit, keepsShape } from '../../engine/edits/judge.ts';
+import { carrySentence, changesBetween, type Edit, keepsShape } from '../../engine/edits/edit.ts';
+import { misledBy, misledSentences, repeatsSentence } from '../../engine/edits/topic-chains.ts';
 import { fingerprintOf } from '../../engine/state/fingerprint.ts';
 import type { Pipeline } from '../../plan/plan.ts';
+import { formatVersion } from '../../store/layout.ts';
 import { Names } from '../names.ts';
-import type { Editing } from '../options.ts';
+import type { EditContext } from '../options.ts';
 import { holdsRows } from '../shuffle/shuffle-batch.ts';
 import { pipelineDigestOf, rowShapeOf, sourceIdentityOf } from './entries.ts';
 import { type Entry, readManifest } from './manifest.ts';
@@ -12,28 +13,27 @@ type Verdict = Omit<Edit, 'pipeline'>;
 
 const refuse = (...sentences: string[]): Verdict => ({ action: 'refuse', sentences });
 
-/** Ends a sentence. */
-function afresh(name: string, { pipelines }: Editing): string {
+function resetAdvice(name: string, { pipelines }: EditContext): string {
   const readers = pipelines.filter(({ upstream }) => upstream.includes(name)).map((reader) => reader.name);
   return (
     `stop every instance and run "weir reset ${name}": what its topic still holds is read from its "start", ` +
-    `table sinks are filled anew, and append sinks get rows again.${readers.length > 0 ? ` ${repeatsSentence(name, readers)}` : ''}`
+    `table sinks are filled again, and append sinks get rows again.${readers.length > 0 ? ` ${repeatsSentence(name, readers)}` : ''}`
   );
 }
 
-/** What a start would do. Changes nothing. */
-export async function planClusterEdits(editing: Editing): Promise<Edit[]> {
+/** What a start would do to each pipeline, for `weir plan`. It changes nothing. */
+export async function planClusterEdits(context: EditContext): Promise<Edit[]> {
   const { signal } = new AbortController();
-  const entries = await readManifest(editing.clusterLog, editing.name, { until: 'stable', signal });
-  const edits = await judgeEdits(entries, editing);
-  return checkLeftovers(edits, entries, editing, signal);
+  const entries = await readManifest(context.clusterLog, context.name, { until: 'stable', signal });
+  const edits = await judgeEdits(entries, context);
+  return checkLeftovers(edits, entries, context, signal);
 }
 
-/** Safe while other instances run. */
-export async function judgeEdits(entries: ReadonlyMap<string, Entry>, editing: Editing): Promise<Edit[]> {
-  const { pipelines } = editing;
+/** Compares the topology with the manifest. It only reads, so it is safe while other instances run. */
+export async function judgeEdits(entries: ReadonlyMap<string, Entry>, context: EditContext): Promise<Edit[]> {
+  const { pipelines } = context;
   const edits: Edit[] = [];
-  for (const plan of pipelines) edits.push({ pipeline: plan.name, ...(await judge(plan, entries, editing)) });
+  for (const plan of pipelines) edits.push({ pipeline: plan.name, ...(await judge(plan, entries, context)) });
   for (const name of [...entries.keys()].filter((each) => !pipelines.some((plan) => plan.name === each))) {
     const sentences = [`It is no longer in the topology. Its topics stay until "weir reset ${name}".`];
     edits.push({ pipeline: name, action: 'orphan', sentences });
@@ -41,29 +41,29 @@ export async function judgeEdits(entries: ReadonlyMap<string, Entry>, editing: E
   return edits;
 }
 
-async function judge(plan: Pipeline, entries: ReadonlyMap<string, Entry>, editing: Editing): Promise<Verdict> {
+async function judge(plan: Pipeline, entries: ReadonlyMap<string, Entry>, context: EditContext): Promise<Verdict> {
   const entry = entries.get(plan.name);
-  if (editing.ranAlone.includes(plan.name)) return refuseFolder(plan.name, entry);
+  if (context.ranAlone.includes(plan.name)) return refuseFolder(plan.name, entry);
   if (!entry) return { action: 'new', sentences: ['It has no state yet.'] };
-  return (await judgeHome(entry, editing)) ?? judgeFingerprint(entry, plan, editing, entries);
+  return (await judgeTopics(entry, context)) ?? judgeFingerprint(entry, plan, context, entries);
 }
 
 function refuseFolder(name: string, entry: Entry | undefined): Verdict {
   return refuse(
     'Its state in this folder was made by one machine, and a cluster cannot take that over.',
-    'Run "weir run --once" without "cluster" to deliver what is owed, then start the cluster with an empty --state folder.',
+    'Run "weir run --once" without "cluster" to deliver the pending rows, then start the cluster with an empty --state folder.',
     entry
       ? `The cluster then goes on from its own state, and sinks get again what only this machine has read. "weir reset ${name}" forgets both.`
-      : 'It reads the topic again from its "start": table sinks are filled anew, and append sinks get those rows again.',
+      : 'It reads the topic again from its "start": table sinks are filled again, and append sinks get those rows again.',
   );
 }
 
-async function judgeHome(entry: Entry, editing: Editing): Promise<Verdict | undefined> {
-  const { name, shards, clusterLog } = editing;
+async function judgeTopics(entry: Entry, context: EditContext): Promise<Verdict | undefined> {
+  const { name, shards, clusterLog } = context;
   if (entry.shards !== shards) {
     return refuse(
       `Its keys are split into ${entry.shards} shards, and cluster.shards is now ${shards}.`,
-      `Put ${entry.shards} back, or ${afresh(entry.name, editing)}`,
+      `Put ${entry.shards} back, or ${resetAdvice(entry.name, context)}`,
       'To stay up meanwhile, run the new number beside this cluster, under another name and with other sinks.',
     );
   }
@@ -73,7 +73,7 @@ async function judgeHome(entry: Entry, editing: Editing): Promise<Verdict | unde
     if (found && (found.id ?? entry.topicIds[role]) === (entry.topicIds[role] ?? found.id)) continue;
     return refuse(
       `Topic ${topics[role].name} held a part of its state, and has been deleted.`,
-      `To go on, ${afresh(entry.name, editing)}`,
+      `To go on, ${resetAdvice(entry.name, context)}`,
     );
   }
   return undefined;
@@ -82,47 +82,49 @@ async function judgeHome(entry: Entry, editing: Editing): Promise<Verdict | unde
 function judgeFingerprint(
   { generation }: Entry,
   plan: Pipeline,
-  editing: Editing,
+  context: EditContext,
   entries: ReadonlyMap<string, Entry>,
 ): Verdict {
-  const isCarried = editing.carry.includes(plan.name);
-  const meaning = fingerprintOf(plan, sourceIdentityOf(plan));
-  const changes = changesBetween(generation, plan, meaning);
+  const isCarried = context.carry.includes(plan.name);
+  const fingerprint = fingerprintOf(plan, sourceIdentityOf(plan));
+  const changes = changesBetween(generation, plan, fingerprint);
   if (changes === null) return { action: 'keep', sentences: ['Its state is kept.'] };
-  if (generation.meaning.source !== meaning.source || !keepsShape(generation.meaning, meaning)) {
+  if (generation.meaning.source !== fingerprint.source || !keepsShape(generation.meaning, fingerprint)) {
     return refuse(
       changes,
-      `None of its state fits, and a cluster does not rebuild beside the old. To go on, ${afresh(plan.name, editing)}`,
+      `None of its state fits, and a cluster does not rebuild beside the old. To go on, ${resetAdvice(plan.name, context)}`,
     );
   }
-  if (plan.work.kind === 'pass') {
-    const misled = isCarried ? [] : misledBy(plan, [generation.meaning, meaning], editing, (name) => entries.has(name));
+  if (plan.operator.shows === null) {
+    const misled = isCarried
+      ? []
+      : misledBy(plan, [generation.meaning, fingerprint], {}, context, (name) => entries.has(name));
     if (misled.length > 0) return refuse(changes, ...misledSentences(misled));
     return { action: 'carry', sentences: [changes, 'It keeps no state, and goes on where it was.'] };
   }
-  if (isCarried) return { action: 'carry', sentences: [changes, carrySentence(generation, plan, meaning)] };
+  if (isCarried) return { action: 'carry', sentences: [changes, carrySentence(generation, plan, true)] };
   return refuse(
     changes,
     `A cluster does not rebuild beside the old state. Use "weir run --carry ${plan.name}" to keep what still fits and count the rest from now,`,
-    `or ${afresh(plan.name, editing)}`,
+    `or ${resetAdvice(plan.name, context)}`,
   );
 }
 
-export const isSettled = (entry: Entry | undefined, plan: Pipeline): entry is Entry =>
-  entry?.fingerprint === pipelineDigestOf(plan);
+export const matchesManifest = (entry: Entry | undefined, plan: Pipeline): entry is Entry =>
+  entry?.format === formatVersion && entry.fingerprint === pipelineDigestOf(plan);
 
-/** Refuses the edits that what lies in the internal topics would not fit. It is sure only while no task writes. */
+/** Refuses edits that do not fit the records left in the internal topics. Reliable only while no task writes. */
 export async function checkLeftovers(
   edits: Edit[],
   entries: ReadonlyMap<string, Entry>,
-  editing: Editing,
+  context: EditContext,
   signal: AbortSignal,
 ): Promise<Edit[]> {
   const checked: Edit[] = [];
   for (const edit of edits) {
-    const plan = editing.pipelines.find(({ name }) => name === edit.pipeline);
+    const plan = context.pipelines.find(({ name }) => name === edit.pipeline);
     const verdict =
-      plan && edit.action !== 'refuse' ? await leftover(entries.get(plan.name), plan, editing, signal) : undefined;
+      plan && edit.action !== 'refuse' ? await leftover(entries.get(plan.name), plan, context, signal) : undefined;
     checked.push({ ...edit, ...verdict });
   }
   return checked;
@@ -131,7 +133,7 @@ export async function checkLeftovers(
 async function leftover(
   entry: Entry | undefined,
   plan: Pipeline,
-  { name, shards, clusterLog }: Editing,
+  { name, shards, clusterLog }: EditContext,
   signal: AbortSignal,
 ): Promise<Verdict | undefined> {
   const { topics } = new Names(name, plan.name, shards);

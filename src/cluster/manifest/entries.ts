@@ -11,7 +11,7 @@ import { digest } from '../../values/key.ts';
 import { typeName } from '../../values/value.ts';
 import type { Entry } from './manifest.ts';
 
-/** As on one machine. */
+/** The same text as a Kafka source has on one machine. Stored fingerprints contain it. */
 export const sourceIdentityOf = ({ source }: Pipeline): string => `Kafka topic ${source.topic}`;
 
 const sinksOf = (plan: Pipeline): string[] =>
@@ -19,31 +19,31 @@ const sinksOf = (plan: Pipeline): string[] =>
     .map(({ outbox }) => `${outbox.mode} ${outbox.id}`)
     .sort();
 
-/** Equal for two pipelines only if their tasks can stand in for each other. It holds no secret and nothing local. */
+/** Equal for two pipelines only if their tasks are interchangeable. It covers no secret and no local setting. */
 export function pipelineDigestOf(plan: Pipeline): string {
   return digest(
     JSON.stringify([plan.recipe, fingerprintOf(plan, sourceIdentityOf(plan)), sinksOf(plan), plan.rejects.fail]),
   );
 }
 
-export function rowShapeOf({ work, steps, fields }: Pipeline): string {
-  if (work.kind === 'aggregate') return '';
+export function rowShapeOf({ operator, steps, fields }: Pipeline): string {
+  if (operator.delivery === 'combined') return '';
   return digest(JSON.stringify(columnsAfter(steps, fields).map(({ name, type }) => [name, typeName(type)])));
 }
 
 export function firstEntry(
   plan: Pipeline,
-  home: Pick<Entry, 'source' | 'shards' | 'topicIds' | 'firstPartitions'>,
+  placement: Pick<Entry, 'source' | 'shards' | 'topicIds' | 'firstPartitions'>,
   clock: Clock,
 ): Entry {
   const generation = { id: 1, slots: [], nextSlot: 0, tracksSilence: true };
-  const blank = { ...home, id: randomUUID(), revision: 0, generation, tables: '', fillTurn: 0 };
+  const blank = { ...placement, id: randomUUID(), revision: 0, generation, tables: '', fillTurn: 0 };
   return nextEntry(blank, plan, clock);
 }
 
 type Lasting = 'id' | 'source' | 'shards' | 'topicIds' | 'firstPartitions' | 'revision' | 'tables' | 'fillTurn';
 
-/** Keeps what fits of the state. */
+/** The manifest entry after an edit, with as much of the old generation as fits the new plan. */
 export function nextEntry(
   before: Pick<Entry, Lasting> & { generation: Parameters<typeof fitted>[0] },
   plan: Pipeline,

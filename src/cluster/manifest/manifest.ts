@@ -10,21 +10,21 @@ import { allOf, manifestTopic, type Names } from '../names.ts';
 export interface Entry {
   format: number;
   name: string;
-  /** Tells this state from the pipeline's state before a reset. */
+  /** Changes with each reset, so that the new state is not confused with the old. */
   id: string;
-  /** The topic that it reads. */
+  /** The pipeline's source topic. */
   source: string;
   shards: number;
   topicIds: Record<keyof Names['topics'], string | null>;
   /** How many partitions the source had at first. Later ones are read from their start. */
   firstPartitions: number;
-  /** Rises with each edit. No task goes on from a commit of a later revision than its own. */
+  /** Rises with each edit. A task refuses to continue from a commit whose revision is later than its own. */
   revision: number;
   fingerprint: string;
   generation: Generation;
-  /** The columns of the rows in deltas; empty if they hold aggregates. */
+  /** A digest of the columns of the rows in the shuffle. Empty if the shuffle holds partial aggregates. */
   rowShape: string;
-  /** What the table sinks and their rows are, and a number that rises each time that changes. */
+  /** A digest of the table sinks and their rows. `fillTurn` rises when it changes, which starts a backfill. */
   tables: string;
   fillTurn: number;
 }
@@ -48,7 +48,7 @@ function entryFrom(bytes: Buffer, topic: string): Entry {
   try {
     entry = unpack(bytes);
   } catch {
-    // What another program keeps there need not unpack.
+    // Another program's record may not be MessagePack. It is reported below.
   }
   if (typeof entry?.format !== 'number') {
     throw new Failure(`Topic ${topic} holds records that are not weir's. Give the topology another name.`);
@@ -62,8 +62,8 @@ function entryFrom(bytes: Buffer, topic: string): Entry {
 }
 
 /**
- * Lends out the manifest, and commits the entries that `change` returns; null removes one. Whoever else began to
- * change it is fenced, so that no change rests on an old reading.
+ * Passes the manifest to `change`, and commits the entries that it returns; null removes one. Any other writer is
+ * fenced first, so no change is based on a stale read.
  */
 export async function changeManifest(
   clusterLog: ClusterLog,
@@ -84,7 +84,7 @@ export async function changeManifest(
   }
 }
 
-/** For a task that finds what a later topology has committed. */
+/** Fails a task that finds a commit from a later revision of the topology. */
 export function checkRevision(found: number | undefined, { name, revision }: Entry): void {
   if (found === undefined || found <= revision) return;
   throw new Failure(`The topology of ${name} has been edited since this instance began. Restart it with the new file.`);

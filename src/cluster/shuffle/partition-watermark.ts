@@ -4,12 +4,12 @@ import type { TaskContext } from '../tasks/task.ts';
 import type { PartitionWatermark } from './shuffle-batch.ts';
 import { type FoldRecord, foldKey } from './shuffle-writer.ts';
 
-// A delta no longer holds its records, so a shard could not reject a late one. Instead each fold task promises a
-// watermark and rejects what is behind it, and a shard's watermark is the least of the promises.
+// A delta no longer holds its records, so a shard could not reject a late one. Instead each fold task commits a
+// watermark and rejects the records behind it. A shard's watermark is the least of those.
 
-/** What a fold task can promise now. It never takes a promise back. */
+/** A fold task's progress and watermark now. The watermark never falls below the one in `before`. */
 export function partitionWatermarkOf(
-  { board, plan, entry }: TaskContext,
+  { controlTopic, plan, entry }: TaskContext,
   watermarks: WatermarkTracker,
   partition: number,
   end: number,
@@ -20,7 +20,7 @@ export function partitionWatermarkOf(
   if (watermarks.isIdle(own)) {
     for (const [other, known] of watermarks.partitions.entries()) {
       if (other === partition) continue;
-      const { greatestMs, heardAtMs, caughtUpAtMs } = board.get<FoldRecord>(foldKey(other))?.standing ?? known;
+      const { greatestMs, heardAtMs, caughtUpAtMs } = controlTopic.get<FoldRecord>(foldKey(other))?.standing ?? known;
       Object.assign(known, { greatestMs, heardAtMs, caughtUpAtMs });
     }
     reachedMs = Math.max(reachedMs, watermarks.eventTimeMs());
@@ -36,24 +36,24 @@ export function partitionWatermarkOf(
 }
 
 /**
- * Where the promise of a partition that has never been read begins. Shards that did not know of it may have closed
- * windows, but none past what one of the first partitions had promised when it learnt of it.
+ * The initial watermark of a partition that was added later. Shards that did not know of it may have closed windows,
+ * but only up to the watermark that an original partition had when its task learnt of the new one.
  */
 export async function firstWatermarkMs(
-  { board, entry }: TaskContext,
+  { controlTopic, entry }: TaskContext,
   compiled: CompiledPipeline,
   partition: number,
   signal: AbortSignal,
 ): Promise<number> {
-  const elders = Math.max(1, entry.firstPartitions);
-  if (partition < elders || !compiled.closesWindows) return -Infinity;
+  const originals = Math.max(1, entry.firstPartitions);
+  if (partition < originals || !compiled.closesWindows) return -Infinity;
   const look = (): number | undefined => {
-    const watermarks = Array.from({ length: elders }, (_, elder) => board.get<FoldRecord>(foldKey(elder))).flatMap(
-      (record) => record?.promisedBefore.find(([partitions]) => partitions > partition)?.[1] ?? [],
-    );
+    const watermarks = Array.from({ length: originals }, (_, original) =>
+      controlTopic.get<FoldRecord>(foldKey(original)),
+    ).flatMap((record) => record?.promisedBefore.find(([partitions]) => partitions > partition)?.[1] ?? []);
     return watermarks.length > 0 ? Math.min(...watermarks) : undefined;
   };
-  const watermarkMs = await board.until(look, Infinity, signal);
+  const watermarkMs = await controlTopic.until(look, Infinity, signal);
   signal.throwIfAborted();
   return watermarkMs as number;
 }

@@ -1,4 +1,5 @@
-// A shuffle batch is what one commit of a fold task has for one shard. It travels in pieces, between those of other shuffle batches.
+// A shuffle batch is what one commit of a fold task sends to one shard. A large batch is cut into pieces, which may be
+// interleaved with the pieces from other fold tasks.
 import type { Delta } from '../../engine/fold/delta.ts';
 import type { PartitionProgress } from '../../engine/run/watermark.ts';
 import type { Message, Records } from '../../formats/records.ts';
@@ -13,19 +14,20 @@ import { shardOf } from './shard-of.ts';
 /** How far a source partition has been folded. */
 export interface PartitionWatermark extends PartitionProgress {
   end: number;
-  /** How many the source has. */
+  /** The number of the source's partitions. */
   partitions: number;
-  /** The event time that it has reached: its own greatest, or while it is idle, the pipeline's. */
+  /** The partition's event time: the greatest that it has seen or, while it is idle, the pipeline's. */
   reachedMs: number;
-  /** A promise: no later shuffle batch touches a window that ends by this time. */
+  /** No later shuffle batch from this partition touches a window that ends by this time. */
   watermarkMs: number;
 }
 
 export interface ShuffleBatch {
+  /** The source partition's progress and watermark. The field's name is stored. */
   standing: PartitionWatermark;
-  /** Each is a packed `Bundle`. Unpacked, a million keys would cost more to collect than to fold. */
+  /** Each is a packed `Bundle`. As objects, a million keys would cost more in garbage collection than in folding. */
   bundles: Uint8Array[];
-  /** What belongs to no key goes to the partition's own shard. */
+  /** Rows without a key, rejects and counts. Only shard P modulo the number of shards gets those of partition P. */
   rest?: { rows: Row[]; rejects: Reject[]; records: number; skipped: number; lost: number };
 }
 
@@ -34,24 +36,24 @@ export type Bundle = [key: Row, message: unknown][];
 
 const keysInBundle = 100;
 
-/** The key of a piece. */
+/** What the Kafka key of a piece says about it. */
 export interface PieceKey {
   partition: number;
   isLast: boolean;
   hasRows: boolean;
 }
 
-/** By shard, for those that get something besides news of the standing. */
+/** Splits a delta by shard. A shard that gets no keys, rows or counts has no batch. */
 export async function shuffleBatchesOf(
   delta: Delta,
   partition: number,
-  standing: PartitionWatermark,
+  progress: PartitionWatermark,
   shards: number,
   yielder: Yielder,
 ): Promise<Map<number, ShuffleBatch>> {
   const batches = new Map<number, ShuffleBatch>();
   const batchFor = (shard: number): ShuffleBatch => {
-    const batch = batches.get(shard) ?? { standing, bundles: [] };
+    const batch = batches.get(shard) ?? { standing: progress, bundles: [] };
     batches.set(shard, batch);
     return batch;
   };
@@ -61,7 +63,7 @@ export async function shuffleBatchesOf(
   const seal = (shard: number): void => void batchFor(shard).bundles.push(packToKeep(open[shard].splice(0)));
   for (const { address, key, message } of delta.envelopes()) {
     const shard = shardOf(address, shards);
-    if (open[shard].push([key, combiner?.toPlain(message)]) === keysInBundle) seal(shard);
+    if (open[shard].push([key, combiner.shuffling?.toPlain(message)]) === keysInBundle) seal(shard);
     if (yielder.due()) await yielder.yield();
   }
   for (const [shard, { length }] of open.entries()) if (length > 0) seal(shard);
@@ -85,5 +87,5 @@ export function pieceKeyAt(records: Records, index: number): PieceKey | undefine
 }
 
 export function holdsRows(records: Records): boolean {
-  return Array.from({ length: records.count }, (_, index) => pieceKeyAt(records, index)).some((mark) => mark?.hasRows);
+  return Array.from({ length: records.count }, (_, index) => pieceKeyAt(records, index)).some((key) => key?.hasRows);
 }

@@ -1,6 +1,6 @@
 import type { Delta } from '../../engine/fold/delta.ts';
-import type { DeltaBuilder } from '../../engine/run/delta-builder.ts';
-import { WatermarkTracker } from '../../engine/run/watermark.ts';
+import type { Added, DeltaBuilder } from '../../engine/run/delta-builder.ts';
+import { type PartitionProgress, WatermarkTracker } from '../../engine/run/watermark.ts';
 import type { PartitionRecord } from '../../engine/state/checkpoint.ts';
 import type { CompiledPipeline } from '../../engine/state/compiled-pipeline.ts';
 import type { Chunk } from '../../plan/source.ts';
@@ -8,12 +8,15 @@ import { unpack } from '../../store/packing.ts';
 import { Yielder } from '../../system/yielder.ts';
 import type { Value } from '../../values/value.ts';
 import type { Bundle, PartitionWatermark } from './shuffle-batch.ts';
-import type { Opened } from './shuffle-reader.ts';
+import type { ShuffleChunk } from './shuffle-reader.ts';
 
-/** Shuffle batches that only tell the time cause no commit, until they take up this many offsets and should be trimmed. */
+/** Batches that carry only a watermark cause no commit, until this many offsets are waiting to be trimmed. */
 const maxIdleOffsets = 1000;
 
-/** A shard goes by what the fold tasks promise, so that all shards close the same windows, and nothing late arrives. */
+/** A fold task that is caught up says so only once, so a shard stores what it has heard. */
+type ShardPartition = PartitionProgress & { isBehind?: boolean };
+
+/** A shard follows the fold tasks' watermarks, so all shards close the same windows, and no late row reaches one. */
 class ShardWatermarkTracker extends WatermarkTracker {
   override eventTimeMs(): number {
     return this.least('reachedMs');
@@ -23,8 +26,12 @@ class ShardWatermarkTracker extends WatermarkTracker {
     return this.least('watermarkMs');
   }
 
+  protected override hasUnread({ offset, isBehind }: ShardPartition): boolean {
+    return offset === null || isBehind === true;
+  }
+
   private least(time: 'reachedMs' | 'watermarkMs'): number {
-    const times = (this.partitions as Partial<PartitionWatermark>[]).map((standing) => standing[time] ?? -Infinity);
+    const times = (this.partitions as Partial<PartitionWatermark>[]).map((progress) => progress[time] ?? -Infinity);
     return times.length === 0 ? -Infinity : Math.min(...times);
   }
 }
@@ -40,17 +47,17 @@ export class ShuffleDeltaBuilder implements DeltaBuilder {
   private firstOffset: number | undefined;
 
   constructor({ plan, clock }: CompiledPipeline, committed: readonly PartitionRecord[]) {
-    this.watermarks = new ShardWatermarkTracker(committed, plan.time, clock.now());
+    this.watermarks = new ShardWatermarkTracker(committed, plan.time, clock);
     this.yielder = new Yielder(clock);
   }
 
-  async add(delta: Delta, chunk: Chunk): Promise<undefined> {
-    const { batch, bytes, offset, notes } = chunk as Opened;
+  async add(delta: Delta, chunk: Chunk): Promise<Added> {
+    const { batch, bytes, offset, notes } = chunk as ShuffleChunk;
     const { bundles, rest } = batch;
-    const { end: _end, partitions: _partitions, ...standing } = batch.standing;
+    const { end: _end, partitions: _partitions, ...progress } = batch.standing;
     for (const packed of bundles) {
       for (const [key, message] of unpack<Bundle>(packed)) {
-        delta.combiner?.addPlain(delta.messageFor(key, 0), message);
+        delta.combiner.shuffling?.addPlain(delta.messageFor(key, 0), message);
         if (this.yielder.due()) await this.yielder.yield();
       }
     }
@@ -62,10 +69,13 @@ export class ShuffleDeltaBuilder implements DeltaBuilder {
     delta.bytes += bytes;
     const partition = this.watermarks.partitionOf(chunk);
     this.firstOffset ??= offset;
-    delta.moved ||=
-      bundles.length > 0 || partition.offset !== standing.offset || offset - this.firstOffset >= maxIdleOffsets;
-    Object.assign(partition, standing);
+    const isBehind = progress.caughtUpAtMs === null;
+    const hasNews =
+      partition.offset !== progress.offset || ((partition as ShardPartition).isBehind === true && !isBehind);
+    delta.moved ||= bundles.length > 0 || hasNews || offset - this.firstOffset >= maxIdleOffsets;
+    Object.assign(partition, progress, { isBehind });
     for (const [name, note] of notes) this.notes.set(name, note);
+    return {};
   }
 
   async complete(delta: Delta): Promise<void> {

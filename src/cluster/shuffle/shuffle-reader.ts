@@ -11,17 +11,17 @@ import type { TaskContext } from '../tasks/task.ts';
 import { pieceKeyAt, type ShuffleBatch } from './shuffle-batch.ts';
 
 /** A shuffle batch, as a chunk of the source partition that it comes from. */
-export interface Opened extends Chunk {
+export interface ShuffleChunk extends Chunk {
   batch: ShuffleBatch;
   bytes: number;
-  /** Where it ends in the topic of deltas. */
+  /** The offset of the batch's last piece in the topic of deltas. */
   offset: number;
   notes: ReadonlyMap<string, Value>;
 }
 
-/** Where reading goes on: at the first piece of the oldest shuffle batch that is not whole yet. */
+/** The note that holds the offset to resume from: the first piece of the oldest incomplete shuffle batch. */
 const resumeNote = 'resume';
-/** So whole shuffle batches can come twice. For each source partition, this is where the last that was merged ends. */
+/** Resuming there can repeat complete batches, so this note holds where a partition's last merged batch ends. */
 const mergedNote = (partition: number): string => `merged:${partition}`;
 
 const trimEveryMs = 2000;
@@ -45,34 +45,34 @@ export class ShuffleReader implements Source {
     this.trimming = this.keepTrimmed();
   }
 
-  async *read({ from: { notes }, until, signal }: Reading): AsyncGenerator<Opened> {
+  async *read({ from: { notes }, until, signal }: Reading): AsyncGenerator<ShuffleChunk> {
     const { topic, shard } = this;
     const reading = {
       from: Number(notes.get(resumeNote) ?? 0),
       until: until === 'never' ? until : 'written',
       signal,
     } as const;
-    /** By source partition, oldest first. */
-    const begun = new Map<number, { from: number; pieces: Buffer[] }>();
+    /** The incomplete batch of each source partition, oldest first. */
+    const incomplete = new Map<number, { from: number; pieces: Buffer[] }>();
     try {
       for await (const { records } of this.context.clusterLog.read(topic, shard, reading)) {
         for (let index = 0; index < records.count; index++) {
-          const [mark, piece, offset] = [pieceKeyAt(records, index), valueAt(records, index), records.offsets[index]];
-          if (!mark || !piece) {
+          const [key, piece, offset] = [pieceKeyAt(records, index), valueAt(records, index), records.offsets[index]];
+          if (!key || !piece) {
             throw new Failure(
               `Offset ${offset} of partition ${shard} of topic ${topic} is not weir's. Let nothing else write there, and use "weir reset".`,
             );
           }
-          const { partition } = mark;
+          const { partition } = key;
           if (offset <= Number(notes.get(mergedNote(partition)) ?? -1)) continue;
-          const { from, pieces } = begun.get(partition) ?? { from: offset, pieces: [] };
-          if (!mark.isLast) {
-            begun.set(partition, { from, pieces: [...pieces, Buffer.from(piece)] });
+          const { from, pieces } = incomplete.get(partition) ?? { from: offset, pieces: [] };
+          if (!key.isLast) {
+            incomplete.set(partition, { from, pieces: [...pieces, Buffer.from(piece)] });
             continue;
           }
-          begun.delete(partition);
-          const [oldest] = begun.values();
-          yield opened(Buffer.concat([...pieces, piece]), partition, offset, oldest?.from ?? offset + 1);
+          incomplete.delete(partition);
+          const [oldest] = incomplete.values();
+          yield chunkOf(Buffer.concat([...pieces, piece]), partition, offset, oldest?.from ?? offset + 1);
         }
       }
     } catch (error) {
@@ -97,7 +97,7 @@ export class ShuffleReader implements Source {
   private async keepTrimmed(): Promise<void> {
     const { clusterLog, clock } = this.context;
     const { signal } = this.closing;
-    let said = '';
+    let lastLogged = '';
     for (let trimmedTo = 0, isLast = false; !isLast; ) {
       if (this.resumeAt === trimmedTo) await this.commits.wait(Infinity, signal);
       await sleep(clock, trimEveryMs, signal);
@@ -109,14 +109,15 @@ export class ShuffleReader implements Source {
         if (resumeAt > trimmedTo) await clusterLog.trim(this.topic, this.shard, resumeAt);
         trimmedTo = resumeAt;
       } catch (error) {
-        if (messageOf(error) !== said) this.log.warn(`merged deltas stay in topic ${this.topic}: ${messageOf(error)}`);
-        said = messageOf(error);
+        if (messageOf(error) !== lastLogged)
+          this.log.warn(`merged deltas stay in topic ${this.topic}: ${messageOf(error)}`);
+        lastLogged = messageOf(error);
       }
     }
   }
 }
 
-function opened(bytes: Buffer, partition: number, offset: number, resumeAt: number): Opened {
+function chunkOf(bytes: Buffer, partition: number, offset: number, resumeAt: number): ShuffleChunk {
   const batch = unpack<ShuffleBatch>(bytes);
   const { partitions, end, caughtUpAtMs } = batch.standing;
   const notes = new Map([

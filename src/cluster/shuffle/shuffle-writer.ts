@@ -11,12 +11,13 @@ import { fenceAsMember } from '../tasks/fence.ts';
 import type { TaskContext } from '../tasks/task.ts';
 import { type PartitionWatermark, piecesOfBatch, shuffleBatchesOf } from './shuffle-batch.ts';
 
-/** All the state of a fold task. It lies on the control topic. */
+/** All the state of a fold task, as stored in the control topic. */
 export interface FoldRecord {
   revision: number;
+  /** The source partition's progress and watermark. The field's name is stored. */
   standing: PartitionWatermark;
   notes: [string, Value][];
-  /** For each partition that was added later: the last watermark that this one promised before it knew. */
+  /** Each time the source grew: its new number of partitions, and this task's watermark until then. */
   promisedBefore: [partitions: number, watermarkMs: number][];
 }
 
@@ -24,15 +25,15 @@ export const foldKey = (partition: number): string => `fold:${partition}`;
 
 /** Past this many offsets in one partition of the topic of deltas, folding waits for the shard. */
 export const maxUnmergedOffsets = 20_000;
-const piecesBetweenLooks = 200;
+const piecesBetweenChecks = 200;
 
-/** The commit of a fold task: its shuffle batches and its position in one Kafka transaction. After an error, drop it. */
+/** Commits a fold task's shuffle batches and position in one Kafka transaction. Unusable after an error. */
 export class ShuffleWriter {
-  /** By shard: the news that it was last sent. */
-  private readonly told = new Map<number, string>();
-  /** Whether shards need to hear that time passes while no record comes. */
-  private readonly tellsTime: boolean;
-  private piecesSinceLook = 0;
+  /** By shard: a summary of the progress that it was last sent. */
+  private readonly sent = new Map<number, string>();
+  /** Whether shards depend on the clock, and so need progress even while no record comes. */
+  private readonly followsTime: boolean;
+  private piecesSinceCheck = 0;
 
   /** Fences the partition's earlier owners, then reads where they stopped. */
   static async open(context: TaskContext, partition: number, signal: AbortSignal): Promise<ShuffleWriter> {
@@ -53,9 +54,9 @@ export class ShuffleWriter {
     /** As of the last commit. */
     public record: FoldRecord | undefined,
   ) {
-    const { ttlMs, time, work } = context.plan;
-    const followsClock = time.field === null && work.kind === 'actor' && work.plan.actor.wake !== undefined;
-    this.tellsTime = ttlMs !== null || time.idleMs !== null || followsClock;
+    const { ttlMs, time, operator } = context.plan;
+    const followsClock = time.kind === 'record' && operator.timers !== 'none';
+    this.followsTime = ttlMs !== null || time.idleMs !== null || followsClock;
   }
 
   get checkpoint(): SourcePosition {
@@ -63,46 +64,46 @@ export class ShuffleWriter {
     return { offsets: new Map(offset === null ? [] : [[this.partition, offset]]), notes: new Map(this.record?.notes) };
   }
 
-  /** The shards that have not heard of `standing`. */
-  uninformed(standing: PartitionWatermark): number[] {
-    const news = this.newsOf(standing);
+  /** The shards that have not been sent `progress`. */
+  shardsWithout(progress: PartitionWatermark): number[] {
+    const summary = this.summaryOf(progress);
     return Array.from({ length: this.context.shards }, (_, shard) => shard).filter(
-      (shard) => this.told.get(shard) !== news,
+      (shard) => this.sent.get(shard) !== summary,
     );
   }
 
   /** Shards that get no key are written to only with `toAll`, since each shuffle batch costs its shard a commit. */
-  async commit(delta: Delta, standing: PartitionWatermark, toAll: boolean): Promise<void> {
+  async commit(delta: Delta, progress: PartitionWatermark, toAll: boolean): Promise<void> {
     const { partition, context } = this;
     const { names, shards, clock } = context;
-    const batches = await shuffleBatchesOf(delta, partition, standing, shards, new Yielder(clock));
-    for (const shard of toAll ? this.uninformed(standing) : []) {
-      if (!batches.has(shard)) batches.set(shard, { standing, bundles: [] });
+    const batches = await shuffleBatchesOf(delta, partition, progress, shards, new Yielder(clock));
+    for (const shard of toAll ? this.shardsWithout(progress) : []) {
+      if (!batches.has(shard)) batches.set(shard, { standing: progress, bundles: [] });
     }
     const pieces = new Map<number, Message[]>();
     for (const [shard, batch] of batches) pieces.set(shard, piecesOfBatch(batch, partition));
-    const record = this.recordAfter(delta, standing);
-    const word = { key: foldKey(partition), value: packToKeep(record) };
+    const record = this.recordAfter(delta, progress);
+    const message = { key: foldKey(partition), value: packToKeep(record) };
     await this.transactor.commit(
       new Map([
         [names.topics.deltas.name, pieces],
-        [names.topics.board.name, new Map([[0, [word]]])],
+        [names.topics.board.name, new Map([[0, [message]]])],
       ]),
     );
     this.record = record;
-    for (const shard of batches.keys()) this.told.set(shard, this.newsOf(standing));
-    this.piecesSinceLook += Math.max(0, ...Array.from(pieces.values(), ({ length }) => length));
+    for (const shard of batches.keys()) this.sent.set(shard, this.summaryOf(progress));
+    this.piecesSinceCheck += Math.max(0, ...Array.from(pieces.values(), ({ length }) => length));
   }
 
-  /** A shard that is too far behind to be sent more, if there is one. */
-  async laggard(): Promise<number | undefined> {
-    if (this.piecesSinceLook < piecesBetweenLooks) return undefined;
+  /** A shard whose backlog is too long for more to be sent, if there is one. */
+  async laggingShard(): Promise<number | undefined> {
+    if (this.piecesSinceCheck < piecesBetweenChecks) return undefined;
     const { clusterLog, names } = this.context;
     const shard = (await clusterLog.extent(names.topics.deltas.name)).findIndex(
       ({ start, end }) => end - start > maxUnmergedOffsets,
     );
     if (shard >= 0) return shard;
-    this.piecesSinceLook = 0;
+    this.piecesSinceCheck = 0;
     return undefined;
   }
 
@@ -110,17 +111,17 @@ export class ShuffleWriter {
     return this.transactor.close();
   }
 
-  private newsOf({ offset, partitions, reachedMs, watermarkMs, caughtUpAtMs }: PartitionWatermark): string {
-    return [offset, partitions, reachedMs, watermarkMs, this.tellsTime ? caughtUpAtMs : caughtUpAtMs === null].join();
+  private summaryOf({ offset, partitions, reachedMs, watermarkMs, caughtUpAtMs }: PartitionWatermark): string {
+    return [offset, partitions, reachedMs, watermarkMs, this.followsTime ? caughtUpAtMs : caughtUpAtMs === null].join();
   }
 
-  private recordAfter(delta: Delta, standing: PartitionWatermark): FoldRecord {
+  private recordAfter(delta: Delta, progress: PartitionWatermark): FoldRecord {
     const { record } = this;
     const notes = [...new Map([...(record?.notes ?? []), ...delta.notes])].filter(([, note]) => note !== null);
     const promisedBefore = [...(record?.promisedBefore ?? [])];
-    if (standing.partitions > (record?.standing.partitions ?? 0)) {
-      promisedBefore.push([standing.partitions, record?.standing.watermarkMs ?? -Infinity]);
+    if (progress.partitions > (record?.standing.partitions ?? 0)) {
+      promisedBefore.push([progress.partitions, record?.standing.watermarkMs ?? -Infinity]);
     }
-    return { revision: this.context.entry.revision, standing, notes, promisedBefore };
+    return { revision: this.context.entry.revision, standing: progress, notes, promisedBefore };
   }
 }

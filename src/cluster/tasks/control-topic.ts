@@ -6,7 +6,7 @@ import { Notifier } from '../../system/notifier.ts';
 import type { ClusterLog } from '../cluster-log.ts';
 import { noteLatest } from '../latest.ts';
 
-/** A live view of a pipeline's control topic: the compacted topic in which its tasks leave word for each other. */
+/** A live view of a pipeline's control topic, the compacted topic through which its tasks coordinate. */
 export class ControlTopic {
   private readonly latest = new Map<string, Buffer>();
   private readonly changed: Notifier;
@@ -15,22 +15,22 @@ export class ControlTopic {
 
   constructor(
     private readonly topic: string,
-    private readonly around: { clusterLog: ClusterLog; clock: Clock; log: Log },
+    private readonly options: { clusterLog: ClusterLog; clock: Clock; log: Log },
     private readonly closing: AbortSignal,
   ) {
-    this.changed = new Notifier(around.clock);
+    this.changed = new Notifier(options.clock);
   }
 
-  /** Most pipelines never ask, so the topic is followed only from the first question on. */
-  get<Word>(key: string): Word | undefined {
+  /** The latest value of `key`. Most pipelines never need one, so the first call starts reading the topic. */
+  get<Stored>(key: string): Stored | undefined {
     if (!this.isFollowed) void this.follow();
     const bytes = this.isCurrent ? this.latest.get(key) : undefined;
-    return bytes && unpack<Word>(bytes);
+    return bytes && unpack<Stored>(bytes);
   }
 
   /** Waits until `look` finds something. Undefined if the time ran out or `signal` aborted first. */
   async until<Found>(look: () => Found | undefined, atMostMs: number, signal: AbortSignal): Promise<Found | undefined> {
-    const { clock } = this.around;
+    const { clock } = this.options;
     for (const untilMs = clock.now() + atMostMs; ; ) {
       const found = look();
       if (found !== undefined || signal.aborted || clock.now() >= untilMs) return found;
@@ -39,7 +39,7 @@ export class ControlTopic {
   }
 
   private async follow(): Promise<void> {
-    const { clusterLog, clock, log } = this.around;
+    const { clusterLog, clock, log } = this.options;
     const { closing: signal, topic } = this;
     this.isFollowed = true;
     for (let from = 0, failures = 0; !signal.aborted; await sleep(clock, backOffMs(++failures), signal)) {

@@ -2,8 +2,8 @@ import type { Transactor, Writer } from '../cluster-log.ts';
 import type { TaskContext } from './task.ts';
 
 /**
- * Takes a task's transactional id from its earlier owners. A reset waits for the group to drop this instance and then
- * fences it. If that may have happened already, this came after it, and would write old state into the new topics.
+ * Takes a task's transactional id from its earlier owners. Membership is checked afterwards: a reset fences the tasks
+ * of dropped instances, and one that took its id back would write old state into the new topics.
  */
 export async function fenceAsMember({ clusterLog, isSure }: TaskContext, writer: Writer): Promise<Transactor> {
   const transactor = await clusterLog.transactor(writer);

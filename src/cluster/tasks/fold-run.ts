@@ -32,22 +32,22 @@ interface RunContext {
 /** Every commit costs each shard one too, so a backlog is folded in long batches. */
 const backlogBatchMs = 2000;
 const restMs = 200;
-/** Shards that got no key hear of the position and the watermark no oftener than this. */
-const newsEveryMs = 250;
-/** An instance folds many partitions at once. */
+/** The least interval at which shards that get no keys are sent the position and the watermark. */
+const progressEveryMs = 250;
+/** Lower than one machine's bound on a delta, since an instance folds many partitions at once. */
 const maxDeltaBytes = 32 * 1024 * 1024;
-const laggardLookMs = 1000;
+const laggingPollMs = 1000;
 const closeWithinMs = 1000;
 
 /** Folds and commits one partition until it ends or the task stops. */
 export class FoldRun {
   private readonly deltaBuilder: DeltaBuilder;
   private delta: Delta;
-  private announced: Pick<PartitionWatermark, 'reachedMs' | 'watermarkMs'>;
-  private hasHeard = false;
+  private lastSent: Pick<PartitionWatermark, 'reachedMs' | 'watermarkMs'>;
+  private hasFetched = false;
   private heldSinceMs: number | undefined;
   private committedAtMs = -Infinity;
-  private toldAllAtMs = -Infinity;
+  private sentToAllAtMs = -Infinity;
 
   constructor(
     private readonly context: TaskContext,
@@ -55,7 +55,7 @@ export class FoldRun {
     private readonly compiled: CompiledPipeline,
     private readonly writer: ShuffleWriter,
     watermarkMs: number,
-    private readonly around: RunContext,
+    private readonly options: RunContext,
   ) {
     const stored = writer.record?.standing;
     const known = Array.from({ length: stored?.partitions ?? 0 }, (_, each) =>
@@ -63,11 +63,11 @@ export class FoldRun {
     );
     this.deltaBuilder = folding()(compiled, known);
     this.delta = emptyDelta(compiled);
-    this.announced = { reachedMs: stored?.reachedMs ?? -Infinity, watermarkMs };
+    this.lastSent = { reachedMs: stored?.reachedMs ?? -Infinity, watermarkMs };
   }
 
   async toEnd(): Promise<void> {
-    const { source, stop, notifier, watcher } = this.around;
+    const { source, stop, notifier, watcher } = this.options;
     const closing = new AbortController();
     const chunks = source.read({
       from: this.writer.checkpoint,
@@ -90,36 +90,38 @@ export class FoldRun {
   }
 
   private async readAll(prefetcher: Prefetcher): Promise<void> {
-    const { notifier, stop, watcher } = this.around;
+    const { notifier, stop, watcher } = this.options;
     // Even a task that starts paused asks for a first chunk, which tells where the partition ends.
-    while (this.hasHeard ? await this.waitForRoom() : !stop.aborted) {
+    while (this.hasFetched ? await this.waitForRoom() : !stop.aborted) {
       const chunk = await prefetcher.take();
       if (chunk === 'ended') return;
       if (chunk) {
-        this.hasHeard = true;
+        this.hasFetched = true;
         watcher.end = chunk.end;
-        const stoppedAt = await this.deltaBuilder.add(this.delta, chunk, this.announced.watermarkMs);
+        const committed = { watermarkMs: this.lastSent.watermarkMs, timersMs: -Infinity };
+        const { stoppedAt, rest } = await this.deltaBuilder.add(this.delta, chunk, committed);
+        if (rest) prefetcher.putBack(rest);
         if (stoppedAt) {
           await this.flush();
           throw failureAt(stoppedAt);
         }
       }
       const waitMs = this.commitInMs();
-      if (waitMs <= 0) await this.commit(leftOfWaitMs(this.context.clock, this.toldAllAtMs, newsEveryMs) <= 0);
+      if (waitMs <= 0) await this.commit(leftOfWaitMs(this.context.clock, this.sentToAllAtMs, progressEveryMs) <= 0);
       else if (!chunk && !prefetcher.hasAnswer) await notifier.wait(waitMs, stop);
     }
   }
 
-  /** Returns false once the task is stopping. One run merges only after folding, so it waits for no shard. */
+  /** Returns false once the task is stopping. `run --once` merges only after folding, so it never waits for a shard. */
   private async waitForRoom(): Promise<boolean> {
-    const { notifier, stop, watcher, isPaused } = this.around;
+    const { notifier, stop, watcher, isPaused } = this.options;
     for (let hasWaited = false; !stop.aborted; hasWaited = true) {
-      const laggard = this.context.once ? undefined : await this.writer.laggard();
-      if (laggard !== undefined) watcher.waiting(`Reading waits until shard ${laggard} has merged what it was sent.`);
+      const lagging = this.context.once ? undefined : await this.writer.laggingShard();
+      if (lagging !== undefined) watcher.waiting(`Reading waits until shard ${lagging} has merged what it was sent.`);
       else if (hasWaited) watcher.waiting(null);
-      if (laggard === undefined && !isPaused()) return true;
+      if (lagging === undefined && !isPaused()) return true;
       await this.flush();
-      await notifier.wait(laggardLookMs, stop);
+      await notifier.wait(laggingPollMs, stop);
     }
     return false;
   }
@@ -127,7 +129,8 @@ export class FoldRun {
   private commitInMs(): number {
     const { delta, partition } = this;
     const { clock } = this.context;
-    if (delta.isEmpty) return this.hasNews() ? leftOfWaitMs(clock, this.toldAllAtMs, newsEveryMs) : Infinity;
+    if (delta.isEmpty)
+      return this.hasUnsentProgress() ? leftOfWaitMs(clock, this.sentToAllAtMs, progressEveryMs) : Infinity;
     if (delta.allBytes >= maxDeltaBytes) return 0;
     this.heldSinceMs ??= clock.now();
     const isCaughtUp = this.deltaBuilder.watermarks.partitions[partition].caughtUpAtMs !== null;
@@ -136,35 +139,35 @@ export class FoldRun {
       : leftOfWaitMs(clock, this.heldSinceMs, backlogBatchMs);
   }
 
-  private standing(): PartitionWatermark {
+  private progress(): PartitionWatermark {
     return partitionWatermarkOf(
       this.context,
       this.deltaBuilder.watermarks,
       this.partition,
-      this.around.watcher.end ?? 0,
-      this.announced,
+      this.options.watcher.end ?? 0,
+      this.lastSent,
     );
   }
 
-  private hasNews(): boolean {
-    return this.hasHeard && this.writer.uninformed(this.standing()).length > 0;
+  private hasUnsentProgress(): boolean {
+    return this.hasFetched && this.writer.shardsWithout(this.progress()).length > 0;
   }
 
   private async flush(): Promise<void> {
-    if (!this.delta.isEmpty || this.hasNews()) await this.commit(true);
+    if (!this.delta.isEmpty || this.hasUnsentProgress()) await this.commit(true);
   }
 
   private async commit(toAll: boolean): Promise<void> {
-    const { delta, writer, around } = this;
-    const standing = this.standing();
+    const { delta, writer, options } = this;
+    const progress = this.progress();
     this.delta = emptyDelta(this.compiled);
-    this.announced = standing;
-    await writer.commit(delta, standing, toAll);
+    this.lastSent = progress;
+    await writer.commit(delta, progress, toAll);
     this.heldSinceMs = undefined;
     this.committedAtMs = this.context.clock.now();
-    if (toAll) this.toldAllAtMs = this.committedAtMs;
-    around.source.committed?.(writer.checkpoint.offsets);
-    around.watcher.committed(standing.offset);
-    for (const sentence of this.deltaBuilder.takeWarnings(false)) around.watcher.warn(sentence);
+    if (toAll) this.sentToAllAtMs = this.committedAtMs;
+    options.source.committed?.(writer.checkpoint.offsets);
+    options.watcher.committed(progress.offset);
+    for (const sentence of this.deltaBuilder.takeWarnings(false)) options.watcher.warn(sentence);
   }
 }

@@ -38,11 +38,11 @@ export class FoldTask extends Task implements FoldWatcher {
     const { context, partition, compiled } = this;
     const { signal } = this.stopping;
     const writer = await ShuffleWriter.open(context, partition, signal);
-    const standing = writer.record?.standing;
-    this.position = standing?.offset ?? null;
+    const progress = writer.record?.standing;
+    this.position = progress?.offset ?? null;
     this.opened = {
       writer,
-      watermarkMs: standing?.watermarkMs ?? (await firstWatermarkMs(context, compiled, partition, signal)),
+      watermarkMs: progress?.watermarkMs ?? (await firstWatermarkMs(context, compiled, partition, signal)),
     };
   }
 
@@ -88,7 +88,7 @@ export class FoldTask extends Task implements FoldWatcher {
     const topics: Topics = {
       ...context.topics,
       source(topic, reading) {
-        // Whatever a partition holds when it appears came after the first run began.
+        // A partition that was added after the first run holds only newer records, so it is read from its start.
         const isNew = partition >= entry.firstPartitions && (entry.firstPartitions > 0 || reading.start === 'latest');
         return context.topics.source(topic, { ...reading, partition, start: isNew ? 'earliest' : reading.start });
       },

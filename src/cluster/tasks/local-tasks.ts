@@ -13,12 +13,12 @@ interface Watcher {
   unwatches: Map<RunningPipeline, () => void>;
 }
 
-/** This instance's share of one pipeline's tasks. */
+/** The tasks of one pipeline that this instance owns. */
 export class LocalTasks implements LocalPipeline {
   readonly partitions = new Map<number, FoldTask>();
   readonly shards = new Map<number, MergeTask>();
   isPaused = false;
-  /** By kind and number: tasks that were lost and have yet to let go. */
+  /** Reassigned tasks that are still stopping, by kind and number. */
   private readonly leaving = new Map<string, Promise<void>>();
   private readonly hosts = new Map<RunningPipeline, number>();
   private readonly watchers = new Set<Watcher>();
@@ -56,7 +56,7 @@ export class LocalTasks implements LocalPipeline {
     };
   }
 
-  /** Starts the tasks that are new and lets the others go. It waits for neither. */
+  /** Starts the newly assigned tasks and stops the reassigned ones, without waiting for either. */
   own(kind: TaskKind, numbers: readonly number[], context: TaskContext): void {
     this.keepOnly(kind, numbers);
     for (const number of numbers.filter((each) => !this[kind].has(each))) {

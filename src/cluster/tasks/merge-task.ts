@@ -1,8 +1,8 @@
-import { adoptSinks } from '../../engine/edits/apply.ts';
-import { strandedRows } from '../../engine/edits/judge.ts';
+import { adoptSinks, reorderRows, storedRowColumns } from '../../engine/edits/apply.ts';
+import { strandedRows } from '../../engine/edits/edit.ts';
 import type { RunningPipeline } from '../../engine/engine.ts';
+import { hasEnded, Neighbours } from '../../engine/host/neighbours.ts';
 import { PipelineHost } from '../../engine/host/pipeline-host.ts';
-import { hasEnded, Upstream } from '../../engine/host/upstream.ts';
 import type { OpenSource } from '../../engine/run/sources.ts';
 import { type PipelineRecord, putRecord, recordOf } from '../../engine/state/catalog.ts';
 import { sourcePositionOf } from '../../engine/state/checkpoint.ts';
@@ -19,14 +19,14 @@ import { ShuffleReader } from '../shuffle/shuffle-reader.ts';
 import { withSharedSinks } from './shared-sinks.ts';
 import { Task, type TaskContext } from './task.ts';
 
-/** A shard's store has a folder record as any other, with the revision that last wrote it. */
+/** A shard's folder record also holds the revision of the topology that last wrote it. */
 interface ShardRecord extends FolderRecord {
   revision: number;
 }
 
-/** Owns one shard. It is a pipeline as on one machine, whose source is shuffle batches and whose store is a changelog. */
+/** Owns one shard. It runs an ordinary pipeline, with the shuffle as its source and a changelog as its store. */
 export class MergeTask extends Task {
-  /** For a drain: when its last window ends, once the task has. */
+  /** The end of the shard's last window, for a drain. It is set when the task ends. */
   lastEndMs = -Infinity;
   private readonly compiled: CompiledPipeline;
   private opened: { store: ChangelogStore; record: PipelineRecord } | undefined;
@@ -35,7 +35,7 @@ export class MergeTask extends Task {
   constructor(
     context: TaskContext,
     readonly shard: number,
-    /** Hears of each pipeline that it starts, and returns what to call when that has ended. */
+    /** Called with each pipeline host that the task starts. The result is called when that host has ended. */
     private readonly onHost: (host: RunningPipeline) => () => void,
     predecessor?: Promise<void>,
   ) {
@@ -43,7 +43,7 @@ export class MergeTask extends Task {
     this.compiled = new CompiledPipeline(context.plan, context.entry.generation, context.clock);
   }
 
-  /** Undefined unless its state is sure to be the latest. */
+  /** The shard's pipeline, or undefined if its state may be stale. */
   get running(): RunningPipeline | undefined {
     return this.isOwned && !this.opened?.store.broken.aborted ? this.host : undefined;
   }
@@ -67,7 +67,9 @@ export class MergeTask extends Task {
   protected async takeOver(): Promise<void> {
     const store = await ChangelogStore.open(this.context, this.shard, this.log, this.stopping.signal);
     try {
-      this.opened = { store, record: await store.write((transaction) => this.adopt(transaction)) };
+      const live = read(store, (view) => recordOf(view, this.context.plan.name)?.live);
+      const rowColumns = live && (await storedRowColumns(this.compiled, live));
+      this.opened = { store, record: await store.write((transaction) => this.adopt(transaction, rowColumns)) };
     } catch (error) {
       await store.close();
       throw error;
@@ -92,7 +94,7 @@ export class MergeTask extends Task {
       store.broken.throwIfAborted();
       if (failure !== null) throw new Failure(failure);
       this.lastEndMs =
-        read(store, (view) => this.compiled.operator?.windows?.lastEndMs(this.compiled.view(view))) ?? -Infinity;
+        read(store, (view) => this.compiled.operator.drainedAtMs?.(this.compiled.view(view), -Infinity)) ?? -Infinity;
     } finally {
       this.host = undefined;
       forget();
@@ -106,8 +108,8 @@ export class MergeTask extends Task {
     await opened?.store.close();
   }
 
-  /** The manifest has judged the edit for all shards. With a new id in the folder record, table sinks are filled anew. */
-  private adopt(transaction: Transaction): PipelineRecord {
+  /** Applies the edit that the manifest has accepted. A new id in the folder record makes table sinks backfill. */
+  private adopt(transaction: Transaction, rowColumns: string[] | undefined): PipelineRecord {
     const { entry, plan } = this.context;
     checkRevision(transaction.get<ShardRecord>(layout.folder)?.revision, entry);
     const folder: ShardRecord = {
@@ -119,13 +121,14 @@ export class MergeTask extends Task {
     const tracksSilence = plan.ttlMs !== null && (recordOf(transaction, plan.name)?.live.tracksSilence ?? true);
     const record = { name: plan.name, live: { ...entry.generation, tracksSilence }, next: null };
     putRecord(transaction, record);
+    reorderRows(transaction, this.compiled, rowColumns);
     adoptSinks(transaction, this.compiled);
     return record;
   }
 
   private startHost(store: ChangelogStore, record: PipelineRecord): PipelineHost {
     const { context, shard, compiled, notifier } = this;
-    // What follows from a broken store is said once, by the task.
+    // The task logs a broken store once, so the errors that follow from it are muted.
     const log = mutedWhile(this.log, () => store.broken.aborted);
     const source = new ShuffleReader(
       context,
@@ -146,10 +149,10 @@ export class MergeTask extends Task {
       open,
       record,
       undefined,
-      new Upstream(context.plan, new Map(), notifier),
+      new Neighbours(context.plan, new Map(), notifier, context.once),
     );
     host.lifecycle.subscribe(notifier.notify);
-    // Its first commit, at the start, proves nothing.
+    // A host always commits once as it starts, so only later commits count as progress.
     let commits = 0;
     host.watch(() => void (++commits > 1 && this.progressed()), { rows: false });
     host.lifecycle.start();

@@ -12,29 +12,29 @@ import type { TaskContext } from './task.ts';
 export async function runOnce(work: [LocalTasks, TaskContext][], signal: AbortSignal): Promise<string[]> {
   const failed: string[] = [];
   const unfinished = new Set<string>();
-  for (const [share, context] of work) {
+  for (const [local, context] of work) {
     const { plan, clusterLog, shards, drain, log } = context;
     const partitions = Math.max(1, (await clusterLog.describe(plan.source.topic as string))?.partitions ?? 0);
     const run = async (kind: TaskKind, count: number, drains = false): Promise<boolean> => {
       if (signal.aborted) return true;
-      share.keepOnly(kind, []);
-      share.own(
+      local.keepOnly(kind, []);
+      local.own(
         kind,
         Array.from({ length: count }, (_, number) => number),
         { ...context, drain: drains },
       );
-      const tasks = [...share[kind].values()];
+      const tasks = [...local[kind].values()];
       await Promise.all(tasks.map((task) => task.ended()));
       return tasks.every(({ phase }) => phase === 'stopped');
     };
     const folded = await run('partitions', partitions);
     let succeeded = (await run('shards', shards)) && folded;
     const missing = plan.upstream.filter((name) => unfinished.has(name));
-    if (drain && succeeded && plan.work.kind !== 'pass' && !signal.aborted) {
-      // Windows stay closed, so the rows that a failed pipeline has yet to give would all be late.
+    if (drain && succeeded && plan.operator.shows !== null && !signal.aborted) {
+      // Drained windows stay closed, so the rows still to come from a failed pipeline would all be late.
       if (missing.length > 0) log.warn(`${plan.name}: is not drained, since ${missing.join(' and ')} did not finish`);
       else {
-        await advanceWatermarks(share, context, signal);
+        await advanceWatermarks(local, context, signal);
         succeeded = await run('shards', shards, true);
       }
     }
@@ -44,16 +44,18 @@ export async function runOnce(work: [LocalTasks, TaskContext][], signal: AbortSi
   return failed;
 }
 
-/** Has every partition promise the end of the last window of any shard, so that what comes for them later is late. */
-async function advanceWatermarks(share: LocalTasks, context: TaskContext, signal: AbortSignal): Promise<void> {
+/**
+ * Moves every partition's watermark to the end of the last window of any shard, so that drained windows stay closed.
+ */
+async function advanceWatermarks(local: LocalTasks, context: TaskContext, signal: AbortSignal): Promise<void> {
   const compiled = new CompiledPipeline(context.plan, context.entry.generation, context.clock);
   if (!compiled.closesWindows) return;
-  const lastEndMs = Math.max(...Array.from(share.shards.values(), (task) => task.lastEndMs));
-  for (const partition of share.partitions.keys()) {
+  const lastEndMs = Math.max(...Array.from(local.shards.values(), (task) => task.lastEndMs));
+  for (const partition of local.partitions.keys()) {
     const writer = await ShuffleWriter.open(context, partition, signal);
-    const standing = writer.record?.standing;
-    if (!standing) continue;
-    const advanced = { ...standing, watermarkMs: Math.max(standing.watermarkMs, lastEndMs) };
+    const progress = writer.record?.standing;
+    if (!progress) continue;
+    const advanced = { ...progress, watermarkMs: Math.max(progress.watermarkMs, lastEndMs) };
     await writer.commit(emptyDelta(compiled), advanced, true).finally(() => writer.close());
   }
 }

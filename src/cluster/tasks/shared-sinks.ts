@@ -63,13 +63,13 @@ const roundKey = ({ entry }: TaskContext, sinkId: string, round: number): string
 
 /** No shard knows which rows of a table are another's, so all fill it again together. Each round has its own key. */
 function refillRounds(context: TaskContext, shard: number, sinkId: string): RefillRounds {
-  const { clusterLog, board, names } = context;
+  const { clusterLog, controlTopic, names } = context;
   let atStart: Map<string, Buffer> | undefined;
   return {
     async latest(known, signal) {
       // The live view of the control topic is empty until it has caught up, and a short run may end before that.
       atStart ??= await readLatest(clusterLog, names.topics.board.name, { until: 'stable', signal });
-      const hasBegun = (key: string): boolean => Boolean(atStart?.has(key) || board.get(key));
+      const hasBegun = (key: string): boolean => Boolean(atStart?.has(key) || controlTopic.get(key));
       let round = known;
       while (hasBegun(roundKey(context, sinkId, round + 1))) round++;
       return round;
@@ -92,7 +92,7 @@ async function writeTable(
   delivery: Delivery,
   write: (delivery: Delivery) => Promise<Receipt>,
 ): Promise<Receipt> {
-  const { board, entry } = context;
+  const { controlTopic, entry } = context;
   const [first] = delivery.batches;
   if (!first.clear) return write(delivery);
   const key = `cleared:${entry.id}:${entry.fillTurn}:${digest(sinkId)}${round > 0 ? `:${round}` : ''}`;
@@ -101,10 +101,10 @@ async function writeTable(
     await announce(context, sinkId, key);
     return receipt;
   }
-  const isOvertaken = () => board.get(roundKey(context, sinkId, round + 1));
-  await board.until(() => board.get(key) ?? isOvertaken(), clearedWithinMs, signal);
+  const isOvertaken = () => controlTopic.get(roundKey(context, sinkId, round + 1));
+  await controlTopic.until(() => controlTopic.get(key) ?? isOvertaken(), clearedWithinMs, signal);
   if (isOvertaken()) throw new DestinationChanged('the table is being filled again');
-  if (!board.get(key)) throw new Error('it waits for shard 0 to empty the table');
+  if (!controlTopic.get(key)) throw new Error('it waits for shard 0 to empty the table');
   function* uncleared(): Generator<OutboxBatch> {
     for (const batch of delivery.batches) yield { ...batch, clear: false };
   }

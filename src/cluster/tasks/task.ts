@@ -1,7 +1,7 @@
 import { triesInOneRun } from '../../engine/deliver/senders.ts';
 import type { Phase } from '../../engine/engine.ts';
 import { createLifecycle, type Jobs, type Lifecycle, phaseOf } from '../../engine/host/lifecycle.ts';
-import { hasEnded } from '../../engine/host/upstream.ts';
+import { hasEnded } from '../../engine/host/neighbours.ts';
 import type { Pipeline } from '../../plan/plan.ts';
 import { sleep } from '../../system/clock.ts';
 import { type Log, mutedWhile, prefixed } from '../../system/log.ts';
@@ -16,16 +16,16 @@ export interface TaskContext extends ClusterOptions {
   plan: Pipeline;
   entry: Entry;
   names: Names;
-  board: ControlTopic;
+  controlTopic: ControlTopic;
   /** Whether the instance is sure that it is still a member. */
   isSure(): boolean;
 }
 
-const lookEveryMs = 100;
+const pollEveryMs = 100;
 
 /**
- * A task lives as a pipeline does on one machine. Each time it restores, it fences its earlier owners and goes on from
- * what they committed. That is also all it does when it is fenced itself, or unsure whether it committed.
+ * A task has the lifecycle of a pipeline on one machine. To restore, it fences its earlier owners and continues from
+ * their last commit. It recovers in the same way when it is fenced itself, or is unsure whether it committed.
  */
 export abstract class Task implements Jobs {
   protected readonly lifecycle: Lifecycle;
@@ -37,7 +37,7 @@ export abstract class Task implements Jobs {
   constructor(
     protected readonly context: TaskContext,
     label: string,
-    /** The same task's last life in this process, which may still hold its files. */
+    /** Resolves when this task's previous run in this process has closed its files. */
     private readonly predecessor?: Promise<void>,
   ) {
     this.notifier = new Notifier(context.clock);
@@ -48,7 +48,7 @@ export abstract class Task implements Jobs {
 
   protected abstract takeOver(): Promise<void>;
   abstract read(): Promise<void>;
-  /** Lets go of what `takeOver` opened. */
+  /** Closes what `takeOver` opened. */
   abstract drain(): Promise<void>;
 
   get phase(): Phase {
@@ -59,7 +59,7 @@ export abstract class Task implements Jobs {
     return this.lifecycle.getSnapshot().context.error;
   }
 
-  /** Fencing keeps the state right without this. It keeps a former owner from serving old state or troubling sinks. */
+  /** Keeps a former owner from serving stale state or writing to sinks. The state itself is protected by fencing. */
   get isOwned(): boolean {
     return !this.isLost && this.context.isSure();
   }
@@ -91,7 +91,7 @@ export abstract class Task implements Jobs {
     return this.ended();
   }
 
-  /** For a task that is another's now. That it is fenced meanwhile is no news. */
+  /** Stops a reassigned task. Fencing errors are expected, so they are not logged. */
   lose(): Promise<void> {
     this.isLost = true;
     return this.stop();
@@ -103,8 +103,8 @@ export abstract class Task implements Jobs {
 
   async restore(): Promise<void> {
     const { signal } = this.stopping;
-    // Else an owner that has been frozen would fence the one that took over.
-    while (!signal.aborted && !this.isOwned) await sleep(this.context.clock, lookEveryMs, signal);
+    // Without this wait, an owner that wakes from a freeze would fence its successor.
+    while (!signal.aborted && !this.isOwned) await sleep(this.context.clock, pollEveryMs, signal);
     try {
       if (!signal.aborted) await this.takeOver();
     } catch (error) {

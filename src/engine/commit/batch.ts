@@ -1,27 +1,41 @@
-import type { Order } from '../../../actors/aggregate/functions/aggregator.ts';
-import type { OperatorContext } from '../../../actors/operator.ts';
+import type { KeyedView, OperatorContext, Order } from '../../../actors/operator.ts';
 import { columnsAfter } from '../../expression/steps.ts';
 import type { Transaction } from '../../store/store.ts';
 import { Yielder } from '../../system/yielder.ts';
+import type { Bytes } from '../../values/key.ts';
 import type { Reject, Rejection } from '../../values/reject.ts';
+import { valueBytes } from '../../values/size.ts';
 import type { Row } from '../../values/value.ts';
-import { type ActorCache, ActorStore } from '../state/actor-store.ts';
+import { type ActorCache, ActorStore, keyedViewOf, type LoadedActor } from '../state/actor-store.ts';
 import { type Counters, countersOf } from '../state/catalog.ts';
 import { type Checkpoint, checkpointOf } from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import type { Packing, SinkBinding } from '../state/outbox.ts';
 import { rejectOfRow } from '../state/rejects.ts';
-import { Output } from './output.ts';
+import { compareRanks, lastRank, type Rank } from '../state/row-buffer.ts';
+import { bytesPerCommit, Output, type OutputOptions, rowsPerCommit } from './output.ts';
 
-export interface BatchOptions {
+export interface BatchOptions extends OutputOptions {
   compiled: CompiledPipeline;
   cache: ActorCache | undefined;
-  bindings: readonly SinkBinding[];
-  /** How many emitted rows to hand back. With Infinity they are owed, as to a sink. */
-  maxWatched: number;
+  /** The clock, less any step that it has only just made. */
+  steadyNowMs: number;
 }
 
-/** The working set of one commit, shared by its steps. To the actors it is their turn. */
+/** The arrival or the timer that an operator is handling. */
+export interface Cause extends Rank, Partial<Pick<Order, 'partition' | 'offset'>> {
+  /** Of a timer: it orders those that are due together. */
+  address?: Bytes;
+}
+
+interface Emission {
+  row: Row;
+  timeMs: number;
+  watermarkMs: number;
+  cause: Cause;
+}
+
+/** The working set of one commit, shared by its steps. To the operator it is its context. */
 export class Batch implements OperatorContext {
   readonly compiled: CompiledPipeline;
   readonly bindings: readonly SinkBinding[];
@@ -30,19 +44,28 @@ export class Batch implements OperatorContext {
   readonly counters: Counters;
   readonly packing: Packing;
   readonly actors: ActorStore;
+  readonly keyed: KeyedView;
   readonly output: Output;
   readonly rejects: Reject[] = [];
   readonly yielder: Yielder;
-  /** Set by a step that left work for the next commit. */
   unfinished = false;
-  private sequenced: { row: Row; sequence: number }[] = [];
+  /** What the next rows are emitted for, and the watermark by which a reader is to judge them. */
+  cause: Cause = lastRank;
+  causeWatermarkMs = -Infinity;
+  /** Timers that have fired. Like emitted rows, they use up the commit's room. */
+  wakes = 0;
+  private emissions: Emission[] = [];
+  private emittedBytes = 0;
+  private readonly steadyNowMs: number;
 
   constructor(
     readonly transaction: Transaction,
-    { compiled, cache, bindings, maxWatched }: BatchOptions,
+    options: BatchOptions,
   ) {
+    const { compiled, cache } = options;
     this.compiled = compiled;
-    this.bindings = bindings;
+    this.bindings = options.bindings;
+    this.steadyNowMs = options.steadyNowMs;
     this.yielder = new Yielder(compiled.clock);
     this.state = compiled.state(transaction);
     this.checkpoint = checkpointOf(this.state);
@@ -51,18 +74,49 @@ export class Batch implements OperatorContext {
     const batch = this.checkpoint.round ?? this.counters.batch;
     this.packing = { transaction, counters: this.counters, batch, nowMs: compiled.clock.now() };
     this.actors = new ActorStore(this.state, compiled.keyTypes, cache);
-    this.output = new Output(compiled, bindings, this.packing, maxWatched, this.rejects);
+    this.keyed = keyedViewOf(this.state, compiled);
+    this.output = new Output(compiled, options, this.packing, this.rejects);
   }
 
-  emit(row: Row, sequence: number): void {
-    this.sequenced.push({ row, sequence });
+  get changes(): Output {
+    return this.output;
   }
 
-  /** Passes on what the actors have emitted so far. */
-  sendEmitted(): void {
-    const inOrder = this.sequenced.sort((a, b) => (a.sequence === b.sequence ? 0 : a.sequence - b.sequence));
-    for (const { row } of inOrder) this.output.update(row);
-    this.sequenced = [];
+  get times(): Checkpoint {
+    return this.checkpoint;
+  }
+
+  get hasRoom(): boolean {
+    const rows = Math.max(this.emissions.length + this.rejects.length, this.wakes);
+    return rows < rowsPerCommit && this.emittedBytes < bytesPerCommit && this.output.hasRoom;
+  }
+
+  emit(row: Row, timeMs: number): void {
+    this.emissions.push({ row, timeMs, watermarkMs: this.causeWatermarkMs, cause: this.cause });
+    this.emittedBytes += valueBytes(row);
+  }
+
+  /** Passes on what the actors have emitted. Each key was handled by itself, so this is where their rows interleave. */
+  async sendEmitted(): Promise<void> {
+    const { output, yielder } = this;
+    const { shows, output: emitted } = this.compiled.plan.operator;
+    const inOrder = this.emissions.sort(({ cause: a }, { cause: b }) => compareRanks(a, b) || compareAddresses(a, b));
+    this.emissions = [];
+    for (const { row, timeMs, watermarkMs, cause } of inOrder) {
+      // A row that only passes through keeps its position.
+      if (shows === null) output.append(row, timeMs, watermarkMs, cause.partition, cause.offset);
+      else output.append(row, timeMs, emitted.watermark === 'passed' ? watermarkMs : -Infinity);
+      if (yielder.due()) await yielder.yield();
+    }
+  }
+
+  /** Stores an actor that has had a message, which `ttl` counts from. */
+  saveSeen(actor: LoadedActor): void {
+    if (this.compiled.plan.ttlMs !== null) {
+      actor.seenMs = this.steadyNowMs;
+      actor.listedMs ??= actor.seenMs;
+    }
+    this.actors.save(actor);
   }
 
   reject(rejection: Rejection, row: Row, order: Order | null): void {
@@ -70,4 +124,8 @@ export class Batch implements OperatorContext {
     const reject = rejectOfRow(rejection, row, order ? columnsAfter(steps, fields) : key, this.packing.nowMs);
     this.rejects.push({ ...reject, partition: order?.partition ?? null, offset: order?.offset ?? null });
   }
+}
+
+function compareAddresses({ address: a = '' }: Cause, { address: b = '' }: Cause): number {
+  return a === b ? 0 : a < b ? -1 : 1;
 }

@@ -1,33 +1,46 @@
+import type { Operator, WindowBounds } from '../../../actors/operator.ts';
 import { layout, part } from '../../store/layout.ts';
-import type { Store } from '../../store/store.ts';
+import type { Store, Transaction } from '../../store/store.ts';
 import { type Reject, rejectColumns } from '../../values/reject.ts';
 import type { Row } from '../../values/value.ts';
 import type { Delta } from '../fold/delta.ts';
 import { ActorCache, cachedActors, earliestMs } from '../state/actor-store.ts';
-import { type Checkpoint, type PartitionRecord, putCheckpoint, putNotes } from '../state/checkpoint.ts';
+import {
+  type Checkpoint,
+  checkInvariants,
+  offsetsOf,
+  type PartitionRecord,
+  putCheckpoint,
+  putNotes,
+} from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
+import { keepDecisions } from '../state/decisions.ts';
 import { packerFor, type SinkBinding } from '../state/outbox.ts';
 import { failureAt, keepRejects } from '../state/rejects.ts';
+import { firstBufferedRank, type Rank, rankAfter } from '../state/row-buffer.ts';
 import { backfillTables } from './backfill.ts';
 import { Batch } from './batch.ts';
-import { Closing } from './close-windows.ts';
-import { emitDirty, merge } from './merge.ts';
-import { expireKeys, fireTimers } from './timers.ts';
+import { deliverInOrder } from './deliver-in-order.ts';
+import type { EdgeTarget } from './edge-writer.ts';
+import { emitDirty, merge, passRows } from './merge.ts';
+import { fireTimers } from './timers.ts';
+import { expireKeys } from './ttl.ts';
 
 /** Where reading stands at a commit, and what time that makes it. */
-export interface CommitTimes {
+export interface CommitTimes extends Partial<WindowBounds> {
   partitions: PartitionRecord[];
   watermarkMs: number;
   /** For the actors' timers. */
   timersMs: number;
-  /** For `ttl`. */
+  /** For `ttl`: the clock, held back by a backlog, and the clock itself. Neither follows a step at once. */
   readTimeMs: number;
+  steadyNowMs: number;
+  /** For merged partitions: later rows wait for the partitions that have unread records. */
+  mergedThrough: Rank;
   /** False between two ticks of a trigger. */
   emitting: boolean;
-  /** Moves the watermark to the end of the last window. */
+  /** Moves the watermark just past the last open window or waiting row. */
   draining?: boolean;
-  /** No window that ends after this is closed yet. */
-  closeByMs?: number;
 }
 
 export interface Committed {
@@ -35,83 +48,127 @@ export interface Committed {
   checkpoint: Checkpoint;
   /** Whether to commit again before reading on. */
   unfinished: boolean;
-  /** When the next timer is due, and the next look at a silent key. */
+  /** When the next timer is due, when `ttl` next looks at a key, and the first row that waits. */
   nextTimerMs: number;
   nextTtlMs: number;
+  nextBuffered: Rank | undefined;
   rejects: Reject[];
   watched: Row[];
   latest: Row[];
   emitted: number;
 }
 
+/** What a commit writes to besides the pipeline's own state. */
+export interface CommitTargets {
+  bindings: readonly SinkBinding[];
+  edge?: EdgeTarget;
+  /** Tells the edges that it reads how far it has come. */
+  acknowledge?(transaction: Transaction, offsets: ReadonlyMap<number, number>): void;
+}
+
+/** The last row that may be delivered. One at the watermark itself waits, since another of its time may still come. */
+export function horizonOf({ plan }: CompiledPipeline, watermarkMs: number, { mergedThrough }: CommitTimes): Rank {
+  return plan.operator.delivery === 'ordered' ? rankAfter(watermarkMs, -Infinity) : mergedThrough;
+}
+
 /** Commits the batches of one pipeline. After an error it must be dropped, since its caches may be ahead of the store. */
 export class Committer {
   private cache = new ActorCache();
-  private closing: Closing | undefined;
+  private finalStep: ReturnType<NonNullable<Operator['finalStep']>> | undefined;
 
   constructor(
     private readonly store: Store,
     private readonly compiled: CompiledPipeline,
-    private readonly bindings: readonly SinkBinding[],
+    private readonly targets: CommitTargets,
   ) {
-    this.forgetWindows();
+    this.finalStep = compiled.operator.finalStep?.();
   }
 
   /** The exactly-once point: state, positions, timers, rejects and emitted rows are written together or not at all. */
   commit(delta: Delta, times: CommitTimes, maxWatched: number): Promise<Committed> {
-    const { compiled, bindings } = this;
+    const { compiled } = this;
+    const { bindings, edge } = this.targets;
+    const { readTimeMs, steadyNowMs } = times;
     // More keys than the cache holds would only push each other out of it.
     const cache = delta.messages.size <= cachedActors ? this.cache : undefined;
     if (!cache) this.cache = new ActorCache();
     return this.store.write(async (transaction) => {
-      const batch = new Batch(transaction, { compiled, cache, bindings, maxWatched });
+      const batch = new Batch(transaction, { compiled, cache, bindings, edge, maxWatched, readTimeMs, steadyNowMs });
+      const before = { ...batch.checkpoint };
       await backfillTables(batch);
       if (!batch.unfinished) {
-        await merge(batch, delta, times.emitting);
-        this.advance(batch, delta, times);
-        await fireTimers(batch, times.timersMs);
+        await this.apply(batch, delta, times);
         if (times.emitting) await this.emit(batch, times);
       } else if (delta.moved) {
         throw new Error('Records were read while a table was being filled');
       }
-      return this.record(batch, delta, times);
+      const committed = this.record(batch, delta, times);
+      checkInvariants(before, batch.checkpoint, batch.counters);
+      return committed;
     });
   }
 
-  private advance({ checkpoint, state, compiled }: Batch, delta: Delta, times: CommitTimes): void {
-    const drainedMs = times.draining ? compiled.operator?.windows?.lastEndMs(state) : undefined;
-    checkpoint.watermarkMs = Math.max(checkpoint.watermarkMs, times.watermarkMs, drainedMs ?? -Infinity);
+  /** Moves the position and the watermark on, and hands the actors their messages and timers. */
+  private async apply(batch: Batch, delta: Delta, times: CommitTimes): Promise<void> {
+    const { checkpoint, state, compiled } = batch;
+    const isOrdered = compiled.plan.operator.delivery === 'ordered';
+    checkpoint.watermarkMs = Math.max(checkpoint.watermarkMs, times.watermarkMs);
     checkpoint.partitions = times.partitions;
     checkpoint.unemitted ||= delta.records + delta.messages.size > 0;
     putNotes(state, delta.notes);
+    keepDecisions(state, checkpoint, delta.decisions);
+    let timersMs = Math.max(times.timersMs, delta.timersMs);
+    if (compiled.operator.combiner) {
+      await merge(batch, delta, times.emitting);
+      if (times.draining) this.drain(batch);
+    } else {
+      // Only rows that are in the buffer tell how far a drain must go.
+      if (times.draining && delta.messages.size > 0) batch.unfinished = true;
+      else if (times.draining) this.drain(batch);
+      if (isOrdered) timersMs = Math.max(timersMs, checkpoint.watermarkMs);
+    }
+    checkpoint.timersMs = delta.records > 0 ? timersMs : Math.max(checkpoint.timersMs, timersMs);
+    if (!compiled.operator.combiner) {
+      timersMs = await deliverInOrder(batch, delta, horizonOf(compiled, checkpoint.watermarkMs, times), timersMs);
+    }
+    await fireTimers(batch, timersMs);
+    await batch.sendEmitted();
+    await passRows(batch, delta);
+  }
+
+  private drain({ checkpoint, state, compiled }: Batch): void {
+    const lastRowMs = firstBufferedRank(state, 'reverse')?.atMs ?? -Infinity;
+    const drainedMs = compiled.operator.drainedAtMs?.(state, lastRowMs) ?? lastRowMs + 1;
+    checkpoint.watermarkMs = Math.max(checkpoint.watermarkMs, drainedMs);
   }
 
   /** Each step waits for the one before it, so that nothing is removed before it has been emitted. */
   private async emit(batch: Batch, times: CommitTimes): Promise<void> {
+    const { closeByMs = Infinity, expireByMs = Infinity } = times;
     await emitDirty(batch);
     if (batch.unfinished) return;
-    await this.closing?.release(batch);
+    await this.finalStep?.(batch, { closeByMs, expireByMs });
     if (batch.unfinished) return;
-    await this.closing?.close(batch, Math.min(batch.checkpoint.watermarkMs, times.closeByMs ?? Infinity));
-    if (batch.unfinished) return;
-    await this.closing?.expire(batch);
-    if (batch.unfinished) return;
-    if (await expireKeys(batch, times.readTimeMs)) this.forgetWindows();
+    // The step may hold panes of the keys that are gone.
+    if (await expireKeys(batch, times.readTimeMs)) this.finalStep = this.compiled.operator.finalStep?.();
   }
 
   private record(batch: Batch, delta: Delta, { emitting }: CommitTimes): Committed {
-    const { checkpoint, state, output, counters, packing, unfinished } = batch;
-    const { name, rejects: policy, ttlMs } = this.compiled.plan;
+    const { compiled, targets } = this;
+    const { transaction, checkpoint, state, output, counters, packing, unfinished } = batch;
+    const { name, rejects: policy, ttlMs } = compiled.plan;
     if (policy.fail && batch.rejects.length > 0) throw failureAt(batch.rejects[0]);
     const rejects = delta.rejects.concat(batch.rejects);
-    const rejectBindings = this.bindings.filter(({ carries }) => carries === 'rejects');
+    const rejectBindings = targets.bindings.filter(({ carries }) => carries === 'rejects');
+    compiled.operator.endCommit?.(state);
     output.flush();
+    output.edge?.close(compiled, state, checkpoint, emitting && !unfinished);
     keepRejects(state, checkpoint, rejects, packerFor(rejectBindings, rejectColumns, packing));
     for (const count of ['records', 'skipped', 'lost', 'sourceFailures'] as const)
       checkpoint.counts[count] += delta[count];
-    checkpoint.counts.emitted += output.emitted;
+    checkpoint.counts.emitted += output.sinks.emitted;
     checkpoint.actors += batch.actors.growth;
-    if (this.compiled.final) checkpoint.withheldAfterMs = checkpoint.closedMs;
+    if (compiled.final) checkpoint.withheldAfterMs = checkpoint.closedMs;
     if (emitting) {
       checkpoint.releasedParcel = counters.parcel;
       checkpoint.round = unfinished ? packing.batch : null;
@@ -119,23 +176,19 @@ export class Committer {
       checkpoint.unemitted &&= unfinished;
     }
     putCheckpoint(state, checkpoint);
-    batch.transaction.put(layout.counters(name), counters);
+    transaction.put(layout.counters(name), counters);
+    targets.acknowledge?.(transaction, offsetsOf(checkpoint));
     return {
       batch: counters.batch,
       checkpoint,
       unfinished,
-      nextTimerMs: this.compiled.operator?.wake ? earliestMs(state, part.timers) : Infinity,
+      nextTimerMs: compiled.operator.wake ? earliestMs(state, part.timers) : Infinity,
       nextTtlMs: ttlMs === null ? Infinity : earliestMs(state, part.seen) + ttlMs,
+      nextBuffered: checkpoint.buffered > 0 ? firstBufferedRank(state) : undefined,
       rejects,
-      watched: output.watched,
-      latest: output.latest(),
-      emitted: output.emitted,
+      watched: output.sinks.watched,
+      latest: output.sinks.latest(),
+      emitted: output.sinks.emitted,
     };
-  }
-
-  /** Drops the panes that are held from one commit to the next. */
-  private forgetWindows(): void {
-    const windows = this.compiled.operator?.windows;
-    this.closing = windows && new Closing(windows);
   }
 }

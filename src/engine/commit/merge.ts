@@ -7,56 +7,58 @@ import type { Batch } from './batch.ts';
 
 type DirtyActor = [key: Row, ranges: DirtyRange[]];
 
-/** Hands each touched actor its message. What changes is reported at once if `emitting`, else noted for later. */
-export async function merge(batch: Batch, delta: Delta, emitting: boolean): Promise<void> {
-  const { compiled, actors, output, yielder, state } = batch;
-  const { combiner } = delta;
-  for (const row of delta.rows) {
-    output.update(row);
+/** Sends the rows of a pipeline of steps alone straight out. */
+export async function passRows({ output, yielder }: Batch, { rows, rowInfo: info }: Delta): Promise<void> {
+  for (let index = 0, at = 0; index < rows.length; index++, at += 4) {
+    if (info.length > 0) output.append(rows[index], info[at], info[at + 1], info[at + 2], info[at + 3]);
+    else output.append(rows[index], Number.NaN);
     if (yielder.due()) await yielder.yield();
   }
-  if (!combiner) return;
-  const reports = compiled.operator?.report !== undefined && !compiled.final;
+}
+
+/** Hands each touched actor its combined message. What changes is emitted at once if `emitting`, else marked dirty. */
+export async function merge(batch: Batch, delta: Delta, emitting: boolean): Promise<void> {
+  const { compiled, actors, output, yielder, state } = batch;
+  const { operator } = compiled;
+  const reports = operator.report !== undefined && !compiled.final;
   // Behind changes that still wait, a key might be reported twice in one emission.
   const atOnce = emitting && first(within(state, part.dirty)) === undefined;
   for (const { address, key, message } of delta.envelopes()) {
     const actor = actors.load(address, key);
-    const ranges = combiner.deliver(batch, actor, message);
-    if (compiled.plan.ttlMs !== null) {
-      actor.seenMs = batch.packing.nowMs;
-      actor.listedMs ??= actor.seenMs;
-    }
-    actors.save(actor);
-    if (reports && output.isWanted) {
-      if (atOnce && output.hasRoom) report(batch, actor, ranges);
-      else note(batch, actor, ranges);
+    const ranges = delta.combiner.deliver(batch, actor, message);
+    batch.saveSeen(actor);
+    if (reports && ranges.length > 0 && output.isWanted) {
+      const left = atOnce && output.hasRoom ? operator.report?.(state, actor, ranges, output) : ranges;
+      if (left) markDirty(batch, actor, left);
     }
     if (yielder.due(1 + ranges.length)) await yielder.yield();
   }
-  batch.sendEmitted();
 }
 
-function report({ compiled, state, output }: Batch, actor: Actor, ranges: DirtyRange[]): void {
-  compiled.operator?.report?.(state, actor, ranges, output);
-}
-
-function note({ state }: Batch, { address, key }: Actor, ranges: DirtyRange[]): void {
+function markDirty({ state }: Batch, { address, key }: Actor, ranges: DirtyRange[]): void {
   const [, earlier = []] = state.get<DirtyActor>(part.dirty + address) ?? [];
   const all =
-    earlier.length === 0 ? ranges : [...new Map([...earlier, ...ranges].map((mark) => [mark.join(), mark])).values()];
+    earlier.length === 0
+      ? ranges
+      : [...new Map([...earlier, ...ranges].map((range) => [range.join(), range])).values()];
   state.put(part.dirty + address, [key, all] satisfies DirtyActor);
 }
 
-/** Reports the changes that were noted, as far as there is room. */
+/** Emits the changes that were marked dirty, as far as there is room. */
 export async function emitDirty(batch: Batch): Promise<void> {
   const { state, actors, output, yielder, compiled } = batch;
   for (const { key, value } of within<DirtyActor>(state, part.dirty)) {
-    if (!output.hasRoom) {
+    const [actorKey, ranges] = value;
+    const report = (): DirtyRange[] | undefined =>
+      output.isWanted && !compiled.final
+        ? compiled.operator.report?.(state, actors.load(key.slice(1), actorKey), ranges, output)
+        : undefined;
+    const left = output.hasRoom ? report() : ranges;
+    if (left) {
+      state.put(key, [actorKey, left] satisfies DirtyActor);
       batch.unfinished = true;
       break;
     }
-    const [actorKey, ranges] = value;
-    if (output.isWanted && !compiled.final) report(batch, actors.load(key.slice(1), actorKey), ranges);
     state.remove(key);
     if (yielder.due(ranges.length)) await yielder.yield();
   }

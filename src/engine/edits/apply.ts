@@ -1,8 +1,10 @@
-import type { Pipeline } from '../../plan/plan.ts';
+import { inputsOf, type Pipeline } from '../../plan/plan.ts';
 import { layout } from '../../store/layout.ts';
 import { type Transaction, within } from '../../store/store.ts';
 import type { Clock } from '../../system/clock.ts';
+import { isSameValue, type Row } from '../../values/value.ts';
 import { tableStamp } from '../commit/backfill.ts';
+import { ActorStore } from '../state/actor-store.ts';
 import {
   discard,
   type Generation,
@@ -12,45 +14,80 @@ import {
   recordOf,
   stateOf,
 } from '../state/catalog.ts';
-import { checkpointOf, putCheckpoint, replaceNotes, sourcePositionOf } from '../state/checkpoint.ts';
-import { CompiledPipeline } from '../state/compiled-pipeline.ts';
+import { checkpointOf, putCheckpoint, replaceNotes, sourcePositionOf, unreadPartition } from '../state/checkpoint.ts';
+import { CompiledPipeline, rowColumnsOf } from '../state/compiled-pipeline.ts';
+import { edgeLogAt } from '../state/edge-log.ts';
 import {
-  callsOf,
   changedAspects,
   type Fingerprint,
   fingerprintOf,
   missingCalls,
   signatureOf,
+  timeAxisOf,
 } from '../state/fingerprint.ts';
+import { inputOfPartition, isHistoryNote } from '../state/inputs.ts';
 import { Outbox, type SinkRecord, sinkBindingsOf } from '../state/outbox.ts';
-import { type Edit, keepsShape } from './judge.ts';
+import { rewriteBuffered } from '../state/row-buffer.ts';
+import type { Edit } from './edit.ts';
 
-/** Writes down what `action` means for the pipeline's generations and sinks. The replay of a rebuild comes later. */
+/** What `adopt` needs of a judged edit. */
+export interface Adoption extends Pick<Edit, 'action'> {
+  /** Under `carry`: whether the stored state stays, and whether the upstream's history is left out. */
+  keepsState?: boolean;
+  withoutReplay?: boolean;
+  /** By input: whether the edge that it has read is gone. */
+  staleInputs?: boolean[];
+  /** Whether the pipeline's own edge stays, and who reads it from now on. */
+  keepsEdge?: boolean;
+  readers?: string[];
+  /** The order of the columns in stored rows, for a generation that does not say. */
+  rowColumns?: string[];
+}
+
+/** Writes down what an edit means for the pipeline's generations, edge and sinks. A rebuild's replay comes later. */
 export function adopt(
   transaction: Transaction,
   plan: Pipeline,
   sourceIdentity: string,
-  action: Edit['action'],
+  adoption: Adoption,
   clock: Clock,
 ): PipelineRecord {
+  const { action, keepsState, withoutReplay, staleInputs = [], readers = [] } = adoption;
   const meaning = fingerprintOf(plan, sourceIdentity);
   const fresh = (sinceMs: number | null): Generation => {
-    const blank = { id: newGenerationId(transaction), slots: [], nextSlot: 0, tracksSilence: true };
+    const blank = { id: newGenerationId(transaction), slots: [], nextSlot: 0, tracksSilence: true, withoutReplay };
     return fitted(blank, plan, meaning, sinceMs);
   };
   const stored = recordOf(transaction, plan.name);
-  const record: PipelineRecord = { name: plan.name, live: stored?.live ?? fresh(null), next: null };
+  const record: PipelineRecord = {
+    name: plan.name,
+    live: stored && action !== 'new' ? stored.live : fresh(null),
+    next: null,
+  };
   if (stored && action === 'rebuild') {
     const { next } = stored;
     const resumes = next && changedAspects(next.meaning, meaning).length + missingCalls(plan, next).length === 0;
-    record.next = resumes ? fitted(next, plan, meaning, null) : fresh(null);
-  } else if (stored) {
+    const hasSameRows = resumes && String(next.rowColumns ?? rowColumnsOf(plan)) === String(rowColumnsOf(plan));
+    record.next = hasSameRows ? fitted(next, plan, meaning, null) : fresh(null);
+  } else if (stored && action !== 'new') {
     const { live } = stored;
     const sinceMs = checkpointOf(stateOf(transaction, live)).counts.records > 0 ? clock.now() : null;
-    record.live = keepsShape(live.meaning, meaning) ? fitted(live, plan, meaning, sinceMs) : fresh(sinceMs);
-    handOver(transaction, live, record.live);
+    const edges = live.edges?.map((id, input) => (staleInputs[input] ? null : id));
+    const kept = { ...live, edges, withoutReplay: withoutReplay ?? live.withoutReplay };
+    record.live = action === 'keep' || keepsState ? fitted(kept, plan, meaning, sinceMs) : fresh(sinceMs);
+    if (action === 'carry' || (live.axis ?? record.live.axis) !== record.live.axis)
+      handOver(transaction, plan, live, record.live);
+    if (live.id === record.live.id) {
+      reorderRows(transaction, new CompiledPipeline(plan, record.live, clock), live.rowColumns ?? adoption.rowColumns);
+    }
   }
-  if (stored?.next?.id !== record.next?.id) discard(transaction, stored?.next ?? null);
+  if (stored?.edge && adoption.keepsEdge && readers.length > 0) {
+    record.edge = stored.edge;
+    edgeLogAt(stored.edge.id).keepReaders(transaction, readers);
+  }
+  for (const part of ['live', 'next', 'edge'] as const) {
+    if (stored?.[part]?.id !== record[part]?.id) discard(transaction, stored?.[part]);
+  }
   putRecord(transaction, record);
   adoptSinks(transaction, new CompiledPipeline(plan, record.next ?? record.live, clock));
   return record;
@@ -64,28 +101,54 @@ export function fitted(
   sinceMs: number | null,
 ): Generation {
   let { nextSlot } = generation;
-  const slots = callsOf(plan)
+  const slots = plan.operator.calls
     .map(signatureOf)
     .map(
       (signature) =>
         generation.slots.find((each) => each.signature === signature) ?? { signature, slot: nextSlot++, sinceMs },
     );
   const tracksSilence = generation.tracksSilence && plan.ttlMs !== null;
-  return { id: generation.id, meaning, slots, nextSlot, recipe: plan.recipe, tracksSilence };
+  const definition = { meaning, recipe: plan.recipe, axis: timeAxisOf(plan), rowColumns: rowColumnsOf(plan) };
+  return { ...generation, ...definition, slots, nextSlot, tracksSilence };
 }
 
 /** `to` goes on where `from` was, unless its source is another. */
-function handOver(transaction: Transaction, from: Generation, to: Generation): void {
+function handOver(transaction: Transaction, plan: Pipeline, from: Generation, to: Generation): void {
   const sameSource = from.meaning.source === to.meaning.source;
-  if (from.id === to.id && sameSource) return;
   const { notes } = sourcePositionOf(stateOf(transaction, from));
   const { partitions, counts } = checkpointOf(stateOf(transaction, from));
   const state = stateOf(transaction, to);
-  // New state may tell time by another field, so the old event times must make nothing late.
-  const positions = partitions.map((partition) => ({ ...partition, greatestMs: -Infinity }));
-  putCheckpoint(state, { ...checkpointOf(state), counts, partitions: sameSource ? positions : [] });
-  replaceNotes(state, sameSource ? notes : new Map());
-  if (from.id !== to.id) discard(transaction, from);
+  const checkpoint = { ...checkpointOf(state), counts };
+  // Times of another axis, or of state that is gone, must make nothing late.
+  const keepsTimes = from.id === to.id && (from.axis ?? to.axis) === to.axis;
+  checkpoint.partitions = (sameSource ? partitions : []).map((partition, index) => {
+    const input = inputOfPartition(plan, index);
+    if (inputsOf(plan)[input].edge && !to.edges?.[input]) return { ...unreadPartition, rowsRead: partition.rowsRead };
+    return keepsTimes ? partition : { ...partition, greatestMs: -Infinity, inheritedMs: undefined, origins: undefined };
+  });
+  if (!keepsTimes) Object.assign(checkpoint, { watermarkMs: checkpoint.closedMs, timersMs: -Infinity });
+  putCheckpoint(state, checkpoint);
+  replaceNotes(state, new Map(sameSource ? [...notes].filter(([name]) => !isHistoryNote(name)) : []));
+}
+
+/** The order of `fields` is no part of a fingerprint, so the rows that actors and the buffer hold must follow it. */
+export function reorderRows(transaction: Transaction, compiled: CompiledPipeline, before: string[] | undefined): void {
+  const { rowColumns, operator, keyTypes } = compiled;
+  if (!before || isSameValue(before, rowColumns)) return;
+  const indexes = rowColumns.map((name) => before.indexOf(name));
+  const reordered = (row: Row): Row => indexes.map((index) => row[index] ?? null);
+  const state = compiled.state(transaction);
+  rewriteBuffered(state, reordered);
+  if (!operator.reorder) return;
+  const actors = new ActorStore(state, keyTypes);
+  for (const actor of actors.from('')) actors.save({ ...actor, state: operator.reorder(actor.state, reordered) });
+}
+
+/** The order of the columns in a generation's rows. The first format does not store it, but its definition shows it. */
+export async function storedRowColumns(compiled: CompiledPipeline, live: Generation): Promise<string[] | undefined> {
+  const { plan, operator } = compiled;
+  if (live.rowColumns || !operator.reorder || live.recipe === plan.recipe) return live.rowColumns;
+  return rowColumnsOf(await plan.recall(live.recipe));
 }
 
 /** Changes to a table that is about to be filled anew are of no use, and may not even have its columns. */

@@ -1,35 +1,38 @@
-import type { Pipeline } from '../../plan/plan.ts';
-import { layout } from '../../store/layout.ts';
-import { read, type Store, type View, within } from '../../store/store.ts';
-import { Failure, UsageFailure } from '../../system/failure.ts';
+import { type Input, inputsOf, type Pipeline } from '../../plan/plan.ts';
+import type { View } from '../../store/store.ts';
+import { messageOf, UsageFailure } from '../../system/failure.ts';
 import { nearest } from '../../system/nearest.ts';
-import { type EngineOptions, type OpenSource, openSources } from '../run/sources.ts';
-import { allRecords, clearDiscarded, discard, type Generation, recordOf, viewOf } from '../state/catalog.ts';
+import { type EngineOptions, type OpenSource, sourceOpener } from '../run/sources.ts';
+import { allRecords, type Generation, type PipelineRecord, recordOf, viewOf } from '../state/catalog.ts';
 import { checkpointOf, sourcePositionOf } from '../state/checkpoint.ts';
-import { type Aspect, changedAspects, type Fingerprint, fingerprintOf, missingCalls } from '../state/fingerprint.ts';
-import { type SinkRecord, sinkBindingsOf } from '../state/outbox.ts';
-import { misledBy, misledSentences } from './chains.ts';
+import { CompiledPipeline } from '../state/compiled-pipeline.ts';
+import { edgeLogAt, readerName } from '../state/edge-log.ts';
+import { fingerprintOf, timeAxisOf } from '../state/fingerprint.ts';
+import { positionOfInput } from '../state/inputs.ts';
+import { sinkBindingsOf } from '../state/outbox.ts';
+import { type Adoption, fitted } from './apply.ts';
+import { carrySentence, changesBetween, type Edit, keepsShape, rebuildSentences, sinkSentences } from './edit.ts';
+import { isDetached, needsReplay } from './history.ts';
+import { misledBy, misledSentences } from './topic-chains.ts';
 
-/** What a start will do with one pipeline's stored state. */
-export interface Edit {
-  pipeline: string;
-  action: 'new' | 'keep' | 'rebuild' | 'carry' | 'refuse' | 'orphan';
-  sentences: string[];
+/** An edit, with all that carrying it out needs. `weir plan` and `weir run` both go by it. */
+export interface Judgement extends Edit, Adoption {
+  /** The pipeline as it was, if it has changed and still compiles. */
+  old?: CompiledPipeline;
+  /** Under `new`: whether it has state, which is dropped. */
+  isRestart?: boolean;
 }
 
-/** With any of these changed, no stored actor fits. */
-const shapeAspects: Aspect[] = ['key', 'window', 'kind of work', 'actor'];
-
-export function keepsShape(before: Fingerprint, after: Fingerprint): boolean {
-  return !changedAspects(before, after).some((aspect) => shapeAspects.includes(aspect));
-}
+type Verdict = Omit<Judgement, 'pipeline'>;
 
 /** Changes nothing. */
-export function planEdits(options: EngineOptions): Promise<Edit[]> {
-  return judgeEdits(options, openSources(options));
+export async function planEdits(options: EngineOptions): Promise<Edit[]> {
+  const judgements = await judgeEdits(options, options.pipelines.map(sourceOpener(options)));
+  return judgements.map(({ pipeline, action, sentences }) => ({ pipeline, action, sentences }));
 }
 
-export async function judgeEdits(options: EngineOptions, sources: OpenSource[]): Promise<Edit[]> {
+/** One for each of `sources`, in their order, then one for each pipeline that is gone. */
+export async function judgeEdits(options: EngineOptions, sources: OpenSource[]): Promise<Judgement[]> {
   const { store, pipelines, carry } = options;
   const names = pipelines.map(({ name }) => name);
   for (const name of carry.filter((each) => !names.includes(each))) {
@@ -38,64 +41,17 @@ export async function judgeEdits(options: EngineOptions, sources: OpenSource[]):
   }
   const view = store.hold();
   try {
-    const edits: Edit[] = [];
-    for (const source of sources) edits.push({ pipeline: source.plan.name, ...(await judge(view, source, options)) });
+    const judge = new Judge(view, options, new Map(sources.map((open) => [open.plan.name, open])));
+    const judgements: Judgement[] = [];
+    for (const { plan } of sources) judgements.push({ pipeline: plan.name, ...(await judge.verdictOn(plan)) });
     for (const { name } of allRecords(view).filter((record) => !names.includes(record.name))) {
       const sentences = [`It is no longer in the topology. Its state stays until "weir reset ${name}".`];
-      edits.push({ pipeline: name, action: 'orphan', sentences });
+      judgements.push({ pipeline: name, action: 'orphan', sentences });
     }
-    return edits;
+    return judgements;
   } finally {
     view.release();
   }
-}
-
-export function throwIfRefused(edits: readonly Edit[]): void {
-  const refusals = edits.filter(({ action }) => action === 'refuse');
-  if (refusals.length === 0) return;
-  const reasons = refusals.map(({ pipeline, sentences }) => `${pipeline}: ${sentences.join(' ')}`);
-  throw new Failure(`The topology has changed, and weir did not start. Nothing was touched.\n${reasons.join('\n')}`);
-}
-
-async function judge(view: View, open: OpenSource, options: EngineOptions): Promise<Omit<Edit, 'pipeline'>> {
-  const { plan, source, identity } = open;
-  const live = recordOf(view, plan.name)?.live;
-  if (!live) return { action: 'new', sentences: ['It has no state yet.'] };
-  const state = viewOf(view, live);
-  const { counts } = checkpointOf(state);
-  const meaning = fingerprintOf(plan, identity);
-  const changes = changesBetween(live, plan, meaning);
-  const sinks = sinkSentences(view, plan);
-  if (changes === null) return { action: 'keep', sentences: ['Its state is kept.', ...sinks] };
-  const verdict = (action: Edit['action'], ...sentences: string[]): Omit<Edit, 'pipeline'> => ({
-    action,
-    sentences: [changes, ...sentences, ...(action === 'refuse' ? [] : sinks)],
-  });
-  const reset = `"weir reset ${plan.name}" to start it afresh`;
-  if (options.carry.includes(plan.name)) return verdict('carry', carrySentence(live, plan, meaning));
-  if (counts.records === 0) return verdict('carry', 'It has read nothing yet, so nothing is lost.');
-  const misled = misledBy(plan, [live.meaning, meaning], options, (name) => hasRead(view, name));
-  if (misled.length > 0) return verdict('refuse', ...misledSentences(misled));
-  if (plan.work.kind === 'pass') {
-    return verdict(
-      'carry',
-      `It keeps no state, and goes on ${live.meaning.source === identity ? 'where it was' : 'from the start of the new source'}.`,
-    );
-  }
-  const why =
-    live.meaning.source === identity ? await source.whyNoReplay(sourcePositionOf(state)) : 'it is another source';
-  if (why === null) {
-    return verdict(
-      'rebuild',
-      `Its state is rebuilt by reading ${counts.records} records again; the old state can be read until then.`,
-      'Append sinks get nothing twice, and table sinks are corrected.',
-    );
-  }
-  return verdict(
-    'refuse',
-    `Its state cannot be rebuilt: ${why.replace(/\.$/, '')}.`,
-    `Use "weir run --carry ${plan.name}" to keep what still fits and count the rest from now, or ${reset}.`,
-  );
 }
 
 export function hasRead(view: View, name: string): boolean {
@@ -103,55 +59,177 @@ export function hasRead(view: View, name: string): boolean {
   return live ? checkpointOf(viewOf(view, live)).counts.records > 0 : false;
 }
 
-export function changesBetween(live: Generation, plan: Pipeline, meaning: Fingerprint): string | null {
-  const aspects = changedAspects(live.meaning, meaning);
-  const added = aspects.length === 0 ? missingCalls(plan, live) : [];
-  const names = plan.work.kind === 'aggregate' ? plan.work.outputs : [];
-  const outputs = names.filter(({ value }) => added.some(({ canonical }) => value.reads.includes(canonical)));
-  const sentences = [
-    live.meaning.source !== meaning.source && `Its source was ${live.meaning.source}, and is now ${meaning.source}.`,
-    aspects.length > 0 && `Its ${aspects.join(', ').replace(/, ([^,]*)$/, ' and $1')} changed.`,
-    added.length > 0 && `New or changed in its aggregates: ${outputs.map(({ name }) => name).join(', ')}.`,
-  ].filter(Boolean);
-  return sentences.length > 0 ? sentences.join(' ') : null;
+/** Must be asked about each pipeline after those that it reads. */
+class Judge {
+  private readonly verdicts = new Map<string, Verdict>();
+
+  constructor(
+    private readonly view: View,
+    private readonly options: EngineOptions,
+    private readonly sources: ReadonlyMap<string, OpenSource>,
+  ) {}
+
+  async verdictOn(plan: Pipeline): Promise<Verdict> {
+    const record = recordOf(this.view, plan.name);
+    const verdict = record ? await this.onEdited(plan, record) : await this.onNew(plan, 'It has no state yet.');
+    this.verdicts.set(plan.name, verdict);
+    return verdict;
+  }
+
+  private async onNew(plan: Pipeline, sentence: string): Promise<Verdict> {
+    const isCarried = this.options.carry.includes(plan.name);
+    const isRestart = recordOf(this.view, plan.name) !== undefined;
+    const why = isCarried ? null : await this.whyNoHistory(plan);
+    if (why === null) return { action: 'new', sentences: [sentence], withoutReplay: isCarried, isRestart };
+    const remedy = `Use "weir run --carry ${plan.name}" to begin with what the result upstream holds now.`;
+    return { action: 'refuse', sentences: [sentence, `It cannot be given all the rows so far: ${why}.`, remedy] };
+  }
+
+  private async onEdited(plan: Pipeline, record: PipelineRecord): Promise<Verdict> {
+    const { view, options } = this;
+    const { live } = record;
+    const { identity } = this.sourceOf(plan);
+    const meaning = fingerprintOf(plan, identity);
+    const staleInputs = inputsOf(plan).map((_, input) => this.isStale(plan, live, input));
+    const changedUpstream = inputsOf(plan).flatMap(({ edge }, input) =>
+      edge && staleInputs[input] ? edge.from.name : [],
+    );
+    const restarted = changedUpstream.find((name) => this.verdicts.get(name)?.action === 'new');
+    if (restarted) return this.onNew(plan, `It starts afresh, since ${restarted} does.`);
+    const ofUpstream = [...new Set(changedUpstream)].map((name) => `The rows that it reads from ${name} changed.`);
+    const changes = [changesBetween(live, plan, meaning) ?? [], ofUpstream].flat().join(' ');
+    const compiled = new CompiledPipeline(plan, fitted(live, plan, meaning, null), options.clock);
+    const isEdited = live.recipe !== plan.recipe;
+    const old = changes === '' && isEdited ? await this.recall(plan, live).catch(() => undefined) : undefined;
+    const isSameResult = changes === '' && (old ?? compiled).tableFingerprint === compiled.tableFingerprint;
+    const misled = misledBy(
+      plan,
+      [live.meaning, meaning],
+      {
+        isKept: changes === '',
+        allRowsDiffer: ofUpstream.length > 0,
+        refilled: this.refilledTopics(plan, isSameResult),
+      },
+      options,
+      (name) => hasRead(view, name),
+    );
+    const sinks = sinkSentences(view, plan);
+    if (changes === '' && misled.length > 0 && !options.carry.includes(plan.name)) {
+      return { action: 'refuse', sentences: ['Its rows changed.', ...misledSentences(misled)] };
+    }
+    if (changes === '') {
+      const keepsEdge = record.edge?.stamp === compiled.tableFingerprint;
+      return {
+        action: 'keep',
+        sentences: ['Its state is kept.', ...sinks],
+        keepsEdge,
+        rowColumns: old?.rowColumns,
+        old: isSameResult ? undefined : old,
+      };
+    }
+    const verdict = await this.onChanged(compiled, live, misled);
+    const sentences = [changes, ...verdict.sentences, ...(verdict.action === 'refuse' ? [] : sinks)];
+    return { ...verdict, sentences, staleInputs };
+  }
+
+  private async onChanged(compiled: CompiledPipeline, live: Generation, misled: string[]): Promise<Verdict> {
+    const { plan } = compiled;
+    const { identity } = this.sourceOf(plan);
+    const state = viewOf(this.view, live);
+    const { records } = checkpointOf(state).counts;
+    let whyNotRecalled = '';
+    const old = await this.recall(plan, live).catch((error) => void (whyNotRecalled = messageOf(error)));
+    const isNewAxis = (live.axis ?? (old && timeAxisOf(old.plan)) ?? timeAxisOf(plan)) !== timeAxisOf(plan);
+    const keepsState =
+      keepsShape(live.meaning, fingerprintOf(plan, identity)) &&
+      !(isNewAxis && (plan.operator.window !== null || plan.time.ordered)) &&
+      !inputsOf(plan).some((input) => input.changes) &&
+      !(plan.right && live.meaning.source !== identity);
+    const carry = (sentence: string, withoutReplay = true): Verdict => {
+      const rowColumns = old?.rowColumns;
+      return { action: 'carry', sentences: [sentence], keepsState, withoutReplay, old, rowColumns };
+    };
+    if (this.options.carry.includes(plan.name)) return carry(carrySentence(live, plan, keepsState));
+    if (records === 0 && (await this.whyNoHistory(plan)) === null)
+      return carry('It has read nothing yet, so nothing is lost.', false);
+    if (misled.length > 0) return { action: 'refuse', sentences: misledSentences(misled) };
+    const isSameSource = live.meaning.source === identity;
+    if (plan.operator.shows === null) {
+      if (isSameSource) return carry('It keeps no state, and goes on where it was.');
+      if (!plan.edge) return carry('It keeps no state, and goes on from the start of the new source.');
+    }
+    if ((isSameSource && old && isDetached(old.plan, live)) || plan.operator.shows === null) {
+      return this.onNew(plan, 'It starts afresh, from the first rows of the pipeline upstream.');
+    }
+    const why = isSameSource ? await this.whyNoReplay(plan, live) : 'it is another source';
+    const remedy =
+      `Use "weir run --carry ${plan.name}" to keep what still fits and count the rest from now, or ` +
+      `"weir reset ${plan.name}" to start it afresh.`;
+    if (why !== null) return { action: 'refuse', sentences: [`Its state cannot be rebuilt: ${why}.`, remedy] };
+    if (!old) return { action: 'refuse', sentences: [whyNotRecalled] };
+    const replayed = `Its state is rebuilt by reading ${records} records again; the old state can be read until then.`;
+    return { action: 'rebuild', sentences: [replayed, ...rebuildSentences(old, compiled, state)], old };
+  }
+
+  private async recall(plan: Pipeline, live: Generation): Promise<CompiledPipeline> {
+    return new CompiledPipeline(await plan.recall(live.recipe), live, this.options.clock);
+  }
+
+  /** The topics that hold its result as a table, and would be sent all of it again. */
+  private refilledTopics(plan: Pipeline, isSameResult: boolean): string[] {
+    if (isSameResult) return [];
+    const filled = sinkBindingsOf(plan).filter(({ outbox }) => outbox.record(this.view).filledFor !== null);
+    return filled.flatMap(({ plan: sink }) => (sink.mode === 'table' && sink.topic !== undefined ? sink.topic : []));
+  }
+
+  /** Whether it has read an edge that is gone, or that has gone on without it. */
+  private isStale(plan: Pipeline, { edges }: Generation, input: number): boolean {
+    const from = inputsOf(plan)[input].edge?.from.name;
+    const id = edges?.[input];
+    if (from === undefined || !id) return false;
+    if (!this.verdicts.get(from)?.keepsEdge || recordOf(this.view, from)?.edge?.id !== id) return true;
+    return !(readerName(plan.name, input) in edgeLogAt(id).head(this.view).readers);
+  }
+
+  /** Why a pipeline's inputs cannot be read again up to where it stands, or null if they can. */
+  private async whyNoReplay(plan: Pipeline, live: Generation): Promise<string | null> {
+    const position = positionOfInput(plan, 0, sourcePositionOf(viewOf(this.view, live)));
+    const why = await this.sourceOf(plan).source.whyNoReplay(position, { latestIsEnough: needsOnlyLatest(plan) });
+    return why?.replace(/\.$/, '') ?? this.whyNoHistory(plan);
+  }
+
+  private async whyNoHistory(plan: Pipeline): Promise<string | null> {
+    for (const input of inputsOf(plan)) {
+      const why = await this.whyNoHistoryOf(input);
+      if (why !== null) return why;
+    }
+    return null;
+  }
+
+  private async whyNoHistoryOf({ edge, changes }: Input): Promise<string | null> {
+    const live = edge && recordOf(this.view, edge.from.name)?.live;
+    if (!edge || !live) return null;
+    const { name } = edge.from;
+    const { action, keepsState } = this.verdicts.get(name) as Verdict;
+    const checkpoint = checkpointOf(viewOf(this.view, live));
+    // An upstream that is rebuilt has just been found to reach back, and one that starts anew drops nothing.
+    if (action === 'new' || action === 'rebuild' || action === 'refuse') return null;
+    if (!needsReplay(changes, checkpoint) || (changes && action === 'carry' && !keepsState)) return null;
+    if (live.meaning.source !== this.sourceOf(edge.from).identity) return `${name} reads another source now`;
+    const why = await this.whyNoReplay(edge.from, live);
+    return why && `${name} would have to be run again, and ${why}`;
+  }
+
+  private sourceOf({ name }: Pipeline): OpenSource {
+    return this.sources.get(name) as OpenSource;
+  }
 }
 
-export function carrySentence(live: Generation, plan: Pipeline, meaning: Fingerprint): string {
-  if (!keepsShape(live.meaning, meaning))
-    return 'None of its state fits: it is dropped with any rows not yet emitted, and everything counts from now.';
-  if (missingCalls(plan, live).length === 0) return 'Its state is carried over as it is.';
-  return 'The aggregates that still fit are carried over; the others count from now.';
-}
-
-function sinkSentences(view: View, plan: Pipeline): string[] {
-  const stored = Array.from(within<SinkRecord>(view, layout.sinks(plan.name)), ({ value }) => value);
-  const outboxes = sinkBindingsOf(plan).map(({ outbox }) => outbox);
-  const added = outboxes.filter(({ id }) => !stored.some((record) => record.id === id));
-  return [
-    ...added.map(
-      ({ id, mode }) =>
-        `The sink ${id} is new, and ${mode === 'table' ? 'is filled from the state' : 'gets rows from now on'}.`,
-    ),
-    ...strandedRows(view, plan),
-  ];
-}
-
-export function strandedRows(view: View, plan: Pipeline): string[] {
-  const ids = sinkBindingsOf(plan).map(({ outbox }) => outbox.id);
-  return Array.from(within<SinkRecord>(view, layout.sinks(plan.name)), ({ value }) => value)
-    .filter(({ id, rows, mode }) => rows > 0 && mode === 'append' && !ids.includes(id))
-    .map(({ id, rows }) => `${rows} rows were never delivered to ${id}; they are kept until that sink is put back.`);
-}
-
-/** Forgets a pipeline's state, positions and rejects. Rows that wait for a sink are still delivered. */
-export async function resetPipeline(store: Store, name: string): Promise<boolean> {
-  const record = read(store, (view) => recordOf(view, name));
-  if (!record) return false;
-  await store.write((transaction) => {
-    discard(transaction, record.live);
-    discard(transaction, record.next);
-    transaction.remove(layout.pipeline(name));
-  });
-  await clearDiscarded(store);
-  return true;
+/** A table by position loses nothing by compaction, unless a step or a reader needs the rows before the latest. */
+function needsOnlyLatest({ operator, time, steps }: Pipeline): boolean {
+  return (
+    operator.takesDeletes === true &&
+    time.field === null &&
+    steps.every(({ kind }) => kind === 'set' || kind === 'select')
+  );
 }

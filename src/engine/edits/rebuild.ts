@@ -1,93 +1,80 @@
-import { read, type Store } from '../../store/store.ts';
-import type { CommitTimes } from '../commit/commit.ts';
-import { Processor } from '../run/processor.ts';
-import { Run, type RunContext } from '../run/run.ts';
-import { countersOf, discard, type Generation, putRecord } from '../state/catalog.ts';
+import { read, type Transaction, type View } from '../../store/store.ts';
+import { type Reject, rejectColumns } from '../../values/reject.ts';
+import type { Row } from '../../values/value.ts';
+import type { InputSource } from '../run/edge-source.ts';
+import { countersOf, discard, type PipelineRecord, putRecord, recordOf } from '../state/catalog.ts';
 import { type Checkpoint, checkpointOf, putCheckpoint, replaceNotes, sourcePositionOf } from '../state/checkpoint.ts';
-import { CompiledPipeline } from '../state/compiled-pipeline.ts';
-import type { SinkBinding } from '../state/outbox.ts';
+import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
+import { keepDecisions } from '../state/decisions.ts';
+import { keepRejects, rejectKey } from '../state/rejects.ts';
+import { attachEdges, type HistoryContext, inputHistories } from './history.ts';
+import { editedLimits, hasSameAxis, type ReplayContext, replay } from './replay.ts';
 
 export interface Rebuilding {
   /** The state from before the edit, as it was compiled then. */
   old: CompiledPipeline;
-  live: Generation;
-  next: Generation;
   compiled: CompiledPipeline;
-  bindings: readonly SinkBinding[];
-  context: Omit<RunContext, 'lastTimes'>;
+  /** Of the pipeline's own input. */
+  source: InputSource;
+  context: ReplayContext & HistoryContext;
   report(done: number, total: number): void;
 }
 
-/**
- * Replays the source into `next`, beside the live state and with no sinks, then swaps the two in one commit.
- * Every step is committed, so it goes on after a crash. Returns false if weir stopped first.
- */
-export async function rebuild({ old, live, next, compiled, bindings, context, report }: Rebuilding): Promise<boolean> {
+/** Replays the inputs into new state beside the live one, then swaps the two in one commit. Returns false if weir stopped first. */
+export async function rebuild({ old, compiled, source, context, report }: Rebuilding): Promise<boolean> {
   const { store } = context;
-  await emitPending(old, bindings, store);
-  const before = read(store, (view) => checkpointOf(old.view(view)));
-  const until = read(store, (view) => sourcePositionOf(old.view(view)));
-  // What had not been emitted before the edit must not be passed over in silence now.
-  const closeByMs = old.final ? before.closedMs : Infinity;
-  const replayed = { ...compiled.plan, triggerMs: null, ttlMs: null, time: { ...compiled.plan.time, idleMs: null } };
-  const processor = new Processor(
-    store,
-    new CompiledPipeline(replayed, next, compiled.clock),
-    [],
-    context.openDeltaBuilder,
-  );
-  const adjust = (times: CommitTimes): CommitTimes => ({
-    ...times,
-    closeByMs,
-    timersMs: Math.min(times.timersMs, before.timersMs),
-  });
-  const run = new Run(processor, {
+  const limits = read(store, (view) => editedLimits(old, compiled, old.view(view)));
+  const { records } = read(store, (view) => checkpointOf(old.view(view))).counts;
+  const isDone = await replay(old, compiled, inputHistories(compiled, source, context), limits, {
     ...context,
-    reading: { ...context.reading, until, grew() {} },
-    isHeldBack: () => false,
-    maxWatched: () => 0,
-    takeFailures: () => 0,
-    adjust,
-    lastTimes: () => ({ ...processor.times(true), timersMs: before.timersMs }),
-    committed: ({ checkpoint }) =>
-      report(Math.min(checkpoint.counts.records, before.counts.records), before.counts.records),
+    committed: ({ checkpoint }) => report(Math.min(checkpoint.counts.records, records), records),
   });
-  if (!(await run.toEnd())) return false;
+  if (!isDone) return false;
   await store.write((transaction) => {
+    const { name } = compiled.plan;
     const state = compiled.state(transaction);
-    const { batch } = countersOf(transaction, compiled.plan.name);
-    putCheckpoint(state, {
-      ...joined(checkpointOf(old.view(transaction)), checkpointOf(state), old.final && compiled.final),
-      shownBatch: batch,
-    });
-    replaceNotes(state, until.notes);
-    putRecord(transaction, { name: compiled.plan.name, live: { ...next, tracksSilence: false }, next: null });
+    const before = old.view(transaction);
+    const checkpoint = joined(checkpointOf(before), checkpointOf(state), hasSameAxis(old, compiled));
+    if (old.final && !compiled.final && hasSameAxis(old, compiled)) checkpoint.withheldAfterMs = limits.closeByMs;
+    checkpoint.shownBatch = countersOf(transaction, name).batch;
+    keepDecisions(state, checkpoint, limits.decisions);
+    keepRefusals(before, state, checkpoint);
+    putCheckpoint(state, checkpoint);
+    replaceNotes(state, sourcePositionOf(before).notes);
+    const { live, next } = recordOf(transaction, name) as PipelineRecord & { next: object };
+    const edges = attachEdges(transaction, compiled, undefined);
+    putRecord(transaction, { name, live: { ...next, edges, tracksSilence: false }, next: null });
     discard(transaction, live);
   });
   return true;
 }
 
-/** Changes that were waiting for a trigger, or for room, go to the append sinks with the columns that they had. */
-async function emitPending(old: CompiledPipeline, bindings: readonly SinkBinding[], store: Store): Promise<void> {
-  const appending = bindings.filter(({ outbox }) => outbox.mode === 'append');
-  const processor = new Processor(store, old, appending);
-  const standstill = { ...processor.times(true), timersMs: processor.checkpoint.timersMs, readTimeMs: -Infinity };
-  while ((await processor.commit(() => standstill, 0)).unfinished);
-}
-
-function joined(old: Checkpoint, rebuilt: Checkpoint, staysFinal: boolean): Checkpoint {
+function joined(old: Checkpoint, rebuilt: Checkpoint, hasSameAxis: boolean): Checkpoint {
   const { emitted, lost, sourceFailures } = old.counts;
-  const closedMs = staysFinal ? old.closedMs : rebuilt.closedMs;
   return {
     ...rebuilt,
-    partitions: old.partitions.map((partition, index) => ({
-      ...partition,
-      greatestMs: rebuilt.partitions[index]?.greatestMs ?? -Infinity,
+    partitions: old.partitions.map(({ offset, recordMs, heardAtMs }, index) => ({
+      ...(rebuilt.partitions[index] ?? { greatestMs: -Infinity }),
+      offset,
+      recordMs,
+      heardAtMs,
     })),
-    closedMs,
-    withheldAfterMs: old.withheldAfterMs,
-    // A window that has been emitted must stay closed, even if the delay has grown.
-    watermarkMs: Math.max(rebuilt.watermarkMs, closedMs),
+    withheldAfterMs: hasSameAxis ? old.withheldAfterMs : undefined,
     counts: { ...rebuilt.counts, emitted, lost, sourceFailures },
   };
+}
+
+/** A replay meets every bad record again, but no sink, so these rejects are the only trace of their rows. */
+function keepRefusals(old: View, state: Transaction, checkpoint: Checkpoint): void {
+  const sinkAt = rejectColumns.findIndex(({ name }) => name === 'sink');
+  const rows = Array.from(old.range<Row>(rejectKey(0), rejectKey(Infinity)), ({ value }) => value);
+  const refusals = rows
+    .filter((row) => row[sinkAt] !== null)
+    .map(
+      ([atMs, reason, message, partition, offset, place, sink, raw]) =>
+        ({ atMs, reason, message, partition, offset, place, sink, raw }) as Reject,
+    );
+  keepRejects(state, checkpoint, refusals);
+  const { refused } = checkpointOf(old).counts.rejects;
+  if (refused !== undefined) checkpoint.counts.rejects.refused = refused;
 }

@@ -5,6 +5,8 @@ import type { Reject } from '../../values/reject.ts';
 import { valueBytes } from '../../values/size.ts';
 import type { Row, Type, Value } from '../../values/value.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
+import type { Decision } from '../state/decisions.ts';
+import { Arrivals } from './arrivals.ts';
 import { Messages } from './messages.ts';
 
 export interface Envelope {
@@ -20,6 +22,7 @@ export interface SharedDelta {
   longKeys: Map<Value, Row>;
   contents: unknown;
   rejects: Reject[];
+  decisions: Decision[];
   skipped: number;
 }
 
@@ -28,14 +31,17 @@ const maxBytes = 256 * 1024 * 1024;
 /** Keys that come in order find their pages of the store in the processor's cache. More would hold up the API. */
 const keysSortedAtOnce = 30_000;
 
-export function emptyDelta({ operator, keyTypes }: CompiledPipeline): Delta {
-  return new Delta(operator?.combiner() ?? null, keyTypes);
+export function emptyDelta(compiled: CompiledPipeline): Delta {
+  return new Delta(compiled.operator.combiner?.() ?? new Arrivals(compiled), compiled.keyTypes);
 }
 
-/** What the records since the last commit come to: one message for each key, or rows if there are no keys. */
+/** What the records since the last commit come to: one message for each key, or rows that go straight out. */
 export class Delta {
   readonly rows: Row[] = [];
+  /** For readers: the time, watermark, partition and offset of each of `rows`. */
+  readonly rowInfo: number[] = [];
   readonly rejects: Reject[] = [];
+  readonly decisions: Decision[] = [];
   readonly notes = new Map<string, Value>();
   records = 0;
   skipped = 0;
@@ -43,6 +49,10 @@ export class Delta {
   sourceFailures = 0;
   /** Whether a position moved, which it can with no record. */
   moved = false;
+  /** Whether it ends in the middle of one commit of a pipeline upstream. */
+  isPartial = false;
+  /** In a replay: timers must be run to this time before anything more is read. */
+  timersMs = -Infinity;
   bytes = 0;
   /** A key of one column stands for itself here, so nothing is encoded for each record. Others go by address. */
   readonly messages: Messages;
@@ -50,7 +60,7 @@ export class Delta {
   private readonly longKeys = new Map<Value, Row>();
 
   constructor(
-    readonly combiner: Combiner<unknown> | null,
+    readonly combiner: Combiner<unknown>,
     private readonly keyTypes: readonly Type[],
   ) {
     this.messages = new Messages(combiner);
@@ -61,7 +71,7 @@ export class Delta {
   }
 
   get allBytes(): number {
-    return this.bytes + this.messages.bytes + (this.combiner?.bytes ?? 0);
+    return this.bytes + this.messages.bytes + this.combiner.bytes;
   }
 
   get isFull(): boolean {
@@ -81,7 +91,7 @@ export class Delta {
     return this.messages.of(address);
   }
 
-  /** Once only. */
+  /** Can be gone through only once. */
   *envelopes(): Iterable<Envelope> {
     const inOrder = (some: Envelope[]): Envelope[] => some.sort((a, b) => (a.address < b.address ? -1 : 1));
     let some: Envelope[] = [];
@@ -96,19 +106,23 @@ export class Delta {
 
   /** In place of `envelopes`. */
   share(): SharedDelta {
-    const { longKeys, rejects, skipped } = this;
+    const { longKeys, rejects, decisions, skipped } = this;
     const entries = [...this.messages.unordered, ...this.messages.drainOrdered()];
     const [ids, messages] = [entries.map(([id]) => id), entries.map(([, message]) => message)];
-    return { ids, messages, longKeys, rejects, skipped, contents: this.combiner?.sharing?.contents() };
+    return { ids, messages, longKeys, rejects, decisions, skipped, contents: this.combiner.sharing?.contents() };
   }
 
-  async absorb({ ids, messages, longKeys, rejects, skipped, contents }: SharedDelta, yielder: Yielder): Promise<void> {
+  async absorb(
+    { ids, messages, longKeys, rejects, decisions, skipped, contents }: SharedDelta,
+    yielder: Yielder,
+  ): Promise<void> {
     for (let index = 0; index < ids.length; index++) {
-      this.combiner?.sharing?.absorb(this.messages.of(ids[index]), messages[index], contents);
+      this.combiner.sharing?.absorb(this.messages.of(ids[index]), messages[index], contents);
       if (yielder.due()) await yielder.yield();
     }
     for (const [address, key] of longKeys) this.longKeys.set(address, key);
     for (const reject of rejects) this.rejects.push(reject);
+    for (const decision of decisions) this.decisions.push(decision);
     this.skipped += skipped;
   }
 

@@ -24,7 +24,7 @@ export type FoldAnswer = { kind: 'ready' } | { kind: 'folded'; grewBytes: number
 interface Thread {
   worker: Worker;
   /** Requests that it has not answered; starting counts as one. */
-  owed: number;
+  pending: number;
   holdsDelta: boolean;
 }
 
@@ -48,7 +48,7 @@ export class FoldThreads {
     const workerData: FoldSetUp = { recipe: plan.recipe, generation: { id: generation.id, slots: generation.slots } };
     this.threads = Array.from({ length: count }, () => {
       const worker = new Worker(new URL('./fold-worker.js', import.meta.url), { workerData });
-      const thread = { worker, owed: 1, holdsDelta: false };
+      const thread = { worker, pending: 1, holdsDelta: false };
       worker.on('message', (answer: FoldAnswer) => this.hear(thread, answer));
       worker.on('error', (error) => {
         this.fault = { error };
@@ -66,8 +66,8 @@ export class FoldThreads {
   async fold(records: Records, partition: number, time: FoldTime): Promise<number> {
     const { threads } = this;
     const choices = this.byPartition ? [threads[partition % threads.length]] : threads;
-    await this.until(() => choices.some(({ owed }) => owed < chunksPerThread));
-    const thread = choices.reduce((best, each) => (each.owed < best.owed ? each : best));
+    await this.until(() => choices.some(({ pending }) => pending < chunksPerThread));
+    const thread = choices.reduce((best, each) => (each.pending < best.pending ? each : best));
     const copy = copyRecords(records);
     const buffers = [copy.bytes, copy.spans, copy.offsets, copy.timesMs].map(({ buffer }) => buffer as ArrayBuffer);
     this.ask(thread, { kind: 'fold', records: copy, partition, time }, buffers);
@@ -78,7 +78,7 @@ export class FoldThreads {
 
   async gather(): Promise<Folded[]> {
     for (const thread of this.threads) if (thread.holdsDelta) this.ask(thread, { kind: 'give' }, []);
-    await this.until(() => !this.isReady || this.threads.every(({ owed }) => owed === 0));
+    await this.until(() => !this.isReady || this.threads.every(({ pending }) => pending === 0));
     const { gathered } = this;
     this.gathered = [];
     this.grewBytes = 0;
@@ -90,13 +90,13 @@ export class FoldThreads {
   }
 
   private ask(thread: Thread, request: FoldRequest, transfer: ArrayBuffer[]): void {
-    thread.owed++;
+    thread.pending++;
     thread.holdsDelta = request.kind === 'fold';
     thread.worker.postMessage(request, transfer);
   }
 
   private hear(thread: Thread, answer: FoldAnswer): void {
-    thread.owed--;
+    thread.pending--;
     if (answer.kind === 'ready') this.started++;
     else if (answer.kind === 'folded') this.grewBytes += answer.grewBytes;
     else this.gathered.push(answer);

@@ -5,8 +5,8 @@ import { compileTopology } from '../../topology/load.ts';
 import { Rejection } from '../../values/reject.ts';
 import { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import { emptyDelta } from './delta.ts';
-import { Fold } from './fold.ts';
 import type { FoldAnswer, FoldRequest, FoldSetUp } from './fold-threads.ts';
+import { RecordFold } from './record-fold.ts';
 
 // The entry of a fold thread. It keeps one delta until it is asked for it.
 
@@ -15,7 +15,7 @@ const answer = (message: FoldAnswer): void => port.postMessage(message);
 const { recipe, generation } = workerData as FoldSetUp;
 const [plan] = (await compileTopology(recipe, { file: 'topology.yaml', env: {} })).pipelines;
 const compiled = new CompiledPipeline(plan, generation, systemClock);
-const fold = new Fold(compiled);
+const fold = new RecordFold(compiled);
 let delta = emptyDelta(compiled);
 let greatestMs = new Map<number, number>();
 
@@ -34,7 +34,8 @@ port.on('message', (request: FoldRequest) => {
     const { records, partition, time } = request;
     const bytesBefore = delta.allBytes;
     time.greatestMs = Math.max(time.greatestMs, greatestMs.get(partition) ?? -Infinity);
-    fold.add(delta, revived(records), partition, time);
+    const chunk = revived(records);
+    for (let from = 0; from < chunk.count; ) from = fold.add(delta, chunk, partition, time, from, chunk.count);
     greatestMs.set(partition, time.greatestMs);
     answer({ kind: 'folded', grewBytes: delta.allBytes - bytesBefore });
   } else {

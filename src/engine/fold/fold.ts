@@ -1,16 +1,12 @@
-import type { Order } from '../../../actors/aggregate/functions/aggregator.ts';
-import type { Combiner, Windows } from '../../../actors/operator.ts';
+import type { RowInfo } from '../../../actors/operator.ts';
 import { compileProjection } from '../../expression/compile.ts';
 import type { Projection } from '../../expression/expression.ts';
-import { createDecoder } from '../../formats/decoder.ts';
-import type { Decoder } from '../../formats/field.ts';
-import type { Records } from '../../formats/records.ts';
+import { type Input, inputsOf } from '../../plan/plan.ts';
 import { Rejection } from '../../values/reject.ts';
-import { rowBytes } from '../../values/size.ts';
+import { rowBytes, valueBytes } from '../../values/size.ts';
 import { formatTimestamp } from '../../values/timestamp.ts';
 import type { Row, Value } from '../../values/value.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
-import { rejectOfRecord } from '../state/rejects.ts';
 import type { Delta } from './delta.ts';
 
 /** All that folding needs to know of time. It moves `greatestMs` on. */
@@ -22,117 +18,186 @@ export interface FoldTime {
   nowMs: number;
 }
 
-/** Turns records into a delta: decode, steps, then one message for each key. It reads and writes no state. */
-export class Fold {
-  readonly decoder: Decoder;
+/** The rows that `explode` makes of one record share its text in memory, but each is stored whole. */
+export const maxExplodedBytes = 256 * 1024 * 1024;
+
+/**
+ * Adds the rows of one input to a delta: steps, the judging of each row's time, then one message for each key.
+ * It reads and writes no state. Its subclasses say where rows come from.
+ */
+export abstract class Fold {
+  protected readonly input: Input;
+  /** A subclass fills these two for each row, and then calls `accept`. */
+  protected readonly fields: Row;
+  protected readonly info: RowInfo;
+  /** Of an edge that is judged by the upstream: the watermark that the row came with. */
+  protected inheritedMs: number | undefined;
+  /** Of an edge: the greatest time of all its rows, whatever partition they came from. */
+  protected mergeMs: number | undefined;
+  /** What rows carry of their record, if a sink wants it. */
+  protected carried: Row | undefined;
+  /** Each row out of the steps is its event time (if a column holds it), its key, then the operator's inputs. */
+  protected readonly values: Row = [null];
+  protected readonly keyAt: number;
+  protected readonly inputsAt: number;
+  protected readonly width: number;
   private readonly project: Projection;
-  private readonly windows: Windows | undefined;
-  /** Each row out of the steps is its event time (if a field holds it), its key, then the behaviour's inputs. */
-  private readonly keyAt: number;
-  private readonly inputsAt: number;
-  private readonly width: number;
   /** The time among the fields, unless steps make it: then even a record that is filtered out moves the watermark. */
   private readonly timeField: number;
   private readonly delayMs: number;
   private readonly maxAheadMs: number;
-  private readonly fields: Row;
-  private readonly values: Row = [null];
-  private readonly order: Order = { timeMs: 0, partition: 0, offset: 0 };
+  private readonly rejectsAhead: boolean;
+  private readonly needsTime: boolean;
+  private readonly isDirect: boolean;
+  private readonly isRead: boolean;
+  private readonly isLate: ((timeMs: number, watermarkMs: number) => boolean) | undefined;
 
-  constructor(private readonly compiled: CompiledPipeline) {
-    const { fields, steps, key, time, source } = compiled.plan;
-    const { operator } = compiled;
-    const timed = operator && time.field !== null ? [time.field] : [];
-    const outputs = operator
-      ? [...timed, ...key.map(({ name }) => name), ...operator.inputs]
-      : compiled.emitted.map(({ name }) => name);
-    this.decoder = createDecoder(fields, source.format);
+  constructor(
+    protected readonly compiled: CompiledPipeline,
+    inputIndex: number,
+  ) {
+    const { plan, operator } = compiled;
+    const { delivery, usesTime, shows } = plan.operator;
+    this.input = inputsOf(plan)[inputIndex];
+    const { fields, steps, time, changes } = this.input;
+    const timeColumn = time.field ?? time.mergeField;
+    const timed = timeColumn === undefined ? [] : [timeColumn];
+    const { sides } = operator;
+    const key = !sides ? plan.key.map(({ name }) => name) : inputIndex === 0 ? sides.leftKey : sides.rightKey;
+    const outputs = [...timed, ...key, ...(sides && inputIndex === 1 ? sides.rightInputs : operator.inputs)];
     this.project = compileProjection(fields, steps, outputs, () => compiled.clock.now());
-    this.windows = operator?.windows;
     this.keyAt = timed.length;
     this.inputsAt = timed.length + key.length;
     this.width = outputs.length;
-    const isMade = steps.some((step) => 'name' in step && step.name === time.field);
-    this.timeField = isMade ? -1 : fields.findIndex(({ name }) => name === time.field);
+    const isMade = steps.some((step) => 'name' in step && step.name === timeColumn);
+    this.timeField = isMade ? -1 : fields.findIndex(({ name }) => name === timeColumn);
     this.delayMs = time.delayMs ?? Infinity;
-    this.maxAheadMs = time.delayMs === null ? Infinity : time.maxAheadMs;
+    // A row and its retraction must be judged alike, whenever each comes.
+    this.maxAheadMs = changes ? Infinity : time.maxAheadMs;
+    const keepsState = shows !== null;
+    this.rejectsAhead = keepsState && time.delayMs !== null && (usesTime || !time.isInherited);
+    this.needsTime = usesTime || (keepsState && time.field !== null);
+    this.isDirect = delivery === 'direct';
+    this.isRead = compiled.variant.isReadFor !== undefined;
+    this.isLate =
+      delivery === 'ordered' ? (timeMs, watermarkMs) => timeMs < watermarkMs : operator.isLate?.bind(operator);
     this.fields = fields.map(() => null);
+    this.info = {
+      timeMs: 0,
+      partition: 0,
+      offset: 0,
+      weight: 1,
+      input: inputIndex,
+      watermarkMs: -Infinity,
+      mergeMs: -Infinity,
+      recordMs: 0,
+      unchanged: [],
+    };
   }
 
-  /** Returns how many records it took: all, unless `rejects: fail` stopped it at one, which is the last reject. */
-  add(delta: Delta, records: Records, partition: number, time: FoldTime): number {
-    const { decoder, fields, order } = this;
-    const { combiner } = delta;
-    const stopsAtReject = this.compiled.plan.rejects.fail;
-    order.partition = partition;
-    let index = 0;
-    for (; index < records.count; index++) {
-      try {
-        if (!decoder.decode(records, index, partition, fields)) {
-          delta.skipped++;
-          continue;
-        }
-        const rows = this.project(fields, this.values);
-        order.offset = records.offsets[index];
-        if (combiner) this.combiner(delta, combiner, rows, records.timesMs[index], time);
-        else this.pass(delta, rows);
-      } catch (error) {
-        if (!(error instanceof Rejection)) throw error;
-        const reject = rejectOfRecord(error, records, index, partition, this.compiled.plan.source.format, time.nowMs);
-        delta.rejects.push(reject);
-        delta.bytes += rowBytes([reject.raw, reject.message]);
-        if (stopsAtReject) break;
-      }
-    }
-    delta.records += index;
-    return index;
-  }
-
-  private pass(delta: Delta, rows: number): void {
-    for (let index = 0; index < rows; index++) {
-      const row = this.values.slice(index * this.width, (index + 1) * this.width);
-      delta.rows.push(row);
-      delta.bytes += rowBytes(row);
-    }
-  }
-
-  private combiner(delta: Delta, combiner: Combiner<unknown>, rows: number, recordMs: number, time: FoldTime): void {
-    const { values, width, keyAt, order } = this;
+  /** `ownMs` is the time that the row has without a column; NaN if it has none. May throw a `Rejection`. */
+  protected accept(delta: Delta, ownMs: number, time: FoldTime): number {
+    const { values, width, keyAt } = this;
+    const rows = this.project(this.fields, values);
+    if (rows > 1) this.checkSize(rows);
     // All of a record's rows are judged before any counts.
-    if (keyAt > 0 || this.delayMs !== Infinity || time.watermarkMs !== -Infinity) {
-      for (let index = 0; index < rows; index++) this.judge(keyAt > 0 ? values[index * width] : recordMs, time);
-    }
+    for (let index = 0; index < rows; index++) this.judge(delta, keyAt > 0 ? values[index * width] : ownMs, time);
     for (let index = 0, at = 0; index < rows; index++, at += width) {
-      order.timeMs = keyAt > 0 ? (values[at] as number) : recordMs;
-      if (order.timeMs > time.greatestMs) time.greatestMs = order.timeMs;
-      combiner.add(delta.messageFor(values, at + keyAt), values, at + this.inputsAt, order);
+      this.advance(delta, keyAt > 0 ? ((values[at] as number | null) ?? Number.NaN) : ownMs, time);
+      this.route(delta, at);
     }
-    if (rows > 0) return;
-    const timeMs = keyAt === 0 ? recordMs : this.timeField < 0 ? null : (this.fields[this.timeField] as number | null);
-    if (timeMs !== null && timeMs <= time.nowMs + this.maxAheadMs) time.greatestMs = Math.max(time.greatestMs, timeMs);
+    if (rows > 0) return rows;
+    const timeMs = keyAt === 0 ? ownMs : this.timeField < 0 ? null : (this.fields[this.timeField] as number | null);
+    if (timeMs !== null) this.advance(delta, timeMs, time);
+    return 0;
   }
 
-  private judge(timeMs: Value, { greatestMs, watermarkMs, nowMs }: FoldTime): void {
-    if (typeof timeMs !== 'number') {
-      const field = this.compiled.plan.time.field;
-      throw new Rejection('missing', `The event time ${field} is missing. Give the field a default, or filter it out.`);
+  /** Moves the partition's time on, unless the row is far ahead, and fills in the row's times. */
+  protected advance(delta: Delta, timeMs: number, time: FoldTime): void {
+    const { info } = this;
+    if (timeMs > time.greatestMs) {
+      if (timeMs <= time.nowMs + this.maxAheadMs) time.greatestMs = timeMs;
+      else this.noteAhead(delta, time);
     }
-    if (timeMs > nowMs + this.maxAheadMs) {
+    info.timeMs = timeMs;
+    info.watermarkMs = this.inheritedMs ?? time.greatestMs - (this.delayMs === Infinity ? 0 : this.delayMs);
+    if (this.mergeMs !== undefined) this.mergeMs = Math.max(this.mergeMs, time.greatestMs);
+    info.mergeMs = this.mergeMs ?? time.greatestMs;
+  }
+
+  protected route(delta: Delta, at: number): void {
+    const { values, info, carried } = this;
+    if (!this.isDirect && !carried) {
+      delta.combiner.add(delta.messageFor(values, at + this.keyAt), values, at + this.inputsAt, info);
+      return;
+    }
+    const row = values.slice(at + this.inputsAt, at + this.width);
+    if (carried) row.push(carried[0], carried[1]);
+    if (!this.isDirect) {
+      delta.combiner.add(delta.messageFor(values, at + this.keyAt), row, 0, info);
+      return;
+    }
+    delta.rows.push(row);
+    delta.bytes += rowBytes(row);
+    if (this.isRead) delta.rowInfo.push(info.timeMs, info.watermarkMs, info.partition, info.offset);
+  }
+
+  private judge(delta: Delta, timeMs: Value, time: FoldTime): void {
+    if (typeof timeMs !== 'number' || Number.isNaN(timeMs)) {
+      if (this.needsTime) throw this.missingTime();
+      return;
+    }
+    if (this.rejectsAhead && timeMs > time.nowMs + this.maxAheadMs) {
+      this.noteAhead(delta, time);
       throw new Rejection(
         'too_far_ahead',
-        `The event time ${formatTimestamp(timeMs)} is too far past the clock, ${formatTimestamp(nowMs)}. ` +
+        `The event time ${formatTimestamp(timeMs)} is too far past the clock, ${formatTimestamp(time.nowMs)}. ` +
           "Check the sender's clock and the field's unit and zone, or raise time.max_ahead.",
       );
     }
-    const lateBeforeMs = Math.max(watermarkMs, greatestMs - this.delayMs);
-    if (this.windows?.isLate(timeMs, lateBeforeMs)) {
-      const cause = this.windows.isLate(timeMs, greatestMs - this.delayMs)
-        ? 'Raise time.delay to wait longer for such events.'
-        : 'The watermark ran ahead of this partition, as it does with time.idle, after --drain, or for a new partition.';
-      throw new Rejection(
-        'late',
-        `The event time ${formatTimestamp(timeMs)} is behind the watermark, ${formatTimestamp(lateBeforeMs)}. ${cause}`,
+    if (!this.isLate) return;
+    const ownMs = this.delayMs === Infinity ? -Infinity : (this.inheritedMs ?? time.greatestMs - this.delayMs);
+    const lateBeforeMs = Math.max(time.watermarkMs, ownMs);
+    if (!this.isLate(timeMs, lateBeforeMs)) return;
+    const cause = this.isLate(timeMs, ownMs)
+      ? `Raise time.delay ${this.input.time.isInherited ? 'upstream ' : ''}to wait longer for such events.`
+      : 'The watermark ran ahead of this partition, as it does with time.idle, after --drain, or for a new partition.';
+    throw new Rejection(
+      'late',
+      `The event time ${formatTimestamp(timeMs)} is behind the watermark, ${formatTimestamp(lateBeforeMs)}. ${cause}`,
+    );
+  }
+
+  private missingTime(): Rejection {
+    const { time, edge } = this.input;
+    if (time.field !== null) {
+      return new Rejection(
+        'missing',
+        `The event time ${time.field} is missing. Give the field a default, or filter it out.`,
       );
     }
+    const subject = edge ? `The row from ${edge.from.name}` : 'The record';
+    return new Rejection('missing', `${subject} has no time of its own. Name a timestamp column in time.field.`);
+  }
+
+  /** Whether an event is far ahead depends on when it is read, so a replay must be told. */
+  private noteAhead({ decisions }: Delta, { nowMs }: FoldTime): void {
+    if (this.input.edge) return;
+    const { partition, offset } = this.info;
+    const last = decisions.at(-1);
+    if (last?.partition === partition && last.clock?.[1] === nowMs) last.clock[0] = offset;
+    else decisions.push({ partition, offset, clock: [offset, nowMs] });
+  }
+
+  private checkSize(rows: number): void {
+    let bytes = 0;
+    for (let index = 0; index < rows * this.width && bytes <= maxExplodedBytes; index++)
+      bytes += valueBytes(this.values[index]);
+    if (bytes <= maxExplodedBytes) return;
+    throw new Rejection(
+      'too_large',
+      `The ${rows} rows that explode makes of this record come to over ${maxExplodedBytes} bytes. ` +
+        'Drop the columns that they do not need with a "select" step.',
+    );
   }
 }

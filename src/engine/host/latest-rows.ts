@@ -1,6 +1,6 @@
 import { valueBytes } from '../../values/size.ts';
 import type { Row } from '../../values/value.ts';
-import { maxLatestRows } from '../commit/output.ts';
+import { maxLatestRows } from '../commit/sink-output.ts';
 
 const maxLatestBytes = 2 * 1024 * 1024;
 

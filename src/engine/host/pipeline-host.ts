@@ -1,26 +1,29 @@
-import type { Pipeline } from '../../plan/plan.ts';
+import { inputsOf, type Pipeline, whatIsRead } from '../../plan/plan.ts';
 import { read, type View } from '../../store/store.ts';
 import { atMost } from '../../system/clock.ts';
 import type { Log } from '../../system/log.ts';
 import { Notifier } from '../../system/notifier.ts';
-import { startTrackingTtl } from '../commit/timers.ts';
 import { Senders, triesInOneRun } from '../deliver/senders.ts';
-import { rebuild } from '../edits/rebuild.ts';
 import type { Snapshot } from '../query/query.ts';
 import { snapshotOf } from '../query/snapshot.ts';
+import { edgeSource, type InputSource, type UpstreamProgress } from '../run/edge-source.ts';
 import { Processor } from '../run/processor.ts';
 import { Run, type RunContext } from '../run/run.ts';
-import type { EngineOptions, OpenSource } from '../run/sources.ts';
-import { clearDiscarded, type PipelineRecord, putRecord, recordOf } from '../state/catalog.ts';
+import { allInputs } from '../run/several-inputs.ts';
+import { type EngineOptions, type OpenSource, sourceOpener } from '../run/sources.ts';
+import { type PipelineRecord, recordOf } from '../state/catalog.ts';
 import { offsetsOf } from '../state/checkpoint.ts';
 import { CompiledPipeline } from '../state/compiled-pipeline.ts';
+import { type EdgeLog, edgeLogOf, readerName } from '../state/edge-log.ts';
 import { type SinkBinding, sinkBindingsOf } from '../state/outbox.ts';
+import { drainTimers } from './drain-timers.ts';
 import type { EmittedRow } from './latest-rows.ts';
 import { createLifecycle, type Jobs, type Lifecycle, phaseOf } from './lifecycle.ts';
+import { hasEnded, type Neighbour, type Neighbours } from './neighbours.ts';
 import { Notices } from './notices.ts';
+import { restoreState } from './restore.ts';
 import type { CommitNotice, Phase, PipelineStatus, RunningPipeline } from './running-pipeline.ts';
 import { type Observations, statusOf } from './status.ts';
-import type { Neighbour, Upstream } from './upstream.ts';
 
 export interface RunOptions extends EngineOptions {
   print(text: string): Promise<void>;
@@ -28,17 +31,23 @@ export interface RunOptions extends EngineOptions {
   once: boolean;
   /** With `once`: close the open windows too. */
   drain: boolean;
+  /** With `drain`: fire the actors' pending timers too. */
+  timers?: boolean;
 }
 
 const maxWarnings = 100;
 
-/** Wires one pipeline's source, processor and sinks to the jobs of its life. */
+/** Wires one pipeline's source, processor and sinks to the jobs of its lifecycle. */
 export class PipelineHost implements RunningPipeline, Jobs, Neighbour {
   readonly plan: Pipeline;
   readonly lifecycle: Lifecycle;
+  /** Notified after each commit and delivery, and whenever there may be room again. */
+  readonly notifier: Notifier;
+  isRestored = false;
   private readonly compiled: CompiledPipeline;
   private readonly log: Log;
-  private readonly notifier: Notifier;
+  private processor: Processor | undefined;
+  private isHeldBack = false;
   private readonly bindings: SinkBinding[];
   private readonly senders: Senders;
   private readonly notices: Notices;
@@ -57,11 +66,13 @@ export class PipelineHost implements RunningPipeline, Jobs, Neighbour {
     record: PipelineRecord,
     /** Reads the live state until a rebuild has replaced it. */
     private readonly old: CompiledPipeline | undefined,
-    private readonly upstream: Upstream,
+    private readonly neighbours: Neighbours,
   ) {
     const { store, topics, print, clock, once } = options;
     this.plan = open.plan;
-    this.compiled = new CompiledPipeline(open.plan, record.next ?? record.live, clock);
+    this.compiled = new CompiledPipeline(open.plan, record.next ?? record.live, clock, {
+      isReadFor: whatIsRead(open.plan, options.pipelines),
+    });
     this.log = open.log;
     this.notifier = new Notifier(clock);
     this.bindings = sinkBindingsOf(open.plan);
@@ -73,6 +84,7 @@ export class PipelineHost implements RunningPipeline, Jobs, Neighbour {
       once,
     );
     this.lifecycle = createLifecycle(this, clock, once ? triesInOneRun : Infinity);
+    this.lifecycle.subscribe(this.notifier.notify);
   }
 
   get phase(): Phase {
@@ -100,8 +112,23 @@ export class PipelineHost implements RunningPipeline, Jobs, Neighbour {
   }
 
   passedOnMs(): number {
-    const readMs = this.seen.watermarks?.readTimeMs(this.options.clock.now()) ?? -Infinity;
-    return Math.min(readMs, this.senders.oldestForTopicsMs());
+    return Math.min(this.processor?.passedOnMs() ?? -Infinity, this.senders.oldestForTopicsMs());
+  }
+
+  progress(): UpstreamProgress {
+    const { processor, phase, seen } = this;
+    const partitions = processor?.watermarks.partitions ?? [];
+    const isAtWork = phase === 'running' && !this.isHeldBack && seen.sourceWaiting === null;
+    const { window, delivery, timers } = this.plan.operator;
+    const emitsLater = window !== null || delivery === 'ordered' || timers === 'emitting' || processor?.holdsRows;
+    return {
+      hasEnded: hasEnded(this),
+      readTimeMs: phase === 'stopped' ? Infinity : (processor?.passedOnMs() ?? -Infinity),
+      isUpstreamBehind:
+        isAtWork &&
+        partitions.some((each, index) => each.isUpstreamBehind || (seen.ends.get(index) ?? 0) > (each.offset ?? 0)),
+      isExhausted: !emitsLater && partitions.length > 0 && partitions.every(({ isExhausted }) => isExhausted),
+    };
   }
 
   pause(): void {
@@ -120,7 +147,7 @@ export class PipelineHost implements RunningPipeline, Jobs, Neighbour {
     this.stopping.abort();
   }
 
-  /** Once its life has ended. */
+  /** Call it once its lifecycle has ended. */
   async close(): Promise<void> {
     if (this.phase === 'failed') await this.drain().catch(() => {});
     await Promise.all([
@@ -131,38 +158,57 @@ export class PipelineHost implements RunningPipeline, Jobs, Neighbour {
 
   async start(): Promise<void> {
     this.senders.start();
-    // In one run, a pipeline's input is all there only when those that write it have ended.
-    if (this.options.once) await this.upstream.ended(this.stopping.signal);
   }
 
   async restore(): Promise<void> {
-    const { store } = this.options;
-    const { old, compiled, bindings } = this;
-    const record = (): PipelineRecord => read(store, (view) => recordOf(view, this.plan.name)) as PipelineRecord;
-    const { live, next } = record();
-    if (this.stopping.signal.aborted) return;
-    if (next && old) {
-      const report = (done: number, total: number): void => {
-        this.seen.rebuild = { done, total };
-      };
-      if (!(await rebuild({ old, live, next, compiled, bindings, context: this.runContext(), report }))) return;
-      this.log.info('the rebuilt state is live');
-    }
-    this.seen.rebuild = null;
-    if (this.plan.ttlMs !== null && !record().live.tracksSilence) {
-      await startTrackingTtl(store, compiled);
-      const tracked = { ...record(), live: { ...record().live, tracksSilence: true } };
-      await store.write((transaction) => putRecord(transaction, tracked));
-    }
-    await clearDiscarded(store, this.stopping.signal);
+    const { options, open, old, compiled, bindings, seen, neighbours, log } = this;
+    const { signal } = this.stopping;
+    const context = this.runContext(open.source);
+    const waiting = (sentence: string | null): void => {
+      seen.sourceWaiting = sentence;
+    };
+    await neighbours.upstreamRestored(signal, waiting);
+    if (signal.aborted) return;
+    const report = (rebuild: Observations['rebuild']): void => {
+      seen.rebuild = rebuild;
+    };
+    if (
+      !(await restoreState({
+        old,
+        compiled,
+        bindings,
+        context,
+        openSource: sourceOpener(options),
+        options,
+        log,
+        report,
+      }))
+    )
+      return;
+    this.isRestored = true;
+    await neighbours.readersRestored(signal, waiting);
   }
 
   async read(): Promise<void> {
-    const processor = new Processor(this.options.store, this.compiled, this.bindings, this.open.openDeltaBuilder);
-    const drains = this.mayDrain();
-    const lastTimes = () => (drains ? processor.drainingTimes() : processor.times(true));
+    const { options, compiled, bindings, open, log } = this;
+    const source = this.liveInputs();
+    const edgeLog = this.edgeLogOf(this.plan);
+    const edge = edgeLog && ({ log: edgeLog, sends: 'all' } as const);
+    const processor = new Processor(
+      options.store,
+      compiled,
+      { bindings, edge, acknowledge: source.acknowledge },
+      open.openDeltaBuilder,
+    );
+    this.processor = processor;
     this.seen.watermarks = processor.watermarks;
-    await new Run(processor, { ...this.runContext(), lastTimes }).toEnd();
+    let drains: boolean | undefined;
+    const lastTimes = () => {
+      drains ??= this.mayDrain();
+      return drains ? processor.drainingTimes() : processor.times(true);
+    };
+    const run = new Run(processor, { ...this.runContext(source, edgeLog), lastTimes });
+    if ((await run.toEnd()) && drains) await drainTimers(run, processor, options, log);
   }
 
   drain(): Promise<void> {
@@ -178,8 +224,8 @@ export class PipelineHost implements RunningPipeline, Jobs, Neighbour {
 
   /** Windows stay closed, so the rows that a failed pipeline has yet to give would all be late. */
   private mayDrain(): boolean {
-    if (!this.options.drain || !this.compiled.operator) return false;
-    const failed = this.upstream.unfinished();
+    if (!this.options.drain || this.plan.operator.shows === null) return false;
+    const failed = this.neighbours.unfinished();
     if (failed.length > 0) this.log.warn(`is not drained, since ${failed.join(' and ')} did not finish`);
     return failed.length === 0;
   }
@@ -188,13 +234,32 @@ export class PipelineHost implements RunningPipeline, Jobs, Neighbour {
     return this.old && recordOf(view, this.plan.name)?.next ? this.old : this.compiled;
   }
 
-  private runContext(): Omit<RunContext, 'lastTimes'> {
-    const { seen, log, notifier, notices, open } = this;
+  private edgeLogOf({ name }: Pipeline): EdgeLog | undefined {
+    return read(this.options.store, (view) => edgeLogOf(view, name));
+  }
+
+  private liveInputs(): InputSource {
+    const { plan, neighbours, open } = this;
+    const { store, clock, once } = this.options;
+    const sources = inputsOf(plan).map(({ edge }, input): InputSource => {
+      if (!edge) return once ? neighbours.afterWriters(open.source) : open.source;
+      return edgeSource(
+        store,
+        this.edgeLogOf(edge.from) as EdgeLog,
+        readerName(plan.name, input),
+        neighbours.named(edge.from.name),
+      );
+    });
+    return allInputs(plan, sources, clock);
+  }
+
+  private runContext(source: InputSource, edge?: EdgeLog): RunContext {
+    const { seen, log, notifier, notices, open, neighbours } = this;
+    const { store } = this.options;
     let records: number | undefined;
     return {
-      store: this.options.store,
-      openDeltaBuilder: open.openDeltaBuilder,
-      source: open.source,
+      store,
+      source,
       notifier,
       stop: this.stopping.signal,
       reading: {
@@ -206,17 +271,21 @@ export class PipelineHost implements RunningPipeline, Jobs, Neighbour {
         grew: (partition, end) => void seen.ends.set(partition, end),
       },
       isPaused: () => this.lifecycle.getSnapshot().context.paused,
-      isHeldBack: () => this.senders.isFull(),
-      passedOnMs: () => this.upstream.passedOnMs(),
+      isHeldBack: () => {
+        const isEdgeFull = edge !== undefined && read(store, (view) => edge.isFull(view));
+        if (isEdgeFull) neighbours.checkReaders();
+        this.isHeldBack = this.senders.isFull() || isEdgeFull;
+        return this.isHeldBack;
+      },
+      passedOnMs: this.plan.writers.length > 0 ? () => neighbours.passedOnMs() : undefined,
       maxWatched: () => notices.maxWatched(),
       takeFailures: open.takeFailures,
-      adjust: (times) => times,
       committed: (committed, tookMs) => {
         const { checkpoint } = committed;
         records ??= checkpoint.counts.records;
         if (checkpoint.counts.records > records && this.lifecycle.getSnapshot().context.failures > 0)
           this.lifecycle.send({ type: 'progressed' });
-        open.source.committed?.(offsetsOf(checkpoint));
+        source.committed?.(offsetsOf(checkpoint));
         notices.committed(committed, tookMs);
         notifier.notify();
       },

@@ -46,12 +46,25 @@ export interface PipelineStatus {
   lagMs: number;
   watermarkMs: number | null;
   partitions: PartitionStatus[];
+  /** Rows that wait for the watermark or for other partitions. */
+  bufferedRows?: number;
+  /** Of a join: the left, then the right. */
+  sides?: SideStatus[];
   sinks: SinkStatus[];
   /** While an edit is being replayed: records done, of how many. */
   rebuild: { done: number; total: number } | null;
   /** For aggregates that were added by `--carry`: since when each output counts. */
   countingSinceMs: Record<string, number>;
   warnings: string[];
+}
+
+export interface SideStatus {
+  /** What it reads, for people. */
+  label: string;
+  lag: number;
+  storedRows: number;
+  /** Rows that have found no match so far. */
+  unmatchedRows: number;
 }
 
 export interface PartitionStatus {
@@ -64,9 +77,10 @@ export interface PartitionStatus {
   recordMs: number | null;
 }
 
-/** What `waitingFor` is chosen from, besides the counts. Unlike a shard's counts, its causes are true of the whole. */
+/** What `waitingFor` is chosen from, besides the counts. Counts are summed over shards; any one shard's cause holds for the pipeline. */
 export interface Causes {
   hindrance: string | null;
+  /** Why windows stay open, or rows wait. */
   windows: string | null;
   quiet: string | null;
 }

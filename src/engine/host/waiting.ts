@@ -1,7 +1,9 @@
+import { inputsOf, type Pipeline } from '../../plan/plan.ts';
 import { formatTimestamp } from '../../values/timestamp.ts';
-import type { WatermarkTracker } from '../run/watermark.ts';
+import type { WatermarkHolder, WatermarkTracker } from '../run/watermark.ts';
 import type { Counts } from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
+import { firstPartitionOf, inputOfPartition } from '../state/inputs.ts';
 import type { Causes, Phase, PipelineStatus } from './running-pipeline.ts';
 
 export interface WaitingContext {
@@ -13,6 +15,10 @@ export interface WaitingContext {
   fullSink: string | undefined;
   /** When the next open window ends; Infinity if there is none. */
   nextEndMs: number;
+  /** The time of the first row in the buffer; Infinity if there is none. */
+  nextRowMs: number;
+  /** The pipeline that has left this one's edge full. */
+  slowReader: string | undefined;
 }
 
 const quietAfterMs = 60_000;
@@ -29,10 +35,14 @@ export function waitingFor(phase: Phase, causes: Causes, counts: Counts, sourceL
 }
 
 export function causesOf(context: WaitingContext): Causes {
-  return { hindrance: hindrance(context), windows: openWindows(context), quiet: quiet(context) };
+  return {
+    hindrance: hindrance(context),
+    windows: waitingRows(context) ?? openWindows(context),
+    quiet: quiet(context),
+  };
 }
 
-function hindrance({ status, sourceWaiting, fullSink }: WaitingContext): string | null {
+function hindrance({ status, sourceWaiting, fullSink, slowReader }: WaitingContext): string | null {
   const { phase, error, rebuild, sinks } = status;
   if (phase === 'failed') return `The pipeline has failed: ${error}`;
   if (phase === 'backing_off') return `The pipeline will try again after this error: ${error}`;
@@ -40,6 +50,7 @@ function hindrance({ status, sourceWaiting, fullSink }: WaitingContext): string 
   if (sourceWaiting) return sourceWaiting;
   if (rebuild) return `Its state is being rebuilt after an edit: ${rebuild.done} of ${rebuild.total} records.`;
   if (phase !== 'running') return null;
+  if (slowReader) return `Reading waits until the pipeline ${slowReader} has read its rows.`;
   const down = sinks.find((sink) => sink.error !== null && (fullSink === undefined || sink.id === fullSink));
   if (fullSink) return `Reading waits until the sink ${fullSink} takes its rows${down ? `: ${down.error}` : '.'}`;
   return down ? `The sink ${down.id} is down, and its rows wait: ${down.error}` : null;
@@ -56,33 +67,51 @@ function quiet({ compiled, status, watermarks }: WaitingContext): string | null 
     : `All of ${label} has been read; it waits for more.`;
 }
 
+function waitingRows({ compiled: { plan }, status, watermarks, nextRowMs }: WaitingContext): string | null {
+  if (nextRowMs === Infinity || !watermarks) return null;
+  const rows = status.bufferedRows === 1 ? '1 row waits' : `${status.bufferedRows} rows wait`;
+  if (!plan.time.ordered) return `${rows} for the partitions that are further behind in time to be read.`;
+  const neededMs = nextRowMs + (plan.time.delayMs ?? 0);
+  const behind = watermarks.holders().filter(({ reachedMs }) => reachedMs <= neededMs);
+  if (behind.length === 0) return null;
+  return `${rows} for the watermark to pass ${formatTimestamp(nextRowMs)}. It is held back by ${named(plan, behind)}${remedyOf(plan)}`;
+}
+
 function openWindows({ compiled, status, watermarks, nextEndMs }: WaitingContext): string | null {
   if (nextEndMs === Infinity || !watermarks) return null;
-  const { delayMs, idleMs } = compiled.plan.time;
+  const { plan, final } = compiled;
+  const { delayMs } = plan.time;
   if (delayMs === null) {
-    return compiled.final ? 'No window closes without time.delay; set it, or end a run with --once --drain.' : null;
+    return final ? 'No window closes without time.delay; set it, or end a run with --once --drain.' : null;
   }
-  const holders = watermarks.partitions.flatMap((each, partition) =>
-    watermarks.isIdle(each) ? [] : [{ ...each, partition }],
-  );
-  const remedy =
-    idleMs === null ? '; set time.idle to go on without a silent partition.' : ', or for time.idle to pass.';
-  const silent = holders.filter(({ greatestMs }) => greatestMs === -Infinity);
-  if (silent.length > 0) return `No window can close while it waits for a first event in ${named(silent)}${remedy}`;
-  if (!compiled.final || status.lag > 0) return null;
+  const holders = watermarks.holders();
+  const silent = holders.filter(({ reachedMs }) => reachedMs === -Infinity);
+  if (silent.length > 0)
+    return `No window can close while it waits for a first event in ${named(plan, silent)}${remedyOf(plan)}`;
+  if (!final || status.lag > 0) return null;
   const neededMs = nextEndMs + delayMs;
-  const behind = holders.filter(({ greatestMs }) => greatestMs < neededMs);
+  const behind = holders.filter(({ reachedMs }) => reachedMs < neededMs);
   const window = `The window that ends at ${formatTimestamp(nextEndMs)}`;
   if (holders.length === 0) return `${window} closes when the clock has carried event time that far.`;
   if (behind.length === 0) return null;
-  return `${window} waits for an event from ${formatTimestamp(neededMs)} or later in ${named(behind)}${remedy}`;
+  if (plan.time.isInherited) return `${window} waits for the watermark of ${named(plan, behind)} to get that far.`;
+  return `${window} waits for an event from ${formatTimestamp(neededMs)} or later in ${named(plan, behind)}${remedyOf(plan)}`;
 }
 
-function named(holders: { partition: number }[]): string {
-  return numbered(
-    'partition',
-    holders.map(({ partition }) => partition),
-  );
+function remedyOf({ time }: Pipeline): string {
+  return time.idleMs === null ? '; set time.idle to go on without a silent partition.' : ', or for time.idle to pass.';
+}
+
+/** Names partitions, the pipelines that they stand for, and in a join their sides. */
+function named(plan: Pipeline, holders: WatermarkHolder[]): string {
+  const names = inputsOf(plan).flatMap(({ edge, source }, input) => {
+    const own = holders.filter(({ partition }) => inputOfPartition(plan, partition) === input);
+    if (own.length === 0) return [];
+    const numbers = own.map(({ partition }) => partition - firstPartitionOf(plan, input));
+    const name = edge ? source.label : numbered('partition', numbers);
+    return plan.right ? `the ${input === 0 ? 'left' : 'right'} side (${name})` : name;
+  });
+  return names.join(' and ');
 }
 
 /** As in `shards 1, 4 and 7`. */

@@ -1,9 +1,9 @@
-import type { Place } from '../../../actors/operator.ts';
+import type { ScanPosition } from '../../../actors/operator.ts';
 import { UsageFailure } from '../../system/failure.ts';
 
-/** After the row at a place, and after the first `skip` rows that `then` explodes the next one into. */
+/** After the rows at a position, and after the first `skip` rows of the next one. */
 export interface Cursor {
-  after: Place | undefined;
+  after: ScanPosition | undefined;
   skip: number;
 }
 

@@ -30,7 +30,7 @@ export interface Snapshot {
   /** In order of window, then key. */
   rows(query?: Query): Scan;
   /**
-   * For each key in order, its row (of its newest window, if windowed).
+   * For each key in order, its row (if windowed, of the newest window that `then` keeps).
    * Keys that `then` leaves out get `filler`, or without it are passed over.
    */
   newest(filler?: Row): Iterable<{ key: Row; row: Row }>;

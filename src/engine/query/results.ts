@@ -1,6 +1,13 @@
-import type { Actor, KeyedView, Operator, Place, Span } from '../../../actors/operator.ts';
+import {
+  type Actor,
+  everything,
+  type KeyedView,
+  type ScanPosition,
+  type Span,
+  type Windows,
+} from '../../../actors/operator.ts';
 import { part } from '../../store/layout.ts';
-import type { View } from '../../store/store.ts';
+import { first, type View } from '../../store/store.ts';
 import { afterPrefix, type Bytes, encodeKey, encodeKeyStart } from '../../values/key.ts';
 import { Rejection } from '../../values/reject.ts';
 import type { Column, Row } from '../../values/value.ts';
@@ -10,25 +17,28 @@ import { type CompiledPipeline, noRows } from '../state/compiled-pipeline.ts';
 import { readCursor, writeCursor } from './cursor.ts';
 import type { Query, Scan } from './query.ts';
 
-export const everything: Span = { fromMs: -Infinity, toMs: Infinity, endsAfterMs: -Infinity };
+/** The rows at one position of a scan: of one window and key, or without windows all of one key's. */
+interface Group {
+  rows: Iterable<Row>;
+  position(): ScanPosition;
+}
 
 /** Reads the result of a pipeline out of one view of its state. */
 export class Results {
   readonly columns: readonly Column[];
-  private readonly keyAt: number;
   private readonly keyed: KeyedView;
-  /** `then` sees what row actors emit, not their state. */
-  private readonly aggregates: boolean;
+  /** Otherwise it shows the actors' own state, which `then` does not see. */
+  private readonly showsResult: boolean;
 
   constructor(
     private readonly compiled: CompiledPipeline,
     private readonly state: View,
     private readonly checkpoint: Checkpoint,
   ) {
-    this.aggregates = compiled.plan.work.kind === 'aggregate';
-    this.columns = this.aggregates ? compiled.plan.columns : (compiled.operator?.columns ?? []);
+    const { shows } = compiled.plan.operator;
+    this.showsResult = shows === 'result';
+    this.columns = shows === 'result' ? compiled.plan.columns : (shows ?? []);
     this.keyed = keyedViewOf(state, compiled);
-    this.keyAt = compiled.operator?.windows ? 2 : 0;
   }
 
   /** As `rows`, less the windows that `emit: final` has not given yet. */
@@ -38,52 +48,53 @@ export class Results {
 
   rows(query: Query = {}, endsByMs = Infinity): Scan {
     const { after, skip } = readCursor(query.cursor);
-    const { operator } = this.compiled;
+    const { windows } = this.compiled.operator;
     const span = {
       fromMs: query.fromMs ?? -Infinity,
       toMs: Math.min(query.toMs ?? Infinity, endsByMs),
       endsAfterMs: this.checkpoint.expiredMs,
     };
     const { key = [], filler } = query;
-    const source = operator ? this.matching(operator, key, span, after) : [];
-    const { keyAt } = this;
-    // Windows lie in order of time, so those of a partial key come among all the others.
-    const isWanted = (row: Row): boolean =>
-      keyAt === 0 || ((row[1] as number) <= endsByMs && startsWith(row, keyAt, key));
-    const finished = (row: Row): Row[] => this.finished(row);
-    // The last row that has been given whole, and how many have been given of those that `then` makes of the next.
-    let done: Row | undefined;
+    const groups = windows ? this.windowGroups(windows, key, span, endsByMs, after) : this.actorGroups(key, after);
+    // The last group that has been given whole, and how many rows have been given of the next.
+    let done: Group | undefined;
     let given = skip;
     return {
       *[Symbol.iterator]() {
-        for (const row of source) {
-          if (row === null) {
+        for (const group of groups) {
+          if (group === null) {
             if (filler) yield filler;
             continue;
           }
-          const rows = isWanted(row) ? finished(row) : noRows;
-          for (let index = given; index < rows.length - 1; index++) {
-            given = index + 1;
-            yield rows[index];
+          // Each row is held until the next is known, so that the cursor moves on with a group's last.
+          let held: Row | undefined;
+          let count = 0;
+          for (const row of group.rows) {
+            if (count++ < given) continue;
+            if (held) {
+              given = count - 1;
+              yield held;
+            }
+            held = row;
           }
-          const last = given < rows.length ? rows[rows.length - 1] : filler;
-          done = row;
+          done = group;
           given = 0;
+          const last = held ?? filler;
           if (last) yield last;
         }
       },
-      cursor: () => writeCursor({ after: done ? this.placeOf(done) : after, skip: given }),
+      cursor: () => writeCursor({ after: done ? done.position() : after, skip: given }),
     };
   }
 
+  /** Of windows, each key's newest that `then` keeps. */
   *newest(filler?: Row): Iterable<{ key: Row; row: Row }> {
+    const { state, checkpoint } = this;
     const { operator } = this.compiled;
-    if (!operator) return;
     for (const actor of this.actors([])) {
-      const [row] = operator.windows
-        ? [operator.windows.newest(this.state, actor, this.checkpoint.expiredMs)]
-        : operator.rows(this.state, actor, everything);
-      const shown = (row && this.finished(row)[0]) ?? filler;
+      const rows =
+        operator.windows?.newestFirst(state, actor, checkpoint.expiredMs) ?? operator.rows(state, actor, everything);
+      const shown = first(this.allFinished(rows)) ?? filler;
       if (shown) yield { key: actor.key, row: shown };
     }
   }
@@ -91,30 +102,54 @@ export class Results {
   /** A row that `then` cannot compute is a reject when it is emitted, and is left out here. */
   private finished(row: Row): Row[] {
     try {
-      return this.aggregates ? this.compiled.finish(row) : [row];
+      return this.showsResult ? this.compiled.finish(row) : [row];
     } catch (error) {
       if (error instanceof Rejection) return noRows;
       throw error;
     }
   }
 
-  private matching(operator: Operator, key: Row, span: Span, after?: Place): Iterable<Row | null> {
-    if (operator.windows && key.length === 0) return operator.windows.scan(this.keyed, span, after);
-    return this.matchingKey(operator, key, span, after);
+  private *allFinished(rows: Iterable<Row>): Iterable<Row> {
+    for (const row of rows) yield* this.finished(row);
   }
 
-  private *matchingKey(operator: Operator, key: Row, span: Span, after?: Place): Iterable<Row | null> {
-    if (!operator.windows) {
-      for (const actor of this.actors(key, after?.address)) yield* operator.rows(this.state, actor, span);
-      return;
+  private *actorGroups(key: Row, after?: ScanPosition): Iterable<Group> {
+    for (const actor of this.actors(key, after?.address)) {
+      const rows = this.compiled.operator.rows(this.state, actor, everything);
+      yield {
+        rows: Array.isArray(rows) && rows.length === 1 ? this.finished(rows[0]) : this.allFinished(rows),
+        position: () => ({ startMs: 0, endMs: 0, address: actor.address }),
+      };
     }
+  }
+
+  private *windowGroups(
+    windows: Windows,
+    key: Row,
+    span: Span,
+    endsByMs: number,
+    after?: ScanPosition,
+  ): Iterable<Group | null> {
+    const { keyTypes } = this.compiled;
+    for (const row of this.windowRows(windows, key, span, after)) {
+      // Windows lie in order of time, so those of a partial key come among all the others.
+      yield row && {
+        rows: (row[1] as number) <= endsByMs && startsWith(row, 2, key) ? this.finished(row) : noRows,
+        position: () => ({
+          startMs: row[0] as number,
+          endMs: row[1] as number,
+          address: encodeKey(row.slice(2, 2 + keyTypes.length), keyTypes),
+        }),
+      };
+    }
+  }
+
+  private windowRows(windows: Windows, key: Row, span: Span, after?: ScanPosition): Iterable<Row | null> {
+    if (key.length === 0) return windows.scan(this.keyed, span, after);
     const [one, another] = this.actors(key);
-    if (another) {
-      yield* operator.windows.scan(this.keyed, span, after);
-    } else if (one) {
-      const fromMs = Math.max(span.fromMs, after ? after.startMs + 1 : -Infinity);
-      yield* operator.rows(this.state, one, { ...span, fromMs });
-    }
+    if (another) return windows.scan(this.keyed, span, after);
+    const fromMs = Math.max(span.fromMs, after ? after.startMs + 1 : -Infinity);
+    return one ? this.compiled.operator.rows(this.state, one, { ...span, fromMs }) : [];
   }
 
   private *actors(key: Row, after?: Bytes): Iterable<Actor> {
@@ -124,13 +159,6 @@ export class Results {
       const actor = actorFrom(entry.key.slice(1), entry.value, this.compiled.keyTypes);
       if (startsWith(actor.key, 0, key)) yield actor;
     }
-  }
-
-  private placeOf(row: Row): Place {
-    const { keyTypes } = this.compiled;
-    const address = encodeKey(row.slice(this.keyAt, this.keyAt + keyTypes.length), keyTypes);
-    const [startMs, endMs] = this.keyAt > 0 ? (row as number[]) : [0, 0];
-    return { startMs, endMs, address };
   }
 }
 

@@ -65,7 +65,7 @@ export class CommitPolicy {
     return this.tickMs;
   }
 
-  /** Call it while there is nothing to emit. */
+  /** Moves the next tick on. Call it while there is nothing to emit. */
   skipTicks(nowMs: number): void {
     if (nowMs >= this.tickMs) this.tickMs = this.tickAfter(nowMs);
   }

@@ -1,9 +1,21 @@
 import type { Chunk } from '../../plan/source.ts';
 import type { Reject } from '../../values/reject.ts';
 import type { Delta } from '../fold/delta.ts';
-import type { PartitionRecord } from '../state/checkpoint.ts';
+import type { Checkpoint, PartitionRecord } from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import type { WatermarkTracker } from './watermark.ts';
+
+/** A chunk whose records before index `from` have been taken. */
+export interface ChunkRest extends Chunk {
+  from?: number;
+}
+
+export interface Added {
+  /** Under `rejects: fail`: the record that it stopped at. What came before that one is in the delta. */
+  stoppedAt?: Reject;
+  /** What it did not take. Commit, and then add this. */
+  rest?: ChunkRest;
+}
 
 /** How a source's chunks become a delta: they are folded here, or come folded from another machine. */
 export interface DeltaBuilder {
@@ -12,8 +24,7 @@ export interface DeltaBuilder {
   readonly busyThreads: number;
   /** How long chunks gather after a commit, before the next. */
   readonly restMs: number;
-  /** Under `rejects: fail`, returns the record that it stopped at. What came before that one is in the delta. */
-  add(delta: Delta, chunk: Chunk, watermarkMs: number): Promise<Reject | undefined>;
+  add(delta: Delta, chunk: ChunkRest, committed: Pick<Checkpoint, 'watermarkMs' | 'timersMs'>): Promise<Added>;
   /** Before a commit: puts in the delta whatever it still lacks of the chunks that were added. */
   complete(delta: Delta): Promise<void>;
   /** After a commit, with the delta of the next batch. */
@@ -22,5 +33,5 @@ export interface DeltaBuilder {
   close(): Promise<void>;
 }
 
-/** Opens an inlet that goes on from the last commit. */
+/** Opens a builder that goes on from the last commit. */
 export type OpenDeltaBuilder = (compiled: CompiledPipeline, committed: readonly PartitionRecord[]) => DeltaBuilder;

@@ -1,26 +1,41 @@
-import type { Chunk } from '../../plan/source.ts';
+import { inputsOf } from '../../plan/plan.ts';
 import { Yielder } from '../../system/yielder.ts';
-import type { Reject } from '../../values/reject.ts';
 import type { Delta } from '../fold/delta.ts';
-import { Fold } from '../fold/fold.ts';
+import { EdgeFold } from '../fold/edge-fold.ts';
 import { FoldThreads } from '../fold/fold-threads.ts';
-import type { PartitionRecord } from '../state/checkpoint.ts';
+import { RecordFold } from '../fold/record-fold.ts';
+import type { Checkpoint, PartitionRecord } from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
-import type { DeltaBuilder, OpenDeltaBuilder } from './delta-builder.ts';
+import type { Decision } from '../state/decisions.ts';
+import { firstPartitionOf, inputOfPartition } from '../state/inputs.ts';
+import type { Added, ChunkRest, DeltaBuilder, OpenDeltaBuilder } from './delta-builder.ts';
+import { type EdgeChunk, isEdgeChunk } from './edge-source.ts';
+import { RecordingDecisions, RepeatedDecisions, type TimeDecisions } from './time-decisions.ts';
 import { WatermarkTracker } from './watermark.ts';
 
 /** Starting a thread costs about what folding this many records does. */
 const backlogForThreads = 500_000;
 
-/** The inlet that folds records in this process. `spareThreads` other threads may help with a backlog. */
-export function folding(spareThreads = 0): OpenDeltaBuilder {
-  return (compiled, committed) => new Folding(compiled, committed, spareThreads);
+type CommittedTimes = Pick<Checkpoint, 'watermarkMs' | 'timersMs'>;
+
+/**
+ * The builder that folds in this process. `spareThreads` other threads may help with a backlog.
+ * A replay passes the decisions on time that it repeats.
+ */
+export function folding(spareThreads = 0, repeated?: readonly Decision[]): OpenDeltaBuilder {
+  return (compiled, committed) => {
+    const resumeAt = (partition: number): number =>
+      committed[partition + firstPartitionOf(compiled.plan, 0)]?.offset ?? 0;
+    const decisions = repeated ? new RepeatedDecisions(repeated, resumeAt) : new RecordingDecisions(compiled);
+    return new Folding(compiled, committed, spareThreads, decisions);
+  };
 }
 
 class Folding implements DeltaBuilder {
   readonly watermarks: WatermarkTracker;
   readonly restMs = 0;
-  private readonly fold: Fold;
+  /** By input. */
+  private readonly folds: (RecordFold | EdgeFold)[];
   private threads: FoldThreads | undefined;
   /** A batch is folded wholly here or wholly on the threads, so that each partition's order holds. */
   private foldsElsewhere = false;
@@ -32,36 +47,96 @@ class Folding implements DeltaBuilder {
     private readonly compiled: CompiledPipeline,
     committed: readonly PartitionRecord[],
     private readonly spareThreads: number,
+    private readonly decisions: TimeDecisions,
   ) {
-    this.watermarks = new WatermarkTracker(committed, compiled.plan.time, compiled.clock.now());
-    this.fold = new Fold(compiled);
+    const { plan, clock } = compiled;
+    this.watermarks = new WatermarkTracker(committed, plan.time, clock, plan.right !== null);
+    this.folds = inputsOf(plan).map(({ edge }, index) =>
+      edge ? new EdgeFold(compiled, index) : new RecordFold(compiled),
+    );
   }
 
   get busyThreads(): number {
     return this.foldsElsewhere ? this.spareThreads : 0;
   }
 
-  async add(delta: Delta, chunk: Chunk, watermarkMs: number): Promise<Reject | undefined> {
-    const { watermarks } = this;
-    const { records } = chunk;
-    const nowMs = this.compiled.clock.now();
-    const partition = watermarks.partitionOf(chunk);
-    const time = { greatestMs: partition.greatestMs, watermarkMs, nowMs };
-    let { count } = records;
-    if (this.threads && this.foldsElsewhere && count > 0) {
-      delta.bytes += await this.threads.fold(records, chunk.partition, time);
-      delta.records += count;
-    } else {
-      count = this.fold.add(delta, records, chunk.partition, time);
-    }
-    this.backlog.set(chunk.partition, chunk.end - chunk.next);
-    const stopped = count < records.count;
-    const taken = stopped ? { ...chunk, records: { ...records, count }, next: records.offsets[count] } : chunk;
-    partition.greatestMs = time.greatestMs;
-    delta.moved = watermarks.pass(taken, nowMs) || delta.moved;
-    delta.lost += chunk.lost ?? 0;
+  async add(delta: Delta, chunk: ChunkRest, committed: CommittedTimes): Promise<Added> {
+    const added = isEdgeChunk(chunk)
+      ? this.addRows(delta, chunk, committed)
+      : await this.addRecords(delta, chunk, committed);
+    // A file's notes speak of the whole chunk.
+    if ((added.rest || added.stoppedAt) && chunk.records.file) return added;
     for (const [name, note] of chunk.notes ?? []) delta.notes.set(name, note);
-    return stopped ? delta.rejects.pop() : undefined;
+    return added;
+  }
+
+  private async addRecords(delta: Delta, chunk: ChunkRest, committed: CommittedTimes): Promise<Added> {
+    const { watermarks, compiled } = this;
+    const { records } = chunk;
+    const fold = this.folds[0] as RecordFold;
+    const progress = watermarks.partitionOf(chunk);
+    const partition = chunk.partition - firstPartitionOf(compiled.plan, 0);
+    const nowMs = compiled.clock.now();
+    let index = chunk.from ?? 0;
+    while (index < records.count && records.offsets[index] < (progress.skipBelow ?? 0)) index++;
+    const first = index;
+    for (let to = -1; index < records.count && (to < 0 || index === to); ) {
+      const time = { greatestMs: progress.greatestMs, watermarkMs: committed.watermarkMs, nowMs };
+      to = this.decisions.decide(delta, { records, partition, from: index, time }, committed);
+      if (to === index) break;
+      if (this.threads && this.foldsElsewhere && index === 0) {
+        delta.bytes += await this.threads.fold(records, partition, time);
+        delta.records += records.count;
+        index = records.count;
+      } else {
+        index = fold.add(delta, records, partition, time, index, to);
+      }
+      progress.greatestMs = time.greatestMs;
+    }
+    this.backlog.set(partition, chunk.end - chunk.next);
+    if (chunk.from === undefined) delta.lost += chunk.lost ?? 0;
+    const isWhole = index === records.count;
+    const lastRecordMs = index > first ? records.timesMs[index - 1] : undefined;
+    const next = isWhole ? chunk.next : records.file ? (progress.offset ?? 0) : records.offsets[index];
+    delta.moved = watermarks.pass(progress, { ...chunk, next }, lastRecordMs) || index > first || delta.moved;
+    progress.isExhausted = compiled.plan.source.bounded === true && next >= chunk.end;
+    if (!isWhole && records.file) progress.skipBelow = records.offsets[index];
+    else if (Number(progress.skipBelow) <= next) delete progress.skipBelow;
+    if (fold.hasStopped) return { stoppedAt: delta.rejects.pop() };
+    return isWhole ? {} : { rest: { ...chunk, from: index } };
+  }
+
+  private addRows(delta: Delta, chunk: EdgeChunk, committed: CommittedTimes): Added {
+    const { watermarks, compiled } = this;
+    const { segment, watermarkMs, origins, isUpstreamBehind, isExhausted } = chunk.edge;
+    const input = inputOfPartition(compiled.plan, chunk.partition);
+    const progress = watermarks.partitionOf(chunk);
+    const { isInherited } = inputsOf(compiled.plan)[input].time;
+    progress.inheritedMs = isInherited ? (progress.inheritedMs ?? -Infinity) : undefined;
+    progress.origins = isInherited ? undefined : (progress.origins ?? []);
+    while (progress.origins && progress.origins.length < origins) {
+      progress.origins.push({ greatestMs: -Infinity, heardAtMs: -Infinity });
+    }
+    if (segment) {
+      const hasWatermark = inputsOf(compiled.plan)[input].time.delayMs !== null;
+      const time = {
+        greatestMs: progress.greatestMs,
+        watermarkMs: Math.max(committed.watermarkMs, (hasWatermark ? progress.inheritedMs : undefined) ?? -Infinity),
+        nowMs: compiled.clock.now(),
+      };
+      if (!(this.folds[input] as EdgeFold).add(delta, segment, progress, time))
+        return { stoppedAt: delta.rejects.pop() };
+    }
+    const wasExhausted = progress.isExhausted;
+    const hasAdvanced = isInherited && watermarkMs !== null && watermarkMs > Number(progress.inheritedMs);
+    if (hasAdvanced) progress.inheritedMs = watermarkMs;
+    Object.assign(progress, { isUpstreamBehind, isExhausted });
+    const { time, operator } = compiled.plan;
+    const followsTime = time.kind === 'event' || time.delayMs !== null;
+    const tellsTime = (hasAdvanced && followsTime) || (isExhausted && !wasExhausted && operator.delivery === 'ordered');
+    delta.moved = watermarks.pass(progress, chunk, segment?.readTimeMs) || tellsTime || delta.moved;
+    if (segment) delta.isPartial = watermarkMs === null;
+    return {};
   }
 
   async complete(whole: Delta): Promise<void> {
@@ -76,15 +151,20 @@ class Folding implements DeltaBuilder {
   }
 
   async begin(delta: Delta): Promise<void> {
+    const { compiled, spareThreads, decisions } = this;
     const backlog = [...this.backlog.values()].reduce((sum, records) => sum + records, 0);
-    const canShare = this.spareThreads > 0 && delta.combiner?.sharing && !this.compiled.plan.rejects.fail;
-    if (canShare && backlog >= backlogForThreads) this.threads ??= new FoldThreads(this.compiled, this.spareThreads);
+    const { rejects, source } = compiled.plan;
+    // Threads count messages, which with `records` are not the records.
+    const canShare = delta.combiner.sharing && !rejects.fail && !decisions.splitsChunks && source.records === undefined;
+    if (spareThreads > 0 && canShare && backlog >= backlogForThreads)
+      this.threads ??= new FoldThreads(compiled, spareThreads);
     if (backlog < backlogForThreads / 100) await this.close();
     this.foldsElsewhere = this.threads?.isReady ?? false;
   }
 
   takeWarnings(atEnd: boolean): string[] {
-    return [...this.warnings.splice(0), ...this.fold.decoder.takeWarnings(atEnd)];
+    const [fold] = this.folds;
+    return [...this.warnings.splice(0), ...(fold instanceof RecordFold ? fold.decoder.takeWarnings(atEnd) : [])];
   }
 
   async close(): Promise<void> {

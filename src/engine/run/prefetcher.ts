@@ -4,6 +4,7 @@ import type { Chunk } from '../../plan/source.ts';
 /** Asks a source for one chunk at a time without waiting for it, so that timers and commits can go on meanwhile. */
 export class Prefetcher {
   private readonly chunks: AsyncIterator<Chunk>;
+  private rest: Chunk | undefined;
   private asking: Promise<void> | undefined;
   private answer: IteratorResult<Chunk> | { error: unknown } | undefined;
 
@@ -15,11 +16,19 @@ export class Prefetcher {
   }
 
   get hasAnswer(): boolean {
-    return this.answer !== undefined;
+    return this.answer !== undefined || this.rest !== undefined;
+  }
+
+  /** The next `take` gives this, and asks the source for nothing, so the chunk's buffers stay as they are. */
+  putBack(rest: Chunk): void {
+    this.rest = rest;
   }
 
   /** Gives back the last chunk. Undefined if no other comes within one turn of the event loop. */
   async take(): Promise<Chunk | 'ended' | undefined> {
+    const { rest } = this;
+    this.rest = undefined;
+    if (rest) return rest;
     const settle = (answer: Prefetcher['answer']): void => {
       this.answer = answer;
       this.onAnswer();

@@ -1,12 +1,12 @@
-import type { Chunk } from '../../plan/source.ts';
+import { part } from '../../store/layout.ts';
 import { read, type Store } from '../../store/store.ts';
-import type { Reject } from '../../values/reject.ts';
-import { type CommitTimes, type Committed, Committer } from '../commit/commit.ts';
+import { type CommitTargets, type CommitTimes, type Committed, Committer } from '../commit/commit.ts';
 import { type Delta, emptyDelta } from '../fold/delta.ts';
+import { latestMs } from '../state/actor-store.ts';
 import { type Checkpoint, checkpointOf } from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
-import type { SinkBinding } from '../state/outbox.ts';
-import type { DeltaBuilder, OpenDeltaBuilder } from './delta-builder.ts';
+import { lastRank } from '../state/row-buffer.ts';
+import type { Added, ChunkRest, DeltaBuilder, OpenDeltaBuilder } from './delta-builder.ts';
 import { folding } from './folding.ts';
 import type { WatermarkTracker } from './watermark.ts';
 
@@ -15,58 +15,85 @@ import type { WatermarkTracker } from './watermark.ts';
  * caller. After an error it must be dropped.
  */
 export class Processor {
+  readonly compiled: CompiledPipeline;
   readonly deltaBuilder: DeltaBuilder;
   readonly watermarks: WatermarkTracker;
   delta: Delta;
   /** As of the last commit. */
   checkpoint: Checkpoint;
   private readonly committer: Committer;
+  private isCommitting = false;
+  private isUnfinished = true;
+  private emittedUpToMs = -Infinity;
 
   constructor(
-    store: Store,
-    readonly compiled: CompiledPipeline,
-    bindings: readonly SinkBinding[],
+    private readonly store: Store,
+    compiled: CompiledPipeline,
+    targets: CommitTargets,
     openDeltaBuilder: OpenDeltaBuilder = folding(),
   ) {
+    this.compiled = compiled.with({});
     this.checkpoint = read(store, (view) => checkpointOf(compiled.view(view)));
-    this.deltaBuilder = openDeltaBuilder(compiled, this.checkpoint.partitions);
+    this.deltaBuilder = openDeltaBuilder(this.compiled, this.checkpoint.partitions);
     this.watermarks = this.deltaBuilder.watermarks;
-    this.delta = emptyDelta(compiled);
-    this.committer = new Committer(store, compiled, bindings);
+    this.delta = emptyDelta(this.compiled);
+    this.committer = new Committer(store, this.compiled, targets);
   }
 
-  /** As `DeltaBuilder.add`. */
-  add(chunk: Chunk): Promise<Reject | undefined> {
-    return this.deltaBuilder.add(this.delta, chunk, this.checkpoint.watermarkMs);
+  /** Whether some of what it has read has yet to be emitted, other than by the watermark. */
+  get holdsRows(): boolean {
+    return !this.delta.isEmpty || this.isCommitting || this.isUnfinished || this.checkpoint.unemitted;
+  }
+
+  /** The time on the clock up to which it has read its input and emitted the rows. */
+  passedOnMs(): number {
+    if (!this.holdsRows) this.emittedUpToMs = this.watermarks.readTimeMs();
+    return this.emittedUpToMs;
+  }
+
+  add(chunk: ChunkRest): Promise<Added> {
+    return this.deltaBuilder.add(this.delta, chunk, this.checkpoint);
   }
 
   times(emitting: boolean): CommitTimes {
     const { watermarks } = this;
-    const nowMs = this.compiled.clock.now();
     return {
+      steadyNowMs: watermarks.steadyNowMs(),
       partitions: watermarks.records(),
       watermarkMs: watermarks.watermarkMs(),
-      timersMs: watermarks.timersMs(nowMs),
-      readTimeMs: watermarks.readTimeMs(nowMs),
+      timersMs: watermarks.timersMs(),
+      readTimeMs: watermarks.readTimeMs(),
+      mergedThrough: this.compiled.plan.operator.delivery === 'merged' ? watermarks.mergedThrough() : lastRank,
       emitting,
     };
   }
 
-  /** As if no more records will ever come: open windows close, and event time reaches the last event. */
+  /** As if no more records will ever come: windows close, rows stop waiting, and event time reaches the last event. */
   drainingTimes(): CommitTimes {
     const times = this.times(true);
     const { closesWindows, plan } = this.compiled;
-    const timersMs = plan.time.field === null ? times.timersMs : Math.max(times.timersMs, this.watermarks.greatestMs());
-    return { ...times, timersMs, draining: closesWindows };
+    const followsEvents = plan.time.kind === 'event' && !plan.time.ordered;
+    const timersMs = followsEvents ? Math.max(times.timersMs, this.watermarks.greatestMs()) : times.timersMs;
+    return { ...times, timersMs, mergedThrough: lastRank, draining: closesWindows || plan.time.ordered };
+  }
+
+  /** When the last of the timers that are set now is due. */
+  lastTimerMs(): number {
+    return read(this.store, (view) => latestMs(this.compiled.view(view), part.timers));
   }
 
   /** `times` is asked once all that was added has been folded. */
   async commit(times: () => CommitTimes, maxWatched: number): Promise<Committed> {
     const { delta, deltaBuilder } = this;
+    this.isCommitting = true;
     await deltaBuilder.complete(delta);
     this.delta = emptyDelta(this.compiled);
-    const committed = await this.committer.commit(delta, times(), maxWatched);
+    const asked = times();
+    const committed = await this.committer.commit(delta, asked, maxWatched);
     this.checkpoint = committed.checkpoint;
+    this.isUnfinished = committed.unfinished;
+    this.isCommitting = false;
+    if (!this.holdsRows) this.emittedUpToMs = asked.readTimeMs;
     await deltaBuilder.begin(this.delta);
     return committed;
   }

@@ -1,44 +1,41 @@
-import type { Reading, Source } from '../../plan/source.ts';
+import type { Chunk, Reading, Source } from '../../plan/source.ts';
 import { read, type Store } from '../../store/store.ts';
 import { atMost, type Clock } from '../../system/clock.ts';
 import type { Notifier } from '../../system/notifier.ts';
 import type { CommitTimes, Committed } from '../commit/commit.ts';
 import { sourcePositionOf } from '../state/checkpoint.ts';
 import { failureAt } from '../state/rejects.ts';
+import { CommitDeadlines } from './commit-deadlines.ts';
 import { CommitPolicy } from './commit-policy.ts';
-import type { OpenDeltaBuilder } from './delta-builder.ts';
+import { isEdgeChunk } from './edge-source.ts';
 import { Prefetcher } from './prefetcher.ts';
 import type { Processor } from './processor.ts';
 
-/** What a run needs from the pipeline around it. Whoever changes one of its answers notifies. */
+/** What a run needs from the pipeline around it. Whoever changes one of its answers notifies `notifier`. */
 export interface RunContext {
   store: Store;
-  openDeltaBuilder: OpenDeltaBuilder;
   source: Source;
   notifier: Notifier;
   stop: AbortSignal;
-  reading: Pick<Reading, 'until' | 'waiting' | 'grew'>;
-  isPaused(): boolean;
-  /** Whether an outbox is full. Throws if a sink has stopped the pipeline. */
-  isHeldBack(): boolean;
-  /** The time up to which the pipelines upstream have passed their input on; Infinity if none is left to. */
-  passedOnMs(): number;
-  maxWatched(): number;
+  reading: Pick<Reading, 'until'> & Partial<Pick<Reading, 'waiting' | 'grew'>>;
+  isPaused?(): boolean;
+  /** Whether an outbox or the edge is full. Throws if a sink has stopped the pipeline. */
+  isHeldBack?(): boolean;
+  /** The time up to which the pipelines that write its source have passed their input on. */
+  passedOnMs?(): number;
+  maxWatched?(): number;
   /** Failures of the source since this was last asked. */
-  takeFailures(): number;
+  takeFailures?(): number;
   /** May change what a commit is told of time. */
-  adjust(times: CommitTimes): CommitTimes;
-  /** For the last commit, once the source has ended. */
-  lastTimes(): CommitTimes;
-  committed(committed: Committed, tookMs: number): void;
-  tell(sentence: string): void;
-  warn(sentence: string): void;
+  adjust?(times: CommitTimes): CommitTimes;
+  /** For the last commits, once the source has ended. */
+  lastTimes?(): CommitTimes;
+  committed?(committed: Committed, tookMs: number): void;
+  tell?(sentence: string): void;
+  warn?(sentence: string): void;
 }
 
 const closeWithinMs = 1000;
-/** With no records coming, time alone causes commits no oftener than this. */
-const restAfterTimerMs = 10;
-const restWhileIdleMs = 500;
 
 /** Reads and commits until the source ends or weir stops. */
 export class Run {
@@ -59,15 +56,30 @@ export class Run {
     return this.readAndFinish().finally(() => this.processor.deltaBuilder.close());
   }
 
+  /** Commits with these times until no work is left, but no more than `maxCommits` times. */
+  async finish(times: (() => CommitTimes) | undefined, maxCommits = Infinity): Promise<void> {
+    do await this.commit(true, times);
+    while (this.last?.unfinished && --maxCommits > 0 && (await this.waitForRoom()));
+  }
+
   private async readAndFinish(): Promise<boolean> {
     const { processor, context } = this;
     const { store, source, stop, notifier } = context;
     const closing = new AbortController();
     const from = read(store, (view) => sourcePositionOf(processor.compiled.view(view)));
-    // Work may be owed from before a restart, or to a new sink.
+    // Work may be left from before a restart, or a new sink may need its table.
     await this.commit(true);
-    const signal = AbortSignal.any([stop, closing.signal]);
-    const prefetcher = new Prefetcher(source.read({ ...context.reading, from, signal }), notifier.notify);
+    const { delivery } = processor.compiled.plan.operator;
+    const chunks = source.read({
+      until: context.reading.until,
+      waiting: context.reading.waiting ?? (() => {}),
+      grew: context.reading.grew ?? (() => {}),
+      from,
+      signal: AbortSignal.any([stop, closing.signal]),
+      isAhead:
+        delivery === 'merged' || delivery === 'ordered' ? (index) => processor.watermarks.isAhead(index) : undefined,
+    });
+    const prefetcher = new Prefetcher(chunks, notifier.notify);
     try {
       await this.readAll(prefetcher);
     } finally {
@@ -75,8 +87,7 @@ export class Run {
       await atMost(this.clock, closeWithinMs, prefetcher.close());
     }
     if (!stop.aborted) this.warn(true);
-    do await this.commit(true, stop.aborted ? undefined : context.lastTimes);
-    while (this.last?.unfinished && (await this.waitForRoom()));
+    await this.finish(stop.aborted ? undefined : context.lastTimes);
     return !stop.aborted;
   }
 
@@ -91,27 +102,34 @@ export class Run {
       if (chunk === 'ended') return;
       policy.follow(clock.now());
       if (!this.hasUnemitted()) policy.skipTicks(clock.now());
-      if (chunk) context.reading.grew(chunk.partition, chunk.end);
-      if (chunk) processor.watermarks.followUpstream(context.passedOnMs, clock.now());
-      const stoppedAt = chunk && (await processor.add(chunk));
-      if (stoppedAt) {
-        // A file's notes speak of the whole chunk, so a part of one cannot be committed.
-        if (!chunk.records.file) await this.commit(true);
-        throw failureAt(stoppedAt);
-      }
-      processor.delta.sourceFailures += context.takeFailures();
-      const flowing = chunk !== undefined && chunk.records.count > 0;
+      const rest = chunk && (await this.add(chunk));
+      if (rest) prefetcher.putBack(rest);
+      processor.delta.sourceFailures += context.takeFailures?.() ?? 0;
+      const flowing =
+        chunk !== undefined && (isEdgeChunk(chunk) ? chunk.edge.segment !== undefined : chunk.records.count > 0);
       if (!processor.delta.isEmpty && (flowing || !policy.isHolding)) policy.held(clock.now());
-      const waitMs = this.nextCommitMs(chunk !== undefined) - clock.now();
+      const waitMs = rest ? 0 : this.nextCommitMs(chunk !== undefined) - clock.now();
       if (waitMs <= 0) await this.commit(clock.now() >= policy.emitAtMs());
       else if (!chunk && !prefetcher.hasAnswer) await context.notifier.wait(waitMs, context.stop);
     }
   }
 
+  /** Returns the part of the chunk that must wait for a commit. */
+  private async add(chunk: Chunk): Promise<Chunk | undefined> {
+    const { processor, context } = this;
+    context.reading.grew?.(chunk.partition, chunk.end);
+    if (context.passedOnMs) processor.watermarks.followUpstream(context.passedOnMs());
+    const { stoppedAt, rest } = await processor.add(chunk);
+    if (!stoppedAt) return rest;
+    // A file and an edge go on only from the start of a chunk, so that the record is met again.
+    if (!chunk.records.file && !isEdgeChunk(chunk)) await this.commit(true);
+    throw failureAt(stoppedAt);
+  }
+
   /** Returns false once weir is stopping. */
   private async waitForRoom(): Promise<boolean> {
     const { processor, context } = this;
-    while (!context.stop.aborted && (context.isHeldBack() || context.isPaused())) {
+    while (!context.stop.aborted && (context.isHeldBack?.() || context.isPaused?.())) {
       if (processor.delta.isEmpty) await context.notifier.wait(Infinity, context.stop);
       else await this.commit(true);
     }
@@ -120,26 +138,20 @@ export class Run {
 
   private hasUnemitted(): boolean {
     const { delta, checkpoint, compiled } = this.processor;
-    const closes = compiled.operator?.windows !== undefined && checkpoint.closedMs < checkpoint.watermarkMs;
+    const closes = compiled.plan.operator.window !== null && checkpoint.closedMs < checkpoint.watermarkMs;
     return !delta.isEmpty || checkpoint.unemitted || closes || Number(this.last?.nextTtlMs) <= this.clock.now();
   }
 
   private nextCommitMs(flowing: boolean): number {
     const { processor, policy } = this;
-    const { delta, watermarks, checkpoint, compiled } = processor;
+    const { delta, watermarks, compiled } = processor;
     if (delta.isFull) return -Infinity;
-    const tickMs = compiled.plan.triggerMs !== null && this.hasUnemitted() ? policy.emitAtMs() : Infinity;
-    if (!delta.isEmpty) return Math.min(tickMs, policy.commitAtMs(flowing, watermarks.caughtUp));
-    const nowMs = this.clock.now();
-    const { timersMs, readTimeMs, watermarkMs } = this.context.adjust(processor.times(true));
-    const { nextTimerMs = Infinity, nextTtlMs = Infinity } = this.last ?? {};
-    // A time that is behind the clock moves only with a chunk, and that notifies.
-    const reachedAtMs = (dueMs: number, timeMs: number): number =>
-      dueMs <= timeMs ? nowMs : timeMs >= nowMs ? dueMs : Infinity;
-    const timerMs = Math.max(reachedAtMs(nextTimerMs, timersMs), policy.restUntilMs(restAfterTimerMs));
-    const silenceMs = Math.max(reachedAtMs(nextTtlMs, readTimeMs), policy.emitAtMs());
-    const idleMs = checkpoint.actors > 0 && watermarkMs > checkpoint.watermarkMs ? nowMs : Infinity;
-    return Math.min(tickMs, timerMs, Math.max(Math.min(silenceMs, idleMs), policy.restUntilMs(restWhileIdleMs)));
+    // Each commit should show a state that the upstream has had.
+    if (delta.isPartial) return Infinity;
+    const triggerTick = compiled.plan.triggerMs !== null && this.hasUnemitted() ? policy.emitAtMs() : Infinity;
+    if (!delta.isEmpty) return Math.min(triggerTick, policy.commitAtMs(flowing, watermarks.caughtUp));
+    const due = new CommitDeadlines(processor, policy, this.last as Committed, this.adjusted(processor.times(true)));
+    return Math.min(triggerTick, due.actorTimer(), due.ttlExpiry(), due.idleWatermark(), due.bufferedRows());
   }
 
   private async commit(emitting: boolean, times = (): CommitTimes => this.processor.times(emitting)): Promise<void> {
@@ -147,17 +159,21 @@ export class Run {
     const startMs = clock.now();
     const exactStartMs = performance.now();
     const isTick = emitting && startMs >= this.policy.emitAtMs();
-    processor.delta.sourceFailures += context.takeFailures();
+    processor.delta.sourceFailures += context.takeFailures?.() ?? 0;
     const hadThreads = processor.deltaBuilder.busyThreads > 0;
-    this.last = await processor.commit(() => context.adjust(times()), context.maxWatched());
+    this.last = await processor.commit(() => this.adjusted(times()), context.maxWatched?.() ?? 0);
     this.policy.committed(isTick, clock.now() - startMs, clock.now());
     this.warn(false);
-    if (!hadThreads && processor.deltaBuilder.busyThreads > 0)
-      context.tell(`folding the backlog on ${processor.deltaBuilder.busyThreads} more threads`);
-    context.committed(this.last, performance.now() - exactStartMs);
+    const { busyThreads } = processor.deltaBuilder;
+    if (!hadThreads && busyThreads > 0) context.tell?.(`folding the backlog on ${busyThreads} more threads`);
+    context.committed?.(this.last, performance.now() - exactStartMs);
+  }
+
+  private adjusted(times: CommitTimes): CommitTimes {
+    return this.context.adjust?.(times) ?? times;
   }
 
   private warn(atEnd: boolean): void {
-    for (const sentence of this.processor.deltaBuilder.takeWarnings(atEnd)) this.context.warn(sentence);
+    for (const sentence of this.processor.deltaBuilder.takeWarnings(atEnd)) this.context.warn?.(sentence);
   }
 }

@@ -1,5 +1,6 @@
 import type { Pipeline } from '../../plan/plan.ts';
 import type { Source } from '../../plan/source.ts';
+import type { SourceContext } from '../../plan/source-kind.ts';
 import type { Topics } from '../../plan/topics.ts';
 import type { Store } from '../../store/store.ts';
 import type { Clock } from '../../system/clock.ts';
@@ -8,6 +9,7 @@ import { embeddedTopics } from '../../topics/embedded.ts';
 import { spool } from '../../topics/spool.ts';
 import type { OpenDeltaBuilder } from './delta-builder.ts';
 import { folding } from './folding.ts';
+import { noInput } from './several-inputs.ts';
 
 /** What every pipeline of one topology is given. */
 export interface EngineOptions {
@@ -26,6 +28,7 @@ export interface EngineOptions {
 
 export interface OpenSource {
   plan: Pipeline;
+  /** Of the pipeline's own input. It gives nothing if that is an edge. */
   source: Source;
   openDeltaBuilder: OpenDeltaBuilder;
   /** What the stored positions refer to. */
@@ -36,9 +39,16 @@ export interface OpenSource {
 }
 
 /** Nothing connects until a source is read. */
-export function openSources({ pipelines, name, store, topics, clock, log, spareThreads }: EngineOptions): OpenSource[] {
+export function sourceOpener({
+  name,
+  store,
+  topics,
+  clock,
+  log,
+  spareThreads,
+}: EngineOptions): (plan: Pipeline) => OpenSource {
   const logs = topics.embedded ? topics : embeddedTopics(store, clock);
-  return pipelines.map((plan) => {
+  return (plan) => {
     let { identity } = plan.source;
     if (plan.source.topic !== undefined)
       identity = `${topics.embedded ? 'embedded' : 'Kafka'} topic ${plan.source.topic}`;
@@ -46,7 +56,7 @@ export function openSources({ pipelines, name, store, topics, clock, log, spareT
     if (union && union.topics.length + union.patterns > 0) identity += topics.embedded ? ' (embedded)' : ' (on Kafka)';
     let failures = 0;
     const ownLog = prefixed(log, plan.name);
-    const source = plan.source.open({
+    const context: SourceContext = {
       group: `${name}.${plan.name}`,
       topics,
       spool(feed, member) {
@@ -57,12 +67,13 @@ export function openSources({ pipelines, name, store, topics, clock, log, spareT
       countFailure: () => void failures++,
       clock,
       log: ownLog,
-    });
+    };
+    const source = plan.edge ? noInput : plan.source.open(context);
     const takeFailures = (): number => {
       const taken = failures;
       failures = 0;
       return taken;
     };
     return { plan, source, openDeltaBuilder: folding(spareThreads), identity, takeFailures, log: ownLog };
-  });
+  };
 }

@@ -1,6 +1,6 @@
 import type { Actor, KeyedView } from '../../../actors/operator.ts';
 import { part } from '../../store/layout.ts';
-import { first, type Transaction, type View } from '../../store/store.ts';
+import { first, type Transaction, type View, within } from '../../store/store.ts';
 import {
   afterPrefix,
   type Bytes,
@@ -81,6 +81,11 @@ export function earliestMs(state: View, schedule: Schedule): number {
   return key === undefined ? Infinity : decodeNumber(key, 1);
 }
 
+export function latestMs(state: View, schedule: Schedule): number {
+  const entry = first(within(state, schedule, 'reverse'));
+  return entry ? decodeNumber(entry.key, 1) : -Infinity;
+}
+
 /** Loads and saves the actors of one commit. If that commit fails, its cache must be dropped. */
 export class ActorStore {
   /** Actors made, less actors forgotten. */
@@ -118,6 +123,13 @@ export class ActorStore {
     this.growth += Number(state !== null) - Number(stored !== null);
     actor.stored = state === null ? null : { state, wakeAtMs, seenMs, listedMs };
     this.cache?.set(actor);
+  }
+
+  /** The stored actors in order, from this address on. */
+  *from(address: Bytes): Iterable<LoadedActor> {
+    for (const { key, value } of this.state.range(part.actors + address, afterPrefix(part.actors))) {
+      yield this.cache?.get(key.slice(1)) ?? actorFrom(key.slice(1), value, this.keyTypes);
+    }
   }
 
   /** The actors that are listed at or before `timeMs`, earliest first. */

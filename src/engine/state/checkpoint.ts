@@ -1,9 +1,12 @@
+import type { WindowTimes } from '../../../actors/operator.ts';
 import type { SourcePosition } from '../../plan/source.ts';
 import { part } from '../../store/layout.ts';
 import { removeWithin, type Transaction, type View, within } from '../../store/store.ts';
+import { invariant } from '../../system/invariant.ts';
 import { encodeKey } from '../../values/key.ts';
 import type { RejectReason } from '../../values/reject.ts';
 import type { Value } from '../../values/value.ts';
+import type { Counters } from './catalog.ts';
 
 /** Since the pipeline's state began; they outlive restarts. */
 export type Counts = {
@@ -24,6 +27,14 @@ export interface PartitionRecord {
   /** The last record's own time, and when it was read. */
   recordMs: number;
   heardAtMs: number;
+  /** A file can go on only from the start of a chunk. If a commit came in the middle of one, this is how far it got. */
+  skipBelow?: number;
+  /** Of an edge: how many rows it has given, which places those that have no position of their own. */
+  rowsRead?: number;
+  /** Of an edge whose time is inherited: the upstream's watermark. */
+  inheritedMs?: number;
+  /** Of an edge whose reader tells time itself: the progress of each partition that the upstream reads. */
+  origins?: Pick<PartitionRecord, 'greatestMs' | 'heardAtMs'>[];
 }
 
 export const unreadPartition: Readonly<PartitionRecord> = {
@@ -33,29 +44,39 @@ export const unreadPartition: Readonly<PartitionRecord> = {
   heardAtMs: -Infinity,
 };
 
-/** Where a generation stands. It is written with every commit. A time of -Infinity means none yet. */
-export interface Checkpoint {
+/**
+ * Where a generation stands. It is written with every commit. A time of -Infinity means none yet.
+ *
+ * The clocks relate like this, and `checkInvariants` holds every commit to it:
+ *
+ *     expiredMs <= closedMs <= watermarkMs
+ *
+ * None of the three ever goes back. The watermark comes from the input; windows close behind it as far as a commit has
+ * room, and expire `keep` behind it once they are closed. `timersMs` stands apart: it follows the watermark, or without
+ * event time the clock, and it can step back after `idle` or a drain. The counters relate like this:
+ *
+ *     shownBatch, round <= Counters.batch        releasedParcel <= Counters.parcel
+ */
+export interface Checkpoint extends WindowTimes {
+  /** The right side of a join comes first; see `firstPartitionOf`. */
   partitions: PartitionRecord[];
   watermarkMs: number;
-  /** Final windows that end by this time have been emitted. */
-  closedMs: number;
-  /** `emit: final` has held back the windows that end after this time. An edit to `update` owes them. */
-  withheldAfterMs?: number;
-  /** Windows that end by this time can no longer be read. */
-  expiredMs: number;
-  /** How far the actors' timers have been run. */
+  /** How far the actors' timers have been run since the last record. */
   timersMs: number;
   actors: number;
   counts: Counts;
   /** Numbers the next reject. */
   rejected: number;
-  /** Whether anything has happened that the next emission must pass on. */
-  unemitted: boolean;
   /** The batch that began the emission under way, which may take several commits. */
   round: number | null;
   /** The last batch whose emission followed a change, and the last outbox batch that sinks may be sent. */
   shownBatch: number;
   releasedParcel: number;
+  /** These number the next arrival and the next decision on time. */
+  arrivals: number;
+  decisions: number;
+  /** How many rows wait in the buffer. */
+  buffered: number;
 }
 
 export function emptyCounts(): Counts {
@@ -63,22 +84,41 @@ export function emptyCounts(): Counts {
 }
 
 export function checkpointOf(state: View): Checkpoint {
-  return (
-    state.get(part.checkpoint) ?? {
-      partitions: [],
-      watermarkMs: -Infinity,
-      closedMs: -Infinity,
-      expiredMs: -Infinity,
-      timersMs: -Infinity,
-      actors: 0,
-      counts: emptyCounts(),
-      rejected: 0,
-      unemitted: false,
-      round: null,
-      shownBatch: 0,
-      releasedParcel: 0,
-    }
+  const stored = state.get<Checkpoint>(part.checkpoint);
+  const sinceFormat2 = { arrivals: 0, decisions: 0, buffered: 0 };
+  if (stored) return { ...sinceFormat2, ...stored };
+  return {
+    ...sinceFormat2,
+    partitions: [],
+    watermarkMs: -Infinity,
+    closedMs: -Infinity,
+    expiredMs: -Infinity,
+    hasExpired: false,
+    timersMs: -Infinity,
+    actors: 0,
+    counts: emptyCounts(),
+    rejected: 0,
+    unemitted: false,
+    round: null,
+    shownBatch: 0,
+    releasedParcel: 0,
+  };
+}
+
+export function checkInvariants(before: Checkpoint, after: Checkpoint, counters: Counters): void {
+  const { expiredMs, closedMs, watermarkMs } = after;
+  invariant(
+    expiredMs <= closedMs && closedMs <= watermarkMs,
+    'windows close behind the watermark, and expire after that',
   );
+  invariant(
+    expiredMs >= before.expiredMs && closedMs >= before.closedMs && watermarkMs >= before.watermarkMs,
+    'the watermark and the closing of windows never go back',
+  );
+  invariant(Math.max(after.shownBatch, after.round ?? 0) <= counters.batch, 'only a committed batch is shown');
+  invariant(after.releasedParcel <= counters.parcel, 'only an outbox batch that exists is released');
+  invariant(after.actors >= 0 && after.buffered >= 0, 'no count of actors or of waiting rows is negative');
+  invariant(after.partitions.length >= before.partitions.length, "no partition's position is forgotten");
 }
 
 export function putCheckpoint(state: Transaction, checkpoint: Checkpoint): void {

@@ -1,31 +1,60 @@
-import { operatorOf } from '../../../actors/kinds.ts';
+import { defaultOperatorKind, operatorKinds } from '../../../actors/kinds.ts';
 import type { Operator } from '../../../actors/operator.ts';
 import { compileProjection } from '../../expression/compile.ts';
 import type { Projection } from '../../expression/expression.ts';
 import { columnsAfter } from '../../expression/steps.ts';
-import type { Pipeline } from '../../plan/plan.ts';
+import { emitsFinal } from '../../plan/operator-plan.ts';
+import type { Edge, Pipeline } from '../../plan/plan.ts';
+import { Area, AreaView } from '../../store/area.ts';
+import { layout } from '../../store/layout.ts';
 import type { Transaction, View } from '../../store/store.ts';
 import type { Clock } from '../../system/clock.ts';
+import type { Bytes } from '../../values/key.ts';
 import type { Column, Row, Type } from '../../values/value.ts';
-import { type Generation, stateOf, viewOf } from './catalog.ts';
+import type { Generation } from './catalog.ts';
 import { pushedDownFilter } from './filter-push-down.ts';
-import { callsOf, signatureOf, tableFingerprint } from './fingerprint.ts';
+import { signatureOf, tableFingerprint } from './fingerprint.ts';
 
 export const noRows: Row[] = [];
 
+/** What a topic sink may take from the source's record. Rows carry both behind their own columns. */
+export const carriedColumns: Column[] = [
+  { name: '$key', type: { kind: 'string' } },
+  { name: '$time', type: { kind: 'timestamp' } },
+];
+
+const carriesRecord = ({ sinks }: Pipeline): boolean => sinks.some(({ carries }) => carries?.length);
+
+export function rowColumnsOf(plan: Pipeline): string[] {
+  return [...columnsAfter(plan.steps, plan.fields), ...(carriesRecord(plan) ? carriedColumns : [])].map(
+    ({ name }) => name,
+  );
+}
+
+/** How one use of a pipeline differs from its plan. */
+export interface Variant {
+  /** Where its state lies, if not under its generation. */
+  prefix?: Bytes;
+  keepMs?: number;
+  /** The most that any reader takes from it. Undefined if it has no reader. */
+  isReadFor?: Edge['reads'];
+}
+
 /** A pipeline, compiled, and bound to one generation of stored state. */
 export class CompiledPipeline {
-  readonly operator: Operator | null;
+  readonly operator: Operator;
   readonly keyTypes: Type[];
-  /** Of the rows that go into `then`. */
-  readonly emitted: readonly Column[];
+  readonly prefix: Bytes;
+  /** The names of an input row's values, as it is handed to the operator or waits for it. */
+  readonly rowColumns: string[];
+  /** Whether rows carry `carriedColumns`. */
+  readonly carries: boolean;
   readonly mayPass: ((values: Row) => boolean) | undefined;
   readonly tableFingerprint: string;
   /** Whether each window is emitted once, when it closes. */
   readonly final: boolean;
   /** Whether its windows ever close, by the watermark or by a drain. */
   readonly closesWindows: boolean;
-  readonly keepMs: number;
   private readonly lastSteps: Projection | null;
   private readonly values: Row = [null];
 
@@ -33,43 +62,59 @@ export class CompiledPipeline {
     readonly plan: Pipeline,
     readonly generation: Pick<Generation, 'id' | 'slots'>,
     readonly clock: Clock,
+    readonly variant: Variant = {},
   ) {
-    const { work, then, columns } = plan;
+    const { operator, then, columns } = plan;
     const now = (): number => clock.now();
-    const slots = callsOf(plan).map((call) => {
+    const slots = operator.calls.map((call) => {
       const stored = generation.slots.find(({ signature }) => signature === signatureOf(call));
       if (!stored) throw new Error(`The state of ${plan.name} has no ${call.canonical}`);
       return stored.slot;
     });
-    this.operator = operatorOf(plan, slots, now);
+    const arriving = columnsAfter(plan.steps, plan.fields);
+    const kind = operatorKinds.find(({ name }) => name === operator.kind) ?? defaultOperatorKind;
+    const keepsVersions = variant.isReadFor === 'versions';
+    this.operator = kind.compile(operator, {
+      pipeline: plan,
+      columns: arriving,
+      slots,
+      keepMs: variant.keepMs,
+      keepsVersions,
+      now,
+    });
     this.keyTypes = plan.key.map(({ type }) => type);
-    this.emitted =
-      work.kind === 'actor' ? work.plan.columns : (this.operator?.columns ?? columnsAfter(plan.steps, plan.fields));
+    this.prefix = variant.prefix ?? layout.generation(generation.id);
+    this.carries = carriesRecord(plan);
+    this.rowColumns = rowColumnsOf(plan);
     const names = columns.map(({ name }) => name);
-    this.lastSteps = then.length > 0 ? compileProjection(this.emitted, then, names, now) : null;
-    this.mayPass = this.operator?.windows && pushedDownFilter(then, this.emitted);
+    this.lastSteps = then.length > 0 ? compileProjection(operator.output.columns, then, names, now) : null;
+    this.mayPass = this.operator.windows && pushedDownFilter(then, operator.output.columns);
     this.tableFingerprint = tableFingerprint(plan, generation.id, slots);
-    this.final = work.kind === 'aggregate' && work.emit === 'final';
-    this.closesWindows = this.operator?.windows !== undefined && (this.final || plan.time.delayMs !== null);
-    this.keepMs = (work.kind === 'aggregate' ? work.window?.keepMs : undefined) ?? Infinity;
+    this.final = emitsFinal(operator);
+    this.closesWindows = operator.window !== null && (this.final || plan.time.delayMs !== null);
+  }
+
+  /** A copy with an operator of its own. An operator holds the work of a commit, which a failed one leaves behind. */
+  with(variant: Variant, plan = this.plan): CompiledPipeline {
+    return new CompiledPipeline(plan, this.generation, this.clock, { ...this.variant, ...variant });
   }
 
   /** What `then` makes of a row. May throw a `Rejection`. */
   finish(row: Row): Row[] {
-    if (!this.lastSteps) return [row];
+    const width = this.plan.columns.length;
+    if (!this.lastSteps) return [row.length > width ? row.slice(0, width) : row];
     const count = this.lastSteps(row, this.values);
     if (count === 0) return noRows;
-    const width = this.plan.columns.length;
     const rows: Row[] = [];
     for (let index = 0; index < count; index++) rows.push(this.values.slice(index * width, (index + 1) * width));
     return rows;
   }
 
   view(whole: View): View {
-    return viewOf(whole, this.generation);
+    return new AreaView(whole, this.prefix);
   }
 
   state(whole: Transaction): Transaction {
-    return stateOf(whole, this.generation);
+    return new Area(whole, this.prefix);
   }
 }

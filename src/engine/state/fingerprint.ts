@@ -1,5 +1,8 @@
 import type { AggregateCall, Step } from '../../expression/expression.ts';
-import type { Pipeline, Window } from '../../plan/plan.ts';
+import { decodingFingerprint } from '../../formats/decoding.ts';
+import type { Field } from '../../formats/field.ts';
+import { emitsFinal } from '../../plan/operator-plan.ts';
+import { type Input, inputsOf, type Pipeline } from '../../plan/plan.ts';
 import { stringifyJson } from '../../values/json-text.ts';
 import { digest } from '../../values/key.ts';
 import { type Column, typeName, type Value } from '../../values/value.ts';
@@ -16,41 +19,46 @@ export interface Fingerprint {
 }
 
 // Stored folders are recognised by these texts, so they must come out the same in every release.
-export function fingerprintOf(
-  { source, fields, steps, key, time, work }: Pipeline,
-  sourceIdentity: string,
-): Fingerprint {
+export function fingerprintOf(plan: Pipeline, sourceIdentity: string): Fingerprint {
+  const { source, fields, steps, key, time, operator } = plan;
   const byName = fields.toSorted((a, b) => (a.name < b.name ? -1 : 1));
+  const timeText = [time.field, time.delayMs, time.delayMs === null ? null : time.maxAheadMs];
   return {
     source: sourceIdentity,
     aspects: {
-      format: source.format,
-      fields: hashOf(
-        byName.map((field) => [
-          columnText(field),
-          field.from.map((from) => ('path' in from ? from.path : from.about)),
-          field.required,
-          field.default,
-          Object.entries(field.reading).sort(),
-        ]),
-      ),
+      format: decodingFingerprint(source),
+      fields: hashOf([...byName.map(fieldText), ...(plan.changes ? ['changing'] : [])]),
       steps: hashOf(steps.map(stepText)),
       key: hashOf(key.map(columnText)),
-      time: hashOf([time.field, time.delayMs, time.delayMs === null ? null : time.maxAheadMs]),
-      window: hashOf(work.kind === 'aggregate' && work.window ? windowText(work.window) : null),
-      'kind of work': work.kind,
-      actor: hashOf(work.kind === 'actor' ? [work.plan.kind, work.plan.fingerprint] : null),
+      time: hashOf([...timeText, ...(time.isInherited ? ['inherited'] : []), ...(time.ordered ? ['ordered'] : [])]),
+      window: hashOf(operator.window?.fingerprint ?? null),
+      'kind of work': operator.kind,
+      actor: hashOf(operator.fingerprint),
     },
-    outputs: work.kind === 'aggregate' ? work.outputs.map(({ name, value }) => [name, value.canonical]) : [],
+    outputs: outputsText(plan),
   };
+}
+
+/** Equal for two pipelines if they read each row's time from the same place, so that their clocks can be compared. */
+export function timeAxisOf(plan: Pipeline): string {
+  const axisOf = ({ time, fields, steps, edge }: Input): Value => {
+    const name = time.field ?? time.mergeField;
+    if (name === undefined) return edge ? [edge.from.operator.output.time, timeAxisOf(edge.from)] : null;
+    const needed = new Set([name]);
+    const makers: Value[] = [];
+    for (const step of steps.toReversed()) {
+      if (!('name' in step) || !needed.delete(step.name)) continue;
+      makers.push(stepText(step));
+      for (const read of (step.kind === 'set' ? step.value : step.list).reads) needed.add(read);
+    }
+    const origins = fields.filter((field) => needed.has(field.name)).map((field) => fieldText(field).slice(1));
+    return [makers, origins.map((origin) => stringifyJson(origin)).sort()];
+  };
+  return hashOf(inputsOf(plan).map(axisOf));
 }
 
 export function changedAspects(before: Fingerprint, after: Fingerprint): Aspect[] {
   return aspects.filter((aspect) => before.aspects[aspect] !== after.aspects[aspect]);
-}
-
-export function callsOf({ work }: Pipeline): AggregateCall[] {
-  return work.kind === 'aggregate' ? work.calls : [];
 }
 
 export function signatureOf(call: AggregateCall): string {
@@ -59,22 +67,32 @@ export function signatureOf(call: AggregateCall): string {
 
 /** The aggregates of `plan` that the generation does not hold. */
 export function missingCalls(plan: Pipeline, { slots }: { slots: { signature: string }[] }): AggregateCall[] {
-  return callsOf(plan).filter((call) => !slots.some(({ signature }) => signature === signatureOf(call)));
+  return plan.operator.calls.filter((call) => !slots.some(({ signature }) => signature === signatureOf(call)));
 }
 
 /** What the rows of a table sink were made by. When it changes, the sink is filled anew. */
 export function tableFingerprint(plan: Pipeline, generation: number, slots: number[]): string {
-  const { work, then, columns } = plan;
-  const outputs = work.kind === 'aggregate' ? work.outputs.map(({ name, value }) => [name, value.canonical]) : [];
-  const emit = work.kind === 'aggregate' ? work.emit : null;
+  const { operator, then, columns } = plan;
+  const outputs = outputsText(plan);
+  const emit = operator.shows !== 'result' ? null : emitsFinal(operator) ? 'final' : 'update';
   return hashOf([generation, slots, outputs, emit, then.map(stepText), columns.map(columnText)]);
 }
 
 const hashOf = (value: Value): string => digest(stringifyJson(value));
 const columnText = ({ name, type }: Column): Value => [name, typeName(type)];
 
-function windowText(window: Window): Value {
-  return window.kind === 'fixed' ? [window.sizeMs, window.everyMs, window.zone] : window.gapMs;
+function outputsText({ operator }: Pipeline): Fingerprint['outputs'] {
+  return operator.outputs.map(({ name, value }) => [name, value.canonical]);
+}
+
+function fieldText(field: Field): Value[] {
+  return [
+    columnText(field),
+    field.from.map((from) => ('path' in from ? from.path : from.about)),
+    field.required,
+    field.default,
+    Object.entries(field.reading).sort(),
+  ];
 }
 
 function stepText(step: Step): Value {

@@ -1,5 +1,5 @@
 import { jsonEncoder } from '../../formats/output/json.ts';
-import type { RecordFormat, Records } from '../../formats/records.ts';
+import type { Records } from '../../formats/records.ts';
 import { part } from '../../store/layout.ts';
 import type { Transaction } from '../../store/store.ts';
 import { Failure } from '../../system/failure.ts';
@@ -17,16 +17,12 @@ export const rejectKey = (number: number): Bytes => part.rejects + encodeNumber(
 
 export function rejectOfRecord(
   { reason, message }: Rejection,
-  { bytes, spans, offsets, file, topic, partition: own }: Records,
+  { offsets, file, topic, partition: own }: Records,
   index: number,
   partition: number,
-  format: RecordFormat,
+  raw: string,
   atMs: number,
 ): Reject {
-  const start = Math.max(0, spans[index * 4]);
-  const size = Math.max(0, spans[index * 4 + 1] - start);
-  const text = bytes.toString(format === 'msgpack' ? 'base64' : 'utf8', start, start + Math.min(size, maxRawBytes));
-  const raw = size > maxRawBytes ? `${text}… (${size} bytes in all)` : text;
   const isOfSeveral = topic !== undefined && own !== undefined;
   const inTopic = isOfSeveral ? `topic ${topic}, partition ${own}, offset ${offsets[index]}` : null;
   const place = file ? `${file.name}:${file.lines[index]}` : inTopic;

@@ -26,7 +26,7 @@ export function chooseKind<Context extends Checking, Plan>(
   noun: 'source' | 'sink' | 'actor',
 ): Chosen<Context, Plan> | undefined {
   if (written.broken) return undefined;
-  const names = kinds.map((kind) => kind.name);
+  const names = [...kinds.map((kind) => kind.name), ...(noun === 'source' ? ['pipeline'] : [])];
   const place = asMapping(written);
   const keys = [...(place.entries?.keys() ?? [])];
   if (keys.length === 0) {
@@ -36,6 +36,9 @@ export function chooseKind<Context extends Checking, Plan>(
   }
   const [name, second] = keys.filter((key) => names.includes(key));
   const kind = kinds.find((each) => each.name === name);
+  if (name === 'pipeline') {
+    return place.get(name).misplaced('A pipeline is read by itself, not in a list. To put two together, use "join".');
+  }
   if (!kind) {
     const word = keys.find((key) => meant(key, names)) ?? keys[0];
     const [head] = word.split(':');

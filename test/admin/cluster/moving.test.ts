@@ -102,10 +102,13 @@ describe('a shard that cannot be read', () => {
   });
 
   test('is given up on when its owner is silent, after one request that carries the token', async () => {
-    const heard: unknown[] = [];
+    const heard: unknown[][] = [];
     await standIn(({ url, headers }) => heard.push([url, headers.authorization]));
     await expectMoving('state', 'shards 1 and 2 of "words", but the owner');
-    expect(heard).toEqual([['/v1/cluster/own/state', `Bearer ${token}`]]);
+    // The history asks for the tasks' status every few seconds, whatever a client asks.
+    expect(heard.filter(([url]) => url !== '/v1/cluster/own/tasks')).toEqual([
+      ['/v1/cluster/own/state', `Bearer ${token}`],
+    ]);
   });
 
   test('is not read from an instance with another number of shards', async () => {

@@ -5,7 +5,7 @@ import { Partition } from './partition.ts';
 
 const transactionTimeoutMs = 60_000;
 
-/** The brokers. `clusterLogFor` gives one process its way to them. */
+/** Simulated brokers. `clusterLogFor` gives one process its client. */
 export class Kafka {
   topics = new Map();
   /** By transactional id: its epoch, and its last transaction. */

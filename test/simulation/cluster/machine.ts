@@ -20,7 +20,7 @@ export class Machine {
     const { histories, world } = this;
     const opened = new Set();
     const open = async (_, shard) => {
-      if (opened.has(shard)) world.brokenPromise = `${this.url} opened shard ${shard} twice`;
+      if (opened.has(shard)) world.violation = `${this.url} opened shard ${shard} twice`;
       opened.add(shard);
       const history = histories.get(shard) ?? [];
       histories.set(shard, history);

@@ -4,9 +4,9 @@ const latenciesMs = [0, 0, 0, 0, 5, 30];
 export class Process {
   state = 'running';
   isCutOff = false;
-  /** What befalls it at the next call of some name: `{ name, befall }`. */
+  /** The fault to inject at its next call of some name: `{ name, inject }`. */
   trap = undefined;
-  /** The name of calls that take it a second. */
+  /** Calls of this name take a second. */
   slowCall = undefined;
   held = [];
 
@@ -30,7 +30,7 @@ export class Process {
     else if (this.state === 'frozen') this.held.push(action);
   }
 
-  /** Resolves once it runs. */
+  /** Resolves when the process is next running. */
   awake() {
     return new Promise((resolve) => this.run(resolve));
   }
@@ -39,7 +39,7 @@ export class Process {
     if (this.state === 'running') this.state = 'frozen';
   }
 
-  /** What was held comes in any order, as answers on several sockets do. */
+  /** Held calls and timers resume in any order, as answers on several sockets do. */
   thaw() {
     if (this.state !== 'frozen') return;
     this.state = 'running';
@@ -55,7 +55,7 @@ export class Process {
   async call(name, effect) {
     const { clock, random } = this.world;
     if (this.trap?.name === name) {
-      this.trap.befall();
+      this.trap.inject();
       this.trap = undefined;
     }
     await this.awake();

@@ -10,10 +10,10 @@ const calls = [
   ...['a delivery', 'a delivery', 'a local commit', 'a fetch', 'the group', 'clear fences', 'clear commits'],
   ...['manifest fences', 'manifest commits'],
 ];
-/** Longer than a trigger, or than news of a watermark takes. */
+/** Longer than a trigger, and than a watermark takes to reach every shard. */
 const calmMs = 2500;
 
-/** What is done to a cluster in one seed's run. */
+/** The faults and inputs of one seed's run of a cluster. */
 export class Trial {
   /** What instances are started with. */
   topology = undefined;
@@ -35,7 +35,7 @@ export class Trial {
       world.produce(random.below(world.partitions.length), this.nextEvent());
   }
 
-  /** On a machine that is free, if there is one. Its disk is kept, wiped or rolled back. */
+  /** Starts an instance on a free machine, if there is one. Its disk is kept, wiped or rolled back. */
   add(options = this.options) {
     const { world, random, topology } = this;
     const machine = random.pick(world.machines.filter(({ process }) => !process || process.state === 'dead'));
@@ -45,18 +45,18 @@ export class Trial {
     return Object.assign(world.launch(machine, topology, options), { topology });
   }
 
-  /** At once, or in the middle of something. */
-  strike(process, what, befall) {
+  /** Injects a fault into a process, at once or at its next call of a random kind. */
+  strike(process, what, inject) {
     const name = this.random.pick([undefined, this.random.pick(calls), this.random.pick(calls)]);
     const noted = () => {
       process.log.info(`${what} at ${name}`);
-      befall();
+      inject();
     };
-    if (name) process.trap = { name, befall: noted };
+    if (name) process.trap = { name, inject: noted };
     else noted();
   }
 
-  mishap() {
+  injectFault() {
     const { world, random } = this;
     const process = random.pick(world.running);
     const later = (action) => world.clock.after(random.pick([300, sessionMs, 1.5 * sessionMs, 3 * sessionMs]), action);
@@ -71,7 +71,7 @@ export class Trial {
       later(() => Object.assign(process, { isCutOff: false }));
     };
     const pause = () => {
-      for (const { share } of world.running) share.pause();
+      for (const { local } of world.running) local.pause();
       later(() => this.resume());
     };
     const grow = () => this.addsPartitions && world.partitions.length < 5 && world.partitions.push([]);
@@ -82,16 +82,16 @@ export class Trial {
   }
 
   resume() {
-    for (const { share } of this.world.running) if (share.isPaused) share.resume();
+    for (const { local } of this.world.running) if (local.isPaused) local.resume();
   }
 
   /** Runs among faults, with records arriving. */
-  async struggle(mostSteps) {
+  async runWithFaults(mostSteps) {
     const { world, random } = this;
     world.faultOdds = random.pick([0, 0.003, 0.02]);
     for (let steps = random.below(mostSteps); steps > 0; steps--) {
       if (random.chance(0.04)) this.produce(8);
-      if (random.chance(0.025)) this.mishap();
+      if (random.chance(0.025)) this.injectFault();
       if (random.chance(0.03)) world.kafka.compact();
       await world.tick(random.pick([0, 5, 30, 100]));
       if (steps % 20 === 0) this.watch();
@@ -108,7 +108,7 @@ export class Trial {
     }
     const owners = () =>
       Array.from({ length: world.shards }, (_, shard) =>
-        world.running.flatMap(({ share }) => share.shard(shard) ?? []),
+        world.running.flatMap(({ local }) => local.shard(shard) ?? []),
       );
     const isDone = ({ phase, partitions, sinks }) =>
       phase === 'running' &&
@@ -127,7 +127,7 @@ export class Trial {
     return owners().map(([owner]) => ({ ...owner.status(), rows: rowsOf(owner.snapshot()) }));
   }
 
-  /** Each instance is killed or stopped, but for those that are held over. */
+  /** Kills or stops every instance, except those that are to stay frozen. */
   async stopAll() {
     const { world, random } = this;
     const leaving = world.alive.filter(({ isHeldOver }) => !isHeldOver);
@@ -143,7 +143,7 @@ export class Trial {
     return this.world.reach('an empty group', () => this.world.kafka.group.members.size === 0);
   }
 
-  /** So long that Kafka forgets removals. */
+  /** Lets so much time pass that compaction drops tombstones. */
   async rest() {
     await this.world.tick(removalsKeptMs + 1);
     await this.world.pass(200);
@@ -159,7 +159,7 @@ export class Trial {
     const process = this.add({ ...this.options, once: true, drain: true });
     await world.reach('the end of one run', () => process.state === 'dead');
     expect(process.outcome).toEqual([]);
-    expect(world.brokenPromise).toBeUndefined();
+    expect(world.violation).toBeUndefined();
     world.kafka.compact();
     return world.restored(this.topology);
   }

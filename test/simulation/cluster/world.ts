@@ -1,4 +1,4 @@
-import { Copy } from '../../../src/cluster/changelog/local-copy.ts';
+import { LocalCopy } from '../../../src/cluster/changelog/local-copy.ts';
 import { Member } from '../../../src/cluster/group/member.ts';
 import { noteLatest } from '../../../src/cluster/latest.ts';
 import { snapshotOf } from '../../../src/engine/query/snapshot.ts';
@@ -24,7 +24,7 @@ export class ClusterWorld extends World {
   ledger = new Map();
   /** The ids of the states that have filled the table, oldest first. */
   states = [];
-  /** Hears of each process that writes the manifest. */
+  /** Called with each process that commits the manifest. */
   onEdit = () => {};
 
   get alive() {
@@ -54,7 +54,7 @@ export class ClusterWorld extends World {
     }
   }
 
-  siteOf(process, label) {
+  clusterContextOf(process, label) {
     const say = (line) => process.state !== 'dead' && this.note(`${label}: ${line}`);
     const clusterLog = this.kafka.clusterLogFor(process);
     const log = { info: say, warn: say, error: say };
@@ -64,7 +64,7 @@ export class ClusterWorld extends World {
   /** Starts an instance. When it ends by itself, its `outcome` is the pipelines that failed, or an error. */
   launch(machine, { plan, sinks, maxOutboxRows }, { once = false, drain = false, carry = [] } = {}) {
     const process = new Process(this);
-    const site = this.siteOf(process, `${machine.url}#${this.processes.push(process)}`);
+    const clusterContext = this.clusterContextOf(process, `${machine.url}#${this.processes.push(process)}`);
     const sinksOf = (names) => names.map((name) => ({ ...this.sharedSink(name, plan, process), maxOutboxRows }));
     const own = {
       ...plan,
@@ -74,7 +74,7 @@ export class ClusterWorld extends World {
     const source = (_, { partition }) => this.source(() => this.mayFail('of the source'), process.clock, partition);
     const disk = machine.diskFor(process);
     const member = new Member({
-      ...site,
+      ...clusterContext,
       pipelines: [own],
       topics: { source },
       disk,
@@ -90,12 +90,17 @@ export class ClusterWorld extends World {
     };
     const end = (outcome) => {
       if (process.isStopping) return;
-      site.log.info(`ended: ${outcome}`);
+      clusterContext.log.info(`ended: ${outcome}`);
       process.outcome = outcome;
       return stop();
     };
-    machine.process = Object.assign(process, { member, share: member.pipelines.get('main'), stop, log: site.log });
-    site.log.info('starts');
+    machine.process = Object.assign(process, {
+      member,
+      local: member.pipelines.get('main'),
+      stop,
+      log: clusterContext.log,
+    });
+    clusterContext.log.info('starts');
     member.run(machine.url).then(end, end);
     return process;
   }
@@ -104,8 +109,8 @@ export class ClusterWorld extends World {
     return { plan: await planOf(pipeline), sinks, maxOutboxRows: this.random.pick([3, 1000]) };
   }
 
-  /** The last word under each key of a compacted topic. */
-  words(topic) {
+  /** The latest value of each key of a compacted topic. */
+  latest(topic) {
     const latest = new Map();
     if (this.kafka.topics.has(topic)) noteLatest(latest, this.kafka.partition(topic, 0).fetch(0).records);
     return new Map(Array.from(latest, ([key, bytes]) => [key, unpack(bytes)]));
@@ -124,12 +129,12 @@ export class ClusterWorld extends World {
 
   /** Each shard, as a new machine would restore it. */
   restored({ plan }) {
-    const entry = this.words('simulated.cluster').get('main');
-    const build = new CompiledPipeline(plan, entry.generation, this.clock);
+    const entry = this.latest('simulated.cluster').get('main');
+    const compiled = new CompiledPipeline(plan, entry.generation, this.clock);
     const restore = async (partition) => {
-      const copy = new Copy(memoryStore(), entry.id, this.clock);
+      const copy = new LocalCopy(memoryStore(), entry.id, this.clock);
       await copy.catchUp([partition.fetch(0)]);
-      return { ...checkpointOf(build.view(copy.hold())), rows: rowsOf(snapshotOf(copy.hold(), build)) };
+      return { ...checkpointOf(compiled.view(copy.hold())), rows: rowsOf(snapshotOf(copy.hold(), compiled)) };
     };
     return Promise.all(this.kafka.topics.get('simulated.main.changelog').partitions.map(restore));
   }
@@ -139,15 +144,15 @@ export class ClusterWorld extends World {
       const writer = `${storeId} ${name}`;
       if (!this.states.includes(fill.table)) this.states.push(fill.table);
       const turn = this.states.indexOf(fill.table) * 1000 + fill.turn;
-      const take = (parcel, columns) => {
-        if (parcel.number <= (this.ledger.get(writer) ?? 0)) return;
-        this.ledger.set(writer, parcel.number);
-        if (name === 'table') this.fillTable(parcel, columns, plan.identity, turn);
-        else for (const row of parcel.rows) this[name].rows.push({ state: fill.table, row: objectOf(columns, row) });
+      const take = (batch, columns) => {
+        if (batch.number <= (this.ledger.get(writer) ?? 0)) return;
+        this.ledger.set(writer, batch.number);
+        if (name === 'table') this.fillTable(batch, columns, plan.identity, turn);
+        else for (const row of batch.rows) this[name].rows.push({ state: fill.table, row: objectOf(columns, row) });
       };
       const write = async ({ columns, batches }) => {
         if (this.faultOdds > 0) await sleep(process.clock, this.random.pick([0, 0, 0, 900]), signal);
-        for (const parcel of batches) await process.attempt('a delivery', () => take(parcel, columns));
+        for (const batch of batches) await process.attempt('a delivery', () => take(batch, columns));
         return {};
       };
       return { write, close: async () => {} };
@@ -155,17 +160,17 @@ export class ClusterWorld extends World {
     return { kind: name, id: name, mode: name === 'table' ? 'table' : 'append', takes: 'batches', open };
   }
 
-  /** A `clear` that is no repeat drops the rows of every shard. A turn that is over can change nothing. */
-  fillTable(parcel, columns, identity, turn) {
+  /** A new `clear` drops the rows of every shard. Batches from an earlier backfill are ignored. */
+  fillTable(batch, columns, identity, turn) {
     if (turn < this.table.turn) return;
-    if (parcel.clear) this.table.turn = turn;
-    if (turn !== this.table.turn) this.brokenPromise = 'Rows came before the table had been emptied for them';
-    this.mirror(parcel, columns, identity);
+    if (batch.clear) this.table.turn = turn;
+    if (turn !== this.table.turn) this.violation = 'Rows came before the table had been emptied for them';
+    this.mirror(batch, columns, identity);
   }
 
   /** The rows that an append sink has from the present state. */
   received(sink) {
-    const { id } = this.words('simulated.cluster').get('main');
+    const { id } = this.latest('simulated.cluster').get('main');
     return this[sink].rows.filter(({ state }) => state === id).map(({ row }) => row);
   }
 }

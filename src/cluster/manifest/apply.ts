@@ -1,39 +1,39 @@
-import { type Edit, throwIfRefused } from '../../engine/edits/judge.ts';
+import { type Edit, throwIfRefused } from '../../engine/edits/edit.ts';
 import type { Pipeline } from '../../plan/plan.ts';
 import { sleep } from '../../system/clock.ts';
 import { Failure } from '../../system/failure.ts';
 import type { Writer } from '../cluster-log.ts';
 import { manifestTopic, Names } from '../names.ts';
-import type { Editing, Site } from '../options.ts';
-import { checkLeftovers, isSettled, judgeEdits } from './edits.ts';
+import type { ClusterContext, EditContext } from '../options.ts';
+import { checkLeftovers, judgeEdits, matchesManifest } from './edits.ts';
 import { firstEntry, nextEntry, rowShapeOf } from './entries.ts';
 import { changeManifest, type Entry, readManifest } from './manifest.ts';
 
-const lookEveryMs = 100;
+const pollEveryMs = 100;
 
-interface PartitionWatermark {
-  /** Whether this instance is the one of its group that writes an edit down. */
+interface ApplyOptions {
+  /** Whether this instance is the group's first member, which writes edits to the manifest. */
   isFirst(): boolean;
-  /** False once it has run: a manifest that differs is then newer than its file. */
+  /** False once the instance has run tasks. A manifest that differs is then newer than the instance's topology. */
   mayEdit: boolean;
   signal: AbortSignal;
 }
 
-/** Gives the manifest once it stands for this topology. Throws a `Failure`, with nothing touched, at a refused edit. */
-export async function settle(
-  editing: Editing,
-  { isFirst, mayEdit, signal }: PartitionWatermark,
+/** Returns the manifest once it matches this topology. A refused edit throws a `Failure` and changes nothing. */
+export async function applyTopology(
+  context: EditContext,
+  { isFirst, mayEdit, signal }: ApplyOptions,
 ): Promise<Map<string, Entry>> {
-  const { clusterLog, name, pipelines, shards, clock, log } = editing;
+  const { clusterLog, name, pipelines, shards, clock, log } = context;
   for (;;) {
     const entries = await readManifest(clusterLog, name, { until: 'stable', signal });
-    const isDone = pipelines.every((plan) => isSettled(entries.get(plan.name), plan));
+    const isDone = pipelines.every((plan) => matchesManifest(entries.get(plan.name), plan));
     if (!isDone && !mayEdit) {
       throw new Failure(
         'The cluster was edited or reset while this instance was cut off. Restart it with the new file.',
       );
     }
-    const edits = await judgeEdits(entries, editing);
+    const edits = await judgeEdits(entries, context);
     throwIfRefused(edits);
     if (isDone) {
       const topics = pipelines.flatMap((plan) => Object.values(new Names(name, plan.name, shards).topics));
@@ -42,39 +42,39 @@ export async function settle(
         log.info(`${pipeline}: ${sentences.join(' ')}`);
       return entries;
     }
-    if (isFirst()) await writeEdits(editing, isFirst, signal);
-    else await sleep(clock, lookEveryMs, signal);
+    if (isFirst()) await writeEdits(context, isFirst, signal);
+    else await sleep(clock, pollEveryMs, signal);
     signal.throwIfAborted();
   }
 }
 
-async function writeEdits(editing: Editing, isFirst: () => boolean, signal: AbortSignal): Promise<void> {
-  const { clusterLog, name, pipelines, clock, log } = editing;
+async function writeEdits(context: EditContext, isFirst: () => boolean, signal: AbortSignal): Promise<void> {
+  const { clusterLog, name, pipelines, clock, log } = context;
   let edits: Edit[] = [];
   await changeManifest(clusterLog, name, signal, async (entries) => {
-    const changed = pipelines.filter((plan) => !isSettled(entries.get(plan.name), plan));
+    const changed = pipelines.filter((plan) => !matchesManifest(entries.get(plan.name), plan));
     for (const plan of changed) {
       const entry = entries.get(plan.name);
-      // A frozen instance must not add rows of the old shape after they have been looked for.
+      // Fence the fold tasks, so that a frozen one cannot add rows with the old columns after the check below.
       if (!entry || entry.rowShape === rowShapeOf(plan)) continue;
-      for (const writer of await foldWriters(editing, entry)) await clusterLog.transactor(writer);
+      for (const writer of await foldWriters(context, entry)) await clusterLog.transactor(writer);
     }
-    const ofChanged = { ...editing, pipelines: changed };
+    const ofChanged = { ...context, pipelines: changed };
     edits = await checkLeftovers(await judgeEdits(entries, ofChanged), entries, ofChanged, signal);
     throwIfRefused(edits);
     const next = new Map<string, Entry>();
     for (const plan of changed) {
       const entry = entries.get(plan.name);
-      next.set(plan.name, entry ? nextEntry(entry, plan, clock) : await found(plan, editing));
+      next.set(plan.name, entry ? nextEntry(entry, plan, clock) : await createEntry(plan, context));
     }
-    if (!isFirst()) throw new Error('the group changed while the topology was being written down');
+    if (!isFirst()) throw new Error('the group changed while the topology was being written to the manifest');
     return next;
   });
   for (const { pipeline, sentences } of edits.filter(({ action }) => action === 'carry'))
     log.info(`${pipeline}: ${sentences.join(' ')}`);
 }
 
-async function found(plan: Pipeline, { clusterLog, name, shards, clock }: Site): Promise<Entry> {
+async function createEntry(plan: Pipeline, { clusterLog, name, shards, clock }: ClusterContext): Promise<Entry> {
   const { topics } = new Names(name, plan.name, shards);
   const [deltas, changelog, board] = await Promise.all(
     [topics.deltas, topics.changelog, topics.board].map((topic) => clusterLog.ensure(topic)),
@@ -84,8 +84,8 @@ async function found(plan: Pipeline, { clusterLog, name, shards, clock }: Site):
   return firstEntry(plan, { source, shards, topicIds: { deltas, changelog, board }, firstPartitions }, clock);
 }
 
-/** Of every partition that may have had a fold task. */
-export async function foldWriters({ clusterLog, name }: Site, entry: Entry): Promise<Writer[]> {
+/** The transactional ids of every fold task that the pipeline may have had. */
+export async function foldWriters({ clusterLog, name }: ClusterContext, entry: Entry): Promise<Writer[]> {
   const names = new Names(name, entry.name, entry.shards);
   const partitions = Math.max(entry.firstPartitions, (await clusterLog.describe(entry.source))?.partitions ?? 0);
   return Array.from({ length: partitions }, (_, partition) => names.fold(partition));

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { logChange } from '../../src/cluster/changelog/changelog.ts';
-import { Copy } from '../../src/cluster/changelog/local-copy.ts';
+import { LocalCopy } from '../../src/cluster/changelog/local-copy.ts';
 import { pieceBytes, removalsKeptMs } from '../../src/cluster/cluster-log.ts';
 import { packRecords } from '../../src/formats/records.ts';
 import { memoryStore } from '../../src/store/memory-store.ts';
@@ -13,7 +13,7 @@ logChange(log, ['small', packToKeep(1)], 0);
 logChange(log, ['large', packToKeep(text)], 0);
 
 const fetchOf = (from, next) => ({ records: packRecords(log.slice(from, next), from, 0), next });
-const opened = (store, nowMs = 0, stateId = 'first') => new Copy(store, stateId, { now: () => nowMs });
+const opened = (store, nowMs = 0, stateId = 'first') => new LocalCopy(store, stateId, { now: () => nowMs });
 
 async function storeWith(next) {
   const store = memoryStore();

@@ -1,0 +1,121 @@
+import { part } from '../../src/store/layout.ts';
+import type { Transaction } from '../../src/store/store.ts';
+import { afterPrefix, type Bytes } from '../../src/values/key.ts';
+import type { Row } from '../../src/values/value.ts';
+
+export interface SideRow {
+  /** Rows are read in this order. */
+  id: Bytes;
+  row: Row;
+  timeMs: number;
+  count: number;
+  /** How many rows of the other side it matches, or where none is ever taken back, whether any does. */
+  matches: number;
+}
+
+type StoredRow = [row: Row, timeMs: number, count: number, matches: number];
+
+/** Up to this many stored rows are read once for each commit. More are read as they are needed. */
+const maxLoadedRows = 256;
+
+/**
+ * The rows that one side of a join keeps for one key, for the length of one visit to that key. A row that comes and
+ * goes within the visit is never written.
+ */
+export class SideRows {
+  private readonly prefix: Bytes;
+  /** In order of id. Until `isWhole`, only those that are new. */
+  private held: SideRow[] = [];
+  private isWhole: boolean;
+  private readonly unwritten = new Set<SideRow>();
+  private readonly stored = new Set<Bytes>();
+  private writesThrough = false;
+
+  /** `size` is the number of ids that the store holds. */
+  constructor(
+    private readonly state: Transaction,
+    address: Bytes,
+    side: number,
+    public size: number,
+  ) {
+    this.prefix = `${part.inputRows}${address}${side}`;
+    this.isWhole = size === 0;
+  }
+
+  /** The rows from `id` on. A loop may change or remove the row that it is at. */
+  *from(id: Bytes): Iterable<SideRow> {
+    this.prepare();
+    if (this.writesThrough) return yield* this.read(id);
+    for (let index = this.indexOf(id); index < this.held.length; ) {
+      const each = this.held[index];
+      yield each;
+      if (this.held[index] === each) index++;
+    }
+  }
+
+  get(id: Bytes): SideRow | undefined {
+    for (const each of this.from(id)) return each.id === id ? each : undefined;
+    return undefined;
+  }
+
+  add(added: SideRow): void {
+    this.size++;
+    if (!this.writesThrough) this.held.splice(this.indexOf(added.id), 0, added);
+    this.update(added);
+  }
+
+  update(changed: SideRow): void {
+    if (this.writesThrough) this.write(changed);
+    else this.unwritten.add(changed);
+  }
+
+  remove(removed: SideRow): void {
+    this.size--;
+    if (this.writesThrough || this.stored.has(removed.id)) this.state.remove(this.prefix + removed.id);
+    if (this.writesThrough) return;
+    this.unwritten.delete(removed);
+    this.held.splice(this.indexOf(removed.id), 1);
+  }
+
+  flush(): void {
+    for (const each of this.unwritten) this.write(each);
+    this.unwritten.clear();
+  }
+
+  private prepare(): void {
+    if (this.isWhole || this.writesThrough) return;
+    if (this.size - this.held.length > maxLoadedRows) {
+      this.flush();
+      this.writesThrough = true;
+      return;
+    }
+    const loaded = [...this.read('')];
+    for (const { id } of loaded) this.stored.add(id);
+    this.held = loaded.concat(this.held).sort((a, b) => (a.id < b.id ? -1 : 1));
+    this.isWhole = true;
+  }
+
+  private *read(fromId: Bytes): Iterable<SideRow> {
+    for (const { key, value } of this.state.range<StoredRow>(this.prefix + fromId, afterPrefix(this.prefix))) {
+      const [row, timeMs, count, matches] = value;
+      yield { id: key.slice(this.prefix.length), row, timeMs, count, matches };
+    }
+  }
+
+  private write({ id, row, timeMs, count, matches }: SideRow): void {
+    this.state.put(this.prefix + id, [row, timeMs, count, matches] satisfies StoredRow);
+  }
+
+  /** Of the first held row whose id is not before `id`. Most ids are new, and belong at the end. */
+  private indexOf(id: Bytes): number {
+    const { held } = this;
+    if (held.length === 0 || held[held.length - 1].id < id) return held.length;
+    let low = 0;
+    for (let high = held.length; low < high; ) {
+      const middle = (low + high) >>> 1;
+      if (held[middle].id < id) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  }
+}

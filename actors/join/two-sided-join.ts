@@ -1,0 +1,40 @@
+import { part } from '../../src/store/layout.ts';
+import { removeWithin, type Transaction, type View } from '../../src/store/store.ts';
+import type { Row } from '../../src/values/value.ts';
+import type { Actor, OperatorContext } from '../operator.ts';
+import { Join, left, right } from './join.ts';
+import { SideRows } from './side-rows.ts';
+
+/** A join that keeps rows of both sides. An actor's state begins with how many each side has. */
+export abstract class TwoSidedJoin extends Join {
+  /** Of the actor that is being visited. */
+  private open: SideRows[] | undefined;
+
+  protected rowsOf({ state }: OperatorContext, actor: Actor): SideRows[] {
+    this.open ??= [left, right].map((side) => new SideRows(state, actor.address, side, sizeOf(actor, side)));
+    return this.open;
+  }
+
+  /** Ends the visit. `more` is the rest of the actor's state. */
+  protected close(context: OperatorContext, actor: Actor, more: Row): void {
+    const sides = this.rowsOf(context, actor);
+    for (const [side, rows] of sides.entries()) {
+      rows.flush();
+      this.growth.sides[side].storedRows += rows.size - sizeOf(actor, side);
+    }
+    const sizes = sides.map(({ size }) => size);
+    actor.state = sizes.some((size) => size > 0) ? [...sizes, ...more] : null;
+    this.open = undefined;
+  }
+
+  rows(_state: View, actor: Actor): Iterable<Row> {
+    return [[...actor.key, sizeOf(actor, left), sizeOf(actor, right)]];
+  }
+
+  forget(state: Transaction, actor: Actor): void {
+    removeWithin(state, part.inputRows + actor.address);
+    for (const [side, counts] of this.growth.sides.entries()) counts.storedRows -= sizeOf(actor, side);
+  }
+}
+
+const sizeOf = ({ state }: Actor, side: number): number => (state as number[] | null)?.[side] ?? 0;

@@ -1,0 +1,168 @@
+import type { Expression } from '../../src/expression/expression.ts';
+import { part } from '../../src/store/layout.ts';
+import type { View } from '../../src/store/store.ts';
+import type { Bytes } from '../../src/values/key.ts';
+import { valueBytes } from '../../src/values/size.ts';
+import type { Row } from '../../src/values/value.ts';
+import type { Actor, Changes, Combiner, DirtyRange, Operator, OperatorContext, RowInfo } from '../operator.ts';
+import type { CompileOptions } from '../operator-kind.ts';
+
+/**
+ * An actor's state. A deleted key keeps the time and position of its delete, so that an older row cannot undo it.
+ * `byPosition` marks a tombstone, which has no event time and goes by position alone.
+ */
+type Latest = [timeMs: number, partition: number, offset: number, recordMs: number, row: Row | null, byPosition?: true];
+
+interface Version {
+  latest: Latest;
+  /** With the key's columns, even if it is a delete. */
+  row: Row;
+  watermarkMs: number;
+  unchanged: readonly string[];
+}
+
+/** The last truncate, and while its rows are being removed, the address to go on from. */
+type Truncation = [partition: number, offset: number, recordMs: number, sweepFrom: Bytes | null];
+
+const wholeRow: DirtyRange[] = [[0, 0]];
+const versionBytes = 250;
+const actorsPerCommit = 100_000;
+
+/** Keeps each key's latest row. */
+export class Table implements Operator<Version[]> {
+  readonly inputs: (Expression | string)[];
+  readonly isLate: Operator['isLate'];
+  private readonly names: string[];
+  private readonly keyIndexes: number[];
+  private readonly byTime: boolean;
+  private readonly forgetsDeletes: boolean;
+  private readonly keepsVersions: boolean;
+
+  constructor(
+    private readonly deletes: Expression | null,
+    { pipeline: { key, time }, columns, keepsVersions }: CompileOptions,
+  ) {
+    this.names = columns.map(({ name }) => name);
+    this.inputs = deletes ? [...this.names, deletes] : this.names;
+    this.keyIndexes = key.map(({ name }) => this.names.indexOf(name));
+    this.byTime = time.kind === 'event';
+    this.forgetsDeletes = time.delayMs !== null;
+    this.keepsVersions = keepsVersions;
+    // Behind the watermark a delete may be forgotten, and whether a row undid it would depend on batching.
+    if (deletes && this.byTime) this.isLate = (timeMs, watermarkMs) => timeMs < watermarkMs;
+  }
+
+  combiner(): Combiner<Version[]> {
+    const width = this.names.length;
+    let truncate: Truncation | undefined;
+    let truncated: Truncation | null | undefined;
+    const combiner = {
+      bytes: 0,
+      open: (): Version[] => [],
+      add: (versions: Version[], values: Row, at: number, info: RowInfo): void => {
+        const { timeMs, partition, offset, recordMs, weight, watermarkMs, unchanged } = info;
+        if (weight === 0) {
+          truncate = [partition, offset, recordMs, ''];
+          return;
+        }
+        const row = values.slice(at, at + width);
+        const isDeleted = weight < 0 || (this.deletes !== null && values[at + width] === true);
+        const latest: Latest = [timeMs, partition, offset, recordMs, isDeleted ? null : row];
+        if (weight < 0) latest[5] = true;
+        const last = versions.at(-1);
+        const canDropOne =
+          last && !this.keepsVersions && !last.latest[5] && unchanged.length + last.unchanged.length === 0;
+        if (!canDropOne) combiner.bytes += versionBytes + valueBytes(row);
+        else if (this.outranks(latest, last.latest)) versions.pop();
+        else return;
+        versions.push({ latest, row, watermarkMs, unchanged });
+      },
+      deliver: (context: OperatorContext, actor: Actor, versions: Version[]): DirtyRange[] => {
+        if (truncated === undefined) {
+          if (truncate) context.state.put(part.shared, truncate);
+          truncated = context.state.get<Truncation>(part.shared) ?? null;
+        }
+        const before = actor.state;
+        for (const version of versions) this.apply(context, actor, version, truncated);
+        return actor.state === before ? [] : wholeRow;
+      },
+    };
+    return combiner;
+  }
+
+  private apply({ changes }: OperatorContext, actor: Actor, version: Version, truncated: Truncation | null): void {
+    const { latest, row, watermarkMs, unchanged } = version;
+    const stored = actor.state as Latest | null;
+    const [timeMs, partition, offset] = latest;
+    for (const index of unchanged.map((name) => this.names.indexOf(name))) {
+      if (index >= 0) row[index] = stored?.[4]?.[index] ?? null;
+    }
+    if (changes.takesVersions)
+      changes.version(row, { timeMs, partition, offset, watermarkMs, weight: latest[4] ? 1 : -1 });
+    if (truncated && isTruncated(latest, truncated)) return;
+    if (stored && !(truncated && isTruncated(stored, truncated)) && !this.outranks(latest, stored)) return;
+    actor.state = latest as Row;
+    actor.wakeAtMs = latest[4] === null && this.forgetsDeletes && Number.isFinite(timeMs) ? timeMs + 1 : null;
+  }
+
+  /** Rows of one record tie, and the later one wins. */
+  private outranks(one: Latest, other: Latest): boolean {
+    const byTime = this.byTime && !one[5] && !other[5] ? one[0] - other[0] : 0;
+    return (byTime || one[1] - other[1] || one[2] - other[2]) >= 0;
+  }
+
+  wake(_context: OperatorContext, actor: Actor): void {
+    actor.state = actor.wakeAtMs = null;
+  }
+
+  report(_state: View, actor: Actor, _ranges: DirtyRange[], changes: Changes): undefined {
+    const latest = actor.state as Latest | null;
+    if (latest?.[4]) changes.update(latest[4], latest[0]);
+    else changes.remove(this.rowOfKey(actor.key));
+  }
+
+  resend(state: View, actor: Actor, changes: Changes): void {
+    if ((actor.state as Latest)[4]) this.report(state, actor, wholeRow, changes);
+  }
+
+  /** Removes the rows that a truncate has outdated. */
+  finalStep(): (context: OperatorContext) => Promise<void> {
+    return async (context) => {
+      const { state, actors, changes, yielder } = context;
+      const truncation = state.get<Truncation>(part.shared);
+      if (!truncation || truncation[3] === null) return;
+      let left = actorsPerCommit;
+      let sweepFrom: Bytes | null = null;
+      for (const actor of actors.from(truncation[3])) {
+        if (left-- === 0 || !changes.hasRoom) {
+          sweepFrom = actor.address;
+          break;
+        }
+        if (!isTruncated(actor.state as Latest, truncation)) continue;
+        changes.remove(this.rowOfKey(actor.key));
+        actor.state = null;
+        actors.save(actor);
+        if (yielder.due()) await yielder.yield();
+      }
+      state.put(part.shared, [...truncation.slice(0, 3), sweepFrom]);
+      context.unfinished ||= sweepFrom !== null;
+      changes.flush();
+    };
+  }
+
+  rows(_state: View, actor: Actor): Row[] {
+    const row = (actor.state as Latest)[4];
+    return row ? [row] : [];
+  }
+
+  private rowOfKey(key: Row): Row {
+    const row: Row = this.names.map(() => null);
+    for (const [at, index] of this.keyIndexes.entries()) row[index] = key[at];
+    return row;
+  }
+}
+
+/** A truncate lies in one partition. Only the records' own times tell which rows of the others came before it. */
+function isTruncated([, partition, offset, recordMs]: Latest, truncation: Truncation): boolean {
+  return partition === truncation[0] ? offset < truncation[1] : recordMs < truncation[2];
+}

@@ -1,0 +1,90 @@
+import { Rejection } from '../../values/reject.ts';
+import { valueBytes } from '../../values/size.ts';
+import type { Arrivals } from '../fold/arrivals.ts';
+import type { Delta } from '../fold/delta.ts';
+import type { LoadedActor } from '../state/actor-store.ts';
+import { bufferRow, compareRanks, type Rank, type RankedArrival, takeBuffered } from '../state/row-buffer.ts';
+import type { Batch } from './batch.ts';
+import { timerLagMs, wakeActor } from './timers.ts';
+
+const bufferedRowsPerCommit = 50_000;
+const bufferedBytesPerCommit = 64 * 1024 * 1024;
+
+/**
+ * Hands each actor its rows up to `horizon`, with its timers in their places between them. Later rows wait in the
+ * buffer, as do those that the commit has no room for. Actors share nothing, so each key is handled by itself.
+ * Returns how far the other actors' timers may be run.
+ */
+export async function deliverInOrder(batch: Batch, delta: Delta, horizon: Rank, timersMs: number): Promise<number> {
+  const { state, checkpoint, actors, yielder } = batch;
+  const firstSequence = checkpoint.arrivals;
+  checkpoint.arrivals += (delta.combiner as Arrivals).count;
+  let rows = 0;
+  let bytes = 0;
+  for (const [key, arrival] of checkpoint.buffered > 0 ? takeBuffered(state, horizon) : []) {
+    const { atMs, lane, position, sequence } = arrival;
+    // Like those of the delta, for now.
+    arrival.sequence -= firstSequence;
+    (delta.messageFor(key, 0) as RankedArrival[]).push(arrival);
+    checkpoint.buffered--;
+    bytes += valueBytes(arrival.row);
+    if (yielder.due()) await yielder.yield();
+    if (++rows < bufferedRowsPerCommit && bytes < bufferedBytesPerCommit) continue;
+    horizon = { atMs, lane, position, sequence };
+    timersMs = Math.min(timersMs, atMs - timerLagMs(batch));
+    batch.unfinished = true;
+    break;
+  }
+  let isOutOfRoom = false;
+  for (const { address, key, message } of delta.envelopes()) {
+    const arrivals = message as RankedArrival[];
+    for (const arrival of arrivals) arrival.sequence += firstSequence;
+    arrivals.sort(compareRanks);
+    const due = arrivals.findLastIndex((arrival) => compareRanks(arrival, horizon) <= 0) + 1;
+    let delivered = 0;
+    if (due > 0 && batch.hasRoom) {
+      const actor = actors.load(address, key);
+      for (; delivered < due && receive(batch, actor, arrivals, delivered); delivered++) {
+        if (yielder.due()) await yielder.yield();
+      }
+      if (delivered === due) wakeUpTo(batch, actor, timersMs, arrivals[due - 1], undefined);
+      batch.compiled.operator.finish?.(batch, actor);
+      batch.saveSeen(actor);
+      checkpoint.unemitted = true;
+    }
+    isOutOfRoom ||= delivered < due;
+    for (let index = delivered; index < arrivals.length; index++) {
+      bufferRow(state, key, arrivals[index]);
+      if (yielder.due()) await yielder.yield();
+    }
+    checkpoint.buffered += arrivals.length - delivered;
+  }
+  batch.unfinished ||= isOutOfRoom;
+  return isOutOfRoom ? -Infinity : timersMs;
+}
+
+/** Returns false if the commit ran out of room first. */
+function receive(batch: Batch, actor: LoadedActor, arrivals: RankedArrival[], index: number): boolean {
+  const arrival = arrivals[index];
+  // A timer that the row's own partition has passed fires first, whether or not a commit has come in between.
+  if (actor.wakeAtMs !== null)
+    wakeUpTo(batch, actor, Math.max(arrival.timeMs, arrival.watermarkMs), arrivals[index - 1], arrival);
+  if (!batch.hasRoom) return false;
+  batch.cause = arrival;
+  batch.causeWatermarkMs = arrival.watermarkMs;
+  arrival.resume = batch.compiled.operator.receive?.(batch, actor, arrival);
+  return arrival.resume === undefined;
+}
+
+function wakeUpTo(batch: Batch, actor: LoadedActor, timeMs: number, last?: RankedArrival, next?: RankedArrival): void {
+  const maxWakes = (next && batch.compiled.operator.maxWakesBetweenRows) ?? Infinity;
+  for (let wakes = 0; actor.wakeAtMs !== null && actor.wakeAtMs <= timeMs && batch.hasRoom; wakes++) {
+    if (wakes < maxWakes) {
+      wakeActor(batch, actor, last, next);
+    } else {
+      const message = `A timer fired ${wakes} times between two rows and was dropped. Give it a longer delay.`;
+      batch.reject(new Rejection('actor', message), actor.key, null);
+      actor.wakeAtMs = null;
+    }
+  }
+}

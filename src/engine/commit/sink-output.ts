@@ -1,0 +1,90 @@
+import type { Row } from '../../values/value.ts';
+import { type CompiledPipeline, carriedColumns } from '../state/compiled-pipeline.ts';
+import { type Packer, type Packing, packerFor, type SinkBinding } from '../state/outbox.ts';
+
+export const maxLatestRows = 500;
+
+/** Who gets the rows of a commit, besides the pipelines that read them. */
+export interface Audience {
+  bindings: readonly SinkBinding[];
+  /** How many emitted rows to hand back. Infinity returns every row, and counts them towards the commit's limit. */
+  maxWatched: number;
+}
+
+/** Puts rows, after `then`, in the outboxes of the sinks that take them, and keeps some for whoever watches. */
+export class SinkOutput {
+  emitted = 0;
+  readonly watched: Row[] = [];
+  /** A ring of the last rows. No row is built only for it. */
+  private readonly ring: Row[] = [];
+  private readonly maxWatched: number;
+  private readonly appended: Packer | undefined;
+  private readonly mirrored: Packer | undefined;
+  /** Tables that keep what `keep` and `ttl` forget. */
+  private readonly retained: Packer | undefined;
+  /** Sinks that take something of the source's record, with where that lies in a row before `then`. */
+  private readonly carrying: { packer: Packer | undefined; indexes: number[] }[];
+
+  constructor({ plan }: CompiledPipeline, { bindings, maxWatched }: Audience, packing: Packing) {
+    const ofRows = bindings.filter(({ carries }) => carries === 'rows');
+    const packerOf = (takes: (sink: SinkBinding['plan']) => boolean): Packer | undefined =>
+      packerFor(
+        ofRows.filter((binding) => takes(binding.plan)),
+        plan.columns,
+        packing,
+      );
+    const retains = (sink: SinkBinding['plan']): boolean => sink.takes === 'batches' && sink.retain === true;
+    this.maxWatched = maxWatched;
+    this.appended = packerOf(({ mode, carries }) => mode === 'append' && !carries?.length);
+    this.mirrored = packerOf((sink) => sink.mode === 'table' && !retains(sink));
+    this.retained = packerOf((sink) => sink.mode === 'table' && retains(sink));
+    this.carrying = ofRows.flatMap((binding) => {
+      const places = binding.plan.carries?.map((name) => carriedColumns.findIndex((column) => column.name === name));
+      if (!places?.length) return [];
+      const packer = packerFor([binding], [...plan.columns, ...places.map((at) => carriedColumns[at])], packing);
+      return { packer, indexes: places.map((at) => plan.operator.output.columns.length + at) };
+    });
+  }
+
+  /** Whether every row must reach someone. */
+  get isRequired(): boolean {
+    return this.appended !== undefined || this.mirrors || this.carrying.length > 0 || this.maxWatched === Infinity;
+  }
+
+  get isWanted(): boolean {
+    return this.isRequired || this.watched.length < this.maxWatched;
+  }
+
+  get mirrors(): boolean {
+    return this.mirrored !== undefined || this.retained !== undefined;
+  }
+
+  append(row: Row, beforeThen: Row): void {
+    this.ring[this.emitted++ % maxLatestRows] = row;
+    this.appended?.add(row);
+    for (const { packer, indexes } of this.carrying)
+      packer?.add(row.concat(indexes.map((at) => beforeThen[at] ?? null)));
+    if (this.watched.length < this.maxWatched) this.watched.push(row);
+  }
+
+  mirror(row: Row): void {
+    this.mirrored?.add(row);
+    this.retained?.add(row);
+  }
+
+  remove(identity: Row, isForgotten: boolean): void {
+    this.mirrored?.remove(identity);
+    if (!isForgotten) this.retained?.remove(identity);
+  }
+
+  /** The last rows that were emitted, in order. */
+  latest(): Row[] {
+    const oldest = this.emitted % maxLatestRows;
+    return [...this.ring.slice(oldest), ...this.ring.slice(0, oldest)];
+  }
+
+  flush(): void {
+    for (const packer of [this.appended, this.mirrored, this.retained]) packer?.flush();
+    for (const { packer } of this.carrying) packer?.flush();
+  }
+}

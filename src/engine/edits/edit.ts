@@ -1,0 +1,119 @@
+import type { Pipeline } from '../../plan/plan.ts';
+import { layout } from '../../store/layout.ts';
+import { type View, within } from '../../store/store.ts';
+import { Failure } from '../../system/failure.ts';
+import { formatTimestamp } from '../../values/timestamp.ts';
+import type { Generation } from '../state/catalog.ts';
+import { checkpointOf } from '../state/checkpoint.ts';
+import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
+import { keptDecisions } from '../state/decisions.ts';
+import { type Aspect, changedAspects, type Fingerprint, missingCalls } from '../state/fingerprint.ts';
+import { type SinkRecord, sinkBindingsOf } from '../state/outbox.ts';
+import { hasSameAxis, hasSameWindow, keepsWaiting, openFromMs } from './replay.ts';
+
+/** What a start will do with one pipeline's stored state. */
+export interface Edit {
+  pipeline: string;
+  action: 'new' | 'keep' | 'rebuild' | 'carry' | 'refuse' | 'orphan';
+  sentences: string[];
+}
+
+/** With any of these changed, no stored actor fits. */
+const shapeAspects: Aspect[] = ['key', 'window', 'kind of work', 'actor'];
+
+export function keepsShape(before: Fingerprint, after: Fingerprint): boolean {
+  return !changedAspects(before, after).some((aspect) => shapeAspects.includes(aspect));
+}
+
+export function throwIfRefused(edits: readonly Edit[]): void {
+  const refusals = edits.filter(({ action }) => action === 'refuse');
+  if (refusals.length === 0) return;
+  const reasons = refusals.map(({ pipeline, sentences }) => `${pipeline}: ${sentences.join(' ')}`);
+  throw new Failure(`The topology has changed, and weir did not start. Nothing was touched.\n${reasons.join('\n')}`);
+}
+
+export function changesBetween(live: Generation, plan: Pipeline, meaning: Fingerprint): string | null {
+  const aspects = changedAspects(live.meaning, meaning);
+  const added = aspects.length === 0 ? missingCalls(plan, live) : [];
+  const outputs = plan.operator.outputs.filter(({ value }) =>
+    added.some(({ canonical }) => value.reads.includes(canonical)),
+  );
+  const names = aspects.map((aspect) =>
+    aspect === 'actor' && !aspects.includes('kind of work') ? plan.operator.kind : aspect,
+  );
+  const sentences = [
+    live.meaning.source !== meaning.source && `Its source was ${live.meaning.source}, and is now ${meaning.source}.`,
+    aspects.length > 0 && `Its ${names.join(', ').replace(/, ([^,]*)$/, ' and $1')} changed.`,
+    added.length > 0 && `New or changed in its aggregates: ${outputs.map(({ name }) => name).join(', ')}.`,
+  ].filter(Boolean);
+  return sentences.length > 0 ? sentences.join(' ') : null;
+}
+
+export function carrySentence(live: Generation, plan: Pipeline, keepsState: boolean): string {
+  if (!keepsState) {
+    return plan.changes || plan.right?.changes
+      ? 'Its state is dropped, and made anew from the rows that the result upstream holds now.'
+      : 'None of its state fits: it is dropped with any rows not yet emitted, and everything counts from now.';
+  }
+  if (missingCalls(plan, live).length === 0) return 'Its state is carried over as it is.';
+  return 'The aggregates that still fit are carried over; the others count from now.';
+}
+
+/** What a rebuild means for the rows that sinks get. */
+export function rebuildSentences(old: CompiledPipeline, edited: CompiledPipeline, state: View): string[] {
+  const { closedMs, buffered, decisions, partitions } = checkpointOf(state);
+  const sentences: string[] = [];
+  const corrected = 'Table sinks are corrected.';
+  if (edited.final && (!hasSameAxis(old, edited) || !old.final)) {
+    sentences.push(`Append sinks get none of the windows that the replay closes, and every later one. ${corrected}`);
+  } else if (!edited.final || closedMs === -Infinity) {
+    sentences.push('Append sinks get nothing twice, and table sinks are corrected.');
+  } else if (!hasSameWindow(old, edited)) {
+    const [from, to] = [openFromMs(old, state), closedMs].map(formatTimestamp);
+    sentences.push(
+      `Append sinks get the new windows that end after ${from}. Where those cover events from before ${to}, they ` +
+        `repeat what the old windows gave. ${corrected}`,
+    );
+  } else if (old.plan.time.delayMs !== edited.plan.time.delayMs) {
+    const sessions =
+      edited.plan.operator.window?.kind === 'session'
+        ? ', unless they join a later session, which then repeats the earlier'
+        : '';
+    sentences.push(
+      `Append sinks do not get the windows that end by ${formatTimestamp(closedMs)} again, so they miss the events ` +
+        `from before then that are no longer late${sessions}. ${corrected}`,
+    );
+  } else {
+    sentences.push('Append sinks get nothing twice, and table sinks are corrected.');
+  }
+  if (buffered > 0 && old.plan.time.ordered && !keepsWaiting(old, edited)) {
+    sentences.push(`The ${buffered} rows that wait for the watermark are delivered first, as by --drain.`);
+  }
+  if (decisions > keptDecisions) {
+    sentences.push(`Only its last ${keptDecisions} decisions on time are repeated; the earlier ones are taken afresh.`);
+  }
+  if (partitions.some(({ skipBelow }) => skipBelow !== undefined)) {
+    sentences.push('It stopped within one part of a file, so append sinks get the rows of that part again.');
+  }
+  return sentences;
+}
+
+export function sinkSentences(view: View, plan: Pipeline): string[] {
+  const stored = Array.from(within<SinkRecord>(view, layout.sinks(plan.name)), ({ value }) => value);
+  const outboxes = sinkBindingsOf(plan).map(({ outbox }) => outbox);
+  const added = outboxes.filter(({ id }) => !stored.some((record) => record.id === id));
+  return [
+    ...added.map(
+      ({ id, mode }) =>
+        `The sink ${id} is new, and ${mode === 'table' ? 'is filled from the state' : 'gets rows from now on'}.`,
+    ),
+    ...strandedRows(view, plan),
+  ];
+}
+
+export function strandedRows(view: View, plan: Pipeline): string[] {
+  const ids = sinkBindingsOf(plan).map(({ outbox }) => outbox.id);
+  return Array.from(within<SinkRecord>(view, layout.sinks(plan.name)), ({ value }) => value)
+    .filter(({ id, rows, mode }) => rows > 0 && mode === 'append' && !ids.includes(id))
+    .map(({ id, rows }) => `${rows} rows were never delivered to ${id}; they are kept until that sink is put back.`);
+}

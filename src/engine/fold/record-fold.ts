@@ -1,0 +1,94 @@
+import { createDecoder } from '../../formats/decoder.ts';
+import type { Decoder } from '../../formats/field.ts';
+import type { Records } from '../../formats/records.ts';
+import { Rejection } from '../../values/reject.ts';
+import { rowBytes } from '../../values/size.ts';
+import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
+import { rejectOfRecord } from '../state/rejects.ts';
+import type { Delta } from './delta.ts';
+import { Fold, type FoldTime } from './fold.ts';
+
+/** How often it asks whether the delta is full, unless a record has made several rows. */
+const recordsPerLook = 1024;
+const none: readonly string[] = [];
+
+/** Folds a source's records. */
+export class RecordFold extends Fold {
+  readonly decoder: Decoder;
+  /** Under `rejects: fail`: whether it stopped at a record, which is then the delta's last reject. */
+  hasStopped = false;
+  /** Where deletes are taken: each key column's place among the fields, or -1 if a step makes it. */
+  private readonly keyFields: number[] | undefined;
+
+  constructor(compiled: CompiledPipeline) {
+    super(compiled, 0);
+    const { fields, steps, key, source, operator } = compiled.plan;
+    const indexOf = (name: string): number =>
+      steps.some((step) => 'name' in step && step.name === name)
+        ? -1
+        : fields.findIndex((field) => field.name === name);
+    const names = key.map(({ name }) => name);
+    this.keyFields = operator.takesDeletes ? names.map(indexOf) : undefined;
+    const keyFields = this.keyFields && names.filter((name) => indexOf(name) >= 0);
+    this.decoder = createDecoder(fields, source, { keyFields });
+  }
+
+  /** Folds the records from index `from` up to `to`, or until the delta is full. Returns the index that it reached. */
+  add(delta: Delta, records: Records, partition: number, time: FoldTime, from: number, to: number): number {
+    const { decoder, fields, info, keyFields } = this;
+    const { carries, plan } = this.compiled;
+    info.partition = partition;
+    let index = from;
+    for (let mayBeFull = false; index < to; ) {
+      try {
+        const decoded = decoder.decode(records, index, partition, fields);
+        info.offset = records.offsets[index];
+        info.recordMs = records.timesMs[index];
+        if (carries) this.carry(records, index);
+        if (keyFields) info.unchanged = decoded === true ? decoder.unchanged.map((at) => plan.fields[at].name) : none;
+        if (decoded === true) mayBeFull = this.accept(delta, info.recordMs, time) > 1 || mayBeFull;
+        else if (decoded === false) delta.skipped++;
+        else this.remove(delta, decoded, time);
+      } catch (error) {
+        if (!(error instanceof Rejection)) throw error;
+        const reject = rejectOfRecord(error, records, index, partition, decoder.raw(records, index), time.nowMs);
+        delta.rejects.push(reject);
+        delta.bytes += rowBytes([reject.raw, reject.message]);
+        this.hasStopped = plan.rejects.fail;
+        if (this.hasStopped) break;
+      }
+      delta.records++;
+      if (decoder.more) continue;
+      if ((++index % recordsPerLook === 0 || mayBeFull) && delta.isFull) break;
+      mayBeFull = false;
+    }
+    return index;
+  }
+
+  private carry({ bytes, spans, timesMs }: Records, index: number): void {
+    const [start, end, timeMs] = [spans[index * 4 + 2], spans[index * 4 + 3], timesMs[index]];
+    this.carried ??= [null, null];
+    this.carried[0] = start < 0 ? null : bytes.toString('latin1', start, end);
+    this.carried[1] = Number.isNaN(timeMs) ? null : timeMs;
+  }
+
+  /** A delete skips the steps. It has no event time, so it takes the greatest of its partition. */
+  private remove(delta: Delta, what: 'delete' | 'truncate', time: FoldTime): void {
+    const { values, fields, info, keyAt, inputsAt, keyFields = [] } = this;
+    const { plan, rowColumns } = this.compiled;
+    for (let index = 0; index < this.width; index++) values[index] = null;
+    for (const [at, { name }] of what === 'delete' ? plan.key.entries() : []) {
+      if (keyFields[at] < 0) {
+        throw new Rejection(
+          'missing',
+          `This deletes a row, but a step makes the key column ${name}. Declare it as a field.`,
+        );
+      }
+      values[keyAt + at] = values[inputsAt + rowColumns.indexOf(name)] = fields[keyFields[at]];
+    }
+    this.advance(delta, keyAt > 0 ? time.greatestMs : info.recordMs, time);
+    info.weight = what === 'delete' ? -1 : 0;
+    this.route(delta, 0);
+    info.weight = 1;
+  }
+}

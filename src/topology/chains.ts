@@ -1,0 +1,92 @@
+import { columnsAfter } from '../expression/steps.ts';
+import { looseName } from '../formats/fields/path.ts';
+import { inputsOf, type Pipeline } from '../plan/plan.ts';
+import { feeds } from './graph.ts';
+import type { PlacedPipeline } from './pipeline.ts';
+
+/** An update that is counted again changes none of these. */
+const repeatableCalls = ['min', 'max', 'first', 'last', 'min_by', 'max_by', 'count_distinct', 'approx_count_distinct'];
+
+const isStateless = ({ operator }: Pipeline): boolean => operator.shows === null;
+
+/** Warns of the chains through topics and files that run, but cannot give what their user expects. */
+export function checkChains(pipelines: readonly PlacedPipeline[]): void {
+  for (const { plan: reader, place } of pipelines) {
+    for (const { plan: writer, sinks } of pipelines.filter(({ plan }) => reader.writers.includes(plan.name))) {
+      const sink = sinks.find(({ plan }) => writer.sinks.includes(plan) && feeds(plan, reader.source));
+      if (!sink) continue;
+      const { calls, usesTime, timers } = reader.operator;
+      if (writer.operator.output.changes && calls.some(({ name }) => !repeatableCalls.includes(name))) {
+        place
+          .get('from')
+          .warn(
+            `${writer.name} writes a row again each time it changes, and ${reader.name} counts every one. ` +
+              `To count each row once, as it stands now, write from: { pipeline: ${writer.name} } and remove "fields".`,
+          );
+      }
+      const losesTime = isStateless(writer) && writer.source.topic !== undefined && sink.plan.topic !== undefined;
+      if (
+        losesTime &&
+        usesTime &&
+        timers !== 'silent' &&
+        reader.time.kind === 'record' &&
+        !sink.place.get('time').given
+      ) {
+        sink.place.warn(
+          `${reader.name} tells time by these messages, and they get the time at which they are written. ` +
+            "To keep the source's, add time: $time to this sink.",
+        );
+      }
+    }
+  }
+}
+
+/**
+ * Has a pipeline of steps alone merge its partitions by time, where a reader depends on the order of its rows. Read one
+ * partition after another, a backlog would reach that reader far out of order, and be late there.
+ * `ordered` has each pipeline after those that it reads.
+ */
+export function mergeForReaders(ordered: readonly Pipeline[], placed: readonly PlacedPipeline[]): void {
+  /** By pipeline: the column by which it needs its input in order, or null for the rows' own time. */
+  const needs = new Map<Pipeline, string | null>();
+  for (const plan of ordered.toReversed()) {
+    if (!isStateless(plan)) {
+      if (plan.operator.usesTime) needs.set(plan, plan.time.field);
+      continue;
+    }
+    const readsDirectly = (reader: Pipeline): boolean => inputsOf(reader).some(({ edge }) => edge?.from === plan);
+    // An edge keeps each partition's watermark apart, so only a reader that takes rows as they come needs them merged.
+    const dependsOnOrder = (reader: Pipeline): boolean =>
+      reader.writers.includes(plan.name) ||
+      (readsDirectly(reader) && (isStateless(reader) || reader.operator.delivery === 'merged'));
+    const reader = [...needs.keys()].findLast(dependsOnOrder);
+    const isRead = ordered.some(readsDirectly);
+    if (!reader && (plan.time.field === null || isRead)) continue;
+    const wanted = reader && needs.get(reader);
+    const field = plan.time.field ?? (reader && wanted ? sameColumn(plan, reader, wanted) : undefined);
+    needs.set(plan, field ?? null);
+    if (plan.edge) continue;
+    plan.operator = { ...plan.operator, delivery: 'merged' };
+    const lendsTime = ordered.some((each) => readsDirectly(each) && each.time.field === null);
+    if (field && plan.time.field === null && !lendsTime) plan.time = { ...plan.time, mergeField: field };
+    if (reader && wanted && !field && reader.time.delayMs !== null && plan.source.topic !== undefined) {
+      placed
+        .find((each) => each.plan === plan)
+        ?.place.warn(
+          `${reader.name} tells time by ${wanted}, which is no timestamp column here, so a backlog on several partitions can ` +
+            'reach it out of order and be late. Declare that field as a timestamp, and name it in time: { field }.',
+        );
+    }
+  }
+}
+
+/** The timestamp column of `writer` that `reader` has under this name. */
+function sameColumn(writer: Pipeline, reader: Pipeline, name: string): string | undefined {
+  const paths = reader.fields
+    .find((field) => field.name === name)
+    ?.from.flatMap((from) => ('path' in from ? from.path.join('.') : []));
+  const isWanted = (column: string): boolean => paths?.some((path) => looseName(path) === looseName(column)) ?? false;
+  return columnsAfter(writer.steps, writer.fields).find(
+    (column) => column.type.kind === 'timestamp' && isWanted(column.name),
+  )?.name;
+}
