@@ -50,7 +50,7 @@ export async function planPipeline(name: string, place: Place, context: Pipeline
     for (const definition of upstream.definitions) definitions.add(definition);
     return { input: edgeInput({ from: upstream.plan, reads: reads(upstream.plan) }), scope: upstream.scope };
   };
-  const isEdge = place.get('from', 'pipeline').given;
+  const isEdge = place.get('from').entries?.has('pipeline') ?? false;
   const {
     input,
     scope,

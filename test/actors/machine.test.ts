@@ -22,7 +22,7 @@ function run(config: string, steps: unknown[], options: object = {}, pipeline: o
 
 async function planOf(text: string, options: object = {}, file = 'm.ts'): Promise<RowActorPlan> {
   const { operator } = await planned({ actor: { machine: file, ...options } }, { [file]: text });
-  return { ...operator, fingerprint: operator.fingerprint[1], columns: operator.output.columns };
+  return { ...operator, kind: operator.label, fingerprint: operator.fingerprint[1], columns: operator.output.columns };
 }
 
 const player = `{

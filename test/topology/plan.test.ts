@@ -15,7 +15,7 @@ test('only a source is needed', async () => {
     pipelines: [
       {
         name: 'p',
-        work: { kind: 'pass' },
+        operator: { kind: 'pass' },
         columns: [{ type: { kind: 'record' } }],
         time: { field: null, delayMs: null, idleMs: null, maxAheadMs: 3_600_000 },
         identity: null,
@@ -42,8 +42,8 @@ test('a windowed aggregate', async () => {
   );
   expect(pipeline).toMatchObject({
     time: { field: 'at', delayMs: 0, idleMs: 1_200_000, maxAheadMs: 7_200_000 },
-    work: {
-      emit: 'final',
+    operator: {
+      output: { changes: false },
       window: { kind: 'fixed', sizeMs: 86_400_000, everyMs: 21_600_000, zone: 'Europe/Berlin', keepMs: 86_400_000 },
       calls: [{ name: 'max' }, { name: 'min' }, { name: 'avg' }],
     },

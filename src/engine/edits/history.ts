@@ -191,7 +191,7 @@ export function attachEdges(
   const checkpoint = checkpointOf(state);
   const edges = inputsOf(plan).map(({ edge }, input) => {
     if (!edge || before?.[input]) return before?.[input] ?? null;
-    const { id } = recordOf(transaction, edge.from.name)?.edge as { id: number };
+    const { id } = (recordOf(transaction, edge.from.name) as Required<PipelineRecord>).edge;
     const offset = edgeLogAt(id).head(transaction).end;
     const partition = firstPartitionOf(plan, input);
     while (checkpoint.partitions.length <= partition) checkpoint.partitions.push({ ...unreadPartition });

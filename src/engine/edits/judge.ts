@@ -137,8 +137,8 @@ class Judge {
     const { identity } = this.sourceOf(plan);
     const state = viewOf(this.view, live);
     const { records } = checkpointOf(state).counts;
-    let whyNotRecalled = '';
-    const old = await this.recall(plan, live).catch((error) => void (whyNotRecalled = messageOf(error)));
+    const recalled = await this.recall(plan, live).catch(messageOf);
+    const old = typeof recalled === 'string' ? undefined : recalled;
     const isNewAxis = (live.axis ?? (old && timeAxisOf(old.plan)) ?? timeAxisOf(plan)) !== timeAxisOf(plan);
     const keepsState =
       keepsShape(live.meaning, fingerprintOf(plan, identity)) &&
@@ -166,7 +166,7 @@ class Judge {
       `Use "weir run --carry ${plan.name}" to keep what still fits and count the rest from now, or ` +
       `"weir reset ${plan.name}" to start it afresh.`;
     if (why !== null) return { action: 'refuse', sentences: [`Its state cannot be rebuilt: ${why}.`, remedy] };
-    if (!old) return { action: 'refuse', sentences: [whyNotRecalled] };
+    if (!old) return { action: 'refuse', sentences: [String(recalled)] };
     const replayed = `Its state is rebuilt by reading ${records} records again; the old state can be read until then.`;
     return { action: 'rebuild', sentences: [replayed, ...rebuildSentences(old, compiled, state)], old };
   }
