@@ -74,7 +74,7 @@ export class Cursors {
     return this.byPartition.get(cursor.partition) === cursor;
   }
 
-  /** Whatever a topic holds when it appears came after we started. */
+  /** A topic that appears later holds only new records, so `latest` reads it from its start. */
   sawNoTopic(): void {
     if (this.start === 'latest') this.start = 'earliest';
   }

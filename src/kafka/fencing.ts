@@ -36,7 +36,7 @@ export async function fence(
   return identity;
 }
 
-/** Waits for the end of a transaction to reach its partitions. If this fails, write no more: `fence` mends it. */
+/** Waits for the end of a transaction to reach its partitions. If this fails, write no more: `fence` repairs it. */
 export function untilEnded(
   cluster: Cluster,
   transactionalId: string,

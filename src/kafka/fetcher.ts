@@ -148,7 +148,8 @@ export class Fetcher {
     };
     const all = [...new Set([...turns, ...this.cursors.all])].filter(led);
     if (all.length === 0) return false;
-    const { asked, withheld } = this.choose(all);
+    const isPaced = this.reading.isAhead && this.cursors.all.some(({ partition }) => this.isAhead(partition));
+    const { asked, withheld } = isPaced ? this.queue.choose(all) : { asked: all, withheld: [] };
     const served = asked.length > 0 ? await this.fetch(link, layout, asked, withheld.length > 0 ? 0 : waitMs) : [];
     // A full reply has no room for the last partitions, so those that were served go to the back.
     turns.splice(0, turns.length, ...all.filter((cursor) => !served.includes(cursor)), ...served);
@@ -157,19 +158,6 @@ export class Fetcher {
       await pollUntil(this.queue.changed, () => this.stopped || withheld.some(isWanted), shortPollMs);
     }
     return true;
-  }
-
-  /** While any partition is ahead in time, those that are behind come first, and some are not fetched at all. */
-  private choose(cursors: Cursor[]): { asked: Cursor[]; withheld: Cursor[] } {
-    if (!this.reading.isAhead || !this.cursors.all.some(({ partition }) => this.isAhead(partition))) {
-      return { asked: cursors, withheld: [] };
-    }
-    const [behind, ahead, withheld]: Cursor[][] = [[], [], []];
-    for (const cursor of cursors) {
-      if (!this.queue.wants(cursor.partition)) withheld.push(cursor);
-      else (this.isAhead(cursor.partition) ? ahead : behind).push(cursor);
-    }
-    return { asked: [...behind, ...ahead], withheld };
   }
 
   /** One request. Returns the cursors that it moved. */

@@ -62,6 +62,16 @@ export class ReadAhead {
     return this.parkedBytes < maxParkedBytes / 2 || !(this.consumed === partition || this.order.isAhead(partition));
   }
 
+  /** Which of these to fetch while some partition is ahead. Those that are behind come first. */
+  choose<Item extends { partition: number }>(items: Item[]): { asked: Item[]; withheld: Item[] } {
+    const [behind, ahead, withheld]: Item[][] = [[], [], []];
+    for (const item of items) {
+      if (!this.wants(item.partition)) withheld.push(item);
+      else (this.order.isAhead(item.partition) ? ahead : behind).push(item);
+    }
+    return { asked: [...behind, ...ahead], withheld };
+  }
+
   /** Memory for a reply. It comes back once the arrivals that were put with it have been consumed. */
   lend(bytes: number): Buffer {
     if (bytes < minLentBytes || bytes > lentBytes) return Buffer.allocUnsafe(bytes);
