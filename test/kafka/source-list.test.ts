@@ -1,6 +1,8 @@
 import { writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { folderWith, runWeir } from '../support/weir.ts';
 import { compiled, marked, withPipeline } from '../topology/compiling.ts';
 
@@ -56,4 +58,20 @@ pipelines:
     { topic: 'sales-eu', part: 0, sum: 30, most: 20 },
     { topic: 'sales-us', part: 0, sum: 100, most: 100 },
   ]);
+});
+
+test('two feeds of a list each store their own records', async () => {
+  const server = createServer(({ url }, response) => response.end(JSON.stringify({ n: url === '/a' ? 1 : 10 })));
+  await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
+  onTestFinished(() => void server.close().closeAllConnections());
+  const base = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+  const from = `from: [{ poll: "${base}/a" }, { poll: "${base}/b" }]`;
+  const cwd = folderWith({
+    'topology.yaml': `admin: { port: 0 }\n${withPipeline(from, 'fields: { n: int }', 'aggregate: { sum: sum(n) }')}`,
+  });
+  for (const sum of [11, 22]) {
+    const { status, stderr } = await runWeir(['run', '--once'], { cwd });
+    expect(status, stderr).toBe(0);
+    expect(JSON.parse((await runWeir(['state', 'p', '--format', 'json'], { cwd })).stdout)).toEqual([{ sum }]);
+  }
 });

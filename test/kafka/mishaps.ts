@@ -1,5 +1,5 @@
-import { Outside } from '../kafka/outside.ts';
-import type { Destination } from './destinations.ts';
+import type { Destination } from '../sinks/destinations.ts';
+import { Outside } from './outside.ts';
 
 /** What an operator can do to a Kafka topic. A topic cannot be copied and put back with its markers. */
 export function kafkaMishaps(brokers: string): Pick<Destination, 'empty' | 'drop'> {
