@@ -212,3 +212,11 @@ test("weir's own CSV reads back as it was, and no cell of it starts a formula", 
   );
   expect(csvEncoder(columns)([1, '@alice', '=1+1'])).toBe("1,'@alice,'=1+1");
 });
+
+test('a row of nothing but quotes is a row, as weir writes a lone null or an empty text', async () => {
+  expect((await read('a.csv', 'a\n1\n""\n\n2\n')).values()).toEqual([{ a: 1 }, { a: null }, { a: 2 }]);
+  expect((await read('a.csv', 'a,b\nx,1\n"",\n,\n')).values()).toEqual([
+    { a: 'x', b: 1 },
+    { a: '', b: null },
+  ]);
+});

@@ -81,6 +81,10 @@ export class Cells {
     return used;
   }
 
+  hasQuotes(): boolean {
+    return this.spans.some((quoted, at) => at % 3 === 2 && at < this.count * 3 && quoted === 1);
+  }
+
   texts(text: Buffer): string[] {
     return Array.from({ length: this.count }, (_, cell) => {
       const written = text.toString('utf8', this.spans[cell * 3], this.spans[cell * 3 + 1]);

@@ -50,7 +50,8 @@ export class CsvSplitter implements Splitter {
       let next = cells.scan(text, start, ending);
       if (next < 0 && (cells.innerLines === 0 || text.length - start <= maxRecordBytes)) break;
       let { end, innerLines } = cells;
-      let problem = cells.used() === 0 && !cells.broken ? null : this.problemWithShape(text);
+      const isBlank = cells.used() === 0 && !(layout.minimal && cells.hasQuotes());
+      let problem = isBlank && !cells.broken ? null : this.problemWithShape(text);
       if (innerLines > 0 && (problem || next < 0)) {
         // A stray quote has swallowed the lines below, and they are rows of their own.
         problem = 'A quote is never closed.';
@@ -58,7 +59,7 @@ export class CsvSplitter implements Splitter {
         end = endOfLine(text, start);
         next = afterLineEnd(text, end, true);
       }
-      if (stand.line >= layout.firstLine && (problem || cells.used() > 0)) {
+      if (stand.line >= layout.firstLine && (problem || !isBlank)) {
         const first = json.length;
         json.reserve(this.frameBytes + (end - start) * 6);
         problem ??= this.write(text, json);
@@ -109,7 +110,8 @@ export class CsvSplitter implements Splitter {
       const start = column < count ? spans[column * 3] : 0;
       const end = column < count ? spans[column * 3 + 1] : 0;
       const quoted = column < count && spans[column * 3 + 2] === 1;
-      if (start === end && !(quoted && layout.minimal)) json.phrase(nullPhrase);
+      // Alone on its line, a null is written in quotes too.
+      if (start === end && !(quoted && layout.minimal && openings.length > 1)) json.phrase(nullPhrase);
       else if (this.holdsJson[column] && this.writeJson(text.toString('utf8', start, end), quoted, json)) continue;
       else if (text[start] === APOSTROPHE && layout.minimal && isGuarded(text.toString('utf8', start, end))) {
         this.warnOnce('guard', "dropped the ' that keeps a spreadsheet from running this text as a formula.");

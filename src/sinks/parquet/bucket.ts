@@ -1,6 +1,6 @@
 import { mkdtemp, open, readdir, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
-import { join, posix } from 'node:path';
+import { join } from 'node:path';
 import { fileAccess } from '../../formats/files/input.ts';
 import type { SinkContext, SnapshotWriter } from '../../plan/sink.ts';
 import { Bucket, type Upload } from '../../s3/bucket.ts';
@@ -98,18 +98,17 @@ export function bucketDestination(location: BucketLocation, context: SinkContext
 
   return {
     workFolder: () => uploader.workFolder(),
-    async stage(files) {
-      const found = await someAtOnce(files, ({ target }) => bucket.find(uploader.keyOf(target)));
-      return found.some(Boolean) ? undefined : someAtOnce(files, ({ path, target }) => uploader.upload(path, target));
-    },
+    stage: (files) => someAtOnce(files, ({ path, target }) => uploader.upload(path, target)),
     async reveal(_, files) {
       await someAtOnce(files, ({ ticket }) => complete(ticket as Upload));
       await uploader.clearWork();
       await uploader.tidy((key) => key.endsWith(`-${writerName(context)}.parquet`));
     },
-    async *names() {
-      for await (const page of bucket.list(uploader.keyOf(''))) yield* page.map(({ key }) => posix.basename(key));
+    async *targets() {
+      const prefix = uploader.keyOf('');
+      for await (const page of bucket.list(prefix)) yield* page.map(({ key }) => key.slice(prefix.length));
     },
+    has: async (target) => (await bucket.find(uploader.keyOf(target))) !== undefined,
     close: () => uploader.clearWork(),
   };
 }

@@ -11,12 +11,13 @@ export interface StagedFile {
 export interface RollDestination {
   /** The local folder in which the next roll's files are written. */
   workFolder(): Promise<string>;
-  /** Makes the files durable, but not visible, and gives a ticket for each. Undefined if a target exists already. */
-  stage(files: { path: string; target: string }[]): Promise<Value[] | undefined>;
+  /** Makes the files durable, but not visible, and gives a ticket for each. */
+  stage(files: { path: string; target: string }[]): Promise<Value[]>;
   /** Shows the files that have not been shown yet, and clears away whatever else was staged. */
   reveal(after: number, files: StagedFile[]): Promise<void>;
-  /** The names of the files in it and in its subfolders. */
-  names(): AsyncIterable<string>;
+  /** The files in it and in its partitions. */
+  targets(): AsyncIterable<string>;
+  has(target: string): Promise<boolean>;
   close(): Promise<void>;
 }
 

@@ -13,7 +13,6 @@ export function folderDestination(folder: string, writer: string): RollDestinati
       return hidden;
     },
     async stage(files) {
-      if (files.some(({ target }) => existsSync(join(folder, target)))) return undefined;
       for (const { path } of files) await syncFile(path);
       await syncFolder(hidden);
       return [];
@@ -28,18 +27,19 @@ export function folderDestination(folder: string, writer: string): RollDestinati
       }
       await rm(hidden, { recursive: true, force: true });
     },
-    names: () => namesIn(folder),
+    targets: () => filesIn(folder, ''),
+    has: async (target) => existsSync(join(folder, target)),
     async close() {},
   };
 }
 
-async function* namesIn(folder: string): AsyncGenerator<string> {
+async function* filesIn(folder: string, within: string): AsyncGenerator<string> {
   // A reader may remove a folder at any time.
-  const entries = await readdir(folder, { withFileTypes: true }).catch((error) =>
+  const entries = await readdir(join(folder, within), { withFileTypes: true }).catch((error) =>
     error.code === 'ENOENT' ? [] : Promise.reject(error),
   );
   for (const entry of entries) {
-    if (!entry.isDirectory()) yield entry.name;
-    else if (entry.name.includes('=')) yield* namesIn(join(folder, entry.name));
+    if (!entry.isDirectory()) yield within + entry.name;
+    else if (entry.name.includes('=')) yield* filesIn(folder, `${within}${entry.name}/`);
   }
 }

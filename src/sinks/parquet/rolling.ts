@@ -51,6 +51,8 @@ interface Roll {
 export class RollingWriter implements BatchWriter {
   private readonly writer: string;
   private memo: Memo;
+  /** A file of the latest roll. */
+  private newest: string | undefined;
   private listed = { atMs: 0, restMs: 0 };
   /** What the last inspection found, to be stored when the engine claims the destination. */
   private found: Partial<Memo> | undefined;
@@ -68,20 +70,25 @@ export class RollingWriter implements BatchWriter {
     this.writer = writer;
   }
 
-  /** Goes by the names of the files, so that the destination holds nothing but Parquet. */
   async inspect(): Promise<Inspection> {
+    this.found = undefined;
+    const isDue = leftOfWaitMs(this.context.clock, this.listed.atMs, this.listed.restMs) <= 0;
+    return isDue ? this.list() : { last: this.memo.last };
+  }
+
+  /** Goes by the names of the files, so that the destination holds nothing but Parquet. */
+  private async list(): Promise<Inspection> {
     const { memo } = this;
     const { clock } = this.context;
-    this.found = undefined;
-    if (leftOfWaitMs(clock, this.listed.atMs, this.listed.restMs) > 0) return { last: memo.last };
-    const own = new RegExp(`^part-\\d+-(\\d+)-${this.writer}\\.parquet$`);
+    const own = new RegExp(`(?:^|/)part-\\d+-(\\d+)-${this.writer}\\.parquet$`);
     const rolls = new Set<number>();
     let shown = 0;
     let files = 0;
-    for await (const name of this.destination.names()) {
-      const last = Number(own.exec(name)?.[1] ?? 0);
+    this.newest = undefined;
+    for await (const target of this.destination.targets()) {
+      const last = Number(own.exec(target)?.[1] ?? 0);
       if (last > 0 && rolls.size < rollsThatStay) rolls.add(last);
-      shown = Math.max(shown, last);
+      if (last > shown) [shown, this.newest] = [last, target];
       files++;
     }
     this.listed = { atMs: clock.now(), restMs: files * restPerFileMs };
@@ -100,6 +107,7 @@ export class RollingWriter implements BatchWriter {
   }
 
   async write({ columns, batches, last }: Delivery): Promise<Receipt> {
+    await this.checkNewest();
     await this.reveal();
     const { folderOf, stored, storedPartOf } = partitioner(columns, this.partitioning);
     const refused: Refusal[] = [];
@@ -139,17 +147,27 @@ export class RollingWriter implements BatchWriter {
     return this.destination.close();
   }
 
+  /** A new file would hide that the ones before it have gone. */
+  private async checkNewest(): Promise<void> {
+    if (this.newest === undefined || this.memo.taken || (await this.destination.has(this.newest))) return;
+    await this.list();
+    if (this.found?.taken) throw new DestinationChanged('The latest files have gone.');
+  }
+
   private async end({ first, files }: Roll, last: number): Promise<void> {
     for (const file of files.values()) await file.finish();
     const name = `part-${padded(first)}-${padded(last)}-${this.writer}.parquet`;
     const written = [...files].map(([partition, { path }]) => ({ path, target: posix.join(partition, name) }));
-    const tickets = await this.destination.stage(written);
-    if (!tickets)
-      throw new DestinationChanged(`${name} is there already, so a copy of this state folder has written it.`);
     const targets = written.map(({ target }) => target);
+    for (const target of targets) {
+      if (!(await this.destination.has(target))) continue;
+      throw new DestinationChanged(`${target} is there already, so a copy of this state folder has written it.`);
+    }
+    const tickets = await this.destination.stage(written);
     this.memo = { ...this.memo, after: this.memo.last, last, targets, tickets, ...(files.size > 0 && { filed: last }) };
     await this.context.remember(this.memo);
     await this.reveal();
+    this.newest = targets[0] ?? this.newest;
   }
 
   private async reveal(): Promise<void> {
