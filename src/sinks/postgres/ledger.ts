@@ -66,12 +66,16 @@ export class Ledger {
     );
   }
 
-  async entry(): Promise<LedgerEntry> {
-    const { rows } = await this.client.query<{ parcel: string; refused: string }>(
-      `select parcel, refused from ${this.name} where store = $1 and pipeline = $2 and sink = $3`,
-      this.writer,
+  /** This writer's entry, and the table's mark. */
+  async read(): Promise<{ entry: LedgerEntry; mark: TableMark | undefined }> {
+    const { rows } = await this.client.query<{ store: string; parcel: string; refused: string }>(
+      `select store, parcel, refused from ${this.name} where store = $1 and pipeline = $2 and sink = $3
+       union all select store, parcel, refused from ${this.name} where store = '' and pipeline = 'table' and sink = $4`,
+      [...this.writer, this.table],
     );
-    return { last: Number(rows[0]?.parcel ?? 0), refused: JSON.parse(rows[0]?.refused ?? '[]') };
+    const [own, shared] = [rows.find(({ store }) => store !== ''), rows.find(({ store }) => store === '')];
+    const entry = { last: Number(own?.parcel ?? 0), refused: JSON.parse(own?.refused ?? '[]') };
+    return { entry, mark: shared && JSON.parse(shared.refused) };
   }
 
   saveEntry({ last, refused }: LedgerEntry): Promise<void> {
@@ -82,12 +86,6 @@ export class Ledger {
   async hasWritten(): Promise<boolean> {
     const query = `select from ${this.name} where pipeline = $1 and sink = $2 and parcel > 0`;
     return Boolean((await this.client.query(query, this.writer.slice(1))).rowCount);
-  }
-
-  async mark(): Promise<TableMark | undefined> {
-    const query = `select refused from ${this.name} where store = '' and pipeline = 'table' and sink = $1`;
-    const { rows } = await this.client.query<{ refused: string }>(query, [this.table]);
-    return rows[0] && JSON.parse(rows[0].refused);
   }
 
   saveMark(mark: TableMark): Promise<void> {

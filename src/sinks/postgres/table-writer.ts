@@ -1,5 +1,5 @@
 import type pg from 'pg';
-import type { Delivery, Inspection, Receipt, Refusal, SinkContext } from '../../plan/sink.ts';
+import type { Delivery, Inspection, OutboxBatch, Receipt, Refusal, SinkContext } from '../../plan/sink.ts';
 import { first } from '../../store/store.ts';
 import { checkUnchanged } from '../unchanged.ts';
 import { ownerName, writerName } from '../writer-name.ts';
@@ -24,6 +24,8 @@ export class TableWriter {
   private readonly mode: 'append' | 'table';
   private memo: Memo;
   private seen: Inspection | undefined;
+  /** Whether the last outbox batch was in a fill, which is unknown at first. */
+  private wasFilling = true;
 
   constructor(
     private readonly client: pg.Client,
@@ -71,10 +73,10 @@ export class TableWriter {
 
   async write({ columns, first: firstNumber, last, batches }: Delivery): Promise<Receipt> {
     const { client, ledger, changes, context } = this;
-    const isTable = this.mode === 'table';
-    const beginsFill = isTable && Boolean(first(batches)?.clear);
-    const isAlone =
-      beginsFill || (isTable && this.isAwaited(await ledger.mark())) || (await changes.needsDefinition(columns));
+    const { clear, filling }: Partial<OutboxBatch> = (this.mode === 'table' && first(batches)) || {};
+    const mayEndFill =
+      this.mode === 'table' && (this.wasFilling || filling) && this.isAwaited((await ledger.read()).mark);
+    const isAlone = Boolean(clear || mayEndFill) || (await changes.needsDefinition(columns));
     await this.begin();
     const look = await this.look(isAlone);
     checkUnchanged(this.seen, this.inspectionOf(look));
@@ -82,7 +84,10 @@ export class TableWriter {
     const mark = await this.updated(look);
     const kept = entry.refused.filter(([batch]) => batch >= firstNumber);
     const refused: Refusal[] = [];
+    let mayBeEmpty = isAlone || !mark.storage.hasRows;
     for (const batch of batches) {
+      this.wasFilling = batch.filling ?? false;
+      mayBeEmpty ||= batch.removed.length > 0;
       if (batch.number > entry.last) {
         for (const [index, message] of await changes.apply(batch, columns, mark))
           kept.push([batch.number, index, message]);
@@ -94,8 +99,9 @@ export class TableWriter {
       }
     }
     await ledger.saveEntry({ last: Math.max(last, entry.last), refused: kept });
-    mark.storage = await storageOf(client, ledger.name, qualified(this.target.table));
-    if ((look.mark || beginsFill) && JSON.stringify(mark) !== JSON.stringify(look.mark)) await ledger.saveMark(mark);
+    if (mayBeEmpty || refused.length > 0)
+      mark.storage = await storageOf(client, ledger.name, qualified(this.target.table));
+    if ((look.mark || clear) && JSON.stringify(mark) !== JSON.stringify(look.mark)) await ledger.saveMark(mark);
     await client.query('commit');
     this.seen &&= { last: Math.max(last, entry.last) };
     for (const note of changes.notes.splice(0)) context.log.warn(note);
@@ -106,9 +112,9 @@ export class TableWriter {
     const { client, ledger } = this;
     await ledger.lockTable(alone);
     // The mark is read first, or another writer's first rows could show in it and not in the table.
-    const mark = await ledger.mark();
+    const { entry, mark } = await ledger.read();
     const storage = await storageOf(client, ledger.name, qualified(this.target.table));
-    return { entry: await ledger.entry(), mark, storage };
+    return { entry, mark, storage };
   }
 
   private inspectionOf({ entry: { last }, mark, storage }: Look): Inspection {
