@@ -35,7 +35,7 @@ export class Changes {
   readonly notes: string[] = [];
   private readonly table: string;
   private fitted: { to: string; rows: Rows; isPlain: boolean } | undefined;
-  /** Whether most keys of the last outbox batch were in the table. It decides only which way is tried first. */
+  /** Whether many keys of the last outbox batch were in the table. It decides only which way is tried first. */
   private wereKnown = false;
   private hasDoubtedDate = false;
 
@@ -120,19 +120,19 @@ export class Changes {
     batch: OutboxBatch,
     identities: Row[],
   ): Promise<{ found: Set<number>; refused: Refused[] }> {
-    const isDirect = rows.hasValues && (this.wereKnown || batch.rows.length < leastRowsToAskFirst);
-    const found = isDirect ? undefined : await rows.find(identities);
-    const tried = [...(found ?? batch.rows.keys())].sort((a, b) => a - b);
-    const updated = new Set<number>();
-    const refused = rows.hasValues ? await rows.update(pick(batch.rows, tried), batch.batch, updated) : [];
-    this.wereKnown = updated.size * 2 > batch.rows.length;
-    const known = found ?? updated;
-    if (!found && updated.size < tried.length) {
-      // A trigger may skip the update of a row that is there, as `suppress_redundant_updates_trigger` does.
-      const rest = tried.filter((index) => !updated.has(index));
-      for (const at of await rows.find(pick(identities, rest))) known.add(rest[at]);
+    if (!rows.hasValues) return { found: await rows.find(identities), refused: [] };
+    if (!this.wereKnown && batch.rows.length >= leastRowsToAskFirst) {
+      const found = await rows.find(identities);
+      const known = [...found];
+      const { refused } = await rows.update(pick(batch.rows, known), batch.batch);
+      this.wereKnown = known.length * 4 > batch.rows.length;
+      return { found, refused: refused.map(([at, reason]) => [known[at], reason]) };
     }
-    return { found: known, refused: refused.map(([at, reason]) => [tried[at], reason]) };
+    const { found, refused, maySkip } = await rows.update(batch.rows, batch.batch);
+    const rest = maySkip ? [...batch.rows.keys()].filter((index) => !found.has(index)) : [];
+    for (const at of await rows.find(pick(identities, rest))) found.add(rest[at]);
+    this.wereKnown = found.size * 4 > batch.rows.length;
+    return { found, refused };
   }
 
   private shapeOf(columns: readonly Column[], isReplaced: boolean): Shape {
@@ -153,7 +153,8 @@ export class Changes {
       const dates = { zone: target.zone, doubt: (timestamp: string) => this.doubtDate(name, timestamp) };
       return { name, baseType, keyType, type, toText: textFor(type, baseType, dates) };
     });
-    const rows = new Rows(client, this.table, fields, target.keyIndexes ?? [], found.columns[columns.length]?.name);
+    const batchColumn = found.columns[columns.length]?.name;
+    const rows = new Rows(client, this.table, fields, target.keyIndexes ?? [], batchColumn, found.isIndexed);
     this.fitted = { to, rows, isPlain: found.isPlain };
     return this.fitted;
   }

@@ -24,6 +24,18 @@ export interface Field extends Pick<TableColumn, 'name' | 'baseType' | 'keyType'
 /** The index of a row, and why it is refused. */
 export type Refused = [index: number, reason: string];
 
+interface Updated {
+  /** The indexes of the rows that were updated. */
+  found: Set<number>;
+  refused: Refused[];
+  /** Whether a trigger or a policy may have skipped a row that is there. */
+  maySkip: boolean;
+}
+
+/** Without statistics on the key's hash, the planner would read the whole table to find a hundred keys. */
+const byIndex = 'set local enable_hashjoin = off; set local enable_mergejoin = off';
+const asUsual = 'set local enable_hashjoin to default; set local enable_mergejoin to default';
+
 /** The statements that change the rows of one table. Each takes many rows, and finds those that are refused. */
 export class Rows {
   readonly key: Field[];
@@ -35,6 +47,7 @@ export class Rows {
     private readonly keyIndexes: readonly number[],
     /** One more column, which takes the number of the batch. */
     private readonly batchColumn: string | undefined,
+    private readonly isIndexed: boolean,
   ) {
     this.key = pick(fields, keyIndexes);
   }
@@ -46,27 +59,33 @@ export class Rows {
 
   insert(rows: Row[], batch: number): Promise<Refused[]> {
     return findRefused(0, rows.length, async (from, to) => {
-      const error = await this.attempt(rowFault, () => this.copy(rows.slice(from, to), batch));
+      const error = await this.attempt(rowFault, false, () => this.copy(rows.slice(from, to), batch));
       return error && this.reasonOf(error, rows[from]);
     });
   }
 
-  /** Sets the other columns of the rows that have these keys. Adds the index of each that it finds to `found`. */
-  update(rows: Row[], batch: number, found: Set<number>): Promise<Refused[]> {
-    const { fields, keyIndexes, batchColumn } = this;
+  /** Sets the other columns of the rows that have these keys. */
+  async update(rows: Row[], batch: number): Promise<Updated> {
+    const { client, fields, keyIndexes, batchColumn } = this;
     const assignments = fields
       .map(({ name, baseType }, index) => `${quoted(name)} = k.v${index}::${baseType}`)
       .filter((_, index) => !keyIndexes.includes(index))
       .concat(batchColumn === undefined ? [] : `${quoted(batchColumn)} = ${batch}`);
     const statement = `with changed as (update ${this.table} t set ${assignments} from ${given(fields)}
-      where ${this.matches(keyIndexes)} returning k.n) select json_agg(n) as found from changed`;
-    return findRefused(0, rows.length, async (from, to) => {
-      const error = await this.attempt(rowFault, async () => {
-        const result = await this.client.query(statement, parameters(fields, rows.slice(from, to)));
-        for (const number of result.rows[0].found ?? []) found.add(from + number - 1);
+      where ${this.matches(keyIndexes)} returning k.n)
+      select (select json_agg(n) from changed) as found, relhastriggers or relrowsecurity or relkind <> 'r' as "maySkip"
+      from pg_class where oid = ${client.escapeLiteral(this.table)}::regclass`;
+    const found = new Set<number>();
+    let maySkip = false;
+    const refused = await findRefused(0, rows.length, async (from, to) => {
+      const error = await this.attempt(rowFault, this.isIndexed, async () => {
+        const [result] = (await client.query(statement, parameters(fields, rows.slice(from, to)))).rows;
+        for (const number of result.found ?? []) found.add(from + number - 1);
+        maySkip ||= result.maySkip;
       });
       return error && this.reasonOf(to - from === 1 ? await this.withColumn(error, rows[from]) : error, rows[from]);
     });
+    return { found, refused, maySkip };
   }
 
   /** Whether an update has anything to set. */
@@ -100,7 +119,7 @@ export class Rows {
     const statement = statementOf(given(this.key), keyHash(this.givenKey()));
     // A key that its column cannot hold is in no row, so there is nothing to do about those that are refused.
     await findRefused(0, identities.length, async (from, to) => {
-      const error = await this.attempt(valueFault, async () => {
+      const error = await this.attempt(valueFault, this.isIndexed, async () => {
         const result = await this.client.query(statement, parameters(this.key, identities.slice(from, to)));
         take?.(result, from);
       });
@@ -139,8 +158,12 @@ export class Rows {
   }
 
   /** Runs `action`. If that fails with one of `faults` it is undone, the transaction goes on, and the error is returned. */
-  private async attempt(faults: RegExp, action: () => Promise<unknown>): Promise<pg.DatabaseError | undefined> {
-    await this.client.query('savepoint attempt');
+  private async attempt(
+    faults: RegExp,
+    usesIndex: boolean,
+    action: () => Promise<unknown>,
+  ): Promise<pg.DatabaseError | undefined> {
+    await this.client.query(usesIndex ? `savepoint attempt; ${byIndex}` : 'savepoint attempt');
     try {
       await action();
     } catch (error) {
@@ -154,7 +177,7 @@ export class Rows {
       await this.client.query('rollback to attempt; release attempt');
       return error;
     }
-    await this.client.query('release attempt');
+    await this.client.query(usesIndex ? `release attempt; ${asUsual}` : 'release attempt');
     return undefined;
   }
 
@@ -180,10 +203,15 @@ export class Rows {
   }
 }
 
-/** A table `k` of the parameters, with the texts `v0`, `v1` and so on, and the number `n` of each row, from 1. */
+/** Arrays of these are read directly, which is faster than by way of text. Not every type has such arrays. */
+const commonType = /^(bigint|integer|double precision|numeric|boolean|timestamp with time zone)$/;
+
+/** A table `k` of the parameters, with the values `v0`, `v1` and so on, and the number `n` of each row, from 1. */
 function given(fields: readonly Field[]): string {
   if (fields.length === 0) return '(values (1)) k(n)';
-  const lists = fields.map((_, index) => `$${index + 1}::text[]`);
+  const lists = fields.map(
+    ({ baseType }, index) => `$${index + 1}::${commonType.test(baseType) ? baseType : 'text'}[]`,
+  );
   return `unnest(${lists}) with ordinality k(${fields.map((_, index) => `v${index}`)}, n)`;
 }
 

@@ -34,13 +34,14 @@ export interface Fitted {
   columns: TableColumn[];
   /** Whether a row holds nothing but weir's values, and no other table can refer to it. */
   isPlain: boolean;
+  isIndexed: boolean;
 }
 
 /** Whether `fitTable` would change nothing. */
 export async function isFit(client: pg.Client, name: readonly string[], shape: Shape): Promise<boolean> {
   if (!(await tableExists(client, name))) return false;
   if (columnChanges(await describe(client, name), name, shape, silentLog).length > 0) return false;
-  return (await indexChanges(client, name, shape, silentLog)).length === 0;
+  return !(await indexChanges(client, name, shape, silentLog))?.length;
 }
 
 /** Creates the table, or changes it to take the shape, within the caller's transaction. */
@@ -50,17 +51,19 @@ export async function fitTable(client: pg.Client, name: readonly string[], shape
     const changes = columnChanges(await describe(client, name), name, shape, log);
     if (changes.length > 0) await define(client, changes, 'change the columns');
   } else {
+    // With room in its page for a row's next version, an update touches no index.
+    const storage = shape.keyIndexes ? ' with (fillfactor = 50)' : '';
     // Without a replica identity, a table that is published for replication allows no updates or deletes.
-    const creation = [`create table ${table} ()`, `alter table ${table} replica identity full`];
+    const creation = [`create table ${table} ()${storage}`, `alter table ${table} replica identity full`];
     const handOver = `alter table ${table} owner to ${quoted(client.user ?? '')}`;
     await define(client, [...creation, ...columnChanges([], name, shape, log)], 'create the table', handOver);
   }
   const changes = await indexChanges(client, name, shape, log);
-  if (changes.length > 0) await define(client, changes, 'index the table');
+  if (changes?.length) await define(client, changes, 'index the table');
   const existing = await describe(client, name);
   const referring = await client.query('select from pg_constraint where confrelid = $1::regclass', [table]);
   const columns = matching(existing, shape.columns) as TableColumn[];
-  return { columns, isPlain: existing.length === columns.length && !referring.rowCount };
+  return { columns, isPlain: existing.length === columns.length && !referring.rowCount, isIndexed: changes !== null };
 }
 
 const isMade = ({ comment }: TableColumn): boolean => comment?.startsWith(madeAs) ?? false;
@@ -129,8 +132,14 @@ export async function describe(client: pg.Client, name: readonly string[]): Prom
   return rows;
 }
 
-async function indexChanges(client: pg.Client, name: readonly string[], shape: Shape, log: Log): Promise<string[]> {
-  if (!shape.keyIndexes?.length) return [];
+/** Null if the table has no index on the key, and gets none. */
+async function indexChanges(
+  client: pg.Client,
+  name: readonly string[],
+  shape: Shape,
+  log: Log,
+): Promise<string[] | null> {
+  if (!shape.keyIndexes?.length) return null;
   const table = qualified(name);
   const columns = matching(await describe(client, name), shape.columns) as TableColumn[];
   const hash = keyHash(shape.keyIndexes.map((index) => quoted(columns[index].name)));
@@ -147,5 +156,5 @@ async function indexChanges(client: pg.Client, name: readonly string[], shape: S
   const create = `create index ${index} on ${table} (${hash})`;
   if (mayIndex) return [...indexes.map((former) => `drop index ${former}`), create];
   log.warn(`each write reads all of table ${name.join('.')} until its owner runs: ${create}`);
-  return [];
+  return null;
 }
