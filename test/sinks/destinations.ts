@@ -149,7 +149,6 @@ export const destinationKinds: DestinationKind[] = [
   {
     name: 'parquet',
     isDurable: true,
-    isRotated: true,
     canBeDown: true,
     create: async (folder) => ({
       ...parquetFolderChanges(folder),
@@ -160,7 +159,7 @@ export const destinationKinds: DestinationKind[] = [
       ),
     }),
   },
-  { ...parquetInBucket, isDurable: true, isRotated: true },
+  { ...parquetInBucket, isDurable: true },
   {
     name: 'postgres',
     skip: !postgresUrl,
