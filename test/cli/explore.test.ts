@@ -2,6 +2,7 @@ import { appendFileSync, existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { freshName, Outside } from '../kafka/outside.ts';
+import { blocksOf } from '../manual/markdown.ts';
 import { eventually } from '../support/eventually.ts';
 import { freePort } from '../support/ports.ts';
 import { kafkaBrokers } from '../support/servers.ts';
@@ -104,4 +105,18 @@ describe.skipIf(!kafkaBrokers)('on Kafka', () => {
     await outside.send(topic, ['second line']);
     await eventually('the second', () => weir.stdout().includes('second line'));
   });
+});
+
+test("the tutorial's first three commands lead to a result that the page can chart", async () => {
+  const blocks = blocksOf('docs/getting-started/tutorial.md');
+  const [peek, init, run] = blocks[0].text.split('\n').map((line) => line.replace(/^weir | *#.*/g, ''));
+  const { ok, start } = project({ 'orders.csv': blocks.find(({ title }) => title === 'orders.csv').text });
+  expect(await ok(peek)).toContain('Lamp');
+  await ok(init);
+  const url = await start(`${run} --port 0`).adminUrl();
+  const state = async () => (await fetch(`${url}/v1/pipelines/main/state?format=csv`)).text();
+  await eventually(
+    'the result',
+    async () => (await state()) === 'product,count,sum_quantity,avg_price\nLamp,1,1,19.99\nMug,2,6,6.5\n',
+  );
 });

@@ -1,5 +1,8 @@
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { nearest } from '../../src/system/nearest.ts';
+import { blocksOf } from '../manual/markdown.ts';
 import { serving } from '../sources/http-server.ts';
 import { eventually } from '../support/eventually.ts';
 import { hasTerminal, orders, orderTotals, project, totals } from './project.ts';
@@ -94,3 +97,14 @@ test.each([
 ])('the word nearest to %s is %s', (word, meant) =>
   expect(nearest(word, ['ttl', 'cbrt', 'from', 'fields'])).toBe(meant),
 );
+
+test("the manual's systemd unit keeps the state and a relative sink in the folder that the service may write", async () => {
+  const unit = blocksOf('docs/how-to/operating.md')[0].text;
+  const setting = (name: string) => new RegExp(`^${name}=(.*)`, 'm').exec(unit)?.[1] ?? '';
+  const writable = `var/lib/${setting('StateDirectory')}`;
+  const args = setting('ExecStart').replace(/^\S+ /, '').replaceAll(' /', ' ');
+  const topologyFile = /-t (\S+)/.exec(args)?.[1] ?? '';
+  const { ok, folder } = project({ [topologyFile]: fromFile(toFile), [`${writable}/in/1.csv`]: orders });
+  await ok(`${args} --once`);
+  expect(readdirSync(join(folder, writable))).toEqual(expect.arrayContaining(['.weir', 'out.csv']));
+});
