@@ -35,6 +35,8 @@ export interface Message {
   key: Buffer | string | null;
   value: Buffer | string | null;
   headers?: readonly Header[];
+  /** Chooses the partition of a message without a key, as a key would. It is not written. */
+  routingKey?: Buffer;
   /** Whole milliseconds, not below 0. By default, the time of writing. */
   timeMs?: number;
 }

@@ -17,7 +17,7 @@ export function kafkaSource(cluster: Cluster, log: Log, topic: string, options: 
       if (typeof reading.until !== 'object') mirror.show(reading.from.offsets);
       return readTopic(cluster, log, topic, options, reading);
     },
-    whyNoReplay: (checkpoint) => cluster.persist(() => whyNoReplay(cluster, topic, checkpoint)),
+    whyNoReplay: (checkpoint, needs) => cluster.persist(() => whyNoReplay(cluster, topic, checkpoint, needs)),
     committed: (offsets) => mirror.show(offsets),
     close: () => mirror.close(),
   };

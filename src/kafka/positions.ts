@@ -2,7 +2,7 @@
 // each partition P, `id:P` (the topic that its offset refers to), `origin:P` (the first offset that was read) and
 // `epoch:P` (the leader epoch of the last batch that was read).
 import { setTimeout as delay } from 'node:timers/promises';
-import type { SourcePosition } from '../plan/source.ts';
+import type { ReplayNeeds, SourcePosition } from '../plan/source.ts';
 import type { TopicReading } from '../plan/topics.ts';
 import { Failure } from '../system/failure.ts';
 import type { Value } from '../values/value.ts';
@@ -77,7 +77,12 @@ export async function presentEnds(
   }
 }
 
-export async function whyNoReplay(cluster: Cluster, topic: string, checkpoint: SourcePosition): Promise<string | null> {
+export async function whyNoReplay(
+  cluster: Cluster,
+  topic: string,
+  checkpoint: SourcePosition,
+  needs?: ReplayNeeds,
+): Promise<string | null> {
   if (checkpoint.notes.has(rewrittenNote)) return `topic ${topic} has lost records since they were read`;
   const read = [...checkpoint.offsets].filter(([partition, next]) => next > (originIn(checkpoint, partition) ?? 0));
   if (read.length === 0) return null;
@@ -102,6 +107,8 @@ export async function whyNoReplay(cluster: Cluster, topic: string, checkpoint: S
     const cut = cuts.get(partition) ?? next;
     if (cut < next) return `${place} was cut back to offset ${cut}, but was read up to ${next}`;
   }
+  // Compaction does not move a log's start, so a start that has moved has taken the latest records of keys with it.
+  if (needs?.latestIsEnough) return null;
   const policy = await topicSetting(cluster, topic, 'cleanup.policy');
   return policy?.includes('compact') ? `topic ${topic} is compacted, so records that were read may be gone` : null;
 }

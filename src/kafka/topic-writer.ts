@@ -87,8 +87,8 @@ export class TopicWriter {
     const partitions = this.layout.leaders.length;
     const routed = new Map<number, Message[]>();
     for (const message of messages) {
-      const key = typeof message.key === 'string' ? Buffer.from(message.key) : message.key;
-      const partition = key === null ? this.turn++ % partitions : partitionOfKey(key, partitions);
+      const key = typeof message.key === 'string' ? Buffer.from(message.key) : (message.key ?? message.routingKey);
+      const partition = key === undefined ? this.turn++ % partitions : partitionOfKey(key, partitions);
       if (!routed.get(partition)?.push(message)) routed.set(partition, [message]);
     }
     return routed;

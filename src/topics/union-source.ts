@@ -36,10 +36,10 @@ export function unionSource(members: Members): Source {
       numbering = new Numbering((typeof reading.until === 'object' ? reading.until : reading.from).notes);
       return new UnionReading(members, sourceOf, numbering, reading).chunks();
     },
-    async whyNoReplay(position) {
+    async whyNoReplay(position, needs) {
       const stored = new Numbering(position.notes);
       for (const name of stored.members) {
-        const why = await sourceOf(name, stored.isLate(name)).whyNoReplay(stored.positionOf(name, position));
+        const why = await sourceOf(name, stored.isLate(name)).whyNoReplay(stored.positionOf(name, position), needs);
         if (why !== null) return why;
       }
       return null;
