@@ -1,5 +1,6 @@
 import type { PipelineStatus } from '../engine/engine.ts';
 import type { Pipeline } from '../plan/plan.ts';
+import { topicsOf } from '../plan/source-kind.ts';
 import { formatTimestamp } from '../values/timestamp.ts';
 import { type Column, typeName } from '../values/value.ts';
 import type { Redact } from './redaction.ts';
@@ -52,7 +53,12 @@ export function describePipeline(plan: Pipeline, status: Omit<PipelineStatus, 'c
     counting_since: Object.fromEntries(
       Object.entries(status.countingSinceMs).map(([name, ms]) => [name, formatTimestamp(ms)]),
     ),
-    source: { kind: plan.source.kind, label: redact(plan.source.label), topic: clean(plan.source.topic) },
+    source: {
+      kind: plan.source.kind,
+      label: redact(plan.source.label),
+      topic: clean(plan.source.topic),
+      topics: topicsOf(plan.source).map((topic) => redact(topic)),
+    },
     upstream: plan.upstream,
     kind: plan.operator.label,
     key: plan.key.map(({ name }) => name),

@@ -50,7 +50,12 @@ export const pipelineSchema = z.object({
   ),
   rebuild: z.object({ done: count, total: count }).nullable().describe('Records replayed after an edit.'),
   counting_since: z.record(text, time).describe('For each aggregate that was added with --carry.'),
-  source: z.object({ kind: text, label: text, topic: text.nullable() }),
+  source: z.object({
+    kind: text,
+    label: text,
+    topic: text.nullable().describe('Set if it reads one topic and nothing else.'),
+    topics: z.array(text).describe('Every topic that it names. A pattern names none.'),
+  }),
   upstream: z.array(text).describe('The pipelines that write what this one reads.'),
   kind: text.describe('`pass`, `aggregate`, or the kind of actor.'),
   key: z.array(text),

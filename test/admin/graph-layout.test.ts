@@ -11,8 +11,7 @@ const topologies = fc
   .map((shapes) =>
     shapes.map(({ reads, joins, writes }, index) => ({
       name: `p${index}`,
-      source: { topic: `t${reads % (index + 1)}` },
-      inputs: [],
+      source: { topics: [`t${reads % (index + 1)}`] },
       upstream: index === 0 ? [] : joins.map((other) => `p${other % index}`),
       sinks: writes ? [{ topic: `t${index + 1}` }] : [],
     })),
@@ -37,8 +36,7 @@ test('every node lies below its inputs, and no edge runs through a node that it 
 test('a chain of any length takes one lane', () => {
   const chain = Array.from({ length: 30 }, (_, index) => ({
     name: `p${index}`,
-    source: { topic: `t${index}` },
-    inputs: [],
+    source: { topics: [`t${index}`] },
     upstream: [],
     sinks: [{ topic: `t${index + 1}` }],
   }));

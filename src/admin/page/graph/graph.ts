@@ -1,7 +1,7 @@
 import type { Pipeline } from '../api.ts';
 import { element, list, onResize, setText, showText, svg } from '../dom.ts';
 import { brief, rate, tone, words } from '../format.ts';
-import { type GraphNode, layOut, topicsReadBy } from './layout.ts';
+import { type GraphNode, layOut } from './layout.ts';
 
 const laneWidth = 15;
 /** Lanes move closer together beyond this, to leave room for the names. */
@@ -127,7 +127,7 @@ interface End {
 /** A pipeline's source and sinks, apart from those that are nodes themselves and have nothing to report. */
 function endsOf(pipeline: Pipeline): End[] {
   const { source, sinks } = pipeline;
-  const isDrawn = topicsReadBy(pipeline).length > 0 || source.kind === 'pipeline';
+  const isDrawn = source.topic !== null || source.kind === 'pipeline';
   return [
     ...(isDrawn
       ? []

@@ -33,10 +33,6 @@ export function layOut(pipelines: Pipeline[]): GraphNode[] {
   return rows;
 }
 
-export function topicsReadBy({ source }: Pipeline): string[] {
-  return source.topic === null ? [] : [source.topic];
-}
-
 function connect(pipelines: Pipeline[]): GraphNode[] {
   const nodes = new Map<string, GraphNode>();
   const nodeOf = (kind: GraphNode['kind'], name: string): GraphNode => {
@@ -51,7 +47,7 @@ function connect(pipelines: Pipeline[]): GraphNode[] {
     to.inputs.push(from);
   };
   for (const pipeline of pipelines) {
-    const topics = topicsReadBy(pipeline).map((topic) => nodeOf('topic', topic));
+    const topics = pipeline.source.topics.map((topic) => nodeOf('topic', topic));
     const self = nodeOf('pipeline', pipeline.name);
     for (const topic of topics) link(topic, self);
     for (const writer of pipeline.upstream.map((name) => nodeOf('pipeline', name))) {

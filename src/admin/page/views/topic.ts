@@ -2,7 +2,6 @@ import type { TopicMessage } from '../../schemas.ts';
 import { viewOptions } from '../address.ts';
 import type { Pipeline, Row } from '../api.ts';
 import { element, setText } from '../dom.ts';
-import { topicsReadBy } from '../graph/layout.ts';
 import { pageRows } from '../pager.ts';
 import { Refreshers } from '../refresher.ts';
 import { createTable, type TableColumn } from '../table.ts';
@@ -60,7 +59,7 @@ function recordOf({ value, binary, truncated }: TopicMessage): Row {
 
 function summaryOf(topic: string, pipelines: Pipeline[]): string {
   const writers = pipelines.filter(({ sinks }) => sinks.some((sink) => sink.topic === topic));
-  const readers = pipelines.filter((pipeline) => topicsReadBy(pipeline).includes(topic));
+  const readers = pipelines.filter(({ source }) => source.topics.includes(topic));
   const clause = (verb: string, some: Pipeline[]): string[] =>
     some.length > 0 ? [`${verb} by ${some.map(({ name }) => name).join(', ')}`] : [];
   return [...clause('written', writers), ...clause('read', readers)].join('; ');
