@@ -15,6 +15,10 @@ function operations() {
   const bySink = '{{pipeline}} → {{sink}}';
   const commitSeconds = (quantile) =>
     `histogram_quantile(${quantile}, sum by (pipeline, le) (rate(${of('commit_duration_seconds_bucket')}[$__rate_interval])))`;
+  const ofJoins = (title, metric) =>
+    lines(title, 'short', `sum by (pipeline, side) (${held(metric, pipelines)})`, '{{pipeline}}: {{side}}')
+      .span(6)
+      .noValue('No joins');
   const panels = [
     stat('Pipelines down', 'none', `sum(1 - min by (job, pipeline) (${of('pipeline_up')}))`).thresholds(
       colours([null, 'green'], [1, 'red']),
@@ -52,6 +56,18 @@ function operations() {
     lines('Rows delivered', 'cps', `sum by (pipeline, sink) (${rate('rows_delivered_total')})`, bySink),
     lines('Sink backlog', 'short', `sum by (pipeline, sink) (${held('outbox_rows', pipelines)})`, bySink),
     lines('Actors', 'short', `sum by (pipeline) (${held('actors', pipelines)})`, byPipeline),
+
+    lines(
+      'Rows that wait for their time',
+      'short',
+      `sum by (pipeline) (${held('buffered_rows', pipelines)})`,
+      byPipeline,
+    )
+      .span(6)
+      .description('Timed joins, over and time.ordered hold rows until the watermark has passed them.'),
+    ofJoins('Lag of joins', 'join_lag_records'),
+    ofJoins('Rows that joins store', 'join_stored_rows'),
+    ofJoins('Rows without a match', 'join_unmatched_rows'),
 
     stat('Displaced sinks', 'none', `sum(max by (job, pipeline, sink) (${of('sink_displaced')}))`)
       .span(8)

@@ -3,7 +3,7 @@
 
 const ofMachines = (metric, chosen) => `weir_${metric}{${chosen}, shard=""}`;
 const ofShards = (metric, chosen) =>
-  `max by (job, pipeline, shard, reason, sink) (weir_${metric}{${chosen}, shard!=""})`;
+  `max by (job, pipeline, shard, reason, sink, side) (weir_${metric}{${chosen}, shard!=""})`;
 
 /** A metric that each shard has, ready to be summed. */
 export const held = (metric, chosen) => `(${ofMachines(metric, chosen)} or ${ofShards(metric, chosen)})`;

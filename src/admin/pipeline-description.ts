@@ -6,6 +6,8 @@ import { type Column, typeName } from '../values/value.ts';
 import type { Redact } from './redaction.ts';
 import type { Description } from './schemas.ts';
 
+export const sideNames = ['left', 'right'] as const;
+
 export function describePipeline(plan: Pipeline, status: Omit<PipelineStatus, 'causes'>, redact: Redact): Description {
   const { records, skipped, lost, sourceFailures, emitted, rejects } = status.counts;
   const rejected = Object.values(rejects).reduce((sum, some) => sum + some, 0);
@@ -32,6 +34,14 @@ export function describePipeline(plan: Pipeline, status: Omit<PipelineStatus, 'c
       end,
       lag,
       watermark: timeOf(watermarkMs),
+    })),
+    buffered_rows: status.bufferedRows ?? 0,
+    sides: (status.sides ?? []).map(({ label, lag, storedRows, unmatchedRows }, index) => ({
+      side: sideNames[index],
+      label: redact(label),
+      lag,
+      stored_rows: storedRows,
+      unmatched_rows: unmatchedRows,
     })),
     sinks: status.sinks.map(
       ({ id, kind, mode, backlogRows, deliveredRows, error, displaced, refills, discrepancy }) => ({

@@ -31,6 +31,18 @@ export const pipelineSchema = z.object({
   partitions: z.array(
     z.object({ partition: count, position: count, end: count, lag: count, watermark: time.nullable() }),
   ),
+  buffered_rows: count.describe('Rows that wait to be delivered in order of time.'),
+  sides: z
+    .array(
+      z.object({
+        side: z.enum(['left', 'right']),
+        label: text.describe('What it reads.'),
+        lag: count,
+        stored_rows: count,
+        unmatched_rows: count.describe('Rows that have found no match so far.'),
+      }),
+    )
+    .describe('The two inputs of a join. Empty for other pipelines.'),
   sinks: z.array(
     z.object({
       id: text,
@@ -56,8 +68,10 @@ export const pipelineSchema = z.object({
     topic: text.nullable().describe('Set if it reads one topic and nothing else.'),
     topics: z.array(text).describe('Every topic that it names. A pattern names none.'),
   }),
-  upstream: z.array(text).describe('The pipelines that write what this one reads.'),
-  kind: text.describe('`pass`, `aggregate`, or the kind of actor.'),
+  upstream: z
+    .array(text)
+    .describe('The pipelines that it reads, directly or through the topics and files that they write.'),
+  kind: text.describe('`pass`, `aggregate`, `table`, `top`, `over`, `join`, or the kind of actor.'),
   key: z.array(text),
   window: z.union([z.object({ size_ms: count, every_ms: count }), z.object({ gap_ms: count }), z.null()]),
   columns: columnsSchema.describe('Of emitted rows.'),

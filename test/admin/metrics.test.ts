@@ -30,6 +30,13 @@ pipelines:
     aggregate: { n: count(*) }
     then: [{ where: id >= 10 }]
     metrics: { max_keys: 3 }
+  users:
+    from: { topic: users }
+    fields: { id: string, name: string }
+  clicks:
+    from: { topic: clicks }
+    fields: { user: string }
+    join: { pipeline: users, on: { user: id } }
 `);
   await weir.feed('sales', [
     { shop: 'a', till: 1, price: 5, at: '2024-05-01T01:10:00Z' },
@@ -37,6 +44,9 @@ pipelines:
     { shop: 'b/"\n', till: null, price: 1, at: '2024-05-01T02:11:00Z' },
     '{',
   ]);
+  await weir.feed('users', [{ id: 'a' }, { id: 'b' }]);
+  await weir.feed('clicks', [{ user: 'a' }, { user: 'x' }, { user: 'y' }, { user: 'z' }]);
+  await eventually('the join', async () => (await weir.json('/v1/pipelines/clicks')).counts.records === 6);
   await weir.feed(
     'many',
     Array.from({ length: 50 }, (_, id) => ({ id })),
@@ -52,6 +62,8 @@ test('the metrics are those of the interface, with the values that the input giv
     ...[10, 11, 12].map((id) => `weir_state_value{pipeline="many",key="${id}",column="n"} 1`),
     'weir_state_keys_omitted{pipeline="sales"} 0',
     'weir_state_keys_omitted{pipeline="many"} 37',
+    'weir_state_keys_omitted{pipeline="users"} 0',
+    'weir_state_keys_omitted{pipeline="clicks"} 0',
   ]);
   expect(lines).toEqual(
     expect.arrayContaining([
@@ -63,6 +75,10 @@ test('the metrics are those of the interface, with the values that the input giv
       'weir_lag_seconds{pipeline="sales"} 0',
       `weir_watermark_seconds{pipeline="sales"} ${Date.parse('2024-05-01T02:10:00Z') / 1000}`,
       'weir_actors{pipeline="many"} 50',
+      'weir_join_stored_rows{pipeline="clicks",side="left"} 4',
+      'weir_join_stored_rows{pipeline="clicks",side="right"} 2',
+      'weir_join_unmatched_rows{pipeline="clicks",side="left"} 3',
+      'weir_join_unmatched_rows{pipeline="clicks",side="right"} 1',
       expect.stringMatching(/^weir_commit_duration_seconds_count{pipeline="many"} [1-9]/),
       expect.stringMatching(/^weir_outbox_rows{pipeline="sales",sink="topic:totals"} \d/),
       expect.stringMatching(/^weir_rows_delivered_total{pipeline="sales",sink="topic:totals"} \d/),
@@ -105,5 +121,5 @@ test.skipIf(!prometheus)('Prometheus scrapes weir, and every panel, variable and
   await eventually('a first scrape', () => hasData('weir_pipeline_up'));
   await weir.feed('sales', [{ shop: 'a', till: 1, price: 1, at: '2024-05-01T02:12:00Z' }]);
   await eventually('a later scrape', () => hasData('weir_records_total{pipeline="sales"} == 5'));
-  expect(await check(['operations.json', 'state.json'], (query) => !query.includes('weir_cluster'))).toEqual([25, 8]);
+  expect(await check(['operations.json', 'state.json'], (query) => !query.includes('weir_cluster'))).toEqual([29, 8]);
 });

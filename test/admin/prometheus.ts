@@ -58,18 +58,22 @@ export async function scrapedBy(urls: string[]) {
         dashboardIn(file).panels.find((panel: { title: string }) => panel.title === title).targets[0].expr,
         time,
       ),
-    /** Expects series for every panel and variable of `files`, and the alerts that apply. Returns how many queries of each. */
-    async check(files: string[], applies: (alert: string) => boolean) {
+    /** Expects series for the variables of `files`, and the panels and alerts that apply. Returns how many queries of each. */
+    async check(files: string[], applies: (query: string) => boolean) {
       const dashboards = files.map(dashboardIn);
       const panelQueries = dashboards
         .flatMap(({ panels }) => panels.flatMap(({ targets = [] }) => targets))
-        .map(({ expr }) => expr);
+        .map(({ expr }) => expr)
+        .filter(applies);
       // An alert's expression gives nothing while all is well, so its thresholds are opened.
       const alertQueries = parse(grafanaFile('prometheus/alerts.yaml'))
         .groups[0].rules.map(({ expr }) => expr.replace(/(==|>|<) [\d.]+/g, '>= -Inf'))
         .filter(applies);
       expect(Math.min(panelQueries.length, alertQueries.length)).toBeGreaterThan(0);
-      for (const query of [...panelQueries, ...alertQueries]) expect(await hasData(query), query).toBe(true);
+      for (const query of [...panelQueries, ...alertQueries]) {
+        const ofItsPipeline = query.includes('weir_join_') ? query.replaceAll('$pipeline', '.*') : query;
+        expect(await hasData(ofItsPipeline), query).toBe(true);
+      }
       for (const { type, name, query } of dashboards.flatMap(({ templating }) => templating.list)) {
         if (type !== 'query') continue;
         const [, series, label] = /^label_values\((.+), (\w+)\)$/.exec(filled(query)) ?? [];

@@ -30,6 +30,7 @@ export function totalsOf(plan: Pipeline, tasks: Tasks, redact: Redact): Totals {
     lagMs: lagMsOf(partitions),
     watermarkMs: earliest(statuses.map(({ watermarkMs }) => watermarkMs)),
     partitions,
+    bufferedRows: statuses.reduce((before, { bufferedRows = 0 }) => before + bufferedRows, 0),
     sinks: sinksOf(plan, statuses, redact),
     rebuild: rebuilds.length > 0 ? { done: sum(rebuilds, 'done'), total: sum(rebuilds, 'total') } : null,
     // Sorted by time, so that the latest time of each aggregate wins.

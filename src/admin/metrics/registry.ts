@@ -2,6 +2,7 @@ import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { Phase, PipelineStatus } from '../../engine/engine.ts';
 import type { Pipeline } from '../../plan/plan.ts';
 import { rejectReasons } from '../../values/reject.ts';
+import { sideNames } from '../pipeline-description.ts';
 import type { Redact } from '../redaction.ts';
 import type { StateValues } from './state-values.ts';
 
@@ -56,6 +57,10 @@ export function registryOf(pipelines: readonly Figures[], redact: Redact): Regis
   const lagSeconds = gauge('weir_lag_seconds', 'Age of the last record of the partition that is furthest behind.');
   const watermark = gauge('weir_watermark_seconds', 'The watermark, in seconds since 1970; 0 until there is one.');
   const actors = gauge('weir_actors', 'Keys that have state.');
+  const buffered = gauge('weir_buffered_rows', 'Rows that wait to be delivered in order of time.');
+  const joinLag = gauge('weir_join_lag_records', 'Records of one side of a join that are not yet committed.', 'side');
+  const joinStored = gauge('weir_join_stored_rows', 'Rows that a join stores of one side.', 'side');
+  const joinUnmatched = gauge('weir_join_unmatched_rows', 'Rows of one side that have found no match so far.', 'side');
   const stateValue = gauge('weir_state_value', 'A numeric column of a key, in its newest window.', 'key', 'column');
   const omitted = gauge('weir_state_keys_omitted', 'Keys beyond metrics.max_keys, which weir_state_value leaves out.');
 
@@ -82,6 +87,15 @@ export function registryOf(pipelines: readonly Figures[], redact: Redact): Regis
       const watermarkMs = status.watermarkMs ?? 0;
       if (plan.time.delayMs !== null && Number.isFinite(watermarkMs)) watermark.set(of, watermarkMs / 1000);
       actors.set(of, status.actors);
+      buffered.set(of, status.bufferedRows ?? 0);
+      status.sides?.forEach(({ lag, storedRows, unmatchedRows }, index) => {
+        const side = sideNames[index];
+        joinLag.set({ ...of, side }, lag);
+        joinStored.set({ ...of, side }, storedRows);
+        joinUnmatched.set({ ...of, side }, unmatchedRows);
+        // The partitions are the left side's. With this series, weir_lag_records adds up to the pipeline's lag.
+        if (side === 'right') lagRecords.set({ ...of, topic: '', partition: side }, lag);
+      });
     }
     for (const { partition, lag } of lags) lagRecords.set({ pipeline, topic, partition }, lag);
     lagSeconds.set({ pipeline }, lagMs / 1000);

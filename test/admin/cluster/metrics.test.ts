@@ -110,5 +110,5 @@ test.skipIf(!prometheus)('every panel and alert finds its series, and a move is 
       (await panel('cluster.json', 'Who owns each shard')).map(({ metric }) => [metric.shard, metric.instance]),
     );
   await soon(owners).toEqual({ 0: hosts[0], 1: hosts[1], 2: hosts[1] });
-  await check(['operations.json', 'state.json', 'cluster.json'], () => true);
+  await check(['operations.json', 'state.json', 'cluster.json'], (query) => !query.includes('weir_join_'));
 });

@@ -13,10 +13,11 @@ export interface Tile {
   history?: (number | null)[];
 }
 
-export function summaryOf({ kind, key, window, source }: Pipeline): string {
+export function summaryOf({ kind, key, window, source, sides }: Pipeline): string {
+  if (sides.length > 0) return `joins ${sides[0].label} with ${sides[1].label}, on ${key.join(', ')}`;
   const from = `from ${source.label}`;
   if (kind === 'pass') return `passes rows on, ${from}`;
-  const what = key.length > 0 ? `${kind} by ${key.join(', ')}` : kind === 'join' ? kind : `${kind} of all rows`;
+  const what = key.length > 0 ? `${kind} by ${key.join(', ')}` : `${kind} of all rows`;
   if (!window) return `${what}, ${from}`;
   if ('gap_ms' in window) return `${what}, in sessions with a gap of ${duration(window.gap_ms)}, ${from}`;
   const slide = window.every_ms === window.size_ms ? '' : ` every ${duration(window.every_ms)}`;
@@ -61,6 +62,7 @@ export function tilesOf(pipeline: Pipeline, points: History['points']): Tile[] {
     hasState(pipeline)
       ? { name: 'Keys', figure: count(pipeline.actors) }
       : { name: 'Emitted', figure: count(counts.emitted) },
+    ...(pipeline.buffered_rows > 0 ? [{ name: 'Rows waiting', figure: count(pipeline.buffered_rows) }] : []),
     { name: 'Rejects', figure: count(counts.rejected) },
     ...(watermark ? [{ name: `Watermark, ${watermark.slice(0, 10)}`, figure: watermark.slice(11, 19) }] : []),
   ];

@@ -25,7 +25,9 @@ export function progressTab({ pipeline: first, closed }: TabContext, historyNow:
   const partitions = tableOf('Partitions', { ...ofPartition, ...ofTask });
   const shards = tableOf('Shards', { shard: 'string', ...ofTask, batch: 'int', actors: 'int', error: 'string' });
   const sinks = tableOf('Sinks', ofSink);
-  const tables = first.shards ? [partitions, shards, sinks] : [partitions, sinks];
+  const ofSide = { side: 'string', label: 'string', lag: 'int', stored_rows: 'int', unmatched_rows: 'int' };
+  const sides = tableOf('Sides of the join', ofSide);
+  const tables = [...(first.kind === 'join' ? [sides] : []), partitions, ...(first.shards ? [shards] : []), sinks];
   const charts = histories.map((_, colour) => createLines(closed, { height: 170, colour }));
   let drawn: History | undefined;
 
@@ -48,6 +50,7 @@ export function progressTab({ pipeline: first, closed }: TabContext, historyNow:
     update(pipeline) {
       if (historyNow() !== drawn) drawHistory(historyNow());
       partitions.show(pipeline.partitions, 'The source has shown no partition yet.');
+      sides.show(pipeline.sides, '');
       shards.show(pipeline.shards ?? [], '');
       sinks.show(
         pipeline.sinks.map((sink) => ({ ...sink, sink: sink.id })),
