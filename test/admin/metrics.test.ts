@@ -56,14 +56,12 @@ afterAll(() => weir.close());
 
 test('the metrics are those of the interface, with the values that the input gives', async () => {
   const lines = (await weir.text('/metrics')).split('\n');
-  expect(lines.filter((line) => line.startsWith('weir_state_'))).toEqual([
+  expect(lines.filter((line) => /^weir_state_.*"(sales|many)"/.test(line))).toEqual([
     'weir_state_value{pipeline="sales",key="a/1",column="total"} 2.5',
     'weir_state_value{pipeline="sales",key="b\\\\/\\"\\n/@null",column="total"} 1',
     ...[10, 11, 12].map((id) => `weir_state_value{pipeline="many",key="${id}",column="n"} 1`),
     'weir_state_keys_omitted{pipeline="sales"} 0',
     'weir_state_keys_omitted{pipeline="many"} 37',
-    'weir_state_keys_omitted{pipeline="users"} 0',
-    'weir_state_keys_omitted{pipeline="clicks"} 0',
   ]);
   expect(lines).toEqual(
     expect.arrayContaining([

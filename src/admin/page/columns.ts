@@ -22,6 +22,18 @@ export const isNumeric = ({ type }: Column): boolean => /^(int|double|decimal)/.
 export const isTime = ({ type }: Column): boolean => type === 'timestamp';
 export const hasState = (pipeline: Pipeline): boolean => pipeline.state_columns.length > 0;
 
+/** Whether the state has the columns of the output, as an aggregate's has. */
+export function stateIsResult({ columns, state_columns: ofState }: Pipeline): boolean {
+  return JSON.stringify(columns) === JSON.stringify(ofState);
+}
+
+/** Whether the output says more than the state, which for these kinds is only bookkeeping. */
+export function opensOnOutput(pipeline: Pipeline): boolean {
+  return (
+    isForecast(pipeline.columns) || (['dedupe', 'join', 'over'].includes(pipeline.kind) && !stateIsResult(pipeline))
+  );
+}
+
 /** The first pair such as `lat` and `lon`, or `group_latitude` and `group_longitude`. */
 export function coordinatesOf(columns: Column[]): Coordinates | undefined {
   const prefixOf = (column: Column, pattern: RegExp): string | undefined => {
@@ -62,7 +74,7 @@ export function mostTellingMeasure(measures: Column[], rows: Row[]): Column {
 /** The columns that name a row of the state: its key, and its texts too where a key has several rows. */
 export function labelColumnsOf({ key, state_columns: columns, window, kind }: Pipeline): LabelColumn[] {
   const ofKey = key.flatMap((name) => columns.filter((column) => column.name === name));
-  const keyNamesRow = window !== null || kind === 'aggregate' || (key.length > 0 && kind !== 'top');
+  const keyNamesRow = window !== null || kind === 'aggregate' || (key.length > 0 && kind !== 'top' && kind !== 'join');
   if (keyNamesRow) return ofKey;
   const texts = columns.filter(({ name, type }) => type === 'string' && !key.includes(name));
   return [...ofKey, ...texts.map((column, index) => ({ ...column, optional: index > 0 }))];
@@ -90,7 +102,7 @@ export function mostTellingPipeline(pipelines: Pipeline[]): Pipeline | undefined
       [coordinatesOf(columns) !== undefined, 4],
       [key.length > 0, 2],
       [isForecast(pipeline.columns), 4],
-      [kind === 'dedupe' || kind === 'silence', -115],
+      [kind === 'silence' || (opensOnOutput(pipeline) && !isForecast(pipeline.columns)), -115],
     ];
     return points.reduce((sum, [applies, worth]) => sum + (applies ? worth : 0), 0);
   };

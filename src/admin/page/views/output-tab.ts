@@ -1,5 +1,5 @@
 import type { Row } from '../api.ts';
-import { hasState } from '../columns.ts';
+import { stateIsResult } from '../columns.ts';
 import { element, showText } from '../dom.ts';
 import { pageRows } from '../pager.ts';
 import { createTable } from '../table.ts';
@@ -30,8 +30,7 @@ export function outputTab(context: TabContext): Tab {
     const own = sent.filter((row) => isWholeRecord || pipeline.columns.every(({ name }) => Object.hasOwn(row, name)));
     if (own.length > 0)
       return { rows: own, note: `Nothing was emitted since the start. These rows are from topic ${topic}.` };
-    if (!hasState(pipeline) || JSON.stringify(pipeline.columns) !== JSON.stringify(pipeline.state_columns))
-      return { rows };
+    if (!stateIsResult(pipeline)) return { rows };
     const newest = pipeline.window && pipeline.key.length > 0 ? true : undefined;
     const state = await api.rows('state', { limit: pageRows, newest }, signal);
     return { rows: state.rows, note: 'Nothing was emitted since the start. These rows are from the state.' };

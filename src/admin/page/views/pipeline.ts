@@ -2,7 +2,7 @@ import type { History } from '../../schemas.ts';
 import { type Address, viewOptions } from '../address.ts';
 import type { Pipeline, PipelineApi } from '../api.ts';
 import { createSparkline } from '../charts/sparkline.ts';
-import { hasState, isForecast } from '../columns.ts';
+import { hasState, opensOnOutput } from '../columns.ts';
 import { element, type ItemView, list, setText, showText } from '../dom.ts';
 import { tone, words } from '../format.ts';
 import { Refreshers } from '../refresher.ts';
@@ -28,8 +28,8 @@ export function openPipeline({ parent, api: whole, closed, poll }: ViewContext, 
   const ofState: [string, (context: TabContext) => Tab][] = hasState(first) ? [['State', stateTab]] : [];
   const ofOutput: typeof ofState = [['Output', outputTab]];
   const kinds: typeof ofState = [
-    // The first tab opens by default, and these actors' output says more than their state.
-    ...(isForecast(first.columns) || first.kind === 'dedupe' ? [...ofOutput, ...ofState] : [...ofState, ...ofOutput]),
+    // The first tab opens by default.
+    ...(opensOnOutput(first) ? [...ofOutput, ...ofState] : [...ofState, ...ofOutput]),
     ['Rejects', rejectsTab],
     ['Progress', (context) => progressTab(context, () => history)],
   ];
