@@ -2,21 +2,15 @@ import { compileProjection } from '../../src/expression/compile.ts';
 import type { Expression, Projection } from '../../src/expression/expression.ts';
 import type { OperatorPlan } from '../../src/plan/operator-plan.ts';
 import { Rejection } from '../../src/values/reject.ts';
-import type { Column, Row, Type } from '../../src/values/value.ts';
-import type { Aggregator, Cell, Order } from './functions/aggregator.ts';
+import type { Column, Row } from '../../src/values/value.ts';
+import type { Aggregator, Cell, WeightedOrder } from './functions/aggregator.ts';
 import { aggregatorFor } from './functions/aggregators.ts';
+import { weightedCount } from './functions/sums.ts';
+import type { Distinct } from './members.ts';
+import { isMultiset, Multiset } from './multiset.ts';
 
 /** By slot, each aggregate's cells. Slots are never reused, so an aggregate can come or go with no rewrite. */
 export type StoredCells = (Cell[] | null)[];
-
-export interface Distinct {
-  slot: number;
-  /** Its one cell, which holds the count. */
-  cell: number;
-  type: Type;
-  input: number;
-  filterInput: number | null;
-}
 
 interface Part {
   aggregator: Aggregator;
@@ -24,7 +18,7 @@ interface Part {
   cell: number;
 }
 
-/** Counts what `Members` finds to be new. */
+/** The count is kept by whoever stores the members. */
 const distinctCount: Aggregator = {
   empty: [0],
   add() {},
@@ -40,9 +34,13 @@ export class AggregateSet {
   readonly inputs: Expression[] = [];
   readonly empty: Cell[] = [];
   readonly distincts: Distinct[] = [];
+  /** Over changing input: the aggregates that are read from their sorted rows. */
+  readonly multisets: Multiset[] = [];
+  /** Each `count(distinct)`, over either kind of input. Its count does not add up over panes. */
+  readonly counted: Pick<Distinct, 'slot' | 'cell'>[] = [];
   /** A guess, for sketches and text, which grow beyond their cells. */
   readonly bytesEach: number;
-  readonly add: (cells: Cell[], at: number, values: Row, valuesAt: number, order: Order) => void;
+  readonly add: (cells: Cell[], at: number, values: Row, valuesAt: number, order: WeightedOrder) => void;
   private readonly parts: Part[] = [];
   private readonly allOutputs: Projection;
   private readonly eachOutput: Projection[];
@@ -53,25 +51,32 @@ export class AggregateSet {
     key: Column[],
     slots: number[],
     now: () => number,
+    /** Whether rows can be taken back. The first cell then counts the rows, and is stored before all slots. */
+    readonly changes = false,
   ) {
+    if (changes) this.addPart(weightedCount, 0);
     const statements = calls.map((call, index) => {
-      const aggregator = call.name === 'count_distinct' ? distinctCount : aggregatorFor(call);
-      const part = { aggregator, slot: slots[index], cell: this.empty.length };
-      this.parts.push(part);
-      this.empty.push(...aggregator.empty);
+      const aggregator = call.name === 'count_distinct' ? distinctCount : aggregatorFor(call, changes);
+      const part = this.addPart(aggregator, slots[index] + Number(changes));
       const inputs = call.arguments.map((argument) => this.inputFor(argument));
       const filterInput = call.filter && this.inputFor(call.filter);
+      if (aggregator === distinctCount) this.counted.push(part);
+      if (changes && isMultiset(call)) {
+        this.multisets.push(new Multiset(call, { ...part, inputs, filterInput }));
+        return '';
+      }
       if (aggregator === distinctCount) {
         this.distincts.push({ ...part, type: call.arguments[0].type, input: inputs[0], filterInput });
         return '';
       }
       const [first = 'true', second = 'null'] = inputs.map((input) => `values[valuesAt + ${input}]`);
       const guard = filterInput === null ? '' : `if (values[valuesAt + ${filterInput}] === true)`;
-      return `${guard} a${index}.add(cells, at + ${part.cell}, ${first}, ${second}, order);`;
+      return `${guard} a${this.parts.length - 1}.add(cells, at + ${part.cell}, ${first}, ${second}, order);`;
     });
+    if (changes) statements.push('cells[at] += order.weight;');
     // Unrolled, so that each call has one target and is inlined. Only our own numbers go into this text.
     this.add = new Function(
-      ...calls.map((_, index) => `a${index}`),
+      ...this.parts.map((_, index) => `a${index}`),
       `return (cells, at, values, valuesAt, order) => { ${statements.join('\n')} };`,
     )(...this.parts.map(({ aggregator }) => aggregator));
     this.bytesEach = this.empty.reduce<number>((sum, cell) => sum + (typeof cell === 'number' ? 12 : 200), 0);
@@ -80,6 +85,18 @@ export class AggregateSet {
     const columns = [...key.map(({ name }) => name), ...outputs.map(({ value }) => value)];
     this.allOutputs = compileProjection(scope, [], columns, now);
     this.eachOutput = columns.map((column) => compileProjection(scope, [], [column], now));
+  }
+
+  private addPart(aggregator: Aggregator, slot: number): Part {
+    const part = { aggregator, slot, cell: this.empty.length };
+    this.parts.push(part);
+    this.empty.push(...aggregator.empty);
+    return part;
+  }
+
+  /** Whether all the rows behind these cells have been taken back. */
+  isEmptied(cells: readonly Cell[]): boolean {
+    return this.changes && cells[0] === 0;
   }
 
   private inputFor(expression: Expression): number {

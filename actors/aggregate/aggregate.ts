@@ -2,7 +2,7 @@ import type { Transaction, View } from '../../src/store/store.ts';
 import type { Row } from '../../src/values/value.ts';
 import type { Actor, Changes, Combiner, DirtyRange, Operator, OperatorContext } from '../operator.ts';
 import type { AggregateSet, StoredCells } from './aggregate-set.ts';
-import type { Order } from './functions/aggregator.ts';
+import type { WeightedOrder } from './functions/aggregator.ts';
 import { removeMembers } from './members.ts';
 import { Partials } from './partials.ts';
 
@@ -45,25 +45,29 @@ class AggregateCombiner implements Combiner<number> {
     return this.partials.bytes;
   }
 
-  get sharing(): Partials {
-    return this.partials;
+  get sharing(): Partials | undefined {
+    return this.partials.isPortable ? this.partials : undefined;
   }
 
-  get shuffling(): Partials {
-    return this.partials;
+  get shuffling(): Partials | undefined {
+    return this.sharing;
   }
 
   open(): number {
     return this.partials.open();
   }
 
-  add(partial: number, values: Row, at: number, order: Order): void {
+  add(partial: number, values: Row, at: number, order: WeightedOrder): void {
     this.partials.add(partial, values, at, order);
   }
 
   deliver({ state }: OperatorContext, actor: Actor, partial: number): DirtyRange[] {
     const cells = this.aggregates.load(actor.state as StoredCells | null);
-    actor.state = this.aggregates.store(this.partials.mergeInto(cells, partial, state, actor.address));
+    this.partials.mergeInto(cells, partial, state, actor.address);
+    // As in SQL, the group without a key has a row even when it is empty.
+    const isEmptied = this.aggregates.isEmptied(cells);
+    if (isEmptied) removeMembers(state, actor.address);
+    actor.state = isEmptied && actor.key.length > 0 ? null : this.aggregates.store(cells);
     return wholeRow;
   }
 }

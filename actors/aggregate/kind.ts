@@ -1,10 +1,13 @@
 import { z } from 'zod';
 import { checkAggregate } from '../../src/expression/check.ts';
 import type { AggregateCall } from '../../src/expression/expression.ts';
+import { readsClock } from '../../src/expression/steps.ts';
+import type { Place } from '../../src/plan/checking/place.ts';
 import { read, readNamed } from '../../src/plan/checking/read.ts';
 import { Scope, withoutScraps } from '../../src/plan/checking/scope.ts';
 import { expressionText } from '../../src/plan/kind.ts';
 import { emitsFinal, type OperatorPlan } from '../../src/plan/operator-plan.ts';
+import type { Input } from '../../src/plan/plan.ts';
 import { requireGrowing, requireWatermark } from '../input-checks.ts';
 import { type Operator, windowColumns } from '../operator.ts';
 import type { CompileOptions, OperatorKind, OperatorPlanning, PlannedOperator } from '../operator-kind.ts';
@@ -33,11 +36,13 @@ function plan(planning: OperatorPlanning): PlannedOperator {
   const window = planWindow(place.get('window'));
   const final = read(place.get('emit'), options.emit) === 'final';
   const { calls, outputs, scope } = planOutputs(planning);
+  const goesByTime = ({ name }: AggregateCall): boolean =>
+    name === 'first' || name === 'last' || (name === 'collect_list' && input.time.kind !== 'none');
   const operator: OperatorPlan = {
     kind: 'aggregate',
     label: 'aggregate',
     delivery: 'combined',
-    usesTime: window !== null || calls.some(({ name }) => name === 'first' || name === 'last'),
+    usesTime: window !== null || calls.some(goesByTime),
     timers: 'none',
     output: {
       columns: scope.columns,
@@ -64,7 +69,10 @@ function plan(planning: OperatorPlanning): PlannedOperator {
 }
 
 /** Its rows are `window_start` and `window_end` if it has a window, then the key, then the outputs. */
-function planOutputs({ place, scope, key: checkedKey }: OperatorPlanning): Pick<OperatorPlan, 'calls' | 'outputs'> & {
+function planOutputs({ place, input, scope, key: checkedKey }: OperatorPlanning): Pick<
+  OperatorPlan,
+  'calls' | 'outputs'
+> & {
   scope: Scope;
 } {
   const key = checkedKey ?? [];
@@ -88,15 +96,30 @@ function planOutputs({ place, scope, key: checkedKey }: OperatorPlanning): Pick<
     // While the key is in doubt, any column may turn out to be part of it.
     const checked = scope.expression(entry, (text, columns) => checkAggregate(text, columns, checkedKey ?? columns));
     for (const call of checked?.calls ?? []) calls.set(call.canonical, call);
+    if (checked && input.changes) checkRetractable(entry, input, checked.calls);
     if (checked) outputs.push({ name, value: checked.value });
     result = checked ? result.having([...result.columns, { name, type: checked.value.type }]) : result.doubting(name);
   }
   return { calls: [...calls.values()], outputs, scope: result };
 }
 
+function checkRetractable(place: Place, input: Input, calls: AggregateCall[]): void {
+  const growing = 'Give that pipeline a window with "emit: final", or compute this from its source.';
+  for (const { name, arguments: values, filter } of calls) {
+    if (name === 'approx_count_distinct') {
+      requireGrowing(place, input, name, 'Use count(distinct …), which can.');
+    } else if (name === 'percentile') {
+      requireGrowing(place, input, 'a percentile or median', growing);
+    } else if (values.concat(filter ?? []).some(readsClock)) {
+      const remedy = 'Read the clock in that pipeline, or outside the aggregate.';
+      requireGrowing(place, input, 'an aggregate that reads the clock', remedy);
+    }
+  }
+}
+
 function compile(operator: OperatorPlan, { pipeline, slots, keepMs, now }: CompileOptions): Operator {
   const { window } = operator;
-  const aggregates = new AggregateSet(operator, pipeline.key, slots, now);
+  const aggregates = new AggregateSet(operator, pipeline.key, slots, now, pipeline.changes);
   if (!window) return new Aggregate(aggregates);
   const closing = { final: emitsFinal(operator), keepMs: keepMs ?? window.keepMs };
   return window.kind === 'fixed'

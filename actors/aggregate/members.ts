@@ -1,14 +1,22 @@
 import { part } from '../../src/store/layout.ts';
 import { first, removeWithin, type Transaction, type View, within } from '../../src/store/store.ts';
 import { afterPrefix, type Bytes, encodeKey, encodeNumber } from '../../src/values/key.ts';
-import type { Value } from '../../src/values/value.ts';
-import type { Distinct } from './aggregate-set.ts';
+import type { Type, Value } from '../../src/values/value.ts';
 import type { Cell } from './functions/aggregator.ts';
+
+export interface Distinct {
+  slot: number;
+  /** Its one cell, which holds the count. */
+  cell: number;
+  type: Type;
+  input: number;
+  filterInput: number | null;
+}
 
 // Each value that `count(distinct)` has seen is an entry of its own, so a commit writes only the new ones.
 // Its owner is an actor's address, followed by a pane or a session if there are windows.
 
-const prefixOf = (owner: Bytes, { slot }: Distinct): Bytes => part.members + owner + encodeNumber(slot);
+export const prefixOf = (owner: Bytes, { slot }: { slot: number }): Bytes => part.members + owner + encodeNumber(slot);
 
 function admit(state: Transaction, key: Bytes, distinct: Distinct, cells: Cell[]): void {
   if (state.get(key) !== undefined) return;
@@ -28,7 +36,7 @@ export function addMembers(
   for (const value of values) admit(state, prefix + encodeKey([value], types), distinct, cells);
 }
 
-export function* membersOf(state: View, owner: Bytes, distinct: Distinct): Iterable<Bytes> {
+export function* membersOf(state: View, owner: Bytes, distinct: { slot: number }): Iterable<Bytes> {
   const prefix = prefixOf(owner, distinct);
   for (const key of state.keys(prefix, afterPrefix(prefix))) yield key.slice(prefix.length);
 }

@@ -1,10 +1,12 @@
 import type { Transaction } from '../../src/store/store.ts';
+import { invariant } from '../../src/system/invariant.ts';
 import type { Bytes } from '../../src/values/key.ts';
 import type { Row, Value } from '../../src/values/value.ts';
 import type { Sharing } from '../operator.ts';
 import type { AggregateSet, StoredCells } from './aggregate-set.ts';
-import type { Cell, Order } from './functions/aggregator.ts';
+import type { Cell, WeightedOrder } from './functions/aggregator.ts';
 import { addMembers } from './members.ts';
+import type { MultisetChanges } from './multiset.ts';
 
 const memberBytes = 200;
 
@@ -22,9 +24,17 @@ export class Partials implements Sharing<number> {
   private readonly cells: Cell[] = [];
   /** For each `count(distinct)`, by partial: the values of this batch. */
   private readonly values: Map<number, Set<Value>>[];
+  /** For each multiset, by partial: the rows that this batch adds and takes back. */
+  private readonly changes: Map<number, MultisetChanges>[];
 
   constructor(private readonly aggregates: AggregateSet) {
     this.values = aggregates.distincts.map(() => new Map());
+    this.changes = aggregates.multisets.map(() => new Map());
+  }
+
+  /** Changing rows come from an edge, so they are folded on one thread of one machine. */
+  get isPortable(): boolean {
+    return !this.aggregates.changes;
   }
 
   open(): number {
@@ -34,9 +44,22 @@ export class Partials implements Sharing<number> {
     return at;
   }
 
-  add(partial: number, values: Row, at: number, order: Order): void {
+  add(partial: number, values: Row, at: number, order: WeightedOrder): void {
     this.aggregates.add(this.cells, partial, values, at, order);
     if (this.values.length > 0) this.addDistinct(partial, values, at);
+    if (this.changes.length > 0) this.addChanges(partial, values, at, order);
+  }
+
+  private addChanges(partial: number, values: Row, at: number, order: WeightedOrder): void {
+    this.aggregates.multisets.forEach((multiset, index) => {
+      let changes = this.changes[index].get(partial);
+      if (!changes) {
+        changes = new Map();
+        this.changes[index].set(partial, changes);
+        this.bytes += memberBytes;
+      }
+      this.bytes += multiset.note(changes, values, at, order);
+    });
   }
 
   private addDistinct(partial: number, values: Row, at: number): void {
@@ -86,12 +109,16 @@ export class Partials implements Sharing<number> {
     }
   }
 
-  /** Adds a partial to `cells`, whose distinct members are stored under `owner`. */
+  /** Adds a partial to `cells`, whose members are stored under `owner`. */
   mergeInto(cells: Cell[], partial: number, state: Transaction, owner: Bytes): Cell[] {
     this.aggregates.merge(cells, this.cells, partial);
     for (let index = 0; index < this.values.length; index++) {
       addMembers(state, owner, this.aggregates.distincts[index], this.values[index].get(partial) ?? [], cells);
     }
+    for (let index = 0; index < this.changes.length; index++) {
+      this.aggregates.multisets[index].apply(state, owner, this.changes[index].get(partial) ?? [], cells);
+    }
+    if (this.aggregates.changes) invariant((cells[0] as number) >= 0, 'only a row that was added is taken back');
     return cells;
   }
 }

@@ -6,15 +6,16 @@ import type { Row } from '../../src/values/value.ts';
 import type { AggregateSet, StoredCells } from '../aggregate/aggregate-set.ts';
 import { holdsMembers, removeMembers } from '../aggregate/members.ts';
 import type { Partials } from '../aggregate/partials.ts';
-import type {
-  Actor,
-  Changes,
-  DirtyRange,
-  KeyedView,
-  Operator,
-  OperatorContext,
-  ScanPosition,
-  Span,
+import {
+  type Actor,
+  type Changes,
+  type DirtyRange,
+  type KeyedView,
+  type Operator,
+  type OperatorContext,
+  type ScanPosition,
+  type Span,
+  windowColumns,
 } from '../operator.ts';
 import { type ClosableWindows, type WindowCursor, windowRow } from './closable.ts';
 import { Closing, type ClosingOptions } from './closing.ts';
@@ -68,15 +69,22 @@ export class FixedWindows implements Operator<PaneMessage>, ClosableWindows, Pan
     for (const [pane, partial] of message) {
       const owner = address + encodeNumber(pane);
       const stored = isNew ? undefined : state.get<StoredCells>(part.panes + owner);
-      if (!stored) {
-        state.put(listingKey(pane, address), null);
-        panes++;
-      }
       const cells = partials.mergeInto(this.aggregates.load(stored), partial, state, owner);
-      state.put(paneKey(address, pane), this.aggregates.store(cells));
+      if (this.aggregates.isEmptied(cells)) {
+        if (!stored) continue;
+        removePane(state, address, pane);
+        removeMembers(state, owner);
+        panes--;
+      } else {
+        state.put(paneKey(address, pane), this.aggregates.store(cells));
+        if (!stored) {
+          state.put(listingKey(pane, address), null);
+          panes++;
+        }
+      }
       ranges.push([pane, pane]);
     }
-    actor.state = panes;
+    actor.state = panes || null;
     return ranges;
   }
 
@@ -96,15 +104,32 @@ export class FixedWindows implements Operator<PaneMessage>, ClosableWindows, Pan
       else runs.push(span);
     }
     for (const [index, run] of runs.entries()) {
-      for (const row of this.slide(state, actor, run.from, grid.lastWindowWith(run.lastPane) + 1)) {
+      const end = grid.lastWindowWith(run.lastPane) + 1;
+      const rows = this.slide(state, actor, run.from, end);
+      for (const row of this.aggregates.changes ? this.withEmptied(rows, actor, run.from, end) : rows) {
         if (!changes.hasRoom) {
           run.from = grid.firstStartingFrom(row[0] as number);
           return runs.slice(index).map(({ from, lastPane }) => [grid.firstPane(from), lastPane, from]);
         }
-        changes.update(row);
+        if (row.length === windowColumns.length + actor.key.length) changes.remove(row);
+        else changes.update(row);
       }
     }
     return undefined;
+  }
+
+  /** Adds, for each window from `from` up to `end` that has no row, one with only the window and the key. */
+  private *withEmptied(rows: Iterable<Row>, { key }: Actor, from: number, end: number): Iterable<Row> {
+    const { startMs, endMs } = this.grid;
+    let window = from;
+    for (const row of rows) {
+      for (; startMs(window) < (row[0] as number) || endMs(window) < (row[1] as number); window++) {
+        yield windowRow(startMs(window), endMs(window), key);
+      }
+      yield row;
+      window++;
+    }
+    for (; window < end; window++) yield windowRow(startMs(window), endMs(window), key);
   }
 
   outputWatermarkMs(_state: View, closedMs: number): number {

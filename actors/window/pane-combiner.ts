@@ -1,6 +1,6 @@
 import type { Row } from '../../src/values/value.ts';
 import type { AggregateSet } from '../aggregate/aggregate-set.ts';
-import type { Order } from '../aggregate/functions/aggregator.ts';
+import type { WeightedOrder } from '../aggregate/functions/aggregator.ts';
 import { Partials, type PlainPartial } from '../aggregate/partials.ts';
 import type { Actor, Combiner, DirtyRange, OperatorContext, Sharing } from '../operator.ts';
 
@@ -20,8 +20,8 @@ const messageBytes = 200;
 const paneBytes = 2000;
 
 export class PaneCombiner implements Combiner<PaneMessage>, Sharing<PaneMessage> {
-  readonly sharing = this;
-  readonly shuffling = this;
+  readonly sharing: this | undefined;
+  readonly shuffling: this | undefined;
   private readonly partials: Partials;
   private ownBytes = 0;
 
@@ -30,6 +30,7 @@ export class PaneCombiner implements Combiner<PaneMessage>, Sharing<PaneMessage>
     private readonly keeper: PaneKeeper,
   ) {
     this.partials = new Partials(aggregates);
+    this.sharing = this.shuffling = this.partials.isPortable ? this : undefined;
   }
 
   get bytes(): number {
@@ -41,7 +42,7 @@ export class PaneCombiner implements Combiner<PaneMessage>, Sharing<PaneMessage>
     return new Map();
   }
 
-  add(message: PaneMessage, values: Row, at: number, order: Order): void {
+  add(message: PaneMessage, values: Row, at: number, order: WeightedOrder): void {
     this.partials.add(this.partialFor(message, this.keeper.paneOf(order.timeMs)), values, at, order);
   }
 

@@ -34,7 +34,7 @@ export class Slider {
     readonly actor: Addressed,
   ) {
     this.newerCells = aggregates.empty.slice();
-    this.counts = aggregates.distincts.map(() => new Map());
+    this.counts = aggregates.counted.map(() => new Map());
   }
 
   get isEmpty(): boolean {
@@ -43,7 +43,7 @@ export class Slider {
 
   push(state: View, pane: number, stored: StoredCells | undefined): void {
     const cells = this.aggregates.load(stored);
-    const members = this.aggregates.distincts.map((distinct) => [
+    const members = this.aggregates.counted.map((distinct) => [
       ...membersOf(state, this.actor.address + encodeNumber(pane), distinct),
     ]);
     this.count(members, 1);
@@ -71,7 +71,7 @@ export class Slider {
       0,
     );
     this.aggregates.merge(cells, this.newerCells, 0);
-    this.aggregates.distincts.forEach(({ cell }, index) => {
+    this.aggregates.counted.forEach(({ cell }, index) => {
       cells[cell] = this.counts[index].size;
     });
     this.known = this.aggregates.row(this.actor.key, cells);

@@ -2,26 +2,40 @@ import type { AggregateCall } from '../../../src/expression/expression.ts';
 import type { Type } from '../../../src/values/value.ts';
 import type { Aggregator } from './aggregator.ts';
 import { approximateDistinct } from './approximate-distinct.ts';
+import { collectList, collectSet } from './collections.ts';
+import { correlation, covariance, exactDoubleSum, exactVariance, intercept, slope } from './exact-moments.ts';
 import { byOrder, byRank, extreme } from './extremes.ts';
 import { standardDeviation, variance } from './moments.ts';
 import { percentile } from './percentile.ts';
-import { average, count, decimalAverage, doubleSum, exactSum } from './sums.ts';
+import { average, count, decimalAverage, doubleSum, exactSum, weightedCount, weightedExactSum } from './sums.ts';
+
+const ofGrowing = { count, doubleSum, exactSum, variance };
+const ofChanging = {
+  count: weightedCount,
+  doubleSum: exactDoubleSum,
+  exactSum: weightedExactSum,
+  variance: exactVariance,
+};
 
 function scaleOf(type: Type): number {
   return type.kind === 'decimal' ? type.scale : 0;
 }
 
-/** For every call but `count_distinct`, whose members are stored one entry each. The caller applies `filter`. */
-export function aggregatorFor(call: AggregateCall): Aggregator {
-  if (call.name === 'count') return count;
+/**
+ * For every call but `count_distinct`, whose members are stored one entry each. The caller applies `filter`.
+ * If the input `changes`, counts, sums and moments take weights, and the others need a `Multiset`.
+ */
+export function aggregatorFor(call: AggregateCall, changes = false): Aggregator {
+  const family = changes ? ofChanging : ofGrowing;
+  if (call.name === 'count') return family.count;
   const { type } = call.arguments[0];
-  const sum = type.kind === 'double' ? doubleSum : exactSum;
-  const divisor = 10 ** scaleOf(type);
+  const sum = type.kind === 'double' ? family.doubleSum : family.exactSum;
+  const [divisor, secondDivisor] = call.arguments.map((argument) => 10 ** scaleOf(argument.type));
   switch (call.name) {
     case 'sum':
       return sum;
     case 'avg':
-      return type.kind === 'decimal' ? decimalAverage(scaleOf(call.type) - type.scale) : average(sum);
+      return type.kind === 'decimal' ? decimalAverage(sum, scaleOf(call.type) - type.scale) : average(sum);
     case 'min':
       return extreme(-1, type);
     case 'max':
@@ -35,13 +49,27 @@ export function aggregatorFor(call: AggregateCall): Aggregator {
     case 'max_by':
       return byRank(1);
     case 'variance':
-      return variance('sample', divisor);
+      return family.variance('sample', divisor);
     case 'var_pop':
-      return variance('population', divisor);
+      return family.variance('population', divisor);
     case 'stddev':
-      return standardDeviation('sample', divisor);
+      return standardDeviation('sample', divisor, family.variance);
     case 'stddev_pop':
-      return standardDeviation('population', divisor);
+      return standardDeviation('population', divisor, family.variance);
+    case 'corr':
+      return correlation;
+    case 'covar_samp':
+      return covariance('sample', divisor * secondDivisor);
+    case 'covar_pop':
+      return covariance('population', divisor * secondDivisor);
+    case 'regr_slope':
+      return slope(divisor, secondDivisor);
+    case 'regr_intercept':
+      return intercept(divisor);
+    case 'collect_list':
+      return collectList(call.parameter as number);
+    case 'collect_set':
+      return collectSet(call.parameter as number);
     case 'percentile':
       return percentile(call.parameter as number, divisor);
     case 'approx_count_distinct':

@@ -19,7 +19,7 @@ function compareByCodePoint(a: string, b: string): number {
   return a.length - b.length;
 }
 
-function compare(a: Value, b: Value): number {
+export function compare(a: Value, b: Value): number {
   if (typeof a === 'string') return compareByCodePoint(a, b as string);
   return (a as number) < (b as number) ? -1 : a === b ? 0 : 1;
 }
@@ -85,7 +85,7 @@ function chosenValue(cells: readonly Cell[], at: number): Value {
 }
 
 /** `first` and `last`. Cells: the chosen row. */
-export function byOrder(end: End): Aggregator {
+export function byOrder(end: End, keepsNulls = false): Aggregator {
   const offer = (cells: Cell[], at: number, timeMs: number, partition: number, offset: number, value: Value): void => {
     // Rows of one record tie, and arrive in their own order.
     const isLater = sinceChosen(cells, at, timeMs, partition, offset) >= 0;
@@ -94,7 +94,7 @@ export function byOrder(end: End): Aggregator {
   return {
     empty: [0, noPartition, 0, 0],
     add(cells: Cell[], at: number, first: Value, _second: Value, order: Order): void {
-      if (first !== null) offer(cells, at, order.timeMs, order.partition, order.offset, first);
+      if (first !== null || keepsNulls) offer(cells, at, order.timeMs, order.partition, order.offset, first);
     },
     merge(cells: Cell[], at: number, from: readonly number[], fromAt: number): void {
       if (from[fromAt + 1] === noPartition) return;

@@ -33,8 +33,8 @@ export function variance(of: 'sample' | 'population', divisor: number): Aggregat
   };
 }
 
-export function standardDeviation(of: 'sample' | 'population', divisor: number): Aggregator {
-  const squared = variance(of, divisor);
+export function standardDeviation(of: 'sample' | 'population', divisor: number, varianceOf = variance): Aggregator {
+  const squared = varianceOf(of, divisor);
   return {
     ...squared,
     result(cells, at) {

@@ -1,7 +1,7 @@
 import { rescale } from '../../../src/values/decimal.ts';
-import { addIntegers, divideRounded } from '../../../src/values/integer.ts';
+import { addIntegers, divideRounded, multiplyIntegers } from '../../../src/values/integer.ts';
 import type { Integer, Value } from '../../../src/values/value.ts';
-import type { Aggregator } from './aggregator.ts';
+import type { Aggregator, WeightedOrder } from './aggregator.ts';
 
 /** Cells: count. */
 export const count: Aggregator = {
@@ -58,6 +58,22 @@ export const exactSum: Aggregator = {
   result: (cells, at) => (cells[at] === 0 ? null : cells[at + 1]),
 };
 
+export const weightedCount: Aggregator = {
+  ...count,
+  add(cells: number[], at: number, first: Value, _second: Value, { weight = 1 }: WeightedOrder): void {
+    if (first !== null) cells[at] += weight;
+  },
+};
+
+export const weightedExactSum: Aggregator = {
+  ...exactSum,
+  add(cells: Integer[], at: number, first: Value, _second: Value, { weight = 1 }: WeightedOrder): void {
+    if (first === null) return;
+    (cells[at] as number) += weight;
+    cells[at + 1] = addIntegers(cells[at + 1], multiplyIntegers(first as Integer, weight));
+  },
+};
+
 /** A double. Cells: those of `sum`. */
 export function average(sum: Aggregator): Aggregator {
   return {
@@ -69,10 +85,10 @@ export function average(sum: Aggregator): Aggregator {
   };
 }
 
-/** A decimal with `moreDigits` after the point, halves rounded away from zero. Cells: those of `exactSum`. */
-export function decimalAverage(moreDigits: number): Aggregator {
+/** A decimal with `moreDigits` after the point, halves rounded away from zero. Cells: those of `sum`, which is exact. */
+export function decimalAverage(sum: Aggregator, moreDigits: number): Aggregator {
   return {
-    ...exactSum,
+    ...sum,
     result(cells: readonly Integer[], at: number): Value {
       return cells[at] === 0 ? null : divideRounded(rescale(cells[at + 1], 0, moreDigits), cells[at]);
     },
