@@ -4,7 +4,7 @@ import type { Place } from '../../formats/files/piece.ts';
 import type { SourcePosition } from '../../plan/source.ts';
 import type { FileStatus } from './listing.ts';
 
-/** What has been taken from one file. A checkpoint holds one for each, under its `id`. */
+/** What has been taken from one file. A source's position holds one for each, under its `id`. */
 export type FileNote = {
   /** The offset of its first record, so ids give the order of reading. */
   id: number;

@@ -9,15 +9,15 @@ import { type Files, failureRecord, piecesAfter } from './take.ts';
 
 const noLongerThere = (name: string): string => `${name} has been removed or changed since it was read`;
 
-export async function whyNoReplay(listing: Listing, checkpoint: SourcePosition): Promise<string | null> {
-  const notes = notesIn(checkpoint);
+export async function whyNoReplay(listing: Listing, position: SourcePosition): Promise<string | null> {
+  const notes = notesIn(position);
   const located = await locate(listing, notes, (await listing.list()) ?? []);
   const lost = notes.filter((note) => note.records > 0 && !located.has(note.id));
   if (lost.length > 0) {
     return noLongerThere(listing.name(lost[0].path)) + (lost.length > 1 ? `, and so have ${lost.length - 1} more` : '');
   }
   const noted = notes.reduce((sum, note) => sum + note.records + note.failures, 0);
-  return noted < (checkpoint.offsets.get(0) ?? 0)
+  return noted < (position.offsets.get(0) ?? 0)
     ? `files of ${listing.written} have been removed since they were read`
     : null;
 }
