@@ -45,7 +45,8 @@ export class RecordFold extends Fold {
         info.offset = records.offsets[index];
         info.recordMs = records.timesMs[index];
         if (carries) this.carry(records, index);
-        if (keyFields) info.unchanged = decoded === true ? decoder.unchanged.map((at) => plan.fields[at].name) : none;
+        if (keyFields)
+          info.unchanged = decoded === true && decoder.unchanged.length > 0 ? this.unchangedColumns() : none;
         if (decoded === true) mayBeFull = this.accept(delta, info.recordMs, time) > 1 || mayBeFull;
         else if (decoded === false) delta.skipped++;
         else this.remove(delta, decoded, time);
@@ -63,6 +64,27 @@ export class RecordFold extends Fold {
       mayBeFull = false;
     }
     return index;
+  }
+
+  /** The fields that a change event left out, and what steps make of those alone. Any other use of one would see a null. */
+  private unchangedColumns(): string[] {
+    const { fields, steps } = this.compiled.plan;
+    const unchanged = new Set(this.decoder.unchanged.map((at) => fields[at].name));
+    for (const step of steps) {
+      if (step.kind === 'select') continue;
+      const { reads } = step.kind === 'where' ? step.condition : step.kind === 'set' ? step.value : step.list;
+      const needed = reads.find((name) => unchanged.has(name));
+      if (needed === undefined) {
+        if (step.kind !== 'where') unchanged.delete(step.name);
+      } else if (step.kind === 'set' && reads.every((name) => unchanged.has(name))) unchanged.add(step.name);
+      else {
+        throw new Rejection(
+          'missing',
+          `The change event leaves out ${needed}, which did not change, and a step needs it. Move that step to "then".`,
+        );
+      }
+    }
+    return [...unchanged];
   }
 
   private carry({ bytes, spans, timesMs }: Records, index: number): void {
