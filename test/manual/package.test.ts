@@ -39,10 +39,9 @@ async function installAsTheReadmeSays(): Promise<void> {
 }
 
 async function installFromGit(): Promise<void> {
-  const cwd = join(work, 'project');
-  mkdirSync(cwd);
-  writeFileSync(join(cwd, 'package.json'), '{}');
-  await outputOf('npm', ['install', `git+${pathToFileURL(clone)}`], { cwd, env });
+  const [{ text }] = blocksOf('docs/how-to/upgrading.md');
+  const command = text.replace('file:///PATH/weir', `${pathToFileURL(clone)}`);
+  await outputOf('sh', ['-c', command], { cwd: work, env: { ...env, npm_config_prefix: join(work, 'git') } });
 }
 
 beforeAll(async () => {
@@ -54,7 +53,7 @@ afterAll(() => rmSync(work, { recursive: true, force: true }));
 
 describe.each([
   { way: 'npm pack', command: 'global/bin/weir', installed: 'global/lib/node_modules/weir' },
-  { way: 'a git URL', command: 'project/node_modules/.bin/weir', installed: 'project/node_modules/weir' },
+  { way: 'a git URL', command: 'git/bin/weir', installed: 'git/lib/node_modules/weir' },
 ])('installed by $way', { timeout: 240_000 }, ({ command, installed }) => {
   const weir = join(work, command);
 
