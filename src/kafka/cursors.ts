@@ -43,6 +43,8 @@ export class Cursors {
   /** How many partitions the topic is known to have. */
   partitions = 0;
   private readonly byPartition = new Map<number, Cursor>();
+  /** By partition: where each stood that has no cursor now. */
+  private readonly formerOffsets: Map<number, number>;
   private readonly cluster: Cluster;
   private readonly log: Log;
   private readonly reading: Reading;
@@ -57,12 +59,18 @@ export class Cursors {
     this.reading = reading;
     this.options = options;
     this.start = options.start;
+    this.formerOffsets = new Map(reading.from.offsets);
     this.history = typeof reading.until === 'object' ? reading.until : reading.from;
   }
 
   /** Of the partitions that are read. */
   get all(): Cursor[] {
     return [...this.byPartition.values()];
+  }
+
+  /** The partitions, with their offsets, that a topic lacks since it was made again with fewer. */
+  get vanished(): [partition: number, offset: number][] {
+    return [...this.formerOffsets].filter(([partition]) => partition >= this.partitions);
   }
 
   of(partition: number): Cursor | undefined {
@@ -141,7 +149,11 @@ export class Cursors {
     if (!this.maySkip) throw gapFailure(what, 'read the new topic from its start');
     const stops = await this.stopsIn(layout);
     this.log.warn(`${what} Reading the new topic from its start.`);
-    while (this.partitions > layout.leaders.length) this.byPartition.delete(--this.partitions);
+    this.partitions = Math.min(this.partitions, layout.leaders.length);
+    for (const { partition, offset } of this.all.filter(({ partition }) => partition >= this.partitions)) {
+      this.formerOffsets.set(partition, offset);
+      this.byPartition.delete(partition);
+    }
     for (const { partition, id } of this.all) {
       if (!isAnotherTopic(id, layout)) continue;
       const stopAt = stops(partition);

@@ -91,6 +91,10 @@ export class Fetcher {
     // After trouble a cursor is verified again and again, so only news is queued.
     const fresh = [...ends].filter(([{ toldAtMs, news }]) => toldAtMs === 0 || news.lost || news.notes);
     this.queue.put(fresh.map(([cursor, end]) => this.arrivalOf(cursor, end, asOfMs)));
+    // Unless a partition that has vanished is said to be caught up, the others would wait for it for ever.
+    const { partitions, vanished } = this.cursors;
+    if (!this.queue.isFull)
+      this.queue.put(vanished.map(([partition, next]) => ({ partition, partitions, next, end: next, asOfMs })));
     this.stopIfDone();
 
     const open = this.cursors.all.filter(isOpen);

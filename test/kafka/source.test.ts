@@ -10,7 +10,7 @@ describe.skipIf(!kafkaBrokers)('reading a Kafka topic', () => {
   const outside = new Outside(kafkaBrokers);
   const readerOf = (topic: string, options = {}) => new Reader(topicsOn(kafkaBrokers), topic, options);
 
-  test('gives keys, values, tombstones and times, and passes over headers', async () => {
+  test('gives keys, values, tombstones and times, also of records with headers', async () => {
     const topic = await outside.create(1, { 'retention.ms': '-1' });
     await outside.send(topic, [
       { key: 'é', value: 'one', timestamp: '1700000000000', headers: { trace: 'x'.repeat(200) } },
@@ -144,6 +144,8 @@ describe.skipIf(!kafkaBrokers)('reading a Kafka topic', () => {
     expect(strict.values).toEqual(numbered(3));
     expect(lenient.values).toEqual([...numbered(3), ...numbered(5, 100)]);
     expect(await lenient.source.whyNoReplay(lenient.checkpoint)).toMatch(/lost records/);
+    const resumed = await lenient.resumedBy(readerOf(topic, { onGap: 'skip' })).read();
+    expect(resumed.chunks.find(({ partition }) => partition === 1)).toMatchObject({ next: 0, end: 0 });
   });
 
   test('refuses an offset beyond the end of the log', async () => {
