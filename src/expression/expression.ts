@@ -32,9 +32,11 @@ export type Step =
 export interface AggregateCall {
   /** In lower case, with aliases resolved. `count(distinct x)` is `count_distinct`. */
   name: string;
-  /** Evaluated for each row. The second argument of `percentile` is `parameter` instead. */
+  /** Evaluated for each row. A second argument that is written out, as that of `percentile`, is `parameter`. */
   arguments: Expression[];
   parameter?: number;
+  /** For `first(x, false)` and `last(x, false)`. */
+  keepsNulls?: boolean;
   filter: Expression | null;
   type: Type;
   /** As in `Expression`. */
