@@ -12,13 +12,13 @@ import { requireGrowing, requireWatermark } from '../input-checks.ts';
 import { type Operator, windowColumns } from '../operator.ts';
 import type { CompileOptions, OperatorKind, OperatorPlanning, PlannedOperator } from '../operator-kind.ts';
 import { FixedWindows } from '../window/fixed-windows.ts';
-import { planWindow, windowOptions } from '../window/plan.ts';
+import { planWindow, windowOption } from '../window/plan.ts';
 import { Sessions } from '../window/sessions.ts';
 import { Aggregate } from './aggregate.ts';
 import { AggregateSet } from './aggregate-set.ts';
 
 const options = {
-  window: windowOptions.optional().describe('Aggregates by windows of event time.'),
+  window: windowOption,
   aggregate: z
     .record(z.string(), expressionText)
     .optional()
@@ -61,6 +61,13 @@ function plan(planning: OperatorPlanning): PlannedOperator {
   if (window?.kind === 'session') {
     const remedy = 'Give that pipeline "emit: final", or make the sessions from its source.';
     requireGrowing(place.get('window'), input, 'a session', remedy);
+  }
+  if (window?.kind === 'fixed' && window.empty) {
+    const empty = place.get('window', 'empty');
+    const isGrowing = requireGrowing(empty, input, '"empty"', 'Give that pipeline a window with "emit: final".');
+    if (isGrowing && input.time.delayMs === null) {
+      empty.warn('"empty" gives rows as windows close, and without "time.delay" none does until run --once --drain.');
+    }
   }
   if (final && window && input.edge?.from.operator.output.watermark === 'none') {
     requireWatermark(place.get('emit'), input, '"emit: final"', 'Use "emit: update".');
@@ -124,5 +131,5 @@ function compile(operator: OperatorPlan, { pipeline, slots, keepMs, now }: Compi
   const closing = { final: emitsFinal(operator), keepMs: keepMs ?? window.keepMs };
   return window.kind === 'fixed'
     ? new FixedWindows(aggregates, window, closing)
-    : new Sessions(aggregates, window.gapMs, closing);
+    : new Sessions(aggregates, window, closing);
 }

@@ -1,7 +1,7 @@
 import { part } from '../../src/store/layout.ts';
 import { first, removeWithin, type Transaction, type View, within } from '../../src/store/store.ts';
 import { afterPrefix, type Bytes, encodeKey, encodeNumber } from '../../src/values/key.ts';
-import type { Type, Value } from '../../src/values/value.ts';
+import type { Row, Type, Value } from '../../src/values/value.ts';
 import type { Cell } from './functions/aggregator.ts';
 
 export interface Distinct {
@@ -17,6 +17,26 @@ export interface Distinct {
 // Its owner is an actor's address, followed by a pane or a session if there are windows.
 
 export const prefixOf = (owner: Bytes, { slot }: { slot: number }): Bytes => part.members + owner + encodeNumber(slot);
+
+/** The value that a row adds, or null. Its inputs lie in `values` from `at`. */
+export function memberOf({ input, filterInput }: Distinct, values: Row, at: number): Value {
+  return filterInput === null || values[at + filterInput] === true ? values[at + input] : null;
+}
+
+/** For a frame, whose rows leave again. Returns by how much the number of different values changes. */
+export function countMember(
+  state: Transaction,
+  owner: Bytes,
+  distinct: Distinct,
+  value: Value,
+  change: 1 | -1,
+): number {
+  const key = prefixOf(owner, distinct) + encodeKey([value], [distinct.type]);
+  const before = state.get<number>(key) ?? 0;
+  if (before + change > 0) state.put(key, before + change);
+  else state.remove(key);
+  return Math.sign(before + change) - Math.sign(before);
+}
 
 function admit(state: Transaction, key: Bytes, distinct: Distinct, cells: Cell[]): void {
   if (state.get(key) !== undefined) return;

@@ -5,7 +5,7 @@ import type { Row, Value } from '../../src/values/value.ts';
 import type { Sharing } from '../operator.ts';
 import type { AggregateSet, StoredCells } from './aggregate-set.ts';
 import type { Cell, WeightedOrder } from './functions/aggregator.ts';
-import { addMembers } from './members.ts';
+import { addMembers, memberOf } from './members.ts';
 import type { MultisetChanges } from './multiset.ts';
 
 const memberBytes = 200;
@@ -63,10 +63,9 @@ export class Partials implements Sharing<number> {
   }
 
   private addDistinct(partial: number, values: Row, at: number): void {
-    this.aggregates.distincts.forEach(({ input, filterInput }, index) => {
-      const value = values[at + input];
-      if (value !== null && (filterInput === null || values[at + filterInput] === true))
-        this.see(index, partial, value);
+    this.aggregates.distincts.forEach((distinct, index) => {
+      const value = memberOf(distinct, values, at);
+      if (value !== null) this.see(index, partial, value);
     });
   }
 

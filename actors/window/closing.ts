@@ -13,8 +13,8 @@ export interface ClosingOptions {
 
 /** Emits windows as the watermark closes them, and removes them once `keep` has passed. */
 export class Closing {
-  private readonly closed: WindowCursor;
-  private readonly expired: WindowCursor;
+  private closed: WindowCursor;
+  private expired: WindowCursor;
 
   constructor(
     private readonly windows: ClosableWindows,
@@ -28,10 +28,31 @@ export class Closing {
   readonly run = async (context: OperatorContext, { closeByMs, expireByMs }: WindowBounds): Promise<void> => {
     const { times } = context;
     await this.releaseWithheld(context);
-    if (!context.unfinished) await this.close(context, Math.min(times.watermarkMs, closeByMs));
+    if (context.unfinished) return;
+    const dueMs = Math.min(times.watermarkMs, closeByMs);
+    const filledMs = await this.fill(context, dueMs);
+    await this.close(context, filledMs);
     if (context.unfinished) return;
     await this.expire(context, Math.min(times.closedMs, times.watermarkMs - this.options.keepMs, expireByMs));
+    context.unfinished ||= filledMs < dueMs;
   };
+
+  /** Returns the time up to which windows may close. */
+  private async fill(context: OperatorContext, toMs: number): Promise<number> {
+    const { times, changes } = context;
+    const { empties } = this.windows;
+    if (!empties || toMs <= times.closedMs) return toMs;
+    const emits = !this.options.final && changes.isWanted;
+    const { panes, reachedMs } = await empties.fill(context, times.closedMs, toMs, emits);
+    if (panes > 0) {
+      changes.flush();
+      times.unemitted = true;
+      // The cursors may have read past the new panes.
+      this.closed = this.windows.cursor();
+      this.expired = this.windows.cursor();
+    }
+    return reachedMs;
+  }
 
   /** After an edit from `emit: final` to `update`: an open window that never changes again must still come out. */
   private async releaseWithheld(context: OperatorContext): Promise<void> {

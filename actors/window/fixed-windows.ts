@@ -19,6 +19,7 @@ import {
 } from '../operator.ts';
 import { type ClosableWindows, type WindowCursor, windowRow } from './closable.ts';
 import { Closing, type ClosingOptions } from './closing.ts';
+import { EmptyWindows } from './empty-windows.ts';
 import { Grid } from './grid.ts';
 import { PaneCombiner, type PaneKeeper, type PaneMessage } from './pane-combiner.ts';
 import { listedPanes, listingKey, paneKey, panesOf, removePane } from './panes.ts';
@@ -34,6 +35,7 @@ const maxRunWindows = 4096;
 export class FixedWindows implements Operator<PaneMessage>, ClosableWindows, PaneKeeper {
   readonly inputs;
   readonly windows = this;
+  readonly empties: EmptyWindows | undefined;
   private readonly grid: Grid;
 
   constructor(
@@ -43,6 +45,7 @@ export class FixedWindows implements Operator<PaneMessage>, ClosableWindows, Pan
   ) {
     this.inputs = aggregates.inputs;
     this.grid = new Grid(window);
+    this.empties = window.empty ? new EmptyWindows(this.grid, aggregates) : undefined;
   }
 
   finalStep(): Closing['run'] {
@@ -79,7 +82,7 @@ export class FixedWindows implements Operator<PaneMessage>, ClosableWindows, Pan
         state.put(paneKey(address, pane), this.aggregates.store(cells));
         if (!stored) {
           state.put(listingKey(pane, address), null);
-          panes++;
+          panes += 1 + (this.empties?.begin(state, address, pane) ?? 0);
         }
       }
       ranges.push([pane, pane]);
@@ -179,7 +182,8 @@ export class FixedWindows implements Operator<PaneMessage>, ClosableWindows, Pan
     const { grid } = this;
     const window = grid.firstEndingAfter(afterMs);
     const ahead = first(listedPanes(state, grid.firstPane(window), Infinity));
-    return ahead ? grid.endMs(Math.max(window, grid.firstWindowWith(ahead.pane))) : Infinity;
+    const next = ahead ? Math.max(window, grid.firstWindowWith(ahead.pane)) : Infinity;
+    return grid.endMs(next > window && this.empties ? Math.min(next, this.empties.firstDue(state, window)) : next);
   }
 
   drainedAtMs(state: View): number | undefined {
@@ -200,6 +204,7 @@ export class FixedWindows implements Operator<PaneMessage>, ClosableWindows, Pan
   forget(state: Transaction, { address }: Actor): void {
     for (const { pane } of panesOf(state, address, -Infinity, Infinity)) removePane(state, address, pane);
     removeMembers(state, address);
+    this.empties?.forget(state, address);
   }
 
   private firstIn({ fromMs, endsAfterMs }: Span): number {

@@ -20,21 +20,27 @@ export class Grid {
   /** Set when panes follow the zone's wall clock, so that a day may have 23 or 25 hours. */
   private readonly zone: string | null;
   private readonly shiftMs: number;
+  private readonly offsetMs: number;
+  /** Above zero if a pane is that many months, of which `paneMs` is the mean length. */
+  private readonly months: number;
   private recent = { pane: 0, startMs: 0, endMs: 0 };
 
-  constructor({ sizeMs, everyMs, zone }: FixedWindow) {
+  constructor({ sizeMs, everyMs, zone, months = 0, offsetMs: laterMs = 0 }: FixedWindow) {
+    this.months = months;
+    this.offsetMs = laterMs;
     this.paneMs = gcd(sizeMs, everyMs);
     this.span = sizeMs / this.paneMs;
     this.step = everyMs / this.paneMs;
     // Windows that start every hour or oftener meet midnight anyway, and the repeated hour deserves its own.
     this.zone = hourMs % everyMs === 0 ? null : zone;
-    this.shiftMs = zone ? offsetMs(zone, referenceMs) : 0;
+    this.shiftMs = (zone ? offsetMs(zone, referenceMs) : 0) - laterMs;
   }
 
   paneOf(timeMs: number): number {
-    if (this.zone === null || Math.abs(timeMs) > farMs) return Math.floor((timeMs + this.shiftMs) / this.paneMs);
+    const isRegular = this.zone === null && this.months === 0;
+    if (isRegular || Math.abs(timeMs) > farMs) return Math.floor((timeMs + this.shiftMs) / this.paneMs);
     if (timeMs < this.recent.startMs || timeMs >= this.recent.endMs) {
-      let pane = Math.floor((timeMs + offsetMs(this.zone, timeMs)) / this.paneMs);
+      let pane = Math.floor((timeMs + (this.zone ? offsetMs(this.zone, timeMs) : 0) - this.offsetMs) / this.paneMs);
       while (this.paneStartMs(pane) > timeMs) pane--;
       while (this.paneStartMs(pane + 1) <= timeMs) pane++;
       this.recent = { pane, startMs: this.paneStartMs(pane), endMs: this.paneStartMs(pane + 1) };
@@ -43,9 +49,10 @@ export class Grid {
   }
 
   paneStartMs(pane: number): number {
-    const localMs = pane * this.paneMs;
-    if (this.zone === null || Math.abs(localMs) > farMs) return localMs - this.shiftMs;
-    return firstMomentAtOrAfter(this.zone, localMs);
+    const evenMs = pane * this.paneMs;
+    if (Math.abs(evenMs) > farMs) return evenMs - this.shiftMs;
+    const localMs = this.months > 0 ? Date.UTC(1970, pane * this.months) : evenMs;
+    return this.zone === null ? localMs - this.shiftMs : firstMomentAtOrAfter(this.zone, localMs + this.offsetMs);
   }
 
   firstPane = (window: number): number => window * this.step;

@@ -1,3 +1,4 @@
+import { closingLagMs, type SessionWindow } from '../../src/plan/operator-plan.ts';
 import { part } from '../../src/store/layout.ts';
 import { first, type Transaction, type View, within } from '../../src/store/store.ts';
 import { type Bytes, decodeNumber, numberBytes } from '../../src/values/key.ts';
@@ -37,13 +38,18 @@ import {
 export class Sessions implements Operator<PaneMessage>, ClosableWindows, PaneKeeper {
   readonly inputs;
   readonly windows = this;
+  /** An inclusive session is stored as one whose gap is this much longer. Only its rows show the true end. */
+  private readonly lagMs: number;
+  private readonly gapMs: number;
 
   constructor(
     private readonly aggregates: AggregateSet,
-    private readonly gapMs: number,
+    window: SessionWindow,
     private readonly closing: ClosingOptions,
   ) {
     this.inputs = aggregates.inputs;
+    this.lagMs = closingLagMs(window);
+    this.gapMs = window.gapMs + this.lagMs;
   }
 
   finalStep(): Closing['run'] {
@@ -128,7 +134,7 @@ export class Sessions implements Operator<PaneMessage>, ClosableWindows, PaneKee
     for (const [startMs, endMs] of [...distinct.values()].sort((a, b) => a[0] - b[0])) {
       const session = sessionAt(state, address, startMs);
       if (session?.endMs === endMs) changes.update(this.row(key, session));
-      else changes.remove(windowRow(startMs, endMs, key));
+      else changes.remove(windowRow(startMs, endMs - this.lagMs, key));
     }
   }
 
@@ -150,7 +156,7 @@ export class Sessions implements Operator<PaneMessage>, ClosableWindows, PaneKee
   *scan({ state, keyOf }: KeyedView, { fromMs, toMs, endsAfterMs }: Span, after?: ScanPosition): Iterable<Row> {
     const from =
       after && after.startMs >= fromMs
-        ? startKey(after.startMs, after.endMs, `${after.address}\0`)
+        ? startKey(after.startMs, after.endMs + this.lagMs, `${after.address}\0`)
         : startKey(fromMs, -Infinity, '');
     for (const listed of state.keys(from, startKey(toMs, -Infinity, ''))) {
       const address = listed.slice(1 + 2 * numberBytes);
@@ -196,6 +202,6 @@ export class Sessions implements Operator<PaneMessage>, ClosableWindows, PaneKee
   }
 
   private row(key: Row, { startMs, endMs, stored }: Session): Row {
-    return windowRow(startMs, endMs, this.aggregates.row(key, this.aggregates.load(stored)));
+    return windowRow(startMs, endMs - this.lagMs, this.aggregates.row(key, this.aggregates.load(stored)));
   }
 }

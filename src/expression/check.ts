@@ -4,7 +4,7 @@ import { coerce } from './casts.ts';
 import { type Checked, checkSyntax, placed, readColumn, type Scope } from './checker.ts';
 import { type AggregateCall, type Expression, ExpressionError } from './expression.ts';
 import type { AggregateFunction } from './functions/aggregates.ts';
-import { aggregatesByName } from './functions/catalog.ts';
+import { aggregatesByName, overByName } from './functions/catalog.ts';
 import { checkArgumentCount } from './functions/definition.ts';
 import { parse } from './syntax/parser.ts';
 import { type Call, operation, type Syntax } from './syntax/tree.ts';
@@ -44,19 +44,30 @@ export function checkCondition(text: string, columns: readonly Column[]): Expres
   return condition(parse(text), rowScope(columns, outsideAggregate));
 }
 
-/** `value` reads the key's columns, and one column for each call, named by the call's canonical text. */
-export function checkAggregate(
-  text: string,
-  columns: readonly Column[],
-  key: readonly Column[],
-): { calls: AggregateCall[]; value: Expression } {
+/** Besides its scope's columns, `value` reads one for each call, which is named by the call's canonical text. */
+interface Aggregating {
+  calls: AggregateCall[];
+  value: Expression;
+}
+
+/** Outside its calls it may read only the key's columns. */
+export function checkAggregate(text: string, columns: readonly Column[], key: readonly Column[]): Aggregating {
+  return checkCalls(text, columns, { columns: key, aggregated: columns });
+}
+
+/** Outside its calls it reads the current row. */
+export function checkOver(text: string, columns: readonly Column[]): Aggregating {
+  return checkCalls(text, columns, { columns, isOver: true });
+}
+
+function checkCalls(text: string, columns: readonly Column[], outside: Omit<Scope, 'aggregate'>): Aggregating {
   const calls = new Map<string, AggregateCall>();
   const aggregate = (tree: Call): Checked => {
     const { meaning, ...call } = checkAggregateCall(tree, rowScope(columns, insideAggregate));
     calls.set(call.canonical, call);
     return { ...readColumn({ name: call.canonical, type: call.type }), canonical: call.canonical, meaning };
   };
-  const value = checkSyntax(parse(text), { columns: key, aggregated: columns, aggregate });
+  const value = checkSyntax(parse(text), { ...outside, aggregate });
   return { calls: [...calls.values()], value };
 }
 
@@ -83,7 +94,10 @@ function filterOf({ name, at, operands, filter }: Call): Syntax | undefined {
 
 function checkAggregateCall(written: Call, scope: Scope): AggregateCall & Pick<Term, 'meaning'> {
   const tree = plainCall(written);
-  const definition = aggregatesByName.get(tree.name) as AggregateFunction;
+  const definition = (aggregatesByName.get(tree.name) ?? overByName.get(tree.name)) as AggregateFunction;
+  if (tree.filter && overByName.has(tree.name)) {
+    throw new ExpressionError(`${tree.name} takes no filter; drop the rows with a where step`, tree.at);
+  }
   checkArgumentCount(definition, tree);
   const operands = tree.operands.map((operand) => checkSyntax(operand, scope));
   const { terms, ...aggregation } = definition.check(operands);

@@ -4,7 +4,7 @@ import { type Column, isWholeRecord, typeName } from '../values/value.ts';
 import { spellCall, spellLiteral, spellName, spellOperation } from './canonical.ts';
 import { cast, castReadable } from './casts.ts';
 import { ExpressionError } from './expression.ts';
-import { aggregatesByName, scalarsByName } from './functions/catalog.ts';
+import { aggregatesByName, overByName, scalarsByName } from './functions/catalog.ts';
 import { checkArgumentCount, nameOf } from './functions/definition.ts';
 import { excerpt, maxExpressionDepth } from './limits.ts';
 import { operators } from './operators/operators.ts';
@@ -24,6 +24,8 @@ export interface Scope {
   /** Columns that only an aggregate may read. */
   aggregated?: readonly Column[];
   aggregate(call: Call): Checked;
+  /** Whether `aggregate` also takes `lag` and `row_number`. */
+  isOver?: boolean;
 }
 
 const bareFunctions = ['current_date', 'current_timestamp'];
@@ -69,7 +71,13 @@ function checkNode(tree: Syntax, scope: Scope, check: Check): Checked {
     case 'operation':
       return checkCalendarShift(tree, check) ?? checkOperation(tree, tree.operands.map(check));
     case 'call':
-      return aggregatesByName.has(tree.name) ? scope.aggregate(tree) : checkCall(tree, check);
+      if (aggregatesByName.has(tree.name)) return scope.aggregate(tree);
+      if (!overByName.has(tree.name)) return checkCall(tree, check);
+      if (scope.isOver) return scope.aggregate(tree);
+      throw new ExpressionError(
+        `${tree.name} needs a key's rows in order, so it belongs under over, outside any aggregate or lag`,
+        tree.at,
+      );
   }
 }
 
@@ -148,7 +156,7 @@ function checkCalendarShift({ operator, operands }: Operation, check: Check): Ch
 
 function functionRemedy(name: string): string {
   if (name === 'explode') return 'explode is a step of its own, as in - explode: {word: "split(line, \' \')"}';
-  const close = nearest(name, [...scalarsByName.keys(), ...aggregatesByName.keys()]);
+  const close = nearest(name, [...scalarsByName.keys(), ...aggregatesByName.keys(), ...overByName.keys()]);
   return close ? `did you mean ${close}?` : 'the reference lists those that there are';
 }
 

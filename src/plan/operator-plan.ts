@@ -74,11 +74,24 @@ export interface FixedWindow extends AnyWindow {
   sizeMs: number;
   everyMs: number;
   zone: string | null;
+  /** Set if each window is this many months of the calendar. `sizeMs` and `everyMs` are then their mean length. */
+  months?: number;
+  /** How much later than usual the boundaries lie, on the zone's clocks. */
+  offsetMs?: number;
+  /** Whether a key gets a row for each closed window without events. */
+  empty?: boolean;
 }
 
 export interface SessionWindow extends AnyWindow {
   kind: 'session';
   gapMs: number;
+  /** Whether an event at a session's very end joins it. */
+  inclusive?: boolean;
+}
+
+/** How far past a window's end the watermark must be to close it. */
+export function closingLagMs(window: Window | null): number {
+  return window?.kind === 'session' && window.inclusive ? 1 : 0;
 }
 
 /** Whether each window is emitted once, when it closes. */

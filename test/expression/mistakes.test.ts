@@ -73,7 +73,7 @@ test.each([
   ['sum(▸t)', 'unix_seconds'],
   ['min(▸j)', 'has no order'],
   ['percentile(temp, ▸95)', 'from 0 to 1'],
-  ['first(temp, ▸false)', 'always skips nulls'],
+  ['first(temp, ▸1)', 'or false to keep them'],
   ['sum(temp) ▸over (partition by city)', 'key and window'],
 ])('%s as an aggregate', (marked, words) =>
   expectMistake(marked, words, (text) => checkAggregate(text, columns, [columns[1]])),

@@ -6,6 +6,7 @@ import { listFunctions } from './lists.ts';
 import { matchingFunctions } from './matching.ts';
 import { nullFunctions } from './nulls.ts';
 import { numberFunctions } from './numbers.ts';
+import { overFunctions } from './over.ts';
 import { roundingFunctions } from './rounding.ts';
 import { textFunctions } from './text.ts';
 import { timeFunctions } from './time.ts';
@@ -24,9 +25,11 @@ const scalarFamilies = [
 
 export const scalarsByName = byName(scalarFamilies.flatMap((family) => family.functions));
 export const aggregatesByName = byName(aggregateFunctions);
+export const overByName = byName(overFunctions);
 
 /** Every function, for the reference. */
 export const functionFamilies: { title: string; functions: Documented[] }[] = [
   { title: 'Aggregates', functions: aggregateFunctions },
+  { title: 'Only under over', functions: overFunctions },
   ...scalarFamilies,
 ];
