@@ -42,6 +42,8 @@ export class AggregateSet {
   readonly bytesEach: number;
   readonly add: (cells: Cell[], at: number, values: Row, valuesAt: number, order: WeightedOrder) => void;
   private readonly parts: Part[] = [];
+  /** Without the count of rows. */
+  private readonly callParts: Part[];
   private readonly allOutputs: Projection;
   private readonly eachOutput: Projection[];
   private readonly results: Row = [];
@@ -73,6 +75,7 @@ export class AggregateSet {
       const guard = filterInput === null ? '' : `if (values[valuesAt + ${filterInput}] === true)`;
       return `${guard} a${this.parts.length - 1}.add(cells, at + ${part.cell}, ${first}, ${second}, order);`;
     });
+    this.callParts = this.parts.slice(Number(changes));
     if (changes) statements.push('cells[at] += order.weight;');
     // Unrolled, so that each call has one target and is inlined. Only our own numbers go into this text.
     this.add = new Function(
@@ -133,7 +136,7 @@ export class AggregateSet {
     const { results } = this;
     let count = 0;
     for (const value of key) results[count++] = value;
-    for (const { aggregator, cell } of this.parts) results[count++] = aggregator.result(cells, cell);
+    for (const { aggregator, cell } of this.callParts) results[count++] = aggregator.result(cells, cell);
     return attempt(this.allOutputs, results) ?? this.eachOutput.map((output) => attempt(output, results)?.[0] ?? null);
   }
 }

@@ -68,7 +68,7 @@ export class Multiset {
     if (filterInput !== null && values[at + filterInput] !== true) return 0;
     const first = values[at + inputs[0]];
     const second = inputs.length > 1 ? values[at + inputs[1]] : false;
-    if (first === null || second === null) return 0;
+    if ((first === null && !this.call.keepsNulls) || second === null) return 0;
     const member: Member = [weight, first, second, (this.usesTime && timeMs) || 0];
     const key = this.sortKeyOf(member);
     const known = changes.get(key);

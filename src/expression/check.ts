@@ -106,6 +106,7 @@ function checkAggregateCall(written: Call, scope: Scope): AggregateCall & Pick<T
   const filter = filterTree ? condition(filterTree, scope) : null;
   const spelt = values.length === 0 ? ['*'] : values.map((_, i) => operands[i].canonical);
   if (aggregation.parameter !== undefined) spelt.push(String(aggregation.parameter));
+  if (aggregation.keepsNulls) spelt.push('false');
   const canonical = spellCall(aggregation.name, spelt) + (filter ? ` filter (where ${filter.canonical})` : '');
   return { ...aggregation, arguments: values, filter, canonical };
 }

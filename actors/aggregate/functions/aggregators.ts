@@ -41,9 +41,9 @@ export function aggregatorFor(call: AggregateCall, changes = false): Aggregator 
     case 'max':
       return extreme(1, type);
     case 'first':
-      return byOrder(-1);
+      return byOrder(-1, call.keepsNulls);
     case 'last':
-      return byOrder(1);
+      return byOrder(1, call.keepsNulls);
     case 'min_by':
       return byRank(-1);
     case 'max_by':

@@ -11,6 +11,7 @@ export interface Aggregation {
   terms: Term[];
   type: Type;
   parameter?: number;
+  keepsNulls?: boolean;
   meaning?: Term['meaning'];
 }
 
@@ -29,8 +30,31 @@ function picking(name: string, ...terms: Term[]): Aggregation {
 }
 
 function edge(name: string, [x, skipNulls]: Term[]): Aggregation {
-  if (skipNulls && skipNulls.constant !== true) throw mistake(`${name} always skips nulls; leave this out`, skipNulls);
-  return picking(name, x);
+  if (!skipNulls || skipNulls.constant === true) return picking(name, x);
+  if (skipNulls.constant === false) return { ...picking(name, x), keepsNulls: true };
+  throw mistake(`write true to skip nulls, as ${name} does without it, or false to keep them`, skipNulls);
+}
+
+/** A list is one cell, which is rewritten whenever its group changes. */
+export const maxCollected = 10_000;
+
+export function literalCount(term: Term, what: string, most: number): number {
+  const count = term.constant;
+  if (term.type.kind === 'int' && typeof count === 'number' && count >= 1 && count <= most) return count;
+  throw mistake(`${what} is a whole number from 1 to ${most.toLocaleString('en')}, written out`, term);
+}
+
+function collecting(name: string, x: Term, most: Term): Aggregation {
+  const parameter = literalCount(most, 'the most values to keep', maxCollected);
+  return { name, terms: [x], type: { kind: 'list', of: x.type }, parameter };
+}
+
+function ofPairs(name: string, parameters: string, doc: string): AggregateFunction {
+  return {
+    signature: `${name}(${parameters})`,
+    doc,
+    check: (terms) => ({ name, terms: terms.map(numeric), type: doubleType }),
+  };
 }
 
 function statistic(name: string, x: Term): Aggregation {
@@ -99,15 +123,15 @@ export const aggregateFunctions: AggregateFunction[] = [
     check: ([x, by]) => picking('max_by', x, ordering(by)),
   },
   {
-    signature: 'first(x[, true])',
+    signature: 'first(x[, skip_nulls])',
     aliases: ['first_value', 'any_value'],
-    doc: 'The earliest value, by time and then by position.',
+    doc: 'The earliest value, by time and then by position. With `false`, nulls are not skipped.',
     check: (terms) => edge('first', terms),
   },
   {
-    signature: 'last(x[, true])',
+    signature: 'last(x[, skip_nulls])',
     aliases: ['last_value'],
-    doc: 'The latest value, by time and then by position.',
+    doc: 'The latest value, by time and then by position. With `false`, nulls are not skipped.',
     check: (terms) => edge('last', terms),
   },
   {
@@ -128,6 +152,21 @@ export const aggregateFunctions: AggregateFunction[] = [
     check: ([x]) => statistic('variance', x),
   },
   { signature: 'var_pop(x)', doc: 'The variance of a population.', check: ([x]) => statistic('var_pop', x) },
+  ofPairs('corr', 'x, y', "Pearson's correlation, over the rows that have both values."),
+  ofPairs('covar_samp', 'x, y', 'The covariance of a sample.'),
+  ofPairs('covar_pop', 'x, y', 'The covariance of a population.'),
+  ofPairs('regr_slope', 'y, x', 'The slope of the least-squares line of y on x.'),
+  ofPairs('regr_intercept', 'y, x', 'The value of that line where x is 0.'),
+  {
+    signature: 'collect_list(x, n)',
+    doc: 'A list of the earliest `n` values, by time and then by position.',
+    check: ([x, most]) => collecting('collect_list', x, most),
+  },
+  {
+    signature: 'collect_set(x, n)',
+    doc: 'A list of the least `n` different values, in rising order.',
+    check: ([x, most]) => collecting('collect_set', ordering(x), most),
+  },
   {
     signature: 'percentile(x, fraction[, accuracy])',
     aliases: ['percentile_approx', 'approx_percentile'],

@@ -31,7 +31,10 @@ export function readCall(tokens: Tokens, name: string, at: number, read: ReadArg
     tokens.expect(')');
   }
   if (tokens.keyword() === 'over') {
-    throw new ExpressionError("there is no 'over'; group rows with the pipeline's key and window", tokens.peek().at);
+    throw new ExpressionError(
+      "there is no 'over (…)'; put the call under the pipeline's option over, whose key and window choose the rows",
+      tokens.peek().at,
+    );
   }
   return tree;
 }
