@@ -207,3 +207,11 @@ test("a column keeps its field's number through edits, and a removed one's is no
   expect(fieldsArray.map(({ name, id }) => `${name}${id}`)).toEqual(['d4', 'a1', 'b2']);
   expect(deriveProtobuf('Value', columns('d', 'a', 'b'), { text: third })).toBe(third);
 });
+
+test('a small message that stands for a huge text is one reject', () => {
+  const schema = `syntax = "proto3"; message M { repeated M ${'n'.repeat(1000)} = 1; }`;
+  const [few, many] = [3000, 40_000].map((count) => Buffer.from('0a00'.repeat(count), 'hex'));
+  const [[read], rejected] = decodeMessages(throughJson, local(schema), [few, many]) as object[][];
+  expect(Object.values(read)[0]).toHaveLength(3000);
+  expect(rejected).toMatch(/^too_large: As JSON the record has over/);
+});

@@ -109,6 +109,8 @@ class AvroLocator implements BinaryLocator {
       if (kind === 'double') return values.fromNumber(reader.double());
       if (kind === 'long' || kind === 'int') return values.fromNumber(reader.number(type));
       if (kind === 'float') return values.fromNumber(reader.float());
+      if (kind === 'null' && span > 0) return null;
+      if (kind === 'enum' && span > 0) return values.fromText(reader.symbol(type));
     } else if (logical.kind === 'timestamp' && kind === 'long' && logical.digits <= 6) {
       const count = reader.zigzag();
       const ms = logical.digits === 3 ? Number(count) : Math.floor(Number(count) / 1000);

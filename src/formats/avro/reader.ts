@@ -2,7 +2,8 @@ import { quoteJson } from '../../values/json-text.ts';
 import { Rejection } from '../../values/reject.ts';
 import type { Integer } from '../../values/value.ts';
 import { maxNesting, nestingFault } from '../json/scan.ts';
-import { boundedJson, Cursor } from '../schemas/cursor.ts';
+import { Cursor } from '../schemas/cursor.ts';
+import { JsonItems } from '../schemas/json-items.ts';
 import { logicalJson, plain } from '../schemas/logical.ts';
 import type { AvroType } from './types.ts';
 
@@ -134,15 +135,15 @@ export class AvroReader extends Cursor {
 
   private containerJson({ kind, names, inner }: AvroType, depth: number): string {
     if (depth >= maxNesting) throw nestingFault();
-    let json = '';
+    const items = new JsonItems();
     const add = (name: string | undefined, type: AvroType): void => {
       const lead = name === undefined ? '' : `${quoteJson(name)}:`;
-      json = boundedJson(`${json}${json && ','}${lead}${this.json(type, depth + 1)}`);
+      items.add(lead + this.json(type, depth + 1));
     };
     const start = this.at;
     if (kind === 'record') for (let at = 0; at < names.length; at++) add(names[at], inner[at]);
     else this.eachItem(() => add(kind === 'map' ? this.text(this.zigzag()) : undefined, inner[0]));
     this.countIfEmpty(start);
-    return kind === 'array' ? `[${json}]` : `{${json}}`;
+    return kind === 'array' ? items.array() : items.object();
   }
 }

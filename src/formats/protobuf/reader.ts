@@ -3,12 +3,13 @@ import { quoteJson } from '../../values/json-text.ts';
 import type { Rejection } from '../../values/reject.ts';
 import type { Integer } from '../../values/value.ts';
 import { maxNesting, nestingFault } from '../json/scan.ts';
-import { boundedJson, Cursor, checkJsonLength } from '../schemas/cursor.ts';
+import { Cursor } from '../schemas/cursor.ts';
+import { checkJsonLength, JsonItems } from '../schemas/json-items.ts';
 import { type MessageType, type ProtoField, wire } from './types.ts';
 import { wellKnownTypes } from './well-known.ts';
 
-/** What has been read of one field: JSON, a map's JSON by key, or a message that a later occurrence is merged into. */
-type Progress = string | Map<string, string> | Progress[] | undefined;
+/** What has been read of one field: JSON, a list's, a map's by key, or a message that a later occurrence is merged into. */
+type Progress = string | JsonItems | Map<string, string> | Progress[] | undefined;
 
 const maxTag = 2 ** 32 - 1;
 
@@ -138,10 +139,8 @@ export class ProtobufReader extends Cursor {
       checkJsonLength(this.mapsLength);
       return ((before ?? new Map()) as Map<string, string>).set(key[0] === '"' ? key : `"${key}"`, value);
     }
-    let items = (before ?? '') as string;
-    const add = (): void => {
-      items = boundedJson(`${items}${items && ','}${this.valueJson(field, depth)}`);
-    };
+    const items = (before ?? new JsonItems()) as JsonItems;
+    const add = (): void => items.add(this.valueJson(field, depth));
     const { end } = this;
     if (!isPacked) add();
     else {
@@ -154,14 +153,15 @@ export class ProtobufReader extends Cursor {
 }
 
 function fieldsJson({ fields }: MessageType, read: Progress[]): string[] {
-  return fields.map(({ index, message, holds, absent }) => {
+  return fields.map(({ index, message, absent }) => {
     const value = read[index];
     if (value === undefined) return absent;
-    if (typeof value === 'string') return holds === 'list' ? `[${value}]` : value;
+    if (typeof value === 'string') return value;
+    if (value instanceof JsonItems) return value.array();
     if (Array.isArray(value)) return jsonOf(message as MessageType, value);
-    let members = '';
-    for (const [key, json] of value) members = boundedJson(`${members}${members && ','}${key}:${json}`);
-    return `{${members}}`;
+    const members = new JsonItems();
+    for (const [key, json] of value) members.add(`${key}:${json}`);
+    return members.object();
   });
 }
 
@@ -169,9 +169,7 @@ function jsonOf(type: MessageType, read: Progress[]): string {
   const values = fieldsJson(type, read);
   const known = wellKnownTypes.get(type.name);
   if (known) return known.json(values);
-  let members = '';
-  for (const { name, index } of type.fields) {
-    members = boundedJson(`${members}${members && ','}${quoteJson(name)}:${values[index]}`);
-  }
-  return `{${members}}`;
+  const members = new JsonItems();
+  for (const { name, index } of type.fields) members.add(`${quoteJson(name)}:${values[index]}`);
+  return members.object();
 }

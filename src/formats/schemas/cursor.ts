@@ -2,24 +2,10 @@ import { integer } from '../../values/integer.ts';
 import { Rejection } from '../../values/reject.ts';
 import type { Integer } from '../../values/value.ts';
 import { utf8At, viewOf } from '../bytes.ts';
-import { maxRecordBytes } from '../records.ts';
 
 const maxVarintBytes = 10;
 /** So many bytes of a varint hold 49 bits, which a double keeps exactly. */
 const exactVarintBytes = 7;
-
-/** Names are repeated in JSON, so a small message can stand for a very large text. */
-export const maxJsonLength = 2 * maxRecordBytes;
-
-export function boundedJson(json: string): string {
-  checkJsonLength(json.length);
-  return json;
-}
-
-export function checkJsonLength(length: number): void {
-  if (length <= maxJsonLength) return;
-  throw new Rejection('too_large', `As JSON the record has over ${maxJsonLength} characters. Send smaller ones.`);
-}
 
 /** How to pass over a value without its schema: by a number of bytes, or in one of these ways. */
 export const extent = { varint: -1, sized: -2, zigzagSized: -3, unknown: -4 } as const;

@@ -4,7 +4,7 @@ import { Rejection } from '../../values/reject.ts';
 import { dayMs, formatTimestamp, isTimestamp } from '../../values/timestamp.ts';
 import { stringAt, walkContainer } from '../json/parse.ts';
 import { openBrace, openBracket, quote, skipSpace, skipValue } from '../json/scan.ts';
-import { boundedJson } from './cursor.ts';
+import { JsonItems } from './json-items.ts';
 
 export type LogicalType =
   | { kind: 'plain' }
@@ -113,14 +113,14 @@ export function logicalJson(type: LogicalType, bytes: Buffer, start: number, end
 }
 
 function containerJson(type: LogicalType, bytes: Buffer, start: number, end: number): string {
-  let json = '';
+  const items = new JsonItems();
   walkContainer(bytes, start, end, (nameStart, nameEnd, at) => {
     const stop = skipValue(bytes, at, end, 0);
     const isMember = nameEnd > nameStart;
     const inner = logicalWithin(type, isMember ? stringAt(bytes, nameStart, nameEnd) : 0);
     const lead = isMember ? `${bytes.toString('utf8', nameStart, nameEnd)}:` : '';
-    json = boundedJson(`${json}${json && ','}${lead}${logicalJson(inner, bytes, at, stop)}`);
+    items.add(lead + logicalJson(inner, bytes, at, stop));
     return stop;
   });
-  return bytes[start] === openBrace ? `{${json}}` : `[${json}]`;
+  return bytes[start] === openBrace ? items.object() : items.array();
 }
