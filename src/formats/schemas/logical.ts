@@ -70,7 +70,7 @@ export function timeJson(count: bigint, kind: 'timestamp' | 'local timestamp' | 
   const perMs = 10n ** BigInt(digits - 3);
   const rest = ((count % perMs) + perMs) % perMs;
   const ms = Number((count - rest) / perMs);
-  const fraction = rest === 0n ? '' : `${rest}`.padStart(digits - 3, '0');
+  const fraction = rest === 0n ? '' : `${rest}`.padStart(digits - 3, '0').replace(/000$/, '');
   if (kind === 'time' && ms === dayMs) return '"24:00:00.000"';
   if (kind === 'time' ? ms < 0 || ms > dayMs : !isTimestamp(ms)) return `"${count}e-${digits} seconds"`;
   const text = formatTimestamp(ms).slice(kind === 'time' ? 11 : 0, -1);
