@@ -1,5 +1,5 @@
+import type { IncomingMessage } from 'node:http';
 import type { SchemaText, SchemaType, StoredSchema } from '../formats/stored-schema.ts';
-import { bodyOf } from '../http/request.ts';
 import type { SchemaRegistrySettings } from '../plan/kafka-settings.ts';
 import { messageOf } from '../system/failure.ts';
 
@@ -120,7 +120,7 @@ export class RegistryClient {
 
   private async request(path: string, body?: Registration): Promise<Reply> {
     const { status, text } = await this.exchange(path, body).catch((error) => {
-      throw new Error(`The schema registry at ${this.url} cannot be reached: ${messageOf(error?.cause ?? error)}.`);
+      throw new Error(`The schema registry at ${this.url} cannot be reached: ${messageOf(error)}.`);
     });
     let reply: Reply | undefined;
     try {
@@ -157,16 +157,24 @@ export class RegistryClient {
     this.signal?.throwIfAborted();
     this.signal?.addEventListener('abort', abort);
     try {
-      const sent = body && { method: 'POST', body: JSON.stringify(body) };
-      const response = await fetch(this.url + path, { ...sent, headers, redirect: 'manual', signal: ended.signal });
+      // Not `fetch`, whose first use costs more CPU time than reading a few hundred thousand messages.
+      const { request } = await (this.url.startsWith('https:') ? import('node:https') : import('node:http'));
+      const options = { method: body ? 'POST' : 'GET', headers, signal: ended.signal };
+      const response = await new Promise<IncomingMessage>((resolve, reject) => {
+        request(this.url + path, options, resolve)
+          .on('error', reject)
+          .end(body && JSON.stringify(body));
+      });
       const parts: Buffer[] = [];
       let size = 0;
-      for await (const part of bodyOf(response)) {
+      for await (const part of response) {
         size += part.length;
         if (size > maxReplyBytes) throw new Error(`its reply has over ${maxReplyBytes} bytes`);
         parts.push(part);
       }
-      return { status: response.status, text: Buffer.concat(parts).toString() };
+      return { status: response.statusCode ?? 0, text: Buffer.concat(parts).toString() };
+    } catch (error) {
+      throw ended.signal.reason ?? error;
     } finally {
       clearTimeout(timer);
       this.signal?.removeEventListener('abort', abort);
