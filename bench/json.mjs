@@ -83,7 +83,7 @@ function measureDecoding(name, types, lines) {
     0,
   );
   const { count, bytes, spans } = records;
-  const decoder = createDecoder(fields, 'json');
+  const decoder = createDecoder(fields, { format: 'json' });
   const row = fields.map(() => null);
   const weir = perCpuSecond(count, () => {
     for (let index = 0; index < count; index++) decoder.decode(records, index, 0, row);

@@ -23,7 +23,7 @@ export function keyReader(column: string): KeyReader {
     problem,
     secret() {},
   });
-  const decoder = createDecoder([field as Field], 'json');
+  const decoder = createDecoder([field as Field], { format: 'json' });
   const row: Row = [null];
   let first = true;
   return {

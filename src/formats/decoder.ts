@@ -15,16 +15,12 @@ import { valueAt } from './json/parse.ts';
 import { isNull, type Json, jsonOfText } from './json/paths.ts';
 import { isSpace, openBrace, openBracket, quote, skipByteOrderMark, skipSpace, skipValue } from './json/scan.ts';
 import { formats } from './kinds.ts';
-import { maxRecordBytes, type RecordFormat, type Records } from './records.ts';
+import { maxRecordBytes, type Records } from './records.ts';
 import { jsonInString } from './schemas/logical.ts';
 import { lineAt } from './text/format.ts';
 
-export function createDecoder(
-  fields: readonly Field[],
-  decoding: Decoding | RecordFormat,
-  options: DecoderOptions = {},
-): Decoder {
-  return new MessageDecoder(fields, typeof decoding === 'string' ? { format: decoding } : decoding, options);
+export function createDecoder(fields: readonly Field[], decoding: Decoding, options: DecoderOptions = {}): Decoder {
+  return new MessageDecoder(fields, decoding, options);
 }
 
 const maxRawBytes = 64 * 1024;

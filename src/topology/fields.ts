@@ -1,7 +1,6 @@
 import type { Decoding } from '../formats/decoding.ts';
 import type { Field } from '../formats/field.ts';
 import { looseName, pathText } from '../formats/fields/path.ts';
-import type { RecordFormat } from '../formats/records.ts';
 import { checkingAt } from '../plan/checking/choose-kind.ts';
 import type { Place } from '../plan/checking/place.ts';
 import { read, readNamed } from '../plan/checking/read.ts';
@@ -12,10 +11,9 @@ import type { Column } from '../values/value.ts';
 /** Without `decoding`, the source is in doubt. */
 export function planFields(
   place: Place,
-  given: Decoding | RecordFormat | undefined,
+  decoding: Decoding | undefined,
   folder: string,
 ): { fields: Field[]; scope: Scope } {
-  const decoding = typeof given === 'string' ? { format: given } : given;
   const format = decoding?.format;
   const columnsOf = (fields: Field[]): Column[] => fields.map(({ name, type }) => ({ name, type }));
   if (!place.given) {

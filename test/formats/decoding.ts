@@ -42,7 +42,7 @@ export function decode(
   values: readonly (string | Buffer | null)[],
   format: RecordFormat = 'json',
 ): Outcome[] {
-  return outcomes(createDecoder(fieldsOf(written), format), recordsOf(values));
+  return outcomes(createDecoder(fieldsOf(written), { format }), recordsOf(values));
 }
 
 /** What a field with these options makes of one JSON value: the value, or `reason: message`. */

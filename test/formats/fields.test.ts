@@ -164,7 +164,7 @@ describe('names', () => {
     const fields = fieldsOf(Object.fromEntries(Object.entries(types).map(([from, type]) => [from, { type, from }])));
     const messages = ['12', null, Buffer.of(0xff)].map((key) => ({ key, value: '{}' }));
     const records = { ...packRecords(messages, 40, 5000), file: { name: 'a.csv', lines: [] } };
-    expect(outcomes(createDecoder(fields, 'json'), records, 3)).toEqual([
+    expect(outcomes(createDecoder(fields, { format: 'json' }), records, 3)).toEqual([
       [12, 5000, '3', 40, 'a.csv'],
       [null, 5000, '3', 41, 'a.csv'],
       rejected('wrong_type', /0xff is not UTF-8/),
@@ -202,7 +202,7 @@ describe('records', () => {
   test('a fault that the source found is thrown as it is', () => {
     const fault = new Rejection('unreadable', 'A quote is left open.');
     const records = { ...recordsOf(['{"a": 1}', '']), faults: new Map([[1, fault]]) };
-    expect(outcomes(createDecoder(fieldsOf({ a: 'int' }), 'json'), records)).toEqual([[1], fault]);
+    expect(outcomes(createDecoder(fieldsOf({ a: 'int' }), { format: 'json' }), records)).toEqual([[1], fault]);
   });
 
   test('a whole record is one line of strict JSON', () => {
@@ -213,18 +213,14 @@ describe('records', () => {
       'NaN',
       'null',
     ];
-    expect(outcomes(createDecoder(defaultFields({ format: 'json' }), 'json'), recordsOf(records)).flat()).toEqual([
-      '{"a": 1.10, "b": "NaN"}',
-      '{"a": null, "b": [null, -1]}',
-      '{"a b":1}',
-      'null',
-      'null',
-    ]);
+    expect(
+      outcomes(createDecoder(defaultFields({ format: 'json' }), { format: 'json' }), recordsOf(records)).flat(),
+    ).toEqual(['{"a": 1.10, "b": "NaN"}', '{"a": null, "b": [null, -1]}', '{"a b":1}', 'null', 'null']);
   });
 
   test('text', () => {
     const lines = ['\ufeff a "b"', '  ', Buffer.of(0xe9), '\ufffd'];
-    expect(outcomes(createDecoder(defaultFields({ format: 'text' }), 'text'), recordsOf(lines))).toEqual([
+    expect(outcomes(createDecoder(defaultFields({ format: 'text' }), { format: 'text' }), recordsOf(lines))).toEqual([
       [' a "b"'],
       'skipped',
       rejected('unreadable', /UTF-8/),
@@ -263,7 +259,7 @@ describe('records', () => {
 
 describe('warnings', () => {
   function after(written: Record<string, unknown>, records: string[]) {
-    const decoder = createDecoder(fieldsOf(written), 'json');
+    const decoder = createDecoder(fieldsOf(written), { format: 'json' });
     outcomes(decoder, recordsOf(records));
     return decoder;
   }

@@ -182,7 +182,7 @@ describe.skipIf(!dataFolder)('public data', () => {
       name.endsWith('.json') ? readFileSync(join(folder, name), 'utf8') : [],
     );
     const lines = outcomes(
-      createDecoder(defaultFields({ format: 'json' }), 'json'),
+      createDecoder(defaultFields({ format: 'json' }), { format: 'json' }),
       recordsOf(texts),
     ).flat() as string[];
     expect(texts).toHaveLength(95);

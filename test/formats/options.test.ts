@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { decodingFingerprint } from '../../src/formats/decoding.ts';
 import { typeName } from '../../src/values/value.ts';
-import { compiled, fields, pipelineOf, refusal, source, withPipeline } from '../topology/compiling.ts';
+import { compiled, counting, fields, pipelineOf, refusal, source, withPipeline } from '../topology/compiling.ts';
 
 const schema = `schema: { text: 'syntax = "proto3"; /* $\${not_a_variable} */ message M { string city = 1; uint64 n = 2; }' }`;
 
@@ -19,6 +19,7 @@ test.each([
   [[source, 'fields: { a b: int }', 'to: [{ topic: b, format: avro }]'], '"a b" cannot name a field in avro'],
   [[source, fields, `to: [{ topic: b, format: protobuf, ${schema} }]`], 'no field for the column extra'],
   [[source, fields, 'to: [{ topic: b, key: city, key_format: long }]'], 'takes one column of type int'],
+  [[source, fields, counting, 'to: [{ topic: b, key: $key }]'], 'only a pipeline of steps alone'],
   [[source, fields, 'to: [{ topic: b, time: n }]'], "a message's time must be a timestamp"],
   [[source, fields, 'to: [{ topic: b, headers: { h: cty } }]'], 'Did you mean city?'],
 ])('%j is a mistake', async (lines, message) => {

@@ -84,3 +84,36 @@ pipelines:
     expect(readFileSync(join(folder, 'out.jsonl'), 'utf8')).toBe(`${row}\n`);
   },
 );
+
+test.skipIf(!kafkaBrokers)(
+  "a filter keeps each key's order through a topic of three partitions, and writes no key",
+  async () => {
+    const outside = new Outside(kafkaBrokers);
+    const [input, filtered] = [await outside.create(), await outside.create(3)];
+    const ids = ['a', 'b', 'c', 'd', 'e'];
+    await outside.send(
+      input,
+      Array.from({ length: 100 }, (_, n) => ({ key: ids[n % 5], value: JSON.stringify({ id: ids[n % 5], n }) })),
+    );
+    const { ok } = project({
+      'topology.yaml': `name: ${freshName()}
+kafka: { brokers: "${kafkaBrokers}" }
+pipelines:
+  filter:
+    from: { topic: ${input} }
+    fields: { id: string, n: int }
+    steps: [{ where: n < 90 }]
+    to: [{ topic: ${filtered} }]
+  latest:
+    from: { topic: ${filtered} }
+    fields: { id: string, n: int, key: { type: string, from: $key }, part: { type: int, from: $partition } }
+    key: id
+    aggregate: { last: last(n), keys: count(key), partitions: count(distinct part) }
+`,
+    });
+    await ok('run --once');
+    expect(JSON.parse(await ok('state latest --format json'))).toEqual(
+      ids.map((id, at) => ({ id, last: 85 + at, keys: 0, partitions: 1 })),
+    );
+  },
+);

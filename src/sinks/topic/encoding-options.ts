@@ -74,7 +74,15 @@ export function planEncoding(written: Written, mode: Encoding['mode'], given: Si
   }
   const headers = Object.entries(written.headers ?? {});
   for (const [header, column] of headers) columnAt(['headers', header], column);
-  const carries = (['$key', '$time'] as const).filter((name) => name === key || name === time);
+  for (const option of (['key', 'time'] as const).filter(
+    (name) => written[name] === `$${name}` && !checking.canCarry,
+  )) {
+    const why = 'only a pipeline of steps alone, on a source of its own, has one record for each row';
+    checking.problem([option], `$${option} is that of the source's record, and ${why}. Name a column instead.`);
+  }
+  // Without a key of their own, messages are routed by the source's, so that each key's rows stay in order.
+  const carriesKey = key === '$key' || (key === null && checking.canCarry);
+  const carries = (['$key', '$time'] as const).filter((name) => (name === '$key' ? carriesKey : name === time));
   return sound && value ? { topic, mode, value, columns, key, keyFormat, time, headers, carries } : undefined;
 }
 
@@ -118,7 +126,7 @@ function planKey(
 ): Encoding['key'] {
   const { identity, problem } = checking;
   let indexes = mode === 'table' || identity?.length ? identity : null;
-  if (key === '$key' && mode === 'append') {
+  if (key === '$key') {
     if (keyFormat !== 'text')
       problem(['key_format'], 'key: $key copies the bytes of the key as they are. Remove key_format.');
     return '$key';

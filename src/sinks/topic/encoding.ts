@@ -36,11 +36,10 @@ async function openRowEncoder(encoding: Encoding, columns: readonly Column[], co
   const keyIndexes = found.includes(-1) ? null : found;
   const encodeKey = await openKeys(encoding, pick(columns, keyIndexes ?? []), keyIndexes && registry);
   const keyOfIdentity = (identity: Row) => encodeKey(identity) ?? (mode === 'table' ? nullKey : null);
-  const sourceKey = key === '$key' ? indexOf(key) : -1;
-  const keyOfRow = (row: Row): Message['key'] => {
-    if (sourceKey < 0) return keyIndexes && keyOfIdentity(pick(row, keyIndexes));
-    return row[sourceKey] === null ? null : Buffer.from(row[sourceKey] as string, 'latin1');
-  };
+  const carried = indexOf('$key');
+  const sourceKey = (row: Row) =>
+    carried < 0 || row[carried] === null ? null : Buffer.from(row[carried] as string, 'latin1');
+  const keyOfRow = key === '$key' ? sourceKey : (row: Row) => keyIndexes && keyOfIdentity(pick(row, keyIndexes));
   const encodeValue = await openValues(encoding, columns, registry);
   const timeIndex = indexOf(time);
   const headers = encoding.headers.map(([name, column]) => ({ name, at: indexOf(column) })).filter(({ at }) => at >= 0);
@@ -49,6 +48,7 @@ async function openRowEncoder(encoding: Encoding, columns: readonly Column[], co
     keyOfRow,
     message(row) {
       const message: Message = { key: keyOfRow(row), value: encodeValue(row) };
+      if (key === null) message.routingKey = sourceKey(row) ?? undefined;
       if (timeIndex >= 0 && row[timeIndex] !== null) message.timeMs = messageTime(row[timeIndex] as number, time);
       if (headers.length === 0) return message;
       message.headers = headers.map(
