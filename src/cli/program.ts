@@ -13,7 +13,12 @@ export const examples: Record<string, string[]> = {
   weir: ['weir run', 'weir state rainfall', 'weir try rainfall samples/rainfall.csv', 'weir help produce'],
   run: ['weir run', 'weir run -t jobs/sales.yaml --port 0', 'weir run --once --drain', 'weir run --carry rainfall'],
   check: ['weir check', 'weir check -t jobs/sales.yaml'],
-  try: ['weir try rainfall samples/rainfall.csv', 'head -1000 events.jsonl | weir try clicks - --format csv'],
+  try: [
+    'weir try rainfall samples/rainfall.csv',
+    'weir try totals orders --limit 1000',
+    'weir try paid orders=orders.csv payments=payments.csv',
+    'head -1000 events.jsonl | weir try clicks - --format csv',
+  ],
   produce: [
     'weir produce demo.rainfall samples/rainfall.csv --rate 50/s',
     'KAFKA_BROKERS=localhost:9092 weir produce orders orders.jsonl --key order_id',
@@ -75,7 +80,11 @@ export function createProgram(terminal: Terminal, end: (status: number) => void)
     .option('--port <number>', "the admin port, in place of the topology's; 0 picks a free one", wholeNumber(0, 65_535))
     .option('--host <host>', "the admin API's address; beyond loopback it needs admin.token or the variable WEIR_TOKEN")
     .option('--once', 'handle the input there is now, deliver it and exit; serves no API unless --port is given')
-    .option('--drain', 'with --once: also close the windows that are still open')
+    .option(
+      '--drain',
+      'with --once: also close the windows that are still open, release the rows that wait, and end joins',
+    )
+    .option('--timers', "with --drain: also fire the actors' pending timers")
     .option(
       '--threads <number>',
       'fold a backlog on this many more threads (default: none on one or two cores, else the cores less one, at most 4)',
@@ -89,8 +98,11 @@ export function createProgram(terminal: Terminal, end: (status: number) => void)
     'Check the topology file without connecting to anything.',
   );
 
-  withInputOptions(command('try <pipeline> <file>', async () => (await import('./try.ts')).tryPipeline))
-    .description('Run one pipeline over a file (- for standard input), with no state, sinks or network.')
+  withInputOptions(command('try <pipeline> [inputs...]', async () => (await import('./try.ts')).tryPipeline))
+    .description(
+      'Run a pipeline, and those that it reads, over a file (- for standard input), a folder or a topic. It keeps no state and writes to no sink. For several sources, give SOURCE=INPUT for each.',
+    )
+    .option('--limit <records>', 'read at most this many from each input', wholeNumber(1))
     .addOption(formatOption());
 
   withInputOptions(command('produce <topic> [file]', async () => (await import('./produce.ts')).produce))

@@ -1,10 +1,11 @@
 import { holdsShards, wipeShards } from '../cluster/changelog/disk.ts';
 import { resetPipeline } from '../engine/edits/reset.ts';
 import { repeatsSentence } from '../engine/edits/topic-chains.ts';
+import { edgeAncestorsOf, type Pipeline } from '../plan/plan.ts';
 import { hasState, openStore } from '../store/lmdb-store.ts';
 import { Failure } from '../system/failure.ts';
 import { loadSettings } from '../topology/file.ts';
-import { type Invocation, noPipeline } from './invocation.ts';
+import { type Invocation, noPipeline, topologyOf } from './invocation.ts';
 import { otherStateHint } from './other-state.ts';
 import { stateOf } from './settings.ts';
 
@@ -16,6 +17,10 @@ export async function reset(invocation: Invocation, name: string, { yes = false 
   try {
     const readers = readersOf(name);
     if (readers.length > 0) terminal.log.warn(repeatsSentence(name, readers));
+    const downstream = await downstreamOf(invocation, name);
+    if (downstream.length > 0) {
+      terminal.log.warn(`The pipelines that read ${name} start afresh too, at the next run: ${downstream.join(', ')}.`);
+    }
     const what = `state, positions${cluster ? ', undelivered rows' : ''} and rejects`;
     const question = `Forget the ${what} of ${name} in ${place}? Its append sinks will get rows again.`;
     if ((store || cluster) && !yes && !(await terminal.confirm(question))) {
@@ -35,6 +40,16 @@ export async function reset(invocation: Invocation, name: string, { yes = false 
   } finally {
     await store?.close();
   }
+}
+
+/** None while the topology has mistakes, which must not stand in the way of a reset. */
+async function downstreamOf(invocation: Invocation, name: string): Promise<string[]> {
+  const { pipelines } = await topologyOf(invocation, { offline: true }).catch((error) => {
+    if (error instanceof Failure) return { pipelines: [] };
+    throw error;
+  });
+  const reads = (reader: Pipeline): boolean => [...edgeAncestorsOf(reader)].some((upstream) => upstream.name === name);
+  return pipelines.filter(reads).map((reader) => reader.name);
 }
 
 async function resetCluster({ terminal, topologyFile, stateFolder }: Invocation, name: string): Promise<boolean> {

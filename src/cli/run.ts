@@ -17,13 +17,24 @@ interface RunOptions extends LogOptions {
   port?: number;
   once?: boolean;
   drain?: boolean;
+  timers?: boolean;
   carry?: string[];
   threads?: number;
 }
 
 export async function run(invocation: Invocation, options: RunOptions): Promise<number> {
-  const { host, port, once = false, drain = false, carry = [], threads: spareThreads = defaultThreads() } = options;
+  const {
+    host,
+    port,
+    once = false,
+    drain = false,
+    timers = false,
+    carry = [],
+    threads: spareThreads = defaultThreads(),
+  } = options;
   if (drain && !once) throw new UsageFailure('--drain closes windows at the end of the input, so it needs --once.');
+  if (timers && !drain)
+    throw new UsageFailure('--timers fires timers at the end of the input, so it needs --once --drain.');
   // On a large machine V8 would let the heap grow to four times what is alive before it collects.
   setFlagsFromString('--heap-growing-percent=50');
   const { terminal } = invocation;
@@ -55,7 +66,20 @@ export async function run(invocation: Invocation, options: RunOptions): Promise<
     const topics = await openTopics(topology, store, log);
     closers.push(() => topics.close());
     const { pipelines, name, cluster } = topology;
-    const engineOptions = { pipelines, name, store, topics, clock, log, print, once, drain, carry, spareThreads };
+    const engineOptions = {
+      pipelines,
+      name,
+      store,
+      topics,
+      clock,
+      log,
+      print,
+      once,
+      drain,
+      timers,
+      carry,
+      spareThreads,
+    };
     const work = cluster
       ? (await import('./clustered.ts')).workInCluster(topology, cluster, engineOptions)
       : await workAlone(topology, engineOptions);

@@ -1,5 +1,6 @@
 import { pack } from 'msgpackr';
 import { z } from 'zod';
+import { trialSources } from '../engine/host/trial.ts';
 import { parseJson } from '../formats/json/parse.ts';
 import type { RecordFormat } from '../formats/records.ts';
 import { Mistakes } from '../plan/checking/mistakes.ts';
@@ -16,6 +17,7 @@ import { parseTimestamp } from '../values/timestamp.ts';
 import type { Column } from '../values/value.ts';
 import type { Case, Step, Subject } from './case.ts';
 import { readExpected } from './expected.ts';
+import { needsSchema, readingJson, withSources } from './trial-plan.ts';
 import { writtenJson } from './written-json.ts';
 
 /** What the cases run on. */
@@ -34,7 +36,8 @@ function recordOf(place: Place, format: RecordFormat): string | Buffer | null {
   if (!place.given) return null;
   if (place.scalar) return place.scalar.text;
   if (format === 'json') return writtenJson(place);
-  if (format === 'text') return place.problem('This source reads text, so send a line. Put it in quotes.') ?? null;
+  if (format === 'text' || format === 'csv')
+    return place.problem('This source reads text, so send a line. Put it in quotes.') ?? null;
   try {
     return Buffer.from(pack(parseJson(writtenJson(place))));
   } catch (error) {
@@ -45,7 +48,8 @@ function recordOf(place: Place, format: RecordFormat): string | Buffer | null {
 function readStep(step: Place, pipeline: Pipeline, columns: Record<Subject, readonly Column[]>): Step | undefined {
   const { shownAs, text } = step.mistakes;
   const place = `${shownAs}:${text.slice(0, step.offset).split('\n').length}`;
-  const [kind, second] = step.entries?.keys() ?? [step.scalar?.text];
+  const isSend = step.entries?.has('send');
+  const [kind, second] = [...(step.entries?.keys() ?? [step.scalar?.text])].filter((name) => !isSend || name !== 'to');
   if (step.broken) return undefined;
   if (!kind) return step.problem(`A step is one of ${listed(stepKinds)}.`);
   const value = step.get(kind);
@@ -55,12 +59,31 @@ function readStep(step: Place, pipeline: Pipeline, columns: Record<Subject, read
   if (kind === 'wait') return { place, kind, ms: read(value, positiveDuration) ?? 0 };
   if (kind === 'send') {
     if (!value.given) value.problem('"send" takes a list of records, such as [{ city: Delhi }].');
-    return { place, kind, records: value.asList().map((record) => recordOf(record, pipeline.source.format)) };
+    const reader = chooseSource(step.get('to'), pipeline);
+    if (!reader) return undefined;
+    return {
+      place,
+      kind,
+      to: reader.name,
+      records: value.asList().map((record) => recordOf(record, reader.source.format)),
+    };
   }
   const subject = kind as Subject;
   if (columns[subject].length > 0)
     return { place, kind: subject, expected: readExpected(value, columns[subject], subject) };
   return value.misplaced(`The pipeline ${pipeline.name} keeps no state. Check its "rows".`);
+}
+
+/** Of the pipeline and those that it reads, the one whose source gets the records. By default it is the leftmost. */
+function chooseSource(place: Place, pipeline: Pipeline): Pipeline | undefined {
+  const sources = trialSources(pipeline);
+  if (!place.given) return sources[0];
+  const name = read(place, z.string());
+  if (name === undefined) return undefined;
+  const names = sources.map((source) => source.name);
+  return (
+    sources[names.indexOf(name)] ?? place.problem(`"${name}" is no source of ${pipeline.name}. ${choices(name, names)}`)
+  );
 }
 
 function choosePipeline(place: Place, { pipelines }: Topology): Pipeline | undefined {
@@ -78,8 +101,9 @@ async function readCase(place: Place, tested: Tested): Promise<Case | undefined>
   const name = read(place.get('name'), z.string().describe('It says what the case shows.')) ?? '';
   const startMs = read(place.get('start'), moment.optional()) ?? defaultStartMs;
   const variables = read(place.get('variables'), z.record(z.string(), z.string()).optional()) ?? {};
-  const pipeline = place.broken ? undefined : choosePipeline(place.get('pipeline'), await tested.topology(variables));
-  if (!pipeline) return undefined;
+  const chosen = place.broken ? undefined : choosePipeline(place.get('pipeline'), await tested.topology(variables));
+  if (!chosen) return undefined;
+  const pipeline = withSources(chosen, (reader) => (needsSchema(reader) ? readingJson(reader) : reader));
   const columns = { rows: pipeline.columns, state: await tested.stateColumns(pipeline), rejects: rejectColumns };
   const steps = place
     .get('steps')

@@ -14,7 +14,7 @@ export interface Case {
 
 /** `place` is `file:line`. */
 export type Step = { place: string } & (
-  | { kind: 'send'; records: (string | Buffer | null)[] }
+  | { kind: 'send'; to: string; records: (string | Buffer | null)[] }
   | { kind: 'wait'; ms: number }
   | { kind: 'drain' }
   | { kind: Subject; expected: ExpectedRow[] }

@@ -55,13 +55,14 @@ export async function runCase({ pipeline, startMs, steps }: Case, log: Log): Pro
     state: () => stateOf(trial),
     rejects: () => ({ columns: rejectColumns, rows: rejected.splice(0) }),
   };
-  let offset = 0;
+  const offsets = new Map<string, number>();
 
   async function perform(step: Step): Promise<string[]> {
     if (step.kind === 'send') {
       const messages = step.records.map((value) => ({ key: null, value }));
-      await trial.feed(packRecords(messages, offset, trial.now()));
-      offset += messages.length;
+      const offset = offsets.get(step.to) ?? 0;
+      await trial.feed(packRecords(messages, offset, trial.now()), step.to);
+      offsets.set(step.to, offset + messages.length);
     } else if (step.kind === 'wait') {
       await trial.advance(step.ms);
     } else if (step.kind === 'drain') {

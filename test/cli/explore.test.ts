@@ -1,8 +1,10 @@
-import { appendFileSync, existsSync } from 'node:fs';
+import { appendFileSync, existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import avro from 'avsc';
 import { describe, expect, test } from 'vitest';
 import { freshName, Outside } from '../kafka/outside.ts';
 import { blocksOf } from '../manual/markdown.ts';
+import { serving } from '../sources/http-server.ts';
 import { eventually } from '../support/eventually.ts';
 import { freePort } from '../support/ports.ts';
 import { kafkaBrokers } from '../support/servers.ts';
@@ -104,6 +106,56 @@ describe.skipIf(!kafkaBrokers)('on Kafka', () => {
     await eventually('the first', () => weir.stdout().includes('first line'));
     await outside.send(topic, ['second line']);
     await eventually('the second', () => weir.stdout().includes('second line'));
+  });
+
+  test('init adds a pipeline for Avro with long keys to a file that has only settings', async () => {
+    const fields = [
+      { name: 'city', type: 'string' },
+      { name: 'quantity', type: 'int' },
+    ];
+    const schema = { type: 'record', name: 'Order', fields };
+    const registry = await serving((request, response) => {
+      if (request.url?.startsWith('/schemas/ids/7')) response.end(JSON.stringify({ schema: JSON.stringify(schema) }));
+      else if (request.url === '/schemas/types') response.end('["AVRO"]');
+      else response.writeHead(404).end('{"error_code":40403}');
+    });
+    const topic = await outside.create();
+    const type = avro.Type.forSchema(schema);
+    const messages = ['Pune', 'Agra', 'Pune'].map((city, n) => ({
+      key: Buffer.from([0, 0, 0, 0, 0, 0, 0, 200 + n]),
+      value: Buffer.concat([Buffer.from([0, 0, 0, 0, 7]), type.toBuffer({ city, quantity: n + 1 })]),
+    }));
+    await outside.send(topic, messages);
+    const settings = `name: ${freshName()}\nkafka:\n  brokers: \${BROKERS}\n  schema_registry: { url: "${registry}" }\n`;
+    const { ok, folder } = project({ 'topology.yaml': settings, '.env': `BROKERS=${kafkaBrokers}` });
+    await ok(`init --from ${topic}`);
+    expect(readFileSync(join(folder, 'topology.yaml'), 'utf8')).toContain(
+      `{ topic: ${topic}, format: avro, key_format: long }`,
+    );
+    await ok('run --once');
+    expect(await ok('state main --format csv')).toBe('city,count,sum_quantity\nAgra,1,2\nPune,2,4\n');
+  });
+
+  test('init names the cells of CSV lines', async () => {
+    const topic = await outside.create();
+    await outside.send(topic, ['Pune,1', '"Agra, UP",10', 'Pune,2']);
+    const { ok } = project({});
+    await ok(`init --from ${topic} ${brokers}`);
+    await ok('run --once');
+    expect(await ok('state main --format csv')).toBe('column_1,count,avg_column_2\n"Agra, UP",1,10\nPune,2,1.5\n');
+  });
+
+  test("init keeps the latest rows of Debezium's change events", async () => {
+    const topic = await outside.create();
+    const event = (op: string, id: number, city?: string) => ({
+      key: JSON.stringify({ id }),
+      value: JSON.stringify({ op, before: city ? null : { id }, after: city ? { id, city } : null, source: {} }),
+    });
+    await outside.send(topic, [event('c', 1, 'Pune'), event('c', 2, 'Agra'), event('u', 1, 'Goa'), event('d', 2)]);
+    const { ok } = project({});
+    await ok(`init --from ${topic} ${brokers}`);
+    await ok('run --once');
+    expect(await ok('state main --format csv')).toBe('id,city\n1,Goa\n');
   });
 });
 

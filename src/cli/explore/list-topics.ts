@@ -2,6 +2,7 @@ import { storedSnapshot } from '../../engine/query/stored.ts';
 import { recordOf } from '../../engine/state/catalog.ts';
 import { type OutputFormat, renderRows } from '../../formats/output/render.ts';
 import type { Pipeline } from '../../plan/plan.ts';
+import { readsTopic, topicsOf } from '../../plan/source-kind.ts';
 import type { TopicDescription } from '../../plan/topics.ts';
 import { read, type Store } from '../../store/store.ts';
 import { UsageFailure } from '../../system/failure.ts';
@@ -11,7 +12,8 @@ import { hasNoTopology } from '../settings.ts';
 import { type ConnectionOptions, compileOrigin, topicSettings } from './origin.ts';
 import { withTopics } from './reader.ts';
 
-type Reader = TopicDescription['readers'][number];
+/** Its offsets are null if they cannot be told. */
+type Reader = { group: string; offsets: ReadonlyMap<number, number> | null };
 
 const int = (name: string): Column => ({ name, type: { kind: 'int' } });
 const columnsFor = (format: OutputFormat): Column[] => [
@@ -29,10 +31,13 @@ export async function listTopics(
   const topology = await compileOrigin(invocation, { settings, from: { topic: 'any' } });
   const pipelines = topology.kafka ? [] : await pipelinesOf(invocation);
   const rows = await withTopics(invocation, topology, async (topics, store) => {
-    const named = pipelines.flatMap(({ source, sinks }) => [source, ...sinks].flatMap(({ topic }) => topic ?? []));
+    const named = pipelines.flatMap(({ source, sinks }) => [
+      ...topicsOf(source),
+      ...sinks.flatMap(({ topic }) => topic ?? []),
+    ]);
     const found: Row[] = [];
     for (const topic of await topics.list(named)) {
-      const own = pipelines.filter(({ source }) => source.topic === topic.name);
+      const own = pipelines.filter(({ source }) => readsTopic(source, topic.name));
       const readers = [...topic.readers, ...(await Promise.all(own.map((pipeline) => readerOf(store, pipeline))))];
       found.push(rowOf({ ...topic, readers }, options.format));
     }
@@ -55,6 +60,8 @@ async function pipelinesOf(invocation: Invocation): Promise<Pipeline[]> {
 }
 
 async function readerOf(store: Store, pipeline: Pipeline): Promise<Reader> {
+  // With several inputs, the pipeline numbers their partitions in its own way.
+  if (pipeline.source.union || pipeline.right) return { group: pipeline.name, offsets: null };
   if (!read(store, (view) => recordOf(view, pipeline.name))) return { group: pipeline.name, offsets: new Map() };
   const snapshot = await storedSnapshot(store, pipeline);
   const offsets = new Map(snapshot.positions.map(({ partition, offset }) => [partition, offset]));
@@ -62,13 +69,18 @@ async function readerOf(store: Store, pipeline: Pipeline): Promise<Reader> {
   return { group: pipeline.name, offsets };
 }
 
-function rowOf({ name, partitions, readers }: TopicDescription, format: OutputFormat): Row {
+function rowOf(
+  { name, partitions, readers }: Omit<TopicDescription, 'readers'> & { readers: Reader[] },
+  format: OutputFormat,
+): Row {
   const total = (parts: (number | null)[]): number | null =>
     parts.reduce((sum, part) => (sum === null || part === null ? null : sum + part), 0);
   const after = (offsets: Reader['offsets']): number | null =>
     total(
       partitions.map(({ start, end }, partition) =>
-        start === null || end === null ? null : Math.max(0, end - Math.max(start, offsets.get(partition) ?? 0)),
+        start === null || end === null || offsets === null
+          ? null
+          : Math.max(0, end - Math.max(start, offsets.get(partition) ?? 0)),
       ),
     );
   const lags = readers.map(({ group, offsets }) => ({ name: group, lag: after(offsets) }));

@@ -99,7 +99,8 @@ export async function compileOrigin(
   const fields = from.topic && from.columns ? { fields: { any: 'string' } } : {};
   const text = stringify({ ...settings, pipelines: { main: { from, ...fields } } });
   const topology = await compileTopology(text, { file, env: await environmentBeside(topologyFile) });
-  terminal.redact = topology.redact;
+  const redactOthers = terminal.redact;
+  terminal.redact = (line) => redactOthers(topology.redact(line));
   return topology;
 }
 

@@ -76,7 +76,7 @@ export class OriginReader {
     this.planned = { format, envelope, records, keyFormat, columns, delimiter, schema, message };
     if (!origin.isTopic) {
       const source = plan.open({ clock, log: invocation.terminal.log, countFailure() {} } as SourceContext);
-      return this.drain(source, new Map(), options, take);
+      return readChunks(source, { name: origin.name, follow: options.follow }, take);
     }
     return withTopics(invocation, topology, async (topics) => {
       const extents = await topics.extents(origin.name);
@@ -87,7 +87,8 @@ export class OriginReader {
         offsets.set(partition, Math.max(start, end - options.lastOffsets));
       }
       const source = topics.source(origin.name, { group: '', start: 'earliest', onGap: 'skip' });
-      return this.drain(withSchemas(source, { registry: topics.registry, clock }), offsets, options, take);
+      const reading = { name: origin.name, offsets, follow: options.follow, warn: invocation.terminal.log.warn };
+      return readChunks(withSchemas(source, { registry: topics.registry, clock }), reading, take);
     });
   }
 
@@ -117,39 +118,40 @@ export class OriginReader {
     if (from.format === undefined || format === guessed.format) return { ...guessed, ...given };
     return { format, keyFormat: guessed.keyFormat, ...given };
   }
+}
 
-  private async drain(
-    source: Source,
-    offsets: Map<number, number>,
-    { follow }: ReadingOptions,
-    take: (chunk: Chunk) => Promise<boolean> | boolean,
-  ): Promise<void> {
-    const ending = new AbortController();
-    let waitingFor: string | null = null;
-    let timer: NodeJS.Timeout | undefined;
-    const waiting = (sentence: string | null): void => {
-      if (follow && sentence && sentence !== waitingFor && this.origin.isTopic)
-        this.invocation.terminal.log.warn(sentence);
-      waitingFor = sentence;
-      if (sentence === null) timer = void clearTimeout(timer);
-      else if (!follow) timer ??= setTimeout(() => ending.abort(), patienceMs);
-    };
-    const from = { offsets, notes: new Map() };
-    try {
-      for await (const chunk of source.read({
-        from,
-        until: follow ? 'never' : 'now',
-        signal: ending.signal,
-        waiting,
-        grew() {},
-      })) {
-        if (!(await take(chunk))) return;
-      }
-      if (ending.signal.aborted) throw new Failure(`Gave up on ${this.origin.name}. ${waitingFor}`);
-    } finally {
-      clearTimeout(timer);
-      ending.abort();
+interface ChunkReading {
+  name: string;
+  offsets?: Map<number, number>;
+  follow?: boolean;
+  /** Hears what a source that is followed waits for. */
+  warn?(sentence: string): void;
+}
+
+/** Gives each chunk to `take`, until that returns false or the source ends. */
+export async function readChunks(
+  source: Source,
+  { name, offsets = new Map(), follow = false, warn }: ChunkReading,
+  take: (chunk: Chunk) => Promise<boolean> | boolean,
+): Promise<void> {
+  const ending = new AbortController();
+  let waitingFor: string | null = null;
+  let timer: NodeJS.Timeout | undefined;
+  const waiting = (sentence: string | null): void => {
+    if (follow && sentence && sentence !== waitingFor) warn?.(sentence);
+    waitingFor = sentence;
+    if (sentence === null) timer = void clearTimeout(timer);
+    else if (!follow) timer ??= setTimeout(() => ending.abort(), patienceMs);
+  };
+  const reading = { from: { offsets, notes: new Map() }, signal: ending.signal, waiting, grew() {} };
+  try {
+    for await (const chunk of source.read({ ...reading, until: follow ? 'never' : 'now' })) {
+      if (!(await take(chunk))) return;
     }
+    if (ending.signal.aborted) throw new Failure(`Gave up on ${name}. ${waitingFor}`);
+  } finally {
+    clearTimeout(timer);
+    ending.abort();
   }
 }
 
