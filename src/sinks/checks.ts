@@ -31,7 +31,10 @@ export function checkRetain(checking: SinkChecking, mode: 'append' | 'table', re
 
 export function hasTable(checking: SinkChecking): boolean {
   if (checking.aggregated) return true;
-  checking.problem(['mode'], 'mode: table mirrors the result of aggregate, and these rows are none. Use mode: append.');
+  checking.problem(
+    ['mode'],
+    'mode: table mirrors the result of aggregate, table, top or a plain join, and these rows are none. Use mode: append.',
+  );
   return false;
 }
 
@@ -41,8 +44,9 @@ export function hasIdentity(checking: SinkChecking): boolean {
   if (!hasTable(checking)) return false;
   checking.problem(
     [],
-    'In table mode this sink finds each row by its window and key, but `then` drops, changes or multiplies them. ' +
-      'Leave those columns as they are, or use mode: append.',
+    'In table mode this sink finds each row by its window and key, but `then` drops, changes or multiplies them, or ' +
+      'no columns tell the rows apart, as with ties in top or a join of streams. Leave those columns as they are, ' +
+      'give the input a key with a `table` pipeline, or use mode: append.',
   );
   return false;
 }

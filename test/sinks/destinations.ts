@@ -2,6 +2,7 @@
 import { existsSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
+import { kafkaMishaps } from '../kafka/mishaps.ts';
 import { startKafka } from '../support/kafka-server.ts';
 import { startMongo } from '../support/mongo-server.ts';
 import { startPostgres } from '../support/postgres-server.ts';
@@ -110,6 +111,8 @@ export const destinationKinds: DestinationKind[] = [
   {
     name: 'Kafka topic',
     skip: !kafkaBrokers,
+    isDurable: true,
+    hasOwner: true,
     canBeDown: true,
     async create(_, isOwn) {
       const server = await serverOf(kafkaBrokers, isOwn, async () => {
@@ -118,6 +121,7 @@ export const destinationKinds: DestinationKind[] = [
       });
       return {
         ...server,
+        ...kafkaMishaps(server.address),
         kafka: server.address,
         options: (topic) => ({ topic, partitions: 3 }),
         read: async (topic, mode) => consumed(await committedMessages(server.address, topic), mode),

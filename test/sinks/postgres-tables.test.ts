@@ -2,7 +2,7 @@
 import { describe, expect, test } from 'vitest';
 import { Failure } from '../../src/system/failure.ts';
 import { postgresUrl } from '../support/servers.ts';
-import { columnsOf, counting, DrivenSink, freshName, parcel, type Setting } from './harness.ts';
+import { check, columnsOf, counting, DrivenSink, freshName, parcel, type Setting } from './harness.ts';
 import { postgres } from './readers.ts';
 
 const url = postgresUrl ?? '';
@@ -146,6 +146,16 @@ describe.skipIf(!postgresUrl)('names and types', () => {
     await sink.deliver(parcel(1, [[berlinMidnight, 1]], fill), parcel(2, [[berlinMidnight, 2]]));
     expect(await lines('select window_start::text, count from S.t')).toEqual(['2026-03-02 2']);
     expect(sink.warnings).toEqual([]);
+  });
+
+  test('dates that were written before tables had marks are written again', async () => {
+    const { sink, schema } = await schemaWith('create table S.t (window_start date, count int)', days);
+    await sink.deliver(parcel(1, [[berlinMidnight, 1]]));
+    const { plan } = check({ postgres: url, table: `${schema}.t` }, { ...days, zone: 'Europe/Berlin' });
+    const writer = await plan.open(sink.context);
+    expect((await writer.inspect()).lost).toMatch(/dates in UTC/);
+    await writer.claim();
+    expect((await writer.inspect().finally(writer.close)).lost).toBeUndefined();
   });
 
   test('without a zone it is the day in UTC, with a warning', async () => {
