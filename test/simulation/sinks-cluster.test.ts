@@ -91,10 +91,10 @@ test.each(seedsUpTo(8))(
     for (let left = 2; left > 0; left--) {
       const copy = structuredClone(table.held);
       trial.produce(20);
-      await trial.struggle(300);
+      await trial.runWithFaults(300);
       if (random.chance(0.5)) table.empty();
       else table.held = copy;
-      await trial.struggle(200);
+      await trial.runWithFaults(200);
       await trial.recover();
       // Long enough for one shard's inspection to begin a round, and for the others' to join it.
       await world.pass(15_000, 100);

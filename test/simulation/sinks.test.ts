@@ -25,7 +25,7 @@ class Trial {
   }
 
   /** Runs for a while among faults, with records arriving. */
-  async struggle() {
+  async runWithFaults() {
     const { world, random } = this;
     world.faultOdds = random.pick([0, 0.03, 0.15]);
     for (let steps = random.below(40); steps > 0; steps--) {
@@ -60,18 +60,18 @@ const sinkOf = (process) => process.running.status().sinks[0];
 const mishaps = {
   async 'the folder is rolled back'(trial, process) {
     const copy = await trial.world.copyOf(trial.store);
-    await trial.struggle();
+    await trial.runWithFaults();
     await trial.end(process);
     trial.store = copy;
     const next = await trial.start();
     // Its numbers may pass the destination's before it has been able to look.
-    await trial.struggle();
+    await trial.runWithFaults();
     await trial.end(next);
     return trial.start();
   },
   async 'the database is rolled back'(trial, process) {
     const copy = structuredClone(trial.world.database);
-    await trial.struggle();
+    await trial.runWithFaults();
     trial.world.database = copy;
     return process;
   },
@@ -82,7 +82,7 @@ const mishaps = {
   async 'a second owner with its own folder starts'(trial, process) {
     trial.store = memoryStore();
     const next = await trial.start();
-    await trial.struggle();
+    await trial.runWithFaults();
     await trial.settle();
     expect(sinkOf(process)).toMatchObject({ displaced: true, error: expect.stringContaining('taken its destination') });
     expect(sinkOf(next).displaced).toBe(false);
@@ -92,7 +92,7 @@ const mishaps = {
   async 'a second owner comes and goes'(trial, process) {
     await trial.end(process);
     const other = await trial.start(memoryStore());
-    await trial.struggle();
+    await trial.runWithFaults();
     await trial.end(other);
     return trial.start();
   },
@@ -104,9 +104,9 @@ describe.each(seeds)('seed %i', (seed) => {
     let process = await trial.start();
     await trial.settle();
     for (let left = 3; left > 0; left--) {
-      await trial.struggle();
+      await trial.runWithFaults();
       process = await trial.random.pick(Object.values(mishaps))(trial, process);
-      await trial.struggle();
+      await trial.runWithFaults();
       await trial.expectTable();
     }
     await process.stop();
@@ -122,7 +122,7 @@ describe.each(seeds)('seed %i', (seed) => {
     trial.nextEvent = () => ({ n: count++ });
     let process = await trial.start();
     for (let left = 2; left > 0; left--) {
-      await trial.struggle();
+      await trial.runWithFaults();
       await trial.end(process);
       process = await trial.start();
     }
@@ -134,12 +134,12 @@ describe.each(seeds)('seed %i', (seed) => {
     if (rollsBackFolder) process = await mishaps['the folder is rolled back'](trial, process);
     else {
       const copy = structuredClone(world.database);
-      await trial.struggle();
+      await trial.runWithFaults();
       await trial.settle();
       lost = world.database.appended.length - copy.appended.length;
       world.database = copy;
     }
-    await trial.struggle();
+    await trial.runWithFaults();
     await trial.settle();
     const distinct = new Set(world.database.appended.map(({ n }) => n)).size;
     const { discrepancy } = sinkOf(process);

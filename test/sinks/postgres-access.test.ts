@@ -28,17 +28,18 @@ describe.skipIf(!postgresUrl)('PostgreSQL with passwords and TLS', { timeout: 60
   }, 120_000);
   afterAll(() => server?.stop());
 
-  function run(user: string, query: string) {
+  function run(user: string, query: string, env = {}) {
     const url = `${server.address.replace('weir@', `${user}@`)}?${query}`;
     const main = { from: { file: 'in.jsonl' }, fields: { n: 'int' }, to: [{ postgres: url }] };
     const cwd = folderWith({ 'topology.yaml': JSON.stringify({ pipelines: { main } }), 'in.jsonl': '{"n":1}\n' });
-    return runWeir(['run', '--once'], { cwd });
+    return runWeir(['run', '--once'], { cwd, env });
   }
 
   test.each([
     ['ann:wrong-secret', '', /password authentication failed for user .*ann.*Check the user and the password/],
     ['ann', '', /Check the user and the password/],
     ['ann:made-up-secret', 'sslmode=require', /self-signed certificate.*sslrootcert=FILE/],
+    ['ann:made-up-secret', 'sslrootcert=system', /self-signed certificate.*sslrootcert=FILE/],
     ['ann:made-up-secret', 'sslrootcert=absent.crt', /PostgreSQL at .*absent\.crt.*Check the URL/],
   ])('as %s with "%s", the command ends with the remedy and no secret', async (user, query, message) => {
     const { status, stdout, stderr } = await run(user, query);
@@ -51,5 +52,12 @@ describe.skipIf(!postgresUrl)('PostgreSQL with passwords and TLS', { timeout: 60
     const { status, stderr } = await run('ann:made-up-secret', `sslmode=require&sslrootcert=${certificate}`);
     expect(status, stderr).toBe(0);
     expect(await postgres(server.address, 'select n from main')).toEqual([['1']]);
+  });
+
+  test('sslrootcert=system trusts the authorities that the process does', async () => {
+    const { status, stderr } = await run('ann:made-up-secret', 'sslrootcert=system', {
+      NODE_EXTRA_CA_CERTS: certificate,
+    });
+    expect(status, stderr).toBe(0);
   });
 });

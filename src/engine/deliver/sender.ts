@@ -77,7 +77,7 @@ export abstract class Sender<Writer extends { close(): Promise<void>; inspect?: 
       } catch (error) {
         if (signal.aborted) return;
         if (error instanceof DestinationChanged && ++this.changesInARow < maxChangesInARow) continue;
-        const message = messageOf(error);
+        const message = messageOf(error) + this.remedyFor(error);
         if (message !== this.error) log.warn(`the sink ${outbox.id} failed: ${message}`);
         this.error = message;
         this.failures++;
@@ -91,6 +91,12 @@ export abstract class Sender<Writer extends { close(): Promise<void>; inspect?: 
       }
       await sleep(clock, backOffMs(this.failures), signal);
     }
+  }
+
+  private remedyFor(error: unknown): string {
+    const isForbidden = /^(EACCES|EPERM|EROFS)$/.test((error as NodeJS.ErrnoException | null)?.code ?? '');
+    if (!isForbidden || this.binding.plan.path === undefined) return '';
+    return '. Let this user write there, or give another path. A relative path starts at the topology file.';
   }
 
   private sinkContext(): SinkContext {
