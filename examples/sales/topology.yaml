@@ -1,4 +1,4 @@
-# Orders get a total, go on to Parquet and a topic, and add up on the console.
+# Orders get a total, go on to Parquet and a topic, and add up by product and country.
 name: sales
 kafka:
   brokers: ${KAFKA_BROKERS:-} # when empty, topics are embedded
@@ -17,12 +17,14 @@ pipelines:
     fields:
       order_id: { type: string, required: true }
       product: string
+      country: string
       quantity: { type: int, required: true }
       price: { type: "decimal(10,2)", required: true }
     steps:
       - set: { total: quantity * price }
     to:
       - topic: processed_orders
+        time: $time # each message keeps its order's time, by which rushes are judged
       - parquet: out/orders
         roll: 30s
 
@@ -33,6 +35,21 @@ pipelines:
       total: decimal(18,2)
     aggregate:
       running_total: sum(total)
+    to:
+      - console
+
+  revenue:
+    from:
+      pipeline: orders
+    key: [country, product]
+    aggregate:
+      revenue: sum(total)
+
+  best_products:
+    from:
+      pipeline: revenue
+    key: country
+    top: { n: 3, by: [-revenue, product] }
     to:
       - console
 

@@ -1,4 +1,4 @@
-# How many trains stop at each station in any 20 minutes.
+# How many trains stop at each station in any 20 minutes, and which ten stations are the busiest.
 name: trains
 kafka:
   brokers: ${KAFKA_BROKERS:-} # when empty, topics are embedded
@@ -35,3 +35,17 @@ pipelines:
       - console
       - file: out/stations.csv
         mode: table
+
+  peaks:
+    from:
+      pipeline: stations
+    key: station_code
+    aggregate:
+      most_trains: max(count)
+
+  busiest:
+    from:
+      pipeline: peaks
+    top: { n: 10, by: [-most_trains, station_code] }
+    to:
+      - console

@@ -40,8 +40,8 @@ const inputs: Record<string, (project: Project) => Promise<[string, number]>> = 
 
 const openings = [
   { example: 'rainfall', pipeline: 'rainfall', charts: ['Largest mean_annual_rainfall by division'] },
-  { example: 'sales', pipeline: 'running_total', charts: [] },
-  { example: 'trains', pipeline: 'stations', charts: ['count by window start, UTC', expect.any(String)] },
+  { example: 'sales', pipeline: 'best_products', charts: ['Largest revenue by country, product'] },
+  { example: 'trains', pipeline: 'busiest', charts: ['Largest most_trains by station_code'] },
   { example: 'meetup', pipeline: 'responses', charts: ['Largest response_count by key', 'response_count by place'] },
   {
     example: 'weather',

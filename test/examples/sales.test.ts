@@ -18,6 +18,12 @@ test.for(ways())('sales, $way', { timeout: 240_000 }, async ({ restart, real, sk
   expect(await project.rows('state', 'running_total')).toEqual([{ running_total: Number(total) }]);
   expect(stdout).toContain(total);
 
+  const best = await sql(`
+    select country, product, revenue::double revenue, row_number() over (partition by country order by revenue desc, product) rank
+    from (select country, product, sum(quantity * price::decimal(10,2)) revenue from '${file}' group by all)
+    qualify rank <= 3 order by country, rank`);
+  expect(await project.rows('state', 'best_products')).toEqual(best);
+
   const rushing = await sql(`
     select product from (select product, sum(quantity) over (partition by product order by place) units
       from (select *, row_number() over () place from '${file}'))
