@@ -36,3 +36,13 @@ cases:
           - { reason: unreadable }
           - { reason: missing, message: division }
       - state: []
+
+  - name: the trend is the slope over the years that have a figure
+    pipeline: trend
+    steps:
+      - send:
+          - { DIVISION: SALT PLAINS, YEAR: 2001, ANNUAL: 300 }
+          - { DIVISION: SALT PLAINS, YEAR: 2002 }
+          - { DIVISION: SALT PLAINS, YEAR: 2005, ANNUAL: 292 }
+      - state:
+          - { division: SALT PLAINS, mm_per_decade: -20 }

@@ -27,3 +27,16 @@ pipelines:
     to:
       - console:
         rows: 40
+
+  # The slope of the straight line that best fits a division's rainfall over the years.
+  trend:
+    from:
+      topic: rainfall_data
+    fields:
+      division: { type: string, from: [division, subdivision], required: true }
+      year: int
+      annual: double
+    key: division
+    aggregate:
+      mm_per_decade: 10 * regr_slope(annual, year)
+    trigger: 1s

@@ -15,5 +15,10 @@ test.for(ways())('rainfall, $way', { timeout: 240_000 }, async ({ restart, real,
   expect(await project.rows('state', 'rainfall')).toEqual(
     expected.map(({ mean, ...rest }) => ({ ...rest, mean_annual_rainfall: expect.closeTo(mean as number, 8) })),
   );
+  const slopes = await sql(`select DIVISION division, regr_slope(ANNUAL, YEAR) slope
+    from read_csv('${file}', nullstr = 'NA') group by all order by 1`);
+  expect(await project.rows('state', 'trend')).toEqual(
+    slopes.map(({ division, slope }) => ({ division, mm_per_decade: expect.closeTo(10 * Number(slope), 6) })),
+  );
   for (const { division } of expected) expect(stdout).toContain(division);
 });
