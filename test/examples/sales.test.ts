@@ -48,5 +48,5 @@ test('the word count reads a socket, and goes on after a kill', async () => {
   await recordsRead(first, 'words', 1);
   await first.kill();
   const second = project.start({}, '-t', 'words.yaml');
-  await eventually('the counts on the console', () => /be\W+2\W+not\W+1\W+or\W+1\W+to\W+2/.test(second.stdout()));
+  await eventually('the counts on the console', () => /be\W+2\W+to\W+2\W+not\W+1\W+or\W+1/.test(second.stdout()));
 });
