@@ -25,9 +25,9 @@ class Trial {
   }
 
   /** Runs for a while among faults, with records arriving. */
-  async runWithFaults() {
+  async runWithFaults(odds = [0, 0.03, 0.15]) {
     const { world, random } = this;
-    world.faultOdds = random.pick([0, 0.03, 0.15]);
+    world.faultOdds = random.pick(odds);
     for (let steps = random.below(40); steps > 0; steps--) {
       for (let left = random.chance(0.2) ? random.below(8) : 0; left > 0; left--) {
         world.produce(random.below(world.partitions.length), this.nextEvent());
@@ -89,6 +89,18 @@ const mishaps = {
     await trial.end(process);
     return next;
   },
+  async 'a copy of the folder runs beside it'(trial, process) {
+    await trial.settle();
+    const stores = [trial.store, await trial.world.copyOf(trial.store)];
+    const both = [process, await trial.start(stores[1])];
+    await trial.settle();
+    for (let left = 4; left > 0; left--) await trial.runWithFaults([0]);
+    await trial.settle();
+    expect(both.filter((each) => sinkOf(each).displaced).length).toBeLessThan(2);
+    for (const each of both) await trial.end(each);
+    trial.store = trial.random.pick(stores);
+    return trial.start();
+  },
   async 'a second owner comes and goes'(trial, process) {
     await trial.end(process);
     const other = await trial.start(memoryStore());
@@ -149,4 +161,32 @@ describe.each(seeds)('seed %i', (seed) => {
     expect(discrepancy?.kind).toBe(lost > 0 ? 'missing' : isRepeated ? 'repeated' : undefined);
     await process.stop();
   });
+});
+
+test("a copy of the folder that gave way does not take the other's batches for its own when it is restarted", async () => {
+  const trial = new Trial(3, ['appended'], { fields: { n: 'int' } });
+  const { world } = trial;
+  const produce = async (...numbers) => {
+    for (const n of numbers) {
+      world.produce(0, { n });
+      await world.pass(2000, 250);
+    }
+  };
+  const original = await trial.start();
+  await produce(0);
+  const store = await world.copyOf(trial.store);
+  const copy = await trial.start(store);
+  await world.pass(1000, 250);
+  copy.running.pause();
+  await produce(1, 2, 3, 4);
+  expect([original, copy].map((each) => sinkOf(each).displaced)).toEqual([false, true]);
+  await original.stop();
+  copy.running.resume();
+  await produce(5, 6, 7, 8, 9);
+  await copy.stop();
+  const restarted = await trial.start(store);
+  await trial.settle();
+  expect([...new Set(world.database.appended.map(({ n }) => n))]).toEqual([0, 1, 2, 3, 4, 5, 6, 7, 8, 9]);
+  expect(sinkOf(restarted).discrepancy.kind).toBe('repeated');
+  await restarted.stop();
 });

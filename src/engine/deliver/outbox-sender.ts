@@ -71,7 +71,7 @@ export class OutboxSender extends Sender<BatchWriter> {
         *[Symbol.iterator]() {
           for (const { number } of labels)
             yield asSent(
-              read(store, (view) => outbox.parcel(view, number)),
+              read(store, (view) => outbox.batch(view, number)),
               before,
             );
         },

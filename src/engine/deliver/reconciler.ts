@@ -12,6 +12,8 @@ const jump = 1_000_000_000;
 interface Finding {
   /** A clause that says what is wrong. */
   cause: string;
+  /** Who else has written, if that is what is wrong. Once this writer has claimed the destination, it must give way. */
+  rival?: string;
   /** What it means for an append sink. */
   effect?: { kind: Discrepancy['kind']; rows: string };
 }
@@ -43,8 +45,9 @@ export class Reconciler {
     }
     const inspection = await writer.inspect();
     const record = read(store, (view) => outbox.record(view));
-    if (!outbox.isSending) this.sentAtMost = read(store, (view) => this.storedBound(view));
+    if (!outbox.isSending && !this.hasClaimed) this.sentAtMost = read(store, (view) => this.storedBound(view));
     const finding = this.judge(inspection, record);
+    if (finding?.rival !== undefined && this.hasClaimed) await this.stopSending(finding.rival);
     if (finding) this.hasClaimed = false;
     const joined = record.round ?? 0;
     const round = await this.roundAfter(joined, finding !== undefined);
@@ -66,6 +69,16 @@ export class Reconciler {
       if (typeof outbox.record(transaction).sentAtMost !== 'number') return;
       outbox.change(transaction, () => ({ sentAtMost: null }));
     });
+  }
+
+  /** The outbox goes on growing, so the bound is stored, or a restart would take the rival's numbers for its own. */
+  private async stopSending(rival: string): Promise<never> {
+    const { outbox, sentAtMost } = this;
+    await this.shared.store.write((transaction) => {
+      outbox.change(transaction, ({ shift = 0 }) => ({ sentAtMost: sentAtMost - shift }));
+      outbox.isSending = false;
+    });
+    throw new Displaced(rival);
   }
 
   private storedBound(view: View): number {
@@ -111,15 +124,13 @@ export class Reconciler {
       return { cause, effect: { kind: 'missing', rows: rowsAfter(marks, lost ? -1 : last) } };
     }
     const isAhead = highestOf(inspection) > this.sentAtMost;
-    if (this.hasClaimed && (isAhead || owner !== undefined)) {
-      throw new Displaced(owner ?? 'a copy of this state folder');
-    }
+    const rival = owner ?? (isAhead ? 'a copy of this state folder' : undefined);
     if (lost !== undefined) {
       const rows = marks.length > 0 ? rowsAfter(marks, -1) : 'the rows that were delivered so far';
-      return { cause: lost, effect: { kind: 'missing', rows } };
+      return { cause: lost, rival, effect: { kind: 'missing', rows } };
     }
-    if (isAhead) return { cause: 'the state folder is older than the destination', effect: repeated };
-    return owner === undefined ? undefined : { cause: `it is taken over from ${owner}` };
+    if (isAhead) return { cause: 'the state folder is older than the destination', rival, effect: repeated };
+    return owner === undefined ? undefined : { cause: `it is taken over from ${owner}`, rival };
   }
 
   /** A shard with a finding joins a round that another has begun, or else begins one. */

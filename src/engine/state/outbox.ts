@@ -108,7 +108,7 @@ export class Outbox {
     return within(view, this.labelPrefix);
   }
 
-  parcel(view: View, number: number): OutboxBatch {
+  batch(view: View, number: number): OutboxBatch {
     const batch = view.get<OutboxBatch>(this.batchPrefix + encodeNumber(number));
     if (!batch) throw new Error(`The outbox of ${this.id} has no batch ${number}`);
     return batch;
