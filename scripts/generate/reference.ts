@@ -131,7 +131,7 @@ function commands(): string {
       code(flags),
       description +
         (argChoices ? `: ${argChoices.map(code).join(', ')}` : '') +
-        (defaultValue === undefined ? '' : ` (default ${code(defaultValue)})`),
+        (defaultValue === undefined ? '' : ` (default ${code(String(defaultValue))})`),
     ]);
     return rows.length === 0 ? '' : table(['Option', 'Meaning'], rows);
   };

@@ -9,8 +9,8 @@ const pipelines = ['a', 'b', 'c', 'd', '‸e'].map((name) => `  ${name}: { from:
 const chain = (key: string, delay: string): string => `${kafka}cluster: {}
 pipelines:
   first: { ${source}, ${fields}, ${key} ${counting}, to: [{ topic: counts }] }
-  copy: { from: { topic: counts }, to: [{ topic: copies }] }
-  last: { from: { topic: copies }, fields: { count: int }, time: { ${delay} }, window: { size: 1h }, ${counting} }
+  copy: { from: { topic: counts }, to: [{ topic: copies, time: $time }] }
+  last: { from: { topic: copies }, fields: { count: int }, time: { ${delay} }, window: { size: 1h }, aggregate: { most: max(count) } }
 `;
 
 // Each ‸ is where a mistake must be reported, and no other may be.

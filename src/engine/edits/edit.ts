@@ -9,7 +9,7 @@ import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import { keptDecisions } from '../state/decisions.ts';
 import { type Aspect, changedAspects, type Fingerprint, missingCalls } from '../state/fingerprint.ts';
 import { type SinkRecord, sinkBindingsOf } from '../state/outbox.ts';
-import { hasSameAxis, hasSameWindow, keepsWaiting, openFromMs } from './replay.ts';
+import { hasSameAxis, hasSameWindow, inheritsAlike, keepsWaiting, openFromMs } from './replay.ts';
 
 /** What a start will do with one pipeline's stored state. */
 export interface Edit {
@@ -61,34 +61,13 @@ export function carrySentence(live: Generation, plan: Pipeline, keepsState: bool
 
 /** What a rebuild means for the rows that sinks get. */
 export function rebuildSentences(old: CompiledPipeline, edited: CompiledPipeline, state: View): string[] {
-  const { closedMs, buffered, decisions, partitions } = checkpointOf(state);
-  const sentences: string[] = [];
-  const corrected = 'Table sinks are corrected.';
-  if (edited.final && (!hasSameAxis(old, edited) || !old.final)) {
-    sentences.push(`Append sinks get none of the windows that the replay closes, and every later one. ${corrected}`);
-  } else if (!edited.final || closedMs === -Infinity) {
-    sentences.push('Append sinks get nothing twice, and table sinks are corrected.');
-  } else if (!hasSameWindow(old, edited)) {
-    const [from, to] = [openFromMs(old, state), closedMs].map(formatTimestamp);
-    sentences.push(
-      `Append sinks get the new windows that end after ${from}. Where those cover events from before ${to}, they ` +
-        `repeat what the old windows gave. ${corrected}`,
-    );
-  } else if (old.plan.time.delayMs !== edited.plan.time.delayMs) {
-    const sessions =
-      edited.plan.operator.window?.kind === 'session'
-        ? ', unless they join a later session, which then repeats the earlier'
-        : '';
-    sentences.push(
-      `Append sinks do not get the windows that end by ${formatTimestamp(closedMs)} again, so they miss the events ` +
-        `from before then that are no longer late${sessions}. ${corrected}`,
-    );
-  } else {
-    sentences.push('Append sinks get nothing twice, and table sinks are corrected.');
-  }
-  if (buffered > 0 && old.plan.time.ordered && !keepsWaiting(old, edited)) {
-    sentences.push(`The ${buffered} rows that wait for the watermark are delivered first, as by --drain.`);
-  }
+  const { decisions, partitions } = checkpointOf(state);
+  const exception = edited.final ? windowsSentence(old, edited, state) : rowsSentence(old, edited, state);
+  const sentences = [
+    exception
+      ? `${exception} Table sinks are corrected.`
+      : 'Append sinks get nothing twice, and table sinks are corrected.',
+  ];
   if (decisions > keptDecisions) {
     sentences.push(`Only its last ${keptDecisions} decisions on time are repeated; the earlier ones are taken afresh.`);
   }
@@ -96,6 +75,42 @@ export function rebuildSentences(old: CompiledPipeline, edited: CompiledPipeline
     sentences.push('It stopped within one part of a file, so append sinks get the rows of that part again.');
   }
   return sentences;
+}
+
+/** The final windows that append sinks miss or get twice, if there are any. */
+function windowsSentence(old: CompiledPipeline, edited: CompiledPipeline, state: View): string | undefined {
+  if (!hasSameAxis(old, edited) || !old.final) {
+    return 'Append sinks get none of the windows that the replay closes, and every later one.';
+  }
+  const { closedMs } = checkpointOf(state);
+  if (closedMs === -Infinity) return undefined;
+  const closed = formatTimestamp(closedMs);
+  if (!hasSameWindow(old, edited)) {
+    return (
+      `Append sinks get the new windows that end after ${formatTimestamp(openFromMs(old, state))}. Where those cover ` +
+      `events from before ${closed}, they repeat what the old windows gave.`
+    );
+  }
+  if (!inheritsAlike(old, edited)) {
+    return `Append sinks get those of the windows that end by ${closed} again that the new watermark has yet to close.`;
+  }
+  if (old.plan.time.delayMs === edited.plan.time.delayMs) return undefined;
+  const sessions =
+    edited.plan.operator.window?.kind === 'session' ? ' A session that such events extend comes again.' : '';
+  return (
+    `Append sinks do not get the windows that end by ${closed} again, so they miss the events from before then that ` +
+    `are no longer late.${sessions}`
+  );
+}
+
+/** The same for rows that are delivered in order of time. */
+function rowsSentence(old: CompiledPipeline, edited: CompiledPipeline, state: View): string | undefined {
+  if (keepsWaiting(old, edited) && inheritsAlike(old, edited)) return undefined;
+  if (edited.plan.time.ordered) return 'Append sinks may get the rows again that the new watermark has yet to pass.';
+  const { buffered } = checkpointOf(state);
+  return old.plan.time.ordered && buffered > 0
+    ? `The ${buffered} rows that wait for the watermark are delivered first, as by --drain.`
+    : undefined;
 }
 
 export function sinkSentences(view: View, plan: Pipeline): string[] {

@@ -1,5 +1,6 @@
+import { inputsOf, type Pipeline } from '../../plan/plan.ts';
 import { read, type View } from '../../store/store.ts';
-import { isSameValue } from '../../values/value.ts';
+import { isSameValue, type Value } from '../../values/value.ts';
 import type { CommitTargets, CommitTimes } from '../commit/commit.ts';
 import type { InputSource } from '../run/edge-source.ts';
 import { folding } from '../run/folding.ts';
@@ -17,12 +18,11 @@ export interface ReplayLimits {
   /** The watermark goes no further than the first, and ends at least at the second. */
   maxWatermarkMs: number;
   minWatermarkMs: number;
-  /** Timers are run to exactly this time; without it, as far as the input takes them. */
-  timersMs?: number;
+  /** The same for the time that timers are run to. */
+  maxTimersMs: number;
+  minTimersMs: number;
   closeByMs: number;
   expireByMs: number;
-  /** Whether no row may be left waiting for the watermark, since the original has delivered them all. */
-  drains: boolean;
 }
 
 export interface ReplayContext extends Omit<RunContext, 'source'> {
@@ -42,7 +42,7 @@ export async function replay(
   edge?: CommitTargets['edge'],
 ): Promise<boolean> {
   const { store, spareThreads } = context;
-  const { maxWatermarkMs, minWatermarkMs, timersMs, closeByMs, expireByMs } = limits;
+  const { maxWatermarkMs, minWatermarkMs, maxTimersMs, minTimersMs, closeByMs, expireByMs } = limits;
   const plan = { ...target.plan, triggerMs: null, ttlMs: null, time: { ...target.plan.time, idleMs: null } };
   const targets = { bindings: [], edge, acknowledge: source.acknowledge };
   const processor = new Processor(store, target.with({}, plan), targets, folding(spareThreads, limits.decisions));
@@ -54,9 +54,8 @@ export async function replay(
     return {
       ...times,
       watermarkMs,
-      timersMs: timersMs ?? times.timersMs,
+      timersMs: Math.max(times.timersMs, minTimersMs),
       mergedThrough: lastRank,
-      draining: limits.drains,
     };
   };
   return new Run(processor, {
@@ -66,7 +65,7 @@ export async function replay(
     adjust: (times) => ({
       ...times,
       watermarkMs: Math.min(times.watermarkMs, maxWatermarkMs),
-      timersMs: Math.min(times.timersMs, timersMs ?? Infinity),
+      timersMs: Math.min(times.timersMs, maxTimersMs),
       closeByMs,
       expireByMs,
     }),
@@ -85,10 +84,10 @@ export function sameLimits(state: View): ReplayLimits {
     decisions: decisionsOf(state),
     maxWatermarkMs: watermarkMs,
     minWatermarkMs: watermarkMs,
-    timersMs,
+    maxTimersMs: timersMs,
+    minTimersMs: timersMs,
     closeByMs: closedMs,
     expireByMs: expiredMs,
-    drains: false,
   };
 }
 
@@ -108,37 +107,58 @@ export function openFromMs(old: CompiledPipeline, state: View): number {
   return closedMs === -Infinity ? closedMs : (old.operator.outputWatermarkMs?.(state, closedMs, -Infinity) ?? closedMs);
 }
 
+/** Whether the watermark that it inherits, if any, is worked out as before. */
+export const inheritsAlike = (old: CompiledPipeline, edited: CompiledPipeline): boolean =>
+  isSameValue(inheritance(old.plan), inheritance(edited.plan));
+
+function inheritance(plan: Pipeline): Value {
+  return inputsOf(plan).map(({ edge, time }) => {
+    if (!edge || !time.isInherited) return null;
+    const { operator, right } = edge.from;
+    const holdsBy = operator.window?.fingerprint ?? (right && operator.fingerprint);
+    return [edge.from.time.delayMs, holdsBy, inheritance(edge.from)];
+  });
+}
+
 /** For a replay of an edited pipeline. No old clock carries over to another axis. */
 export function editedLimits(old: CompiledPipeline, edited: CompiledPipeline, state: View): ReplayLimits {
   const before = checkpointOf(state);
   const decisions = decisionsOf(state);
-  const open = { maxWatermarkMs: Infinity, minWatermarkMs: -Infinity, closeByMs: Infinity, expireByMs: Infinity };
-  const drains = edited.plan.time.ordered && !keepsWaiting(old, edited);
-  if (!hasSameAxis(old, edited)) {
-    const ofReading = decisions.flatMap(({ partition, offset, readAtMs }) =>
-      readAtMs === undefined ? [] : { partition, offset, readAtMs },
-    );
-    return { ...open, decisions: ofReading, drains };
-  }
-  // What had not been emitted before the edit must not be passed over in silence now.
-  const closeByMs = !old.final ? Infinity : hasSameWindow(old, edited) ? before.closedMs : openFromMs(old, state);
-  const jumpedToMs =
-    before.watermarkMs > ownWatermarkMs(before, old.plan.time.delayMs) ? before.watermarkMs : -Infinity;
-  // A window that has been emitted must stay closed, and a row that has been delivered cannot be passed by another.
-  const emittedToMs = keepsWaiting(old, edited)
-    ? before.watermarkMs
-    : old.final && edited.final
-      ? closeByMs
-      : -Infinity;
-  return {
-    ...open,
-    decisions,
-    maxWatermarkMs: keepsWaiting(old, edited) ? before.watermarkMs : Infinity,
-    minWatermarkMs: Math.max(jumpedToMs, emittedToMs),
-    timersMs: before.timersMs,
-    closeByMs,
-    drains,
+  const limits: ReplayLimits = {
+    decisions: decisions.flatMap(withoutClocks),
+    maxWatermarkMs: Infinity,
+    minWatermarkMs: -Infinity,
+    maxTimersMs: Infinity,
+    minTimersMs: -Infinity,
+    closeByMs: Infinity,
+    expireByMs: Infinity,
   };
+  if (!hasSameAxis(old, edited)) return limits;
+  // What had not been emitted before the edit must not be passed over in silence now.
+  if (old.final) limits.closeByMs = hasSameWindow(old, edited) ? before.closedMs : openFromMs(old, state);
+  if (keepsWaiting(old, edited)) limits.maxWatermarkMs = before.watermarkMs;
+  if (old.plan.operator.timers !== 'none') limits.maxTimersMs = before.timersMs;
+  // Rows that stop waiting were drained only for the sake of the edit.
+  const wasDrainedNow = old.plan.time.ordered && !edited.plan.time.ordered;
+  if (!wasDrainedNow && before.watermarkMs > ownWatermarkMs(before, old.plan.time.delayMs)) {
+    limits.minWatermarkMs = before.watermarkMs;
+  }
+  if (inheritsAlike(old, edited) && old.plan.time.ordered === edited.plan.time.ordered) {
+    // A window that has been emitted must stay closed, and a row that has been delivered cannot be passed by another.
+    const emittedToMs = edited.plan.time.ordered
+      ? before.watermarkMs
+      : old.final && edited.final
+        ? limits.closeByMs
+        : -Infinity;
+    limits.minWatermarkMs = Math.max(limits.minWatermarkMs, emittedToMs);
+    limits.minTimersMs = before.timersMs;
+  }
+  return { ...limits, decisions };
+}
+
+/** What is left of a decision on another axis. */
+function withoutClocks({ watermarkMs: _watermark, timersMs: _timers, clock: _clock, ...rest }: Decision): Decision[] {
+  return Object.keys(rest).some((name) => !['partition', 'offset', 'input'].includes(name)) ? [rest] : [];
 }
 
 /** Where the watermark would stand by the input alone. */
