@@ -1,4 +1,3 @@
-import type { Column } from '../../src/values/value.ts';
 import { columnsFingerprint } from '../input-checks.ts';
 import type { Operator } from '../operator.ts';
 import { type OperatorKind, plainOperator } from '../operator-kind.ts';
@@ -19,7 +18,7 @@ export const stepsKind: OperatorKind = {
         operator: { ...common, delivery: 'direct', output, shows: null, fingerprint: null, shardable: true },
       };
     }
-    const key = (identity ?? []).map((name) => columns.find((column) => column.name === name) as Column);
+    const key = (identity ?? []).flatMap((name) => columns.filter((column) => column.name === name));
     const output = { columns, changes: true, identity, time: 'row', watermark: 'held' } as const;
     return {
       scope,

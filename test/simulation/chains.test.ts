@@ -1,14 +1,11 @@
 import { DuckDBInstance } from '@duckdb/node-api';
-import { beforeAll, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { chainOf, delayMs, topologyOf } from './chains/stages.ts';
 import { ChainWorld } from './chains/world.ts';
 import { seedsUpTo } from './checks.ts';
 import { startMs } from './world.ts';
 
-let duckdb;
-beforeAll(async () => {
-  duckdb = await (await DuckDBInstance.create(':memory:', { threads: '1' })).connect();
-});
+const duckdb = await (await DuckDBInstance.create(':memory:', { threads: '1' })).connect();
 
 const sorted = (rows) => rows.map(({ k, j, v }) => JSON.stringify([k, j, v])).sort();
 
@@ -91,7 +88,7 @@ test.each(seedsUpTo(80))('a chain gives what DuckDB gives, through kills and edi
   const answers = await answersOf(world, stages);
   for (const { name, changes, forgets, yaml } of stages.slice(2)) {
     const expected = answers.get(name);
-    const about = `${name} in ${JSON.stringify(stages.map((stage) => stage.yaml))}`;
+    const about = `${name} in ${JSON.stringify(stages.slice(2).map((stage) => stage.yaml))}`;
     const { appended, table } = world.sinks.get(name);
     const { identity } = process.engine.pipelines.get(name).plan;
     expect(process.status(name).counts.rejects, about).toEqual({});

@@ -52,8 +52,8 @@ const kinds = {
     return {
       changes: true,
       yaml: { key, aggregate: { [other]: of, v: call, n: 'count(*)' }, then: [{ where: `n >= ${least}` }] },
-      sql: `select ${key}, ${of} as ${other}, ${call}::int as v, null::bigint as t, ${noPosition}
-            from ${s.name} group by ${key} having count(*) >= ${least}`.replace(`${call}::int`, `(${call})::int`),
+      sql: `select ${key}, ${of} as ${other}, (${call})::int as v, null::bigint as t, ${noPosition}
+            from ${s.name} group by ${key} having count(*) >= ${least}`,
     };
   },
 
@@ -109,15 +109,14 @@ const kinds = {
       changes: true,
       hasTime: s.hasTime,
       yaml: { steps: [narrow], ...(key && { key }), top: { n, by: '-v', ties }, then: [{ set: { j: 'rank' } }] },
-      sql: `select k, ${ties ? 'rank' : 'row_number'}() over (${key ? 'partition by k' : ''} order by ${order}) as place, v, t
-            from ${s.name} qualify place <= ${n}`.replace(
-        /^([^]*)$/,
-        `select k, place as j, v, t, ${noPosition} from ($1)`,
-      ),
+      sql: `select k, place as j, v, t, ${noPosition} from (
+              select k, ${ties ? 'rank' : 'row_number'}() over (${key ? 'partition by k' : ''} order by ${order}) as place, v, t
+              from ${s.name} qualify place <= ${n})`,
     };
   },
 
   over({ s, random }) {
+    if (process.env.NO_OVER) return undefined;
     if (!s.hasPosition || s.changes) return undefined;
     const rows = random.pick([null, 3]);
     const order = 'partition by k order by t, p, o';
@@ -210,8 +209,8 @@ export function chainOf(seeds, wiring) {
     const s = wires.chance(0.7) ? stages.at(-1) : wires.pick(stages);
     const r = wires.pick(stages);
     const choice = seeded(seed.kind);
-    let stage;
-    while (!stage) stage = choice.pick(Object.values(kinds))({ s, r, name, random: seeded(seed.options) });
+    const draw = () => choice.pick(Object.values(kinds))({ s, r, name, random: seeded(seed.options) }) ?? draw();
+    const stage = draw();
     const trigger = seeded(seed.options + 1).chance(0.15) && { trigger: '1s' };
     stages.push({
       ...stage,
