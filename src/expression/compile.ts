@@ -2,8 +2,9 @@ import { Rejection } from '../values/reject.ts';
 import type { Column, Value } from '../values/value.ts';
 import type { Checked } from './checker.ts';
 import { Code } from './code.ts';
-import type { Expression, Projection, Step } from './expression.ts';
+import type { Expression, LookupRows, LookupStep, Projection, Step } from './expression.ts';
 import { maxExplodedRows } from './limits.ts';
+import { emitLookup } from './lookup.ts';
 
 const noItems: Value[] = [];
 
@@ -37,6 +38,7 @@ export function compileProjection(
   steps: readonly Step[],
   outputs: readonly (Expression | string)[],
   now: () => number,
+  lookups?: { holderOf(step: LookupStep): { rows: LookupRows } },
 ): Projection {
   const code = new Code(now);
   code.columns = new Map(columns.map(({ name }, index) => [name, `input[${index}]`]));
@@ -47,7 +49,11 @@ export function compileProjection(
       code.line(`if (${emit(step.condition, code)} !== true) ${loops > 0 ? 'continue' : 'return 0'};`);
     else if (step.kind === 'set') code.columns.set(step.name, emit(step.value, code));
     else if (step.kind === 'select') code.columns = new Map(step.names.map((name) => [name, code.column(name)]));
-    else {
+    else if (step.kind === 'lookup') {
+      if (!lookups) throw new Error('A lookup was compiled without its table');
+      const keys = step.on.map(({ value }) => emit(value, code));
+      emitLookup(step, keys, lookups.holderOf(step), code);
+    } else {
       emitExplode(step.name, step.list, code);
       loops++;
     }

@@ -1,4 +1,4 @@
-import type { Row, Type } from '../values/value.ts';
+import type { Column, Row, Type, Value } from '../values/value.ts';
 
 /** A mistake in an expression; `at` is an index into its text. */
 export class ExpressionError extends Error {
@@ -26,7 +26,30 @@ export type Step =
   | { kind: 'set'; name: string; value: Expression }
   /** As `set`, once for each element of a list. */
   | { kind: 'explode'; name: string; list: Expression }
-  | { kind: 'select'; names: string[] };
+  | { kind: 'select'; names: string[] }
+  | LookupStep;
+
+/** Adds the columns of the one row of a table that has the same key, or nulls. */
+export interface LookupStep {
+  kind: 'lookup';
+  /** Stands for where the table is and how it is read. Its stored versions are found by this. */
+  table: string;
+  /** The table, for people. */
+  label: string;
+  /** The row's key columns, each cast to the type of the table's key. */
+  on: { name: string; value: Expression }[];
+  /** Each with its place in a row of the table. */
+  columns: (Column & { at: number })[];
+  required: boolean;
+}
+
+/** A lookup's table, as generated code reads it. */
+export interface LookupRows {
+  /** One row after another. */
+  readonly values: readonly Value[];
+  /** Where the row with this key starts, or -1. A key of several columns is a list. */
+  find(key: Value): number;
+}
 
 /** One call such as `sum(x) filter (where y)`. `count(*)` has no arguments. */
 export interface AggregateCall {

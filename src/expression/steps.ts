@@ -23,6 +23,8 @@ function columnsAfterStep(columns: readonly Column[], step: Step): Column[] {
       return withColumn(columns, { name: step.name, type: step.value.type });
     case 'explode':
       return withColumn(columns, { name: step.name, type: itemType(step.list.type) });
+    case 'lookup':
+      return [...columns, ...step.columns.map(({ name, type }) => ({ name, type }))];
     case 'select':
       return step.names.map((name) => {
         const column = columns.find((candidate) => candidate.name === name);
@@ -35,6 +37,12 @@ function columnsAfterStep(columns: readonly Column[], step: Step): Column[] {
 /** Throws an `ExpressionError` for a step that explodes what is no list, or selects a column that is not there. */
 export function columnsAfter(steps: readonly Step[], columns: readonly Column[]): Column[] {
   return steps.reduce(columnsAfterStep, [...columns]);
+}
+
+/** Whether the step gives a column of this name its value. */
+export function makesColumn(step: Step, name: string | undefined): boolean {
+  if (step.kind === 'lookup') return step.columns.some((column) => column.name === name);
+  return 'name' in step && step.name === name;
 }
 
 /** Whether it can give another value for the same row later on. */

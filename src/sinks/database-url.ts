@@ -1,5 +1,5 @@
 import { unescape as unescapeUrl } from 'node:querystring';
-import type { SinkChecking } from '../plan/sink.ts';
+import type { Checking } from '../plan/kind.ts';
 
 export interface DatabaseUrl {
   /** With their ports, and without the user and password. */
@@ -14,7 +14,7 @@ const urlPattern = /^([a-z+]+):\/\/(?:([^:@/]*)(?::([^/]*))?@)?([^/?@]*)(?:\/([^
 
 /** Reads the URL in `option`, and makes its passwords secret. */
 export function checkDatabaseUrl(
-  checking: SinkChecking,
+  checking: Checking,
   option: string,
   url: string,
   schemes: string[],

@@ -49,6 +49,8 @@ export const part = {
   buffer: 'b',
   /** By number: the decisions on time that a replay must repeat. */
   decisions: 'd',
+  /** The versions of lookup tables, and the offsets from which each applies. */
+  lookups: 'v',
   /** By address, then as the operator chooses: input rows that it keeps. */
   inputRows: 'i',
   /** By address, then identity: the rows of a result that is kept row by row. */

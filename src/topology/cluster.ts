@@ -67,6 +67,14 @@ export function checkForCluster(pipelines: readonly PlacedPipeline[], shards: nu
         .get('from')
         .misplaced(`A cluster reads only topics, since a ${kind} ${why}. Copy it to a topic ${alone}, and read that.`);
     }
+    for (const lookup of place
+      .get('steps')
+      .asList()
+      .flatMap((step) => step.entries?.get('lookup') ?? [])) {
+      lookup.misplaced(
+        `A cluster cannot run a lookup. Do it ${alone} that writes to a topic, and read that topic here.`,
+      );
+    }
     if (!plan.operator.shardable && !plan.edge) {
       const option = place.get('time', 'ordered').given ? place.get('time', 'ordered') : place.get(plan.operator.kind);
       option.misplaced(`A cluster cannot run ${option.label}. Put this pipeline ${alone}.`);

@@ -22,7 +22,7 @@ export interface PlannedInput {
 export async function planSourceInput(place: Place, folder: string, offline: boolean): Promise<PlannedInput> {
   const planned = await planSource(place.get('from'), mayReadLines(place.get('fields')), folder, offline);
   const { fields, scope: declared } = planFields(place.get('fields'), planned, folder);
-  const { steps, scope } = planSteps(place.get('steps'), declared);
+  const { steps, scope } = await planSteps(place.get('steps'), declared, { folder });
   const source =
     (place.get('fields').given && planned?.withFields?.(fields)) ||
     planned ||
@@ -32,14 +32,21 @@ export async function planSourceInput(place: Place, folder: string, offline: boo
 }
 
 /** For a pipeline that reads another. `upstream` is undefined after a mistake. */
-export function planEdgeInput(place: Place, upstream: { input: Input; scope: Scope } | undefined): PlannedInput {
+export async function planEdgeInput(
+  place: Place,
+  upstream: { input: Input; scope: Scope } | undefined,
+  folder: string,
+): Promise<PlannedInput> {
   expectOptions(place.get('from'), ['pipeline']);
   if (place.get('fields').given) {
     place
       .get('fields')
       .misplaced('The rows of a pipeline come with their columns. Remove "fields"; a "select" step keeps some.');
   }
-  const { steps, scope } = planSteps(place.get('steps'), upstream?.scope ?? Scope.lost);
+  const whyNoLookup = upstream?.input.changes
+    ? `The rows of ${upstream.input.source.label} change, and one that was looked up could not be taken back after a refresh. Put the lookup in the steps upstream, or read the table as a pipeline and use "join".`
+    : undefined;
+  const { steps, scope } = await planSteps(place.get('steps'), upstream?.scope ?? Scope.lost, { folder, whyNoLookup });
   const edge = upstream?.input.edge ?? null;
   const time = planTime(place.get('time'), scope, edge);
   if (!upstream || !edge) {

@@ -56,7 +56,7 @@ export async function planPipeline(name: string, place: Place, context: Pipeline
     scope,
     identity: inputIdentity,
   } = isEdge
-    ? planEdgeInput(place, await readPipeline(place.get('from', 'pipeline'), () => 'result'))
+    ? await planEdgeInput(place, await readPipeline(place.get('from', 'pipeline'), () => 'result'), folder)
     : await planSourceInput(place, folder, offline);
   checkCombinations(place, {
     isRead: context.isRead,
@@ -72,7 +72,11 @@ export async function planPipeline(name: string, place: Place, context: Pipeline
     readPipeline: async (at, reads): Promise<Input | undefined> => (await readPipeline(at, reads))?.input,
   };
   const { operator, key = planning.key ?? [], right = null, ...planned } = await planOperator(planning, isEdge);
-  const result = planSteps(place.get('then'), planned.scope ?? new Scope(operator.output.columns));
+  const result = await planSteps(place.get('then'), planned.scope ?? new Scope(operator.output.columns), {
+    folder,
+    whyNoLookup:
+      'A lookup goes under "steps", before the key. To add columns to a result, read the table as a pipeline and use "join".',
+  });
   const { columns } = result.scope;
   const names = operator.output.identity;
   const identity =

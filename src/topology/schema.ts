@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { operatorKinds } from '../../actors/kinds.ts';
+import { lookupOptions } from '../lookup/options.ts';
 import { fieldOptions } from '../plan/field-options.ts';
 import { columnName, duration, expressionText, positiveDuration } from '../plan/kind.ts';
 import { sinkKinds } from '../sinks/kinds.ts';
@@ -19,6 +20,7 @@ export const stepOptions = z.strictObject({
     .describe('Adds or replaces columns, as `name: EXPRESSION`. Each sees the ones before it.'),
   explode: expressions.optional().describe('Makes one row for each element of a list, as `name: EXPRESSION`.'),
   select: oneOrMore(columnName).optional().describe('Keeps only these columns, in this order.'),
+  lookup: lookupOptions.optional().describe('Adds the columns of the matching row of a file or a PostgreSQL table.'),
 });
 
 export const timeOptions = z.strictObject({

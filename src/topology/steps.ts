@@ -1,12 +1,14 @@
 import { checkCondition, checkExpression } from '../expression/check.ts';
 import type { Expression, Step } from '../expression/expression.ts';
-import { columnsAfter } from '../expression/steps.ts';
+import { columnsAfter, makesColumn } from '../expression/steps.ts';
+import { planLookup } from '../lookup/plan.ts';
 import { needingFields, planColumnList } from '../plan/checking/columns.ts';
 import type { Place } from '../plan/checking/place.ts';
 import { expectOptions, readNamed } from '../plan/checking/read.ts';
 import { Scope, withoutScraps } from '../plan/checking/scope.ts';
 import { listed } from '../plan/checking/spelling.ts';
 import { typeName } from '../values/value.ts';
+import { planFields } from './fields.ts';
 import { stepOptions } from './schema.ts';
 
 const stepNames = Object.keys(stepOptions.shape);
@@ -16,7 +18,13 @@ export interface Stepped {
   scope: Scope;
 }
 
-export function planSteps(place: Place, before: Scope): Stepped {
+export interface StepContext {
+  folder: string;
+  /** The mistake that a lookup would be here, if any. */
+  whyNoLookup?: string;
+}
+
+export async function planSteps(place: Place, before: Scope, context: StepContext): Promise<Stepped> {
   const done: Stepped = { steps: [], scope: place.given ? needingFields(place, before) : before };
   for (const item of place.asList()) {
     expectOptions(item, stepNames);
@@ -31,6 +39,7 @@ export function planSteps(place: Place, before: Scope): Stepped {
     for (const name of names) {
       if (name === 'where') planWhere(item.get(name), done);
       else if (name === 'select') planSelect(item.get(name), done);
+      else if (name === 'lookup') await planLookupStep(item.get(name), done, context);
       else planColumns(item.get(name), name === 'set' ? 'set' : 'explode', done);
     }
   }
@@ -52,6 +61,14 @@ function planSelect(place: Place, done: Stepped): void {
   if (columns?.length === 0) place.problem('"select" needs at least one column, as in select: [city, temp].');
   if (columns?.length) done.steps.push({ kind: 'select', names: columns.map((column) => column.name) });
   done.scope = columns?.length ? new Scope(columns) : Scope.lost;
+}
+
+async function planLookupStep(place: Place, done: Stepped, { folder, whyNoLookup }: StepContext): Promise<void> {
+  const lookup = whyNoLookup
+    ? place.misplaced(whyNoLookup)
+    : await planLookup(place, done.scope, planFields(place.get('fields'), 'json', folder), folder);
+  if (lookup) add(done, lookup);
+  else done.scope = Scope.lost;
 }
 
 function planColumns(place: Place, kind: 'set' | 'explode', done: Stepped): void {
@@ -77,6 +94,6 @@ function isExplodable(place: Place, { type }: Expression): boolean {
 export function keepsIdentity(steps: readonly Step[], names: readonly string[]): boolean {
   return steps.every((step) => {
     if (step.kind === 'select') return names.every((name) => step.names.includes(name));
-    return step.kind === 'where' || (step.kind === 'set' && !names.includes(step.name));
+    return step.kind !== 'explode' && !names.some((name) => makesColumn(step, name));
   });
 }

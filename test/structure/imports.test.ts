@@ -11,6 +11,7 @@ const layers = [
   ['src/plan'],
   ['src/http', 'src/registry', 'src/s3'],
   ['actors', 'src/sources', 'src/sinks', 'src/topics'],
+  ['src/lookup'],
   ['src/topology', 'src/engine'],
   ['src/testing'],
   ['src/cluster'],

@@ -117,6 +117,7 @@ export class Committer {
     checkpoint.unemitted ||= delta.records + delta.messages.size > 0;
     putNotes(state, delta.notes);
     keepDecisions(state, checkpoint, delta.decisions);
+    delta.lookups?.save(state);
     let timersMs = Math.max(times.timersMs, delta.timersMs);
     if (compiled.operator.combiner) {
       await merge(batch, delta, times.emitting);

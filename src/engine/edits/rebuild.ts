@@ -1,3 +1,4 @@
+import { lookupsOf } from '../../lookup/plan.ts';
 import { read, type Transaction, type View } from '../../store/store.ts';
 import { type Reject, rejectColumns } from '../../values/reject.ts';
 import type { Row } from '../../values/value.ts';
@@ -6,6 +7,7 @@ import { countersOf, discard, type PipelineRecord, putRecord, recordOf } from '.
 import { type Checkpoint, checkpointOf, putCheckpoint, replaceNotes, sourcePositionOf } from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import { keepDecisions } from '../state/decisions.ts';
+import { copyLookups } from '../state/lookup-versions.ts';
 import { keepRejects, rejectKey } from '../state/rejects.ts';
 import { attachEdges, type HistoryContext, inputHistories } from './history.ts';
 import { editedLimits, hasSameAxis, type ReplayContext, replay } from './replay.ts';
@@ -38,6 +40,11 @@ export async function rebuild({ old, compiled, source, context, report }: Rebuil
     if (old.final && !compiled.final && hasSameAxis(old, compiled)) checkpoint.withheldAfterMs = limits.closeByMs;
     checkpoint.shownBatch = countersOf(transaction, name).batch;
     keepDecisions(state, checkpoint, limits.decisions);
+    copyLookups(
+      before,
+      state,
+      lookupsOf(compiled.plan.steps).map(({ table }) => table),
+    );
     keepRefusals(before, state, checkpoint);
     putCheckpoint(state, checkpoint);
     replaceNotes(state, sourcePositionOf(before).notes);

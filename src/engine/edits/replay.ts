@@ -45,7 +45,12 @@ export async function replay(
   const { maxWatermarkMs, minWatermarkMs, maxTimersMs, minTimersMs, closeByMs, expireByMs } = limits;
   const plan = { ...target.plan, triggerMs: null, ttlMs: null, time: { ...target.plan.time, idleMs: null } };
   const targets = { bindings: [], edge, acknowledge: source.acknowledge };
-  const processor = new Processor(store, target.with({}, plan), targets, folding(spareThreads, limits.decisions));
+  const processor = new Processor(
+    store,
+    target.with({}, plan),
+    targets,
+    folding(spareThreads, { original, decisions: limits.decisions }),
+  );
   const until = read(store, (view) => sourcePositionOf(original.view(view)));
   const lastTimes = (): CommitTimes => {
     const times = processor.times(true);

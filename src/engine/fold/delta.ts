@@ -1,4 +1,5 @@
 import type { Combiner } from '../../../actors/operator.ts';
+import type { Transaction } from '../../store/store.ts';
 import type { Yielder } from '../../system/yielder.ts';
 import { type Bytes, decodeKey, encodeKey, isShortened } from '../../values/key.ts';
 import type { Reject } from '../../values/reject.ts';
@@ -43,6 +44,8 @@ export class Delta {
   readonly rejects: Reject[] = [];
   readonly decisions: Decision[] = [];
   readonly notes = new Map<string, Value>();
+  /** Stores the versions of lookup tables that its records saw. */
+  lookups: { save(state: Transaction): void } | undefined;
   records = 0;
   skipped = 0;
   lost = 0;

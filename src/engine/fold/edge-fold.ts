@@ -1,3 +1,4 @@
+import { edgeAncestorsOf } from '../../plan/plan.ts';
 import { Rejection } from '../../values/reject.ts';
 import { rowBytes } from '../../values/size.ts';
 import type { PartitionRecord } from '../state/checkpoint.ts';
@@ -8,9 +9,14 @@ import { Fold, type FoldTime } from './fold.ts';
 
 /** Folds the rows of a pipeline upstream. They need no decoding, and come with their times and weights. */
 export class EdgeFold extends Fold {
+  /** Whether rows come in the order of their source's offsets. Otherwise lookups are pinned by the count of rows. */
+  private readonly followsSource = [...edgeAncestorsOf(this.compiled.plan)].every(
+    ({ operator }) => operator.shows === null,
+  );
+
   /** Moves `edge` on. Under `rejects: fail` it stops at a reject, and returns false. */
   add(delta: Delta, { count, values, info: infoBytes }: Segment, edge: PartitionRecord, time: FoldTime): boolean {
-    const { fields, info, input } = this;
+    const { fields, info, input, lookups } = this;
     // The store gives bytes at any address, and doubles must be aligned.
     const known = new Float64Array(new Uint8Array(infoBytes).buffer);
     const width = fields.length;
@@ -29,6 +35,8 @@ export class EdgeFold extends Fold {
       const origin = edge.origins?.[info.partition];
       if (origin) time.greatestMs = origin.greatestMs;
       else this.inheritedMs = known[at + rowInfo.watermarkMs];
+      if (this.followsSource) lookups?.seek(info.partition, info.offset);
+      else lookups?.seek(0, rowsRead + index);
       try {
         this.accept(delta, info.recordMs, time);
       } catch (error) {

@@ -1,6 +1,7 @@
 import type { RowInfo } from '../../../actors/operator.ts';
 import { compileProjection } from '../../expression/compile.ts';
 import type { Projection } from '../../expression/expression.ts';
+import { makesColumn } from '../../expression/steps.ts';
 import { type Input, inputsOf } from '../../plan/plan.ts';
 import { Rejection } from '../../values/reject.ts';
 import { rowBytes, valueBytes } from '../../values/size.ts';
@@ -8,6 +9,7 @@ import { formatTimestamp } from '../../values/timestamp.ts';
 import type { Row, Value } from '../../values/value.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import type { Delta } from './delta.ts';
+import type { Lookups } from './lookups.ts';
 
 /** All that folding needs to know of time. It moves `greatestMs` on. */
 export interface FoldTime {
@@ -55,6 +57,7 @@ export abstract class Fold {
   constructor(
     protected readonly compiled: CompiledPipeline,
     inputIndex: number,
+    protected readonly lookups?: Lookups,
   ) {
     const { plan, operator } = compiled;
     const { delivery, usesTime, shows } = plan.operator;
@@ -65,11 +68,11 @@ export abstract class Fold {
     const { sides } = operator;
     const key = !sides ? plan.key.map(({ name }) => name) : inputIndex === 0 ? sides.leftKey : sides.rightKey;
     const outputs = [...timed, ...key, ...(sides && inputIndex === 1 ? sides.rightInputs : operator.inputs)];
-    this.project = compileProjection(fields, steps, outputs, () => compiled.clock.now());
+    this.project = compileProjection(fields, steps, outputs, () => compiled.clock.now(), lookups);
     this.keyAt = timed.length;
     this.inputsAt = timed.length + key.length;
     this.width = outputs.length;
-    const isMade = steps.some((step) => 'name' in step && step.name === timeColumn);
+    const isMade = steps.some((step) => makesColumn(step, timeColumn));
     this.timeField = isMade ? -1 : fields.findIndex(({ name }) => name === timeColumn);
     this.delayMs = time.delayMs ?? Infinity;
     // A row and its retraction must be judged alike, whenever each comes.

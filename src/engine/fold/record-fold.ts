@@ -1,3 +1,4 @@
+import { makesColumn } from '../../expression/steps.ts';
 import { createDecoder } from '../../formats/decoder.ts';
 import type { Decoder } from '../../formats/field.ts';
 import type { Records } from '../../formats/records.ts';
@@ -7,6 +8,7 @@ import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import { rejectOfRecord } from '../state/rejects.ts';
 import type { Delta } from './delta.ts';
 import { Fold, type FoldTime } from './fold.ts';
+import type { Lookups } from './lookups.ts';
 
 /** How often it asks whether the delta is full, unless a record has made several rows. */
 const recordsPerLook = 1024;
@@ -20,13 +22,11 @@ export class RecordFold extends Fold {
   /** Where deletes are taken: each key column's place among the fields, or -1 if a step makes it. */
   private readonly keyFields: number[] | undefined;
 
-  constructor(compiled: CompiledPipeline) {
-    super(compiled, 0);
+  constructor(compiled: CompiledPipeline, lookups?: Lookups) {
+    super(compiled, 0, lookups);
     const { fields, steps, key, source, operator } = compiled.plan;
     const indexOf = (name: string): number =>
-      steps.some((step) => 'name' in step && step.name === name)
-        ? -1
-        : fields.findIndex((field) => field.name === name);
+      steps.some((step) => makesColumn(step, name)) ? -1 : fields.findIndex((field) => field.name === name);
     const names = key.map(({ name }) => name);
     this.keyFields = operator.takesDeletes ? names.map(indexOf) : undefined;
     const keyFields = this.keyFields && names.filter((name) => indexOf(name) >= 0);
@@ -35,7 +35,7 @@ export class RecordFold extends Fold {
 
   /** Folds the records from index `from` up to `to`, or until the delta is full. Returns the index that it reached. */
   add(delta: Delta, records: Records, partition: number, time: FoldTime, from: number, to: number): number {
-    const { decoder, fields, info, keyFields } = this;
+    const { decoder, fields, info, keyFields, lookups } = this;
     const { carries, plan } = this.compiled;
     info.partition = partition;
     let index = from;
@@ -44,6 +44,7 @@ export class RecordFold extends Fold {
         const decoded = decoder.decode(records, index, partition, fields);
         info.offset = records.offsets[index];
         info.recordMs = records.timesMs[index];
+        lookups?.seek(partition, info.offset);
         if (carries) this.carry(records, index);
         if (keyFields)
           info.unchanged = decoded === true && decoder.unchanged.length > 0 ? this.unchangedColumns() : none;

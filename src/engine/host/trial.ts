@@ -92,6 +92,7 @@ export async function startTrial(pipeline: Pipeline, options: TrialOptions): Pro
     snapshot: () => snapshotOf(store.hold(), last.processor.compiled),
     counts: (name = pipeline.name) => (stages.get(name) as Stage).processor.checkpoint.counts,
     async close() {
+      for (const { processor } of stages.values()) await processor.deltaBuilder.close();
       await store.close();
       removeFolder();
     },

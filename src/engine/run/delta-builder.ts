@@ -1,4 +1,5 @@
 import type { Chunk } from '../../plan/source.ts';
+import type { Store } from '../../store/store.ts';
 import type { Reject } from '../../values/reject.ts';
 import type { Delta } from '../fold/delta.ts';
 import type { Checkpoint, PartitionRecord } from '../state/checkpoint.ts';
@@ -33,5 +34,9 @@ export interface DeltaBuilder {
   close(): Promise<void>;
 }
 
-/** Opens a builder that goes on from the last commit. */
-export type OpenDeltaBuilder = (compiled: CompiledPipeline, committed: readonly PartitionRecord[]) => DeltaBuilder;
+/** Opens a builder that goes on from the last commit. Only lookups need `store`. */
+export type OpenDeltaBuilder = (
+  compiled: CompiledPipeline,
+  committed: readonly PartitionRecord[],
+  store?: Store,
+) => DeltaBuilder;

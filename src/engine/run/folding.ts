@@ -3,6 +3,7 @@ import { Yielder } from '../../system/yielder.ts';
 import type { Delta } from '../fold/delta.ts';
 import { EdgeFold } from '../fold/edge-fold.ts';
 import { FoldThreads } from '../fold/fold-threads.ts';
+import { Lookups } from '../fold/lookups.ts';
 import { RecordFold } from '../fold/record-fold.ts';
 import type { Checkpoint, PartitionRecord } from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
@@ -18,16 +19,24 @@ const backlogForThreads = 500_000;
 
 type CommittedTimes = Pick<Checkpoint, 'watermarkMs' | 'timersMs'>;
 
+/** What a replay repeats. */
+interface Repeated {
+  /** Its lookups give each record the version that it first saw. */
+  original: CompiledPipeline;
+  decisions: readonly Decision[];
+}
+
 /**
  * The builder that folds in this process. `spareThreads` other threads may help with a backlog.
- * A replay passes the decisions on time that it repeats.
  */
-export function folding(spareThreads = 0, repeated?: readonly Decision[]): OpenDeltaBuilder {
-  return (compiled, committed) => {
+export function folding(spareThreads = 0, repeated?: Repeated): OpenDeltaBuilder {
+  return (compiled, committed, store) => {
     const resumeAt = (partition: number): number =>
       committed[partition + firstPartitionOf(compiled.plan, 0)]?.offset ?? 0;
-    const decisions = repeated ? new RepeatedDecisions(repeated, resumeAt) : new RecordingDecisions(compiled);
-    return new Folding(compiled, committed, spareThreads, decisions);
+    const decisions = repeated ? new RepeatedDecisions(repeated.decisions, resumeAt) : new RecordingDecisions(compiled);
+    const lookups = store && new Lookups(store, compiled, repeated?.original);
+    // Other threads have no lookup tables.
+    return new Folding(compiled, committed, lookups?.isEmpty === false ? 0 : spareThreads, decisions, lookups);
   };
 }
 
@@ -42,17 +51,21 @@ class Folding implements DeltaBuilder {
   /** By partition: the records behind its last chunk. */
   private readonly backlog = new Map<number, number>();
   private readonly warnings: string[] = [];
+  /** Whether more rows of one commit upstream are to come. Those of one record must see the same lookup tables. */
+  private isWithinCommit = false;
 
   constructor(
     private readonly compiled: CompiledPipeline,
     committed: readonly PartitionRecord[],
     private readonly spareThreads: number,
     private readonly decisions: TimeDecisions,
+    private readonly lookups: Lookups | undefined,
   ) {
     const { plan, clock } = compiled;
     this.watermarks = new WatermarkTracker(committed, plan.time, clock, plan.right !== null);
+    const own = lookups?.isEmpty ? undefined : lookups;
     this.folds = inputsOf(plan).map(({ edge }, index) =>
-      edge ? new EdgeFold(compiled, index) : new RecordFold(compiled),
+      edge ? new EdgeFold(compiled, index, index === 0 ? own : undefined) : new RecordFold(compiled, own),
     );
   }
 
@@ -61,6 +74,10 @@ class Folding implements DeltaBuilder {
   }
 
   async add(delta: Delta, chunk: ChunkRest, committed: CommittedTimes): Promise<Added> {
+    if (this.lookups?.isEmpty === false) {
+      await this.lookups.start();
+      if (!this.isWithinCommit) this.lookups.refresh(delta);
+    }
     const added = isEdgeChunk(chunk)
       ? this.addRows(delta, chunk, committed)
       : await this.addRecords(delta, chunk, committed);
@@ -136,10 +153,12 @@ class Folding implements DeltaBuilder {
     const tellsTime = (hasAdvanced && followsTime) || (isExhausted && !wasExhausted && operator.delivery === 'ordered');
     delta.moved = watermarks.pass(progress, chunk, segment?.readTimeMs) || tellsTime || delta.moved;
     if (segment) delta.isPartial = watermarkMs === null;
+    if (segment && input === 0) this.isWithinCommit = delta.isPartial;
     return {};
   }
 
   async complete(whole: Delta): Promise<void> {
+    whole.lookups = this.lookups;
     for (const { delta, greatestMs, warnings } of (await this.threads?.gather()) ?? []) {
       await whole.absorb(delta, new Yielder(this.compiled.clock));
       this.warnings.push(...warnings);
@@ -151,23 +170,30 @@ class Folding implements DeltaBuilder {
   }
 
   async begin(delta: Delta): Promise<void> {
-    const { compiled, spareThreads, decisions } = this;
+    const { compiled, spareThreads, decisions, lookups } = this;
+    if (lookups?.isEmpty === false) await lookups.start();
     const backlog = [...this.backlog.values()].reduce((sum, records) => sum + records, 0);
     const { rejects, source } = compiled.plan;
     // Threads count messages, which with `records` are not the records.
     const canShare = delta.combiner.sharing && !rejects.fail && !decisions.splitsChunks && source.records === undefined;
     if (spareThreads > 0 && canShare && backlog >= backlogForThreads)
       this.threads ??= new FoldThreads(compiled, spareThreads);
-    if (backlog < backlogForThreads / 100) await this.close();
+    if (backlog < backlogForThreads / 100) await this.closeThreads();
     this.foldsElsewhere = this.threads?.isReady ?? false;
   }
 
   takeWarnings(atEnd: boolean): string[] {
     const [fold] = this.folds;
-    return [...this.warnings.splice(0), ...(fold instanceof RecordFold ? fold.decoder.takeWarnings(atEnd) : [])];
+    const ofRecords = fold instanceof RecordFold ? fold.decoder.takeWarnings(atEnd) : [];
+    return [...this.warnings.splice(0), ...ofRecords, ...(this.lookups?.takeWarnings() ?? [])];
   }
 
-  async close(): Promise<void> {
+  close(): Promise<void> {
+    this.lookups?.close();
+    return this.closeThreads();
+  }
+
+  private async closeThreads(): Promise<void> {
     const { threads } = this;
     this.threads = undefined;
     await threads?.close();

@@ -34,7 +34,7 @@ export class Processor {
   ) {
     this.compiled = compiled.with({});
     this.checkpoint = read(store, (view) => checkpointOf(compiled.view(view)));
-    this.deltaBuilder = openDeltaBuilder(this.compiled, this.checkpoint.partitions);
+    this.deltaBuilder = openDeltaBuilder(this.compiled, this.checkpoint.partitions, store);
     this.watermarks = this.deltaBuilder.watermarks;
     this.delta = emptyDelta(this.compiled);
     this.committer = new Committer(store, this.compiled, targets);

@@ -47,6 +47,11 @@ export function timeAxisOf(plan: Pipeline): string {
     const needed = new Set([name]);
     const makers: Value[] = [];
     for (const step of steps.toReversed()) {
+      if (step.kind === 'lookup') {
+        const made = step.columns.filter((column) => needed.delete(column.name));
+        if (made.length > 0) makers.push([step.kind, made.map(columnText)]);
+        for (const key of made.length > 0 ? step.on : []) needed.add(key.name);
+      }
       if (!('name' in step) || !needed.delete(step.name)) continue;
       makers.push(stepText(step));
       for (const read of (step.kind === 'set' ? step.value : step.list).reads) needed.add(read);
@@ -103,6 +108,10 @@ function stepText(step: Step): Value {
       return [step.kind, step.name, step.value.canonical];
     case 'explode':
       return [step.kind, step.name, step.list.canonical];
+    case 'lookup': {
+      const names = step.columns.map(({ name }) => name);
+      return [step.kind, step.table, step.on.map(({ name }) => name), names.sort(), step.required];
+    }
     case 'select':
       return [step.kind, step.names.toSorted()];
   }

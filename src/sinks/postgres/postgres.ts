@@ -22,9 +22,14 @@ function parseTableName(text: string): string[] | undefined {
   return parts?.every(isName) ? parts : undefined;
 }
 
+export const tableName = spelled(
+  parseTableName,
+  `a table's name. Write NAME or SCHEMA.NAME, each of up to ${maxNameBytes} bytes.`,
+);
+
 const options = z.strictObject({
   postgres: z.string().describe('The database, as `postgres://user:password@host:5432/database`.'),
-  table: spelled(parseTableName, `a table's name. Write NAME or SCHEMA.NAME, each of up to ${maxNameBytes} bytes.`)
+  table: tableName
     .optional()
     .describe("`NAME` or `SCHEMA.NAME`, with its case kept; by default the pipeline's name. Created if it is absent."),
   mode: modeOption('`table` if the pipeline aggregates, else `append`'),
