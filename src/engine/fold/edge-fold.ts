@@ -2,21 +2,41 @@ import { edgeAncestorsOf } from '../../plan/plan.ts';
 import { Rejection } from '../../values/reject.ts';
 import { rowBytes } from '../../values/size.ts';
 import type { PartitionRecord } from '../state/checkpoint.ts';
+import type { Position } from '../state/decisions.ts';
 import { nextOffset, noPartition, rowInfo, type Segment } from '../state/edge-log.ts';
 import { rejectOfRow } from '../state/rejects.ts';
 import type { Delta } from './delta.ts';
 import { Fold, type FoldTime } from './fold.ts';
 
+/** Takes or repeats the decisions on time for the rows of an edge. */
+export interface RowDecisions {
+  /** May change `time` for this row. `ownMs` is the watermark that the rows before it give. */
+  decideRow(delta: Delta, position: Required<Position>, time: FoldTime, ownMs: number): void;
+}
+
 /** Folds the rows of a pipeline upstream. They need no decoding, and come with their times and weights. */
 export class EdgeFold extends Fold {
-  /** Whether rows come in the order of their source's offsets. Otherwise lookups are pinned by the count of rows. */
+  /** Whether rows come in the order of their source's offsets.  */
   private readonly followsSource = [...edgeAncestorsOf(this.compiled.plan)].every(
     ({ operator }) => operator.shows === null,
   );
 
+  /** By which a replay knows the row: its position in the source if rows follow that, else its number. */
+  private readonly current = { input: this.info.input, partition: 0, offset: 0 };
+
   /** Moves `edge` on. Under `rejects: fail` it stops at a reject, and returns false. */
-  add(delta: Delta, { count, values, info: infoBytes }: Segment, edge: PartitionRecord, time: FoldTime): boolean {
-    const { fields, info, input, lookups } = this;
+  add(
+    delta: Delta,
+    { count, values, info: infoBytes }: Segment,
+    edge: PartitionRecord,
+    time: FoldTime,
+    decisions: RowDecisions,
+  ): boolean {
+    const { fields, info, input, lookups, current, followsSource } = this;
+    const { watermarkMs, nowMs } = time;
+    const { delayMs } = input.time;
+    // What an operator emits is never behind its edge's watermark, but steps alone pass late rows on.
+    const edgeMs = followsSource ? -Infinity : (edge.inheritedMs ?? -Infinity);
     // The store gives bytes at any address, and doubles must be aligned.
     const known = new Float64Array(new Uint8Array(infoBytes).buffer);
     const width = fields.length;
@@ -35,8 +55,15 @@ export class EdgeFold extends Fold {
       const origin = edge.origins?.[info.partition];
       if (origin) time.greatestMs = origin.greatestMs;
       else this.inheritedMs = known[at + rowInfo.watermarkMs];
-      if (this.followsSource) lookups?.seek(info.partition, info.offset);
-      else lookups?.seek(0, rowsRead + index);
+      if (!input.changes) {
+        current.partition = followsSource ? info.partition : 0;
+        current.offset = followsSource ? info.offset : rowsRead + index;
+        time.watermarkMs = watermarkMs;
+        time.nowMs = nowMs;
+        const ownMs = delayMs === null ? -Infinity : (this.inheritedMs ?? time.greatestMs - delayMs);
+        decisions.decideRow(delta, current, time, Math.max(ownMs, edgeMs));
+        lookups?.seek(current.partition, current.offset);
+      }
       try {
         this.accept(delta, info.recordMs, time);
       } catch (error) {
@@ -49,10 +76,14 @@ export class EdgeFold extends Fold {
       delta.records++;
       if (!origin) continue;
       origin.greatestMs = time.greatestMs;
-      origin.heardAtMs = time.nowMs;
+      origin.heardAtMs = nowMs;
     }
     edge.greatestMs = this.mergeMs;
     edge.rowsRead = rowsRead + count;
     return true;
+  }
+
+  protected override position(): Position {
+    return this.current;
   }
 }

@@ -8,6 +8,7 @@ import { rowBytes, valueBytes } from '../../values/size.ts';
 import { formatTimestamp } from '../../values/timestamp.ts';
 import type { Row, Value } from '../../values/value.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
+import type { Position } from '../state/decisions.ts';
 import type { Delta } from './delta.ts';
 import type { Lookups } from './lookups.ts';
 
@@ -185,11 +186,16 @@ export abstract class Fold {
 
   /** Whether an event is far ahead depends on when it is read, so a replay must be told. */
   private noteAhead({ decisions }: Delta, { nowMs }: FoldTime): void {
-    if (this.input.edge) return;
-    const { partition, offset } = this.info;
+    const position = this.position();
+    const { input, partition, offset } = position;
     const last = decisions.at(-1);
-    if (last?.partition === partition && last.clock?.[1] === nowMs) last.clock[0] = offset;
-    else decisions.push({ partition, offset, clock: [offset, nowMs] });
+    if (last?.partition === partition && last.input === input && last.clock?.[1] === nowMs) last.clock[0] = offset;
+    else decisions.push({ ...position, clock: [offset, nowMs] });
+  }
+
+  /** Of the row that is being folded. */
+  protected position(): Position {
+    return { partition: this.info.partition, offset: this.info.offset };
   }
 
   private checkSize(rows: number): void {

@@ -141,7 +141,7 @@ class Folding implements DeltaBuilder {
         watermarkMs: Math.max(committed.watermarkMs, (hasWatermark ? progress.inheritedMs : undefined) ?? -Infinity),
         nowMs: compiled.clock.now(),
       };
-      if (!(this.folds[input] as EdgeFold).add(delta, segment, progress, time))
+      if (!(this.folds[input] as EdgeFold).add(delta, segment, progress, time, this.decisions))
         return { stoppedAt: delta.rejects.pop() };
     }
     const wasExhausted = progress.isExhausted;

@@ -1,9 +1,10 @@
 import type { Records } from '../../formats/records.ts';
 import type { Delta } from '../fold/delta.ts';
+import type { RowDecisions } from '../fold/edge-fold.ts';
 import type { FoldTime } from '../fold/fold.ts';
 import type { Checkpoint } from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
-import type { Decision } from '../state/decisions.ts';
+import type { Decision, Position } from '../state/decisions.ts';
 
 /** The records from `from` on that are about to be folded. */
 export interface RecordRun {
@@ -14,7 +15,7 @@ export interface RecordRun {
 }
 
 /** Takes the decisions on time that the input alone does not give, or repeats those of an earlier run. */
-export interface TimeDecisions {
+export interface TimeDecisions extends RowDecisions {
   /** Whether it must see each record's place, so that no other thread can fold. */
   readonly splitsChunks: boolean;
   /** May change the run's times. Returns the index up to which they hold; `from` asks for a commit first. */
@@ -25,8 +26,17 @@ export class RecordingDecisions implements TimeDecisions {
   readonly splitsChunks = false;
   /** By partition: what has been recorded since this run began. */
   private readonly recorded = new Map<number, Pick<Decision, 'watermarkMs' | 'timersMs'>>();
+  /** The same for edges, by input and then partition. */
+  private readonly rowWatermarksMs: number[][] = [[], []];
 
   constructor(private readonly compiled: CompiledPipeline) {}
+
+  decideRow(delta: Delta, position: Required<Position>, { watermarkMs }: FoldTime, ownMs: number): void {
+    const recorded = this.rowWatermarksMs[position.input];
+    if (watermarkMs <= ownMs || watermarkMs === recorded[position.partition]) return;
+    recorded[position.partition] = watermarkMs;
+    delta.decisions.push({ ...position, watermarkMs });
+  }
 
   decide(
     delta: Delta,
@@ -51,10 +61,17 @@ export class RecordingDecisions implements TimeDecisions {
   }
 }
 
+/** Of one partition: the decisions that lie ahead, the next one last, and what those before them come to. */
+interface DecisionCursor {
+  ahead: Decision[];
+  inForce: Partial<Decision>;
+}
+
 export class RepeatedDecisions implements TimeDecisions {
   readonly splitsChunks: boolean;
-  /** By partition: the decisions that lie ahead, the next one last, and what those before them come to. */
-  private readonly partitions = new Map<number, { ahead: Decision[]; inForce: Partial<Decision> }>();
+  private readonly partitions = new Map<number, DecisionCursor>();
+  /** The same for edges, by input. */
+  private readonly edges = [new Map<number, DecisionCursor>(), new Map<number, DecisionCursor>()];
 
   /** `resumeAt` gives the offset of a partition's next record, if an earlier replay has read some. */
   constructor(
@@ -63,10 +80,20 @@ export class RepeatedDecisions implements TimeDecisions {
   ) {
     this.splitsChunks = decisions.length > 0;
     for (const decision of decisions.toSorted((a, b) => a.offset - b.offset).reverse()) {
-      const own = this.partitions.get(decision.partition) ?? { ahead: [], inForce: {} };
-      this.partitions.set(decision.partition, own);
+      const cursors = decision.input === undefined ? this.partitions : this.edges[decision.input];
+      const own = cursors.get(decision.partition) ?? { ahead: [], inForce: {} };
+      cursors.set(decision.partition, own);
       own.ahead.push(decision);
     }
+  }
+
+  decideRow(_delta: Delta, { input, partition, offset }: Required<Position>, time: FoldTime): void {
+    const own = this.edges[input].get(partition);
+    if (!own) return;
+    const { ahead, inForce } = own;
+    while (Number(ahead.at(-1)?.offset) <= offset) Object.assign(inForce, ahead.pop());
+    time.watermarkMs = Math.max(time.watermarkMs, inForce.watermarkMs ?? -Infinity);
+    if (inForce.clock && offset <= inForce.clock[0]) time.nowMs = inForce.clock[1];
   }
 
   decide(delta: Delta, { records, partition, from, time }: RecordRun): number {

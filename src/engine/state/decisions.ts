@@ -8,6 +8,8 @@ import type { Checkpoint } from './checkpoint.ts';
  * a replay can treat that record and the later ones of its partition in the same way.
  */
 export interface Decision {
+  /** Set for an input that is an edge. `EdgeFold` says what the position of its rows is. */
+  input?: number;
   partition: number;
   offset: number;
   /** The pipeline's watermark was ahead of this partition's, by `idle` or a drain, or because the partition was new. */
@@ -19,6 +21,8 @@ export interface Decision {
   /** Up to this offset, some events were too far past the clock, which showed this time. */
   clock?: [lastOffset: number, nowMs: number];
 }
+
+export type Position = Pick<Decision, 'input' | 'partition' | 'offset'>;
 
 /** Older ones are dropped, and a replay then takes them afresh. */
 export const keptDecisions = 100_000;
