@@ -32,7 +32,7 @@ export async function loadVersion(
   { clock, signal, warn }: { clock: Clock; signal: AbortSignal; warn(sentence: string): void },
 ): Promise<Version> {
   const { fields, keyNames, keyTypes } = plan;
-  const decoder = createDecoder(fields, 'json');
+  const decoder = createDecoder(fields, { format: 'json' });
   const project = compileProjection(fields, [], plan.outputs, () => clock.now());
   const [decoded, row]: Row[] = [fields.map(() => null), []];
   const table = new Table(plan);

@@ -66,7 +66,7 @@ function planSelect(place: Place, done: Stepped): void {
 async function planLookupStep(place: Place, done: Stepped, { folder, whyNoLookup }: StepContext): Promise<void> {
   const lookup = whyNoLookup
     ? place.misplaced(whyNoLookup)
-    : await planLookup(place, done.scope, planFields(place.get('fields'), 'json', folder), folder);
+    : await planLookup(place, done.scope, planFields(place.get('fields'), { format: 'json' }, folder), folder);
   if (lookup) add(done, lookup);
   else done.scope = Scope.lost;
 }

@@ -62,7 +62,7 @@ test.each(seedsUpTo(150))('actors and chains give what a naive model gives, seed
 
   feed.beat();
   await world.runOnce(pipelinesOf(job));
-  const settledMs = feed.beatMs - (job.field === 'u' ? 24 * hourMs : 0);
+  const settled = modelOf(job, feed.partitions).emitted.length;
   feed.sendSome(10);
   feed.beat();
   const process = await world.runOnce(pipelinesOf(job), { drain: true });
@@ -81,9 +81,8 @@ test.each(seedsUpTo(150))('actors and chains give what a naive model gives, seed
     if (jobs.every((each) => each.ordered === job.ordered) && holdsAcrossEdits(rowsOf)) {
       expect(sent, about).toEqual(rowsOf(model));
     }
-    const latest = rowsOf({ emitted: model.emitted.filter(({ k, timeMs }) => k !== 'beat' && timeMs > settledMs) });
-    if (latest.length > 0)
-      expect(sent.filter((row) => !row.startsWith('beat')).slice(-latest.length), about).toEqual(latest);
+    const latest = rowsOf(model).slice(settled);
+    expect(sent.slice(sent.length - latest.length), about).toEqual(latest);
   }
   expect(windowsOf(process.rows('windows')), about).toEqual(model.windows);
   const { appended, table } = world.sinks.get('windows');

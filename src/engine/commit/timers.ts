@@ -15,11 +15,12 @@ export function timerLagMs({ compiled: { plan } }: Batch): number {
  * batching, but always between the actor's own `last` and `next` rows.
  */
 export function wakeActor(batch: Batch, actor: LoadedActor, last?: RankedArrival, next?: RankedArrival): void {
-  const atMs = (actor.wakeAtMs as number) + timerLagMs(batch);
+  const wakeAtMs = actor.wakeAtMs as number;
+  const atMs = wakeAtMs + timerLagMs(batch);
   const own: Cause = { atMs, lane: -Infinity, position: 0, sequence: 0, address: actor.address };
-  const isOverdue = last !== undefined && compareRanks(own, last) < 0;
-  batch.cause = isOverdue ? last : next && compareRanks(own, next) > 0 ? next : own;
-  batch.causeWatermarkMs = isOverdue ? last.watermarkMs : -Infinity;
+  const beside = last && compareRanks(own, last) < 0 ? last : next && compareRanks(own, next) > 0 ? next : undefined;
+  batch.cause = beside ?? own;
+  batch.causeWatermarkMs = beside?.watermarkMs ?? wakeAtMs;
   batch.wakes++;
   batch.compiled.operator.wake?.(batch, actor);
 }

@@ -16,7 +16,7 @@ export interface RowDecisions {
 
 /** Folds the rows of a pipeline upstream. They need no decoding, and come with their times and weights. */
 export class EdgeFold extends Fold {
-  /** Whether rows come in the order of their source's offsets.  */
+  /** Whether rows come in the order of their source's offsets. */
   private readonly followsSource = [...edgeAncestorsOf(this.compiled.plan)].every(
     ({ operator }) => operator.shows === null,
   );

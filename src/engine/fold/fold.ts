@@ -35,7 +35,7 @@ export abstract class Fold {
   protected readonly info: RowInfo;
   /** Of an edge that is judged by the upstream: the watermark that the row came with. */
   protected inheritedMs: number | undefined;
-  /** Of an edge: the greatest time of all its rows, whatever partition they came from. */
+  /** Of an edge: how far its rows have moved the time that timers follow, whatever partition they came from. */
   protected mergeMs: number | undefined;
   /** What rows carry of their record, if a sink wants it. */
   protected carried: Row | undefined;
@@ -125,7 +125,10 @@ export abstract class Fold {
     }
     info.timeMs = timeMs;
     info.watermarkMs = this.inheritedMs ?? time.greatestMs - (this.delayMs === Infinity ? 0 : this.delayMs);
-    if (this.mergeMs !== undefined) this.mergeMs = Math.max(this.mergeMs, time.greatestMs);
+    if (this.mergeMs !== undefined) {
+      const isJudgedUpstream = Number(this.inheritedMs) > -Infinity;
+      this.mergeMs = Math.max(this.mergeMs, isJudgedUpstream ? info.watermarkMs : time.greatestMs);
+    }
     info.mergeMs = this.mergeMs ?? time.greatestMs;
   }
 

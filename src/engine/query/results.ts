@@ -6,6 +6,7 @@ import {
   type Span,
   type Windows,
 } from '../../../actors/operator.ts';
+import { closingLagMs } from '../../plan/operator-plan.ts';
 import { part } from '../../store/layout.ts';
 import { first, type View } from '../../store/store.ts';
 import { afterPrefix, type Bytes, encodeKey, encodeKeyStart } from '../../values/key.ts';
@@ -43,7 +44,8 @@ export class Results {
 
   /** As `rows`, less the windows that `emit: final` has not given yet. */
   emittedRows(query: Query = {}): Scan {
-    return this.rows(query, this.compiled.final ? this.checkpoint.closedMs : Infinity);
+    const { final, plan } = this.compiled;
+    return this.rows(query, final ? this.checkpoint.closedMs - closingLagMs(plan.operator.window) : Infinity);
   }
 
   rows(query: Query = {}, endsByMs = Infinity): Scan {

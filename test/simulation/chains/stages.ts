@@ -116,7 +116,6 @@ const kinds = {
   },
 
   over({ s, random }) {
-    if (process.env.NO_OVER) return undefined;
     if (!s.hasPosition || s.changes) return undefined;
     const rows = random.pick([null, 3]);
     const order = 'partition by k order by t, p, o';
