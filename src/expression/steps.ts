@@ -45,6 +45,12 @@ export function makesColumn(step: Step, name: string | undefined): boolean {
   return 'name' in step && step.name === name;
 }
 
+/** The columns whose values the step works on. */
+export function readsOf(step: Exclude<Step, { kind: 'select' }>): readonly string[] {
+  if (step.kind === 'lookup') return step.on.map(({ name }) => name);
+  return (step.kind === 'where' ? step.condition : step.kind === 'set' ? step.value : step.list).reads;
+}
+
 /** Whether it can give another value for the same row later on. */
 export function readsClock({ canonical }: Expression): boolean {
   return /\b(?:now|current_date|unix_timestamp)\(\)/.test(canonical.replace(/'(?:[^'\\]|\\.)*'|`[^`]*`/g, ''));

@@ -1,4 +1,4 @@
-import { makesColumn } from '../../expression/steps.ts';
+import { makesColumn, readsOf } from '../../expression/steps.ts';
 import { createDecoder } from '../../formats/decoder.ts';
 import type { Decoder } from '../../formats/field.ts';
 import type { Records } from '../../formats/records.ts';
@@ -73,10 +73,10 @@ export class RecordFold extends Fold {
     const unchanged = new Set(this.decoder.unchanged.map((at) => fields[at].name));
     for (const step of steps) {
       if (step.kind === 'select') continue;
-      const { reads } = step.kind === 'where' ? step.condition : step.kind === 'set' ? step.value : step.list;
+      const reads = readsOf(step);
       const needed = reads.find((name) => unchanged.has(name));
       if (needed === undefined) {
-        if (step.kind !== 'where') unchanged.delete(step.name);
+        if ('name' in step) unchanged.delete(step.name);
       } else if (step.kind === 'set' && reads.every((name) => unchanged.has(name))) unchanged.add(step.name);
       else {
         throw new Rejection(

@@ -37,7 +37,7 @@ export class Feed {
   beat(afterMs = 0) {
     this.latestMs = (Math.floor((this.latestMs + afterMs) / 60_000) + 2) * 60_000;
     this.beatMs = this.latestMs - 1;
-    for (const partition of this.partitions.keys()) this.send(partition, 'beat', 0, this.beatMs);
+    for (const partition of this.partitions.keys()) this.send(partition, 'beat', 0, this.beatMs, { id: -1 });
   }
 
   /** A record that is in time by the delay, and late because the watermark has jumped. */
