@@ -5,6 +5,7 @@ import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { project } from '../cli/project.ts';
+import { Fleet } from '../cluster/fleet.ts';
 import { framed } from '../formats/decoding.ts';
 import { freshName, Outside } from '../kafka/outside.ts';
 import { outputOf } from '../support/child.ts';
@@ -140,6 +141,31 @@ describe.skipIf(!hasRegistry)('with Apicurio Registry', () => {
       ],
     ]);
     expect(await ok('state back --format csv')).toContain('Zürich,1');
+  });
+
+  test('a cluster reads Avro keys and values, and goes on after a kill', async () => {
+    const topic = await outside.create(3);
+    const fields = { id: { type: 'int', from: '$key.id' }, n: 'int' };
+    const totals = {
+      from: { topic, format: 'avro', key_format: 'avro' },
+      fields,
+      key: 'id',
+      aggregate: { n: 'sum(n)' },
+    };
+    const kafka = { brokers: outside.brokers, schema_registry: { url: registry.url } };
+    const fleet = new Fleet(outside.brokers, { totals }, { kafka });
+    for (const times of [1, 2]) {
+      await fleet.project.ok(`produce ${topic} --key id`, { input: '{"id":1,"n":1}\n{"id":2,"n":2}\n{"id":1,"n":3}' });
+      const url = `${await fleet.start(`instance-${times}`).adminUrl()}/v1/pipelines/totals/state`;
+      const rows = [
+        { id: 1, n: 4 * times },
+        { id: 2, n: 2 * times },
+      ];
+      await expect
+        .poll(async () => (await fetch(url)).json(), { timeout: 50_000, interval: 200 })
+        .toMatchObject({ rows });
+      await fleet.stop(`instance-${times}`, 'SIGKILL');
+    }
   });
 
   test('an incompatible schema is refused in words, and the rows that wait go out once the edit is taken back', async () => {

@@ -1,11 +1,13 @@
 import { Rejection } from '../../values/reject.ts';
 import type { Row } from '../../values/value.ts';
+import { viewOf } from '../bytes.ts';
 import type { Decoding } from '../decoding.ts';
 import { isUnavailable } from '../envelopes/debezium.ts';
 import type { About, Field } from '../field.ts';
 import type { Body } from '../format.ts';
 import { parseJson, valueAt } from '../json/parse.ts';
 import { type Json, JsonPaths } from '../json/paths.ts';
+import type { JsonReader } from '../json/reader.ts';
 import { placesNamed, type WantedPath } from '../json/wanted.ts';
 import type { Records } from '../records.ts';
 import type { BinaryLocator, Schema } from '../schemas/schema.ts';
@@ -33,6 +35,9 @@ export class RowReader {
   /** After `readTyped`: the fields that hold Debezium's mark for a value that did not change. */
   readonly unchanged: number[] = [];
   private readonly paths: JsonPaths;
+  private readonly json: JsonReader;
+  private bytes: Buffer = Buffer.alloc(0);
+  private view = viewOf(this.bytes);
   private readonly readers: FieldReader[];
   /** For each field, the spans of the record's own members that it reads or reads in. */
   private readonly columnSpans: number[][];
@@ -56,6 +61,7 @@ export class RowReader {
     const alternatives = fields.map(alternativesOf);
     const wanted = alternatives.flat().filter((source) => typeof source !== 'string');
     this.paths = new JsonPaths(wanted);
+    this.json = this.paths.reader;
     const { root, ends } = this.paths;
     const inText = [root, ...placesNamed(root, 'line')];
     this.readers = fields.map((field, index) =>
@@ -92,7 +98,7 @@ export class RowReader {
     const alternatives = sources.map((source): number | PartReader =>
       typeof source === 'number' ? source : partReader(source, values, this.parts),
     );
-    return new FieldReader(field, values, alternatives, this.paths.reader.locator);
+    return new FieldReader(field, values, alternatives, this.json.locator);
   }
 
   /** JSON that is yet to be checked, with no space round it, no schema and no envelope. */
@@ -105,9 +111,9 @@ export class RowReader {
     partition: number,
     row: Row,
   ): void {
-    const { readers, absences, paths } = this;
-    const view = paths.viewOf(bytes);
-    paths.reader.read(bytes, view, start, end);
+    if (bytes !== this.bytes) [this.bytes, this.view] = [bytes, viewOf(bytes)];
+    const { readers, absences, view } = this;
+    this.json.read(bytes, view, start, end);
     if (absences.isWatching && absences.observe()) absences.sample(valueAt(bytes, start, end));
     this.refuseStranger();
     for (let column = 0; column < readers.length; column++) {
@@ -134,7 +140,7 @@ export class RowReader {
   }
 
   private isUnchanged(column: number): boolean {
-    const { spans } = this.paths.reader.locator;
+    const { spans } = this.json.locator;
     return this.columnSpans[column].some((span) => spans[span] >= 0 && isUnavailable(this.paths.at(span) as Json));
   }
 

@@ -51,7 +51,7 @@ export class JsonPaths {
     return new JsonPaths(paths.map((path) => ({ path, exact: false })));
   }
 
-  viewOf(bytes: Buffer): DataView {
+  private viewOf(bytes: Buffer): DataView {
     if (bytes !== this.bytes) {
       this.bytes = bytes;
       this.view = viewOf(bytes);
