@@ -3,21 +3,48 @@ import { crc32 } from 'node:zlib';
 import { parseJson } from '../../formats/json/parse.ts';
 import { stringifyJson } from '../../values/json-text.ts';
 import { Rejection } from '../../values/reject.ts';
-import type { Integer, Value } from '../../values/value.ts';
+import type { Integer, Type, Value } from '../../values/value.ts';
 import { cast, coerce, isNumeric } from '../casts.ts';
 import { conversion } from '../conversions.ts';
 import { boundedText, excerpt } from '../limits.ts';
 import { jsonItem } from '../operators/item.ts';
 import { withPattern } from '../patterns/prepared.ts';
 import { apply, intType, jsonType, stringType, type Term } from '../term.ts';
-import { type SqlFunction, taking } from './definition.ts';
+import { type Parameter, type SqlFunction, taking } from './definition.ts';
 
-function digest(algorithm: string, text: string): string {
-  return createHash(algorithm).update(text).digest('hex');
+/** Text, or the bytes that `unbase64` decoded, which need not be UTF-8. */
+type Bytes = string | Buffer;
+
+/** The argument of each `unbase64`, by its `emit`, which stays the same for as long as the value does. */
+const base64Terms = new WeakMap<Term['emit'], Term>();
+
+function unbase64([text]: Term[]): Term {
+  const decoded = taking([stringType], stringType, (base64: string) => Buffer.from(base64, 'base64').toString())([
+    text,
+  ]);
+  base64Terms.set(decoded.emit, text);
+  return decoded;
 }
 
-function sha2(text: string, bits: number): string | null {
-  return [0, 224, 256, 384, 512].includes(bits) ? digest(`sha${bits || 256}`, text) : null;
+/** As `taking`, with bytes first. There is no type for bytes, so those of `unbase64` are taken before they become text. */
+function takingBytes(
+  others: Parameter[],
+  result: Type,
+  run: (bytes: Bytes, ...rest: never[]) => Value,
+): SqlFunction['check'] {
+  return ([first, ...rest]) => {
+    const encoded = base64Terms.get(first.emit);
+    const decoding = (base64: string, ...values: never[]): Value => run(Buffer.from(base64, 'base64'), ...values);
+    return taking([stringType, ...others], result, encoded ? decoding : run)([encoded ?? first, ...rest]);
+  };
+}
+
+function digest(algorithm: string, bytes: Bytes): string {
+  return createHash(algorithm).update(bytes).digest('hex');
+}
+
+function sha2(bytes: Bytes, bits: number): string | null {
+  return [0, 224, 256, 384, 512].includes(bits) ? digest(`sha${bits || 256}`, bytes) : null;
 }
 
 function hex([term]: Term[]): Term {
@@ -26,9 +53,7 @@ function hex([term]: Term[]): Term {
       BigInt.asUintN(64, BigInt(value)).toString(16).toUpperCase(),
     )([term]);
   }
-  return taking([stringType], stringType, (text: string) =>
-    boundedText(Buffer.from(text).toString('hex').toUpperCase()),
-  )([term]);
+  return takingBytes([], stringType, (bytes) => boundedText(Buffer.from(bytes).toString('hex').toUpperCase()))([term]);
 }
 
 function decodeUrl(text: string): string | null {
@@ -104,34 +129,34 @@ export const encodingFunctions: SqlFunction[] = [
   {
     signature: 'md5(text)',
     doc: 'The MD5 hash, in hexadecimal.',
-    check: taking([stringType], stringType, (text: string) => digest('md5', text)),
+    check: takingBytes([], stringType, (bytes) => digest('md5', bytes)),
   },
   {
     signature: 'sha1(text)',
     aliases: ['sha'],
     doc: 'The SHA-1 hash, in hexadecimal.',
-    check: taking([stringType], stringType, (text: string) => digest('sha1', text)),
+    check: takingBytes([], stringType, (bytes) => digest('sha1', bytes)),
   },
   {
     signature: 'sha2(text, bits)',
     doc: 'The SHA-2 hash of 224, 256, 384 or 512 bits, in hexadecimal.',
-    check: taking([stringType, 'count'], stringType, sha2),
+    check: takingBytes(['count'], stringType, sha2),
   },
   {
     signature: 'crc32(text)',
     doc: 'The CRC-32 checksum.',
-    check: taking([stringType], intType, (text: string) => crc32(text)),
+    check: takingBytes([], intType, (bytes) => crc32(bytes)),
   },
   { signature: 'hex(x)', doc: 'An int, or the bytes of text, in hexadecimal.', check: hex },
   {
     signature: 'base64(text)',
     doc: 'The bytes of the text in Base64, on one line.',
-    check: taking([stringType], stringType, (text: string) => boundedText(Buffer.from(text).toString('base64'))),
+    check: takingBytes([], stringType, (bytes) => boundedText(Buffer.from(bytes).toString('base64'))),
   },
   {
     signature: 'unbase64(text)',
-    doc: 'Base64 decoded, as text.',
-    check: taking([stringType], stringType, (text: string) => Buffer.from(text, 'base64').toString()),
+    doc: 'Base64 decoded, as text. Written directly inside `hex`, `base64` or a hash, it gives the exact bytes.',
+    check: unbase64,
   },
   {
     signature: 'url_encode(text)',
