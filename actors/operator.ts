@@ -230,7 +230,7 @@ export interface Windows {
   /** In order of window, then key. A null now and then lets the reader pause where no row passes. */
   scan(keyed: KeyedView, span: Span, after?: ScanPosition): Iterable<Row | null>;
   /** One key's rows, from its newest window backwards. */
-  newestFirst(state: View, actor: Actor, endsAfterMs: number): Iterable<Row>;
+  newestFirst(state: View, actor: Actor, endsAfterMs: number, mayPass?: KeyedView['mayPass']): Iterable<Row>;
   /** When the first window that ends after `afterMs` does, or Infinity. */
   nextEndMs(state: View, afterMs: number): number;
 }

@@ -95,7 +95,8 @@ export class Results {
     const { operator } = this.compiled;
     for (const actor of this.actors([])) {
       const rows =
-        operator.windows?.newestFirst(state, actor, checkpoint.expiredMs) ?? operator.rows(state, actor, everything);
+        operator.windows?.newestFirst(state, actor, checkpoint.expiredMs, this.compiled.mayPass) ??
+        operator.rows(state, actor, everything);
       const shown = first(this.allFinished(rows)) ?? filler;
       if (shown) yield { key: actor.key, row: shown };
     }
