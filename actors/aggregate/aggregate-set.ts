@@ -40,6 +40,8 @@ export class AggregateSet {
   readonly counted: Pick<Distinct, 'slot' | 'cell'>[] = [];
   /** A guess, for sketches and text, which grow beyond their cells. */
   readonly bytesEach: number;
+  /** A guess at what each row adds to lists that are collected. */
+  readonly bytesPerRow: number;
   readonly add: (cells: Cell[], at: number, values: Row, valuesAt: number, order: WeightedOrder) => void;
   private readonly parts: Part[] = [];
   /** Without the count of rows. */
@@ -83,6 +85,7 @@ export class AggregateSet {
       `return (cells, at, values, valuesAt, order) => { ${statements.join('\n')} };`,
     )(...this.parts.map(({ aggregator }) => aggregator));
     this.bytesEach = this.empty.reduce<number>((sum, cell) => sum + (typeof cell === 'number' ? 12 : 200), 0);
+    this.bytesPerRow = 100 * calls.filter(({ name }) => name.startsWith('collect_')).length;
     this.columns = [...key, ...outputs.map(({ name, value }) => ({ name, type: value.type }))];
     const scope = [...key, ...calls.map(({ canonical, type }) => ({ name: canonical, type }))];
     const columns = [...key.map(({ name }) => name), ...outputs.map(({ value }) => value)];

@@ -70,7 +70,7 @@ export class Multiset {
     const second = inputs.length > 1 ? values[at + inputs[1]] : false;
     if ((first === null && !this.call.keepsNulls) || second === null) return 0;
     const member: Member = [weight, first, second, (this.usesTime && timeMs) || 0];
-    const key = this.sortKeyOf(member);
+    const key = shortenKey(this.sortKeyOf(member));
     const known = changes.get(key);
     if (known) known[0] += weight;
     else changes.set(key, member);
@@ -100,17 +100,29 @@ export class Multiset {
     const { aggregator, cell } = this.place;
     cells.splice(cell, aggregator.empty.length, ...aggregator.empty);
     let wanted = this.call.parameter ?? 1;
-    let sharedStart: Bytes | undefined;
-    for (const { key, value } of within<Member>(state, prefix)) {
-      if (wanted <= 0 && !key.startsWith(sharedStart as Bytes)) return;
-      const [count, first, second, timeMs] = value;
-      const copies = this.call.name === 'collect_list' ? Math.min(count, Math.max(wanted, 1)) : 1;
+    for (const [count, first, second, timeMs] of this.members(state, prefix)) {
+      const copies = this.call.name === 'collect_list' ? Math.min(count, wanted) : 1;
       const order = { timeMs, partition: 0, offset: 0 };
       for (let copy = 0; copy < copies; copy++) aggregator.add(cells, cell, first, second, order);
       wanted -= copies;
-      // Long keys with the same start sort by their hashes, so the aggregator must see them all.
-      sharedStart = isShortened(key.slice(prefix.length)) ? key.slice(0, -hashBytes) : undefined;
-      if (wanted <= 0 && sharedStart === undefined) return;
+      if (wanted === 0) return;
+    }
+  }
+
+  /** In order. The store has long keys with the same start in the order of their hashes, so those are sorted here. */
+  private *members(state: View, prefix: Bytes): Iterable<Member> {
+    let sortedStart: Bytes | undefined;
+    for (const { key, value } of within<Member>(state, prefix)) {
+      if (!isShortened(key.slice(prefix.length))) {
+        yield value;
+      } else if (key.slice(0, -hashBytes) !== sortedStart) {
+        sortedStart = key.slice(0, -hashBytes);
+        const alike = Array.from(within<Member>(state, sortedStart), (entry) => ({
+          member: entry.value,
+          sortKey: this.sortKeyOf(entry.value),
+        }));
+        for (const { member } of alike.sort((a, b) => (a.sortKey < b.sortKey ? -1 : 1))) yield member;
+      }
     }
   }
 
@@ -121,6 +133,6 @@ export class Multiset {
         ? encodeSortValue(term === 'first' ? first : second, type, descending)
         : encodeNumber(descending ? -timeMs : timeMs);
     }
-    return shortenKey(key);
+    return key;
   }
 }

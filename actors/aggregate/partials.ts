@@ -46,6 +46,7 @@ export class Partials implements Sharing<number> {
 
   add(partial: number, values: Row, at: number, order: WeightedOrder): void {
     this.aggregates.add(this.cells, partial, values, at, order);
+    if (this.aggregates.bytesPerRow > 0) this.bytes += this.aggregates.bytesPerRow;
     if (this.values.length > 0) this.addDistinct(partial, values, at);
     if (this.changes.length > 0) this.addChanges(partial, values, at, order);
   }
