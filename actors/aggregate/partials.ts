@@ -26,10 +26,12 @@ export class Partials implements Sharing<number> {
   private readonly values: Map<number, Set<Value>>[];
   /** For each multiset, by partial: the rows that this batch adds and takes back. */
   private readonly changes: Map<number, MultisetChanges>[];
+  private readonly keepsValues: boolean;
 
   constructor(private readonly aggregates: AggregateSet) {
     this.values = aggregates.distincts.map(() => new Map());
     this.changes = aggregates.multisets.map(() => new Map());
+    this.keepsValues = this.values.length + this.changes.length + aggregates.bytesPerRow > 0;
   }
 
   /** Changing rows come from an edge, so they are folded on one thread of one machine. */
@@ -46,7 +48,11 @@ export class Partials implements Sharing<number> {
 
   add(partial: number, values: Row, at: number, order: WeightedOrder): void {
     this.aggregates.add(this.cells, partial, values, at, order);
-    if (this.aggregates.bytesPerRow > 0) this.bytes += this.aggregates.bytesPerRow;
+    if (this.keepsValues) this.addValues(partial, values, at, order);
+  }
+
+  private addValues(partial: number, values: Row, at: number, order: WeightedOrder): void {
+    this.bytes += this.aggregates.bytesPerRow;
     if (this.values.length > 0) this.addDistinct(partial, values, at);
     if (this.changes.length > 0) this.addChanges(partial, values, at, order);
   }

@@ -140,7 +140,7 @@ export class FixedWindows implements Operator<PaneMessage>, ClosableWindows, Pan
   }
 
   /** Of sliding windows it begins with the one that ends with the newest pane: those after it have barely begun. */
-  *newestFirst(state: View, actor: Actor, endsAfterMs: number): Iterable<Row> {
+  *newestFirst(state: View, actor: Actor, endsAfterMs: number, mayPass?: KeyedView['mayPass']): Iterable<Row> {
     const { grid } = this;
     const oldest = grid.firstEndingAfter(endsAfterMs);
     let end = Infinity;
@@ -153,7 +153,7 @@ export class FixedWindows implements Operator<PaneMessage>, ClosableWindows, Pan
           ? Math.max(grid.firstWindowWith(pane), oldest) + 1
           : Math.min(end, grid.lastWindowWith(pane) + 1);
       const from = Math.max(end - length, oldest);
-      if (from < end) yield* [...this.slide(state, actor, from, end)].reverse();
+      if (from < end) yield* [...this.slide(state, actor, from, end, mayPass)].reverse();
       end = Math.min(from, end);
     }
   }
@@ -212,7 +212,7 @@ export class FixedWindows implements Operator<PaneMessage>, ClosableWindows, Pan
   }
 
   /** One key's windows from `from` up to `end`. */
-  private *slide(state: View, actor: Actor, from: number, end: number): Iterable<Row> {
+  private *slide(state: View, actor: Actor, from: number, end: number, mayPass?: KeyedView['mayPass']): Iterable<Row> {
     const { grid, aggregates } = this;
     const panes = panesOf(state, actor.address, grid.firstPane(from), grid.endPane(end - 1));
     if (grid.span === 1) {
@@ -232,7 +232,13 @@ export class FixedWindows implements Operator<PaneMessage>, ClosableWindows, Pan
       for (; ahead && ahead.pane < grid.endPane(window); ahead = panes.next().value) {
         slider.push(state, ahead.pane, ahead.stored);
       }
-      yield windowRow(grid.startMs(window), grid.endMs(window), slider.row());
+      if (!mayPass || mayPass(slider.row())) {
+        yield windowRow(grid.startMs(window), grid.endMs(window), slider.row());
+        continue;
+      }
+      // The values stay the same, and so fail the filter, until a pane enters or leaves.
+      const entersAt = ahead ? grid.firstWindowWith(ahead.pane) : Infinity;
+      window = Math.max(window, Math.min(entersAt - 1, grid.lastWindowWith(slider.oldestPane)));
     }
   }
 }

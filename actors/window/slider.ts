@@ -25,7 +25,8 @@ export class Slider {
   /** For each `count(distinct)`: in how many of the panes each member is. */
   private readonly counts: Map<Bytes, number>[];
   private known: Row | undefined;
-  private oldestPane = Infinity;
+  /** Infinity while it is empty. */
+  oldestPane = Infinity;
   /** For whoever moves it: whether it gives a row now. */
   isShown = false;
 
