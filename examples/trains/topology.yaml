@@ -36,16 +36,20 @@ pipelines:
       - file: out/stations.csv
         mode: table
 
-  peaks:
+  # Every train that calls at a station in the day, also those that begin or end there.
+  calls:
     from:
-      pipeline: stations
+      topic: train_stops
+    fields:
+      station_code: { type: string, required: true }
     key: station_code
     aggregate:
-      most_trains: max(count)
+      trains: count(*)
+    trigger: 5s
 
   busiest:
     from:
-      pipeline: peaks
-    top: { n: 10, by: [-most_trains, station_code] }
+      pipeline: calls
+    top: { n: 10, by: [-trains, station_code] }
     to:
       - console

@@ -84,7 +84,9 @@ function timeOf(ms: number | null): string | null {
 
 function windowOf({ operator: { window } }: Pipeline): Description['window'] {
   if (!window) return null;
-  return window.kind === 'session' ? { gap_ms: window.gapMs } : { size_ms: window.sizeMs, every_ms: window.everyMs };
+  return window.kind === 'session'
+    ? { gap_ms: window.gapMs }
+    : { size_ms: Math.round(window.sizeMs), every_ms: Math.round(window.everyMs), months: window.months };
 }
 
 export function stateColumns({ operator: { shows }, columns }: Pipeline): Column[] {

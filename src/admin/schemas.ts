@@ -73,7 +73,15 @@ export const pipelineSchema = z.object({
     .describe('The pipelines that it reads, directly or through the topics and files that they write.'),
   kind: text.describe('`pass`, `aggregate`, `table`, `top`, `over`, `join`, or the kind of actor.'),
   key: z.array(text),
-  window: z.union([z.object({ size_ms: count, every_ms: count }), z.object({ gap_ms: count }), z.null()]),
+  window: z.union([
+    z.object({
+      size_ms: count,
+      every_ms: count,
+      months: count.optional().describe('Of a calendar window, whose size is then a mean.'),
+    }),
+    z.object({ gap_ms: count }),
+    z.null(),
+  ]),
   columns: columnsSchema.describe('Of emitted rows.'),
   state_columns: columnsSchema,
 });

@@ -39,16 +39,10 @@ test.for(ways())('trains, $way', { timeout: 240_000 }, async ({ restart, real, s
   expect(expected.length).toBeGreaterThan(1000);
   expect(await sql(written)).toEqual(expected);
   expect(stdout).toContain(expected[0].station);
-  const peaks = new Map<unknown, number>();
-  for (const { station, count } of expected) peaks.set(station, Math.max(peaks.get(station) ?? 0, Number(count)));
-  const busiest = [...peaks].sort(([a, ofA], [b, ofB]) => ofB - ofA || (String(a) < String(b) ? -1 : 1)).slice(0, 10);
-  expect(await project.rows('state', 'busiest')).toEqual(
-    busiest.map(([code, most], index) => ({
-      station_code: code,
-      most_trains: most,
-      rank: index + 1,
-    })),
-  );
+  const busiest = await sql(`
+    select station station_code, count(*) trains, row_number() over (order by count(*) desc, station) rank
+    from (${stops}) where station is not null group by 1 order by rank limit 10`);
+  expect(await project.rows('state', 'busiest')).toEqual(busiest);
   const unreadable = await sql(`from (${stops}) where arrival is null or departure is null`);
   expect(await project.rows('rejects', 'stations')).toHaveLength(unreadable.length);
 });

@@ -20,6 +20,7 @@ export function summaryOf({ kind, key, window, source, sides }: Pipeline): strin
   const what = key.length > 0 ? `${kind} by ${key.join(', ')}` : `${kind} of all rows`;
   if (!window) return `${what}, ${from}`;
   if ('gap_ms' in window) return `${what}, in sessions with a gap of ${duration(window.gap_ms)}, ${from}`;
+  if (window.months) return `${what}, in windows of ${plural(window.months, 'calendar month')}, ${from}`;
   const slide = window.every_ms === window.size_ms ? '' : ` every ${duration(window.every_ms)}`;
   return `${what}, in windows of ${duration(window.size_ms)}${slide}, ${from}`;
 }
