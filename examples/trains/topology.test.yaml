@@ -30,3 +30,11 @@ cases:
       - rejects:
           - { reason: wrong_type, message: about seven }
       - state: []
+
+  - name: a station gets its name from the table, if it is there
+    pipeline: calls
+    steps:
+      - send: [{ Station Code: ELM }, { Station Code: ELM }, { Station Code: ZZZ }]
+      - state:
+          - { station_code: ELM, station: Elm Central, trains: 2 }
+          - { station_code: ZZZ, station: null, trains: 1 }

@@ -42,8 +42,14 @@ pipelines:
       topic: train_stops
     fields:
       station_code: { type: string, required: true }
+    steps:
+      - lookup:
+          file: ${STATIONS_FILE:-samples/made-up-stations.csv}
+          fields: { code: string, station: string }
+          on: { station_code: code }
     key: station_code
     aggregate:
+      station: last(station)
       trains: count(*)
     trigger: 5s
 

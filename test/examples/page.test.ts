@@ -41,7 +41,7 @@ const inputs: Record<string, (project: Project) => Promise<[string, number]>> = 
 const openings = [
   { example: 'rainfall', pipeline: 'rainfall', charts: ['Largest mean_annual_rainfall by division'] },
   { example: 'sales', pipeline: 'best_products', charts: ['Largest revenue by country, product'] },
-  { example: 'trains', pipeline: 'busiest', charts: ['Largest trains by station_code'] },
+  { example: 'trains', pipeline: 'busiest', charts: ['Largest trains by station_code, station'] },
   { example: 'meetup', pipeline: 'responses', charts: ['Largest response_count by key', 'response_count by place'] },
   {
     example: 'weather',

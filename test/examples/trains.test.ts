@@ -40,8 +40,10 @@ test.for(ways())('trains, $way', { timeout: 240_000 }, async ({ restart, real, s
   expect(await sql(written)).toEqual(expected);
   expect(stdout).toContain(expected[0].station);
   const busiest = await sql(`
-    select station station_code, count(*) trains, row_number() over (order by count(*) desc, station) rank
-    from (${stops}) where station is not null group by 1 order by rank limit 10`);
+    select station_code, station, trains, row_number() over (order by trains desc, station_code) rank
+    from (select station station_code, count(*) trains from (${stops}) where station is not null group by 1)
+      left join '${project.path('samples/made-up-stations.csv')}' on code = station_code
+    order by rank limit 10`);
   expect(await project.rows('state', 'busiest')).toEqual(busiest);
   const unreadable = await sql(`from (${stops}) where arrival is null or departure is null`);
   expect(await project.rows('rejects', 'stations')).toHaveLength(unreadable.length);
