@@ -130,7 +130,7 @@ export class Sessions implements Operator<PaneMessage>, ClosableWindows, PaneKee
   }
 
   report(state: View, { address, key }: Actor, ranges: DirtyRange[], changes: Changes): undefined {
-    const distinct = new Map(ranges.map((mark) => [mark.join(), mark]));
+    const distinct = new Map(ranges.map((range) => [range.join(), range]));
     for (const [startMs, endMs] of [...distinct.values()].sort((a, b) => a[0] - b[0])) {
       const session = sessionAt(state, address, startMs);
       if (session?.endMs === endMs) changes.update(this.row(key, session));

@@ -74,6 +74,40 @@ test.each([
   expect(job.rejects).toEqual([]);
 });
 
+test('totals, which have no time, and open windows can be rolled up', async () => {
+  const random = seeded(7);
+  const events = Array.from({ length: 80 }, (_, index) => {
+    return { g: `g${random.below(5)}`, t: startMs + index * 7000, n: random.below(100) - 40 };
+  });
+  const totals = { from: { topic: 'in' }, fields, key: 'g', aggregate: { total: 'sum(n)' } };
+  const best = await tried({
+    totals,
+    best: { from: { pipeline: 'totals' }, aggregate: named(['max_by(g, total)', 'collect_list(total, 2)']) },
+  });
+  const longer = await tried({
+    minutes: { ...totals, time: { field: 't', delay: '0s' }, window: { size: '1m' } },
+    longer: {
+      from: { pipeline: 'minutes' },
+      window: { size: '3m' },
+      emit: 'final',
+      aggregate: named(['sum(total)', 'max(total)']),
+    },
+  });
+  const sent = [];
+  for (const batch of inBatches(events, random, 9)) {
+    sent.push(...batch);
+    for (const job of [best, longer]) await job.send(batch);
+    const sql = `select first(g order by total desc, g desc), list(total order by total)[1:2]
+      from (select g, sum(n) total from input group by g)`;
+    expect(best.rows()).toEqual(await duckRows(sql, sent, types));
+  }
+  await longer.drain();
+  const sql = `select m // 3 * 180000 w, w + 180000, sum(total), max(total)
+    from (select t // 60000 m, sum(n) total from input group by m, g) group by w order by w`;
+  expect(longer.emitted).toEqual(await duckRows(sql, events, types));
+  expect(longer.rejects).toEqual([]);
+});
+
 test.each([1e18, -1e300, 5e-324])('%d leaves no trace when it is taken back', async (large) => {
   const aggregate = named(['sum(x)', 'avg(x)', 'var_pop(x)', 'stddev(x)']);
   const job = await tried({ latest, main: { from, aggregate } });
