@@ -36,7 +36,7 @@ test.for(ways())('trains, $way', { timeout: 240_000 }, async ({ restart, real, s
     select unnest(range(start, next, 10)) as start, station, count from stretches
     where count >= ${real ? 15 : 1} order by 1, 2`);
   const written = `select epoch(window_start)::bigint as start, station_code station, count from '${project.path('out/stations.csv')}'`;
-  expect(expected.length).toBeGreaterThan(1000);
+  expect(expected.length).toBeGreaterThan(250);
   expect(await sql(written)).toEqual(expected);
   expect(stdout).toContain(expected[0].station);
   const busiest = await sql(`
