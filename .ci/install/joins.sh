@@ -8,7 +8,7 @@ install_for_joins() {
     apt-get update -qq && apt-get install -y -qq --no-install-recommends python3-venv || return
     python3 -m venv --clear "$python" || return
   fi
-  "$python/bin/pip" install -q duckdb || return
+  "$python/bin/pip" install -q duckdb==2.0.1 || return
   touch "$python/.installed"
 }
 

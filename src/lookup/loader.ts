@@ -23,6 +23,7 @@ export class Loader {
 
   /** Loads the table, and from then on refreshes it. Without an earlier version to go on with, a failure is thrown. */
   async start(hasEarlier: boolean): Promise<void> {
+    if (!this.plan.source.look) return;
     try {
       await this.load();
     } catch (error) {
@@ -52,8 +53,8 @@ export class Loader {
     const { plan } = this;
     const { clock, signal } = this.context;
     const warn = (sentence: string): void => this.context.warn(`The lookup of ${plan.label}: ${sentence}`);
-    const found = await plan.source.look(clock, signal);
-    if (found.stamp === null || found.stamp !== this.stamp) {
+    const found = await plan.source.look?.(clock, signal);
+    if (found && (found.stamp === null || found.stamp !== this.stamp)) {
       this.newest = await loadVersion(plan, found, { clock, signal, warn });
       this.stamp = found.stamp;
     }

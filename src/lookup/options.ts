@@ -24,6 +24,3 @@ export const lookupOptions = z.strictObject({
 });
 
 export type LookupOptions = z.output<typeof lookupOptions>;
-
-/** The options that a stored definition keeps. The others say where the table is, and may hold secrets. */
-export const storedLookupOptions: readonly string[] = ['fields', 'on', 'prefix', 'required'];

@@ -7,6 +7,7 @@ import { joinColumns, planOn } from '../plan/checking/matching.ts';
 import type { Place } from '../plan/checking/place.ts';
 import { expectOptions, read } from '../plan/checking/read.ts';
 import type { Scope } from '../plan/checking/scope.ts';
+import { isUrl } from '../s3/location.ts';
 import { checkDatabaseUrl } from '../sinks/database-url.ts';
 import { fileOptionsShape } from '../sources/file/options.ts';
 import { planWholeFile } from '../sources/file/whole.ts';
@@ -41,7 +42,7 @@ export async function planLookup(
   folder: string,
 ): Promise<LookupPlan | undefined> {
   const { fields: _, ...shape } = lookupOptions.shape;
-  expectOptions(place, Object.keys(lookupOptions.shape));
+  expectOptions(place, [...Object.keys(lookupOptions.shape), ...(place.get('stored').given ? ['stored'] : [])]);
   const entries = Object.entries(shape).map(
     ([name, schema]) => [name, read<unknown>(place.get(name), schema)] as const,
   );
@@ -97,6 +98,10 @@ async function planSource(
   const { file, postgres: url, table } = written;
   const checking = checkingAt(place, folder);
   const settings = Object.entries(written).filter(([name, value]) => name in fileOptionsShape && value !== undefined);
+  const path = file === undefined || isUrl(file) ? file : normalize(file);
+  const identity = JSON.stringify(table ? ['postgres', table] : ['file', path, settings]);
+  if (place.get('stored').given)
+    return { label: table ? `table ${table.join('.')}` : `file ${file}`, identity, look: null };
   if (url !== undefined) {
     const address = checkDatabaseUrl(checking, 'postgres', url, ['postgres', 'postgresql'], 5432);
     const ofFile = file === undefined ? settings[0]?.[0] : 'file';
@@ -106,7 +111,7 @@ async function planSource(
     if (!address) return undefined;
     return {
       label: `table ${table.join('.')} in PostgreSQL at ${address.hosts || 'its default host'}`,
-      identity: JSON.stringify(['postgres', table]),
+      identity,
       async look(_clock, signal) {
         const { readTable } = await import('./postgres.ts');
         return { stamp: null, records: () => readTable(url, table, signal) };
@@ -118,6 +123,5 @@ async function planSource(
   if (table) return place.get('table').misplaced('"table" goes with "postgres". For a workbook, use "sheet".');
   const whole = await planWholeFile(file, { ...(Object.fromEntries(settings) as FileOptions), fields }, checking);
   if (!whole) return undefined;
-  const path = whole.isLocal ? normalize(file) : file;
-  return { label: `file ${file}`, identity: JSON.stringify(['file', path, settings]), look: whole.look };
+  return { label: `file ${file}`, identity, look: whole.look };
 }

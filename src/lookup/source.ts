@@ -15,5 +15,6 @@ export interface LookupSource {
   label: string;
   /** Stored in fingerprints. It stays the same when a database moves. */
   identity: string;
-  look(clock: Clock, signal: AbortSignal): Promise<SourceVersion>;
+  /** Null in a stored definition, which has only the versions in the state. */
+  look: ((clock: Clock, signal: AbortSignal) => Promise<SourceVersion>) | null;
 }

@@ -65,7 +65,7 @@ export async function planEdgeInput(
       );
   }
   const names = edge.from.identity?.map((index) => edge.from.columns[index].name);
-  const identity = changes && names && keepsIdentity(steps, names) ? names : null;
+  const identity = changes && names && scope.certain && keepsIdentity(steps, names) ? names : null;
   return { input: { ...upstream.input, steps, time }, scope, identity };
 }
 

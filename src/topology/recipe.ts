@@ -1,5 +1,4 @@
 import { type Decoding, decodingOptions } from '../formats/decoding.ts';
-import { storedLookupOptions } from '../lookup/options.ts';
 import type { Place } from '../plan/checking/place.ts';
 
 /** They say where rows come from and go to, and may hold secrets. */
@@ -31,10 +30,10 @@ const quoted = (text: string): string => JSON.stringify(text);
 const entryText = ([name, place]: [string, Place]): string => `${quoted(name)}: ${flowText(place)}`;
 
 function flowText({ entries, items, scalar, path }: Place): string {
-  // A stored lookup keeps its columns. Its rows are in the state, so the file that it names is never opened.
+  // A stored lookup reads only the versions in the state, so it needs no URL, which may hold a secret.
   if (entries && path[2] === 'steps' && path.at(-1) === 'lookup') {
-    const kept = [...entries].filter(([name]) => storedLookupOptions.includes(name));
-    return `{${['file: stored', ...kept.map(entryText)].join(', ')}}`;
+    const kept = [...entries].filter(([name]) => name !== 'postgres');
+    return `{${['stored: true', ...kept.map(entryText)].join(', ')}}`;
   }
   if (entries) return `{${[...entries].map(entryText).join(', ')}}`;
   if (items) return `[${items.map(flowText).join(', ')}]`;

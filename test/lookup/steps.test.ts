@@ -88,9 +88,11 @@ test('a cluster refuses a lookup', async () => {
 
 test.for([
   { file: undefined, postgres: 'postgres://user:Xy7-hidden@127.0.0.1:1/db', table: 'lines' },
-  { file: 's3://hidden-bucket/lines.csv' },
-])('the stored definition says nothing of where the table is, and gives the same columns: %j', async (where) => {
+  { file: 's3://some-bucket/lines.csv' },
+])('the stored definition holds no URL of a database, needs no source, and reads the same table: %j', async (where) => {
   const [plan] = (await new Harness().compile(withLookup({ ...where, prefix: 'r_' }))).pipelines;
   expect(plan.recipe).not.toMatch(/hidden|127/);
-  expect((await plan.recall(plan.recipe)).columns.map(({ name }) => name)).toEqual(['id', 'line', 'r_name']);
+  const recalled = await plan.recall(plan.recipe);
+  expect(recalled.steps[0].table).toBe(plan.steps[0].table);
+  expect(recalled.columns.map(({ name }) => name)).toEqual(['id', 'line', 'r_name']);
 });

@@ -3,6 +3,7 @@ import { Loader, type LoaderContext } from '../../lookup/loader.ts';
 import type { LookupPlan } from '../../lookup/plan.ts';
 import { Table } from '../../lookup/table.ts';
 import { read, type Store, type Transaction } from '../../store/store.ts';
+import { Failure } from '../../system/failure.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import { type Pin, type PinList, pagesOf, putPinList, putVersion } from '../state/lookup-versions.ts';
 
@@ -75,7 +76,8 @@ export class LiveLookup implements PinnedLookup {
     if (this.isPinned[partition]) return;
     this.isPinned[partition] = true;
     const { pins } = this.list;
-    const pin = this.pin as Pin;
+    const { pin } = this;
+    if (!pin) throw new Failure(`No version of the lookup of ${this.stored.plan.source.label} has been stored.`);
     if (pin.from.some(([each, from]) => each === partition && from <= offset)) return;
     // Offsets start again when `--carry` takes the state to another source.
     for (const other of pins) other.from = other.from.filter(([each, from]) => each !== partition || from < offset);
