@@ -72,6 +72,15 @@ test('the tutorial gives what it shows', { timeout }, async () => {
   expect(await reader.type('weir rejects sales')).toContain('wrong_type');
 });
 
+test.each([
+  ['chains', 5],
+  ['editing', 1],
+])('the how-to page on %s gives what it shows', { timeout }, async (page, outputs) => {
+  const reader = new Reader();
+  await reader.follow(blocksOf(`docs/how-to/${page}.md`));
+  expect(reader.outputsChecked).toBe(outputs);
+});
+
 test('the case on the page about testing passes', { timeout }, async () => {
   const reader = new Reader();
   await reader.follow(blocksOf('docs/how-to/testing.md').filter(({ title }) => title));
