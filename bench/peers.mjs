@@ -30,7 +30,7 @@ function positive(text) {
 
 const options = new Command('npm run bench -- --peers')
   .option('--jobs <names>', 'the jobs to run', someOf(Object.keys(jobs)), Object.keys(jobs))
-  .option('--against <names>', 'the peers, or none', someOf(peerNames), peerNames)
+  .option('--against <names>', "the peers, weir's last release, or none", someOf([...peerNames, 'release']), peerNames)
   .option('--runs <count>', 'runs of each engine on each job', positive, 3)
   .option('--scale <factor>', 'multiplies the number of messages', positive, 1)
   .option('--limit <seconds>', "ends a peer's run, in place of each job's own limit", positive)

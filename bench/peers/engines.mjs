@@ -1,6 +1,7 @@
 // How each engine is run in a folder of its own, and how its result is read afterwards, untimed.
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { releaseCommand } from '../../test/release/build.mjs';
 import { measure } from '../support/measure.mjs';
 import { buildPeer } from './java.mjs';
 import { weirCommand, writeTopology } from './topology.mjs';
@@ -12,10 +13,10 @@ function refuseRepeats(written, result) {
   return result;
 }
 
-export const weir = {
+const weirEngine = (command) => ({
   run(job, options) {
     writeTopology(options.cwd, job);
-    return measure(process.execPath, [weirCommand, 'run', '--once'], options);
+    return measure(process.execPath, [command, 'run', '--once'], options);
   },
   async result(job, options) {
     if (job.windows) {
@@ -24,13 +25,16 @@ export const weir = {
       const byWindow = new Map(rows.map((row) => [`${row.station_code} ${Date.parse(row.window_start)}`, row]));
       return refuseRepeats(rows.length, byWindow);
     }
-    const { stdout } = await measure(process.execPath, [weirCommand, 'state', 'job', '--format', 'jsonl'], options);
+    const { stdout } = await measure(process.execPath, [command, 'state', 'job', '--format', 'jsonl'], options);
     const rows = parseLines(stdout);
     return refuseRepeats(rows.length, new Map(rows.map((row) => [row.name, row])));
   },
-};
+});
+
+export const weir = weirEngine(weirCommand);
 
 export async function peerEngine(peer) {
+  if (peer === 'release') return weirEngine(await releaseCommand());
   const argumentsOf = await buildPeer(peer);
   return { run: (job, options) => measure('java', argumentsOf(job, options.cwd), options), result: peerResult };
 }

@@ -54,7 +54,7 @@ const finished = (entry) => entry && !entry.cutOff && !entry.fault;
 
 function peerTargetRows(entries, { job, measure, times, bestBy = 'cpuSeconds' }) {
   const own = entries.find((entry) => entry.job === job && entry.engine === 'weir');
-  const peers = entries.filter((entry) => entry.job === job && entry !== own);
+  const peers = entries.filter((entry) => entry.job === job && entry !== own && entry.engine !== 'release');
   const [best] = peers.filter((peer) => !peer.fault).sort((a, b) => a[bestBy] - b[bestBy]);
   if (!own || !best) return [];
   const start = [job, `${measureNames[measure]}, ${best.engine} ÷ weir`, `≥ ${times}`];
@@ -77,6 +77,14 @@ function growthRows(entries, measure) {
   return [[...start, ratio.toFixed(2), ratio <= maxGrowth ? 'met' : 'MISSED']];
 }
 
+function releaseRows(entries, release) {
+  const own = entries.find((entry) => entry.job === release.job && entry.engine === 'weir');
+  const start = [release.job, 'CPU time, weir ÷ release', '≤ 1'];
+  if (!finished(own) || !finished(release)) return [[...start, '', 'unknown: a run did not finish']];
+  const ratio = own.cpuSeconds / release.cpuSeconds;
+  return [[...start, ratio.toFixed(2), ratio <= 1 ? 'met' : 'MISSED']];
+}
+
 export function markdownTable(header, rows) {
   const line = (cells) => `| ${cells.join(' | ')} |`;
   return [line(header), `|${'---|'.repeat(header.length)}`, ...rows.map(line)].join('\n');
@@ -87,6 +95,7 @@ export function report(measurements) {
   const targets = [
     ...peerTargets.flatMap((target) => peerTargetRows(entries, target)),
     ...['wallSeconds', 'cpuSeconds'].flatMap((measure) => growthRows(entries, measure)),
+    ...entries.filter(({ engine }) => engine === 'release').flatMap((release) => releaseRows(entries, release)),
   ];
   const header = ['Job', 'Messages', 'Engine', 'Runs', 'Wall s', 'CPU s', 'Peak MB', 'Result'];
   const parts = [markdownTable(header, entries.map(figureRow))];
