@@ -1,14 +1,11 @@
 import type { CountedRow } from '../../../actors/operator.ts';
 import type { Transaction, View } from '../../store/store.ts';
 import type { Bytes } from '../../values/key.ts';
-import { valueBytes } from '../../values/size.ts';
-import { isSameValue, type Row, type Value } from '../../values/value.ts';
+import { isSameValue, type Row } from '../../values/value.ts';
 import type { Checkpoint } from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
-import { type EdgeHead, type EdgeLog, noPartition, rowInfo, type Segment } from '../state/edge-log.ts';
-
-const segmentRows = 10_000;
-const segmentBytes = 4 * 1024 * 1024;
+import type { EdgeHead, EdgeLog } from '../state/edge-log.ts';
+import { SegmentBuilder } from '../state/segment.ts';
 
 /**
  * Where a pipeline's rows go for its readers, and which. `all` is the usual. `expired` is for the replay of a history:
@@ -17,38 +14,6 @@ const segmentBytes = 4 * 1024 * 1024;
 export interface EdgeTarget {
   log: EdgeLog;
   sends: 'all' | 'expired' | 'none';
-}
-
-/** Gathers the rows of one commit into the segments of an edge. */
-export class SegmentBuilder {
-  count = 0;
-  private values: Value[] = [];
-  private info: number[] = [];
-  private bytes = 0;
-
-  get isFull(): boolean {
-    return this.count >= segmentRows || this.bytes >= segmentBytes;
-  }
-
-  add(row: Row, timeMs: number, weight: number, watermarkMs: number, partition: number, offset: number): void {
-    for (const value of row) this.values.push(value);
-    this.info.push(timeMs, weight, watermarkMs, partition, offset);
-    this.bytes += valueBytes(row) + rowInfo.width * 8;
-    this.count++;
-  }
-
-  addChange([row, timeMs, count]: CountedRow, sign: 1 | -1): void {
-    this.add(row, timeMs, sign * count, -Infinity, noPartition, 0);
-  }
-
-  take(watermarkMs: number | null, readTimeMs: number): Segment {
-    const { count, values } = this;
-    const info = new Uint8Array(new Float64Array(this.info).buffer);
-    this.values = [];
-    this.info = [];
-    this.count = this.bytes = 0;
-    return { count, values, info, watermarkMs, readTimeMs };
-  }
 }
 
 /** Writes one commit's rows to the pipeline's edge. */

@@ -4,9 +4,10 @@ import { type Bytes, encodeKey } from '../../values/key.ts';
 import { type Reject, Rejection } from '../../values/reject.ts';
 import { isSameValue, type Row, type Type } from '../../values/value.ts';
 import { type CompiledPipeline, noRows } from '../state/compiled-pipeline.ts';
-import { nextOffset } from '../state/edge-log.ts';
+import { maxUnreadRows } from '../state/edge-log.ts';
 import type { Packing } from '../state/outbox.ts';
 import { rejectOfRow } from '../state/rejects.ts';
+import { nextOffset } from '../state/segment.ts';
 import { type EdgeTarget, EdgeWriter } from './edge-writer.ts';
 import { type Audience, SinkOutput } from './sink-output.ts';
 
@@ -25,6 +26,8 @@ export class Output implements Changes {
   readonly edge: EdgeWriter | undefined;
   readonly takesVersions: boolean;
   private rows = 0;
+  /** Putting a row off costs more than writing it to an edge, so one commit may fill the edge. */
+  private edgeRows = 0;
   private bytes = 0;
   /** Where the identity lies in a row before `then`. */
   private readonly idIndexes: number[];
@@ -57,7 +60,7 @@ export class Output implements Changes {
   }
 
   get hasRoom(): boolean {
-    return this.rows < rowsPerCommit && this.bytes < bytesPerCommit;
+    return this.rows < rowsPerCommit && this.edgeRows < maxUnreadRows && this.bytes < bytesPerCommit;
   }
 
   /** Adds a row to a growing result. */
@@ -166,14 +169,17 @@ export class Output implements Changes {
   }
 
   private send(row: Row, beforeThen: Row): void {
-    if (this.edge || this.sinks.isRequired) this.rows++;
+    if (this.edge) this.edgeRows++;
+    if (this.sinks.isRequired) this.rows++;
     this.sinks.append(row, beforeThen);
     this.sinks.mirror(row);
   }
 
   private removeFromSinks(row: Row, isForgotten: boolean): void {
-    if (this.takesRemovals) this.rows++;
-    if (this.sinks.mirrors) this.sinks.remove(this.identityOf(row), isForgotten);
+    if (this.changingEdge) this.edgeRows++;
+    if (!this.sinks.mirrors) return;
+    this.rows++;
+    this.sinks.remove(this.identityOf(row), isForgotten);
   }
 
   private identityOf(row: Row): Row {

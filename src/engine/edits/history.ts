@@ -7,7 +7,6 @@ import { part } from '../../store/layout.ts';
 import { read, type Store, type Transaction, type View } from '../../store/store.ts';
 import { Notifier } from '../../system/notifier.ts';
 import type { Bytes } from '../../values/key.ts';
-import { SegmentBuilder } from '../commit/edge-writer.ts';
 import { type EdgeChunk, edgeSource, type InputSource } from '../run/edge-source.ts';
 import { allInputs, noInput } from '../run/several-inputs.ts';
 import type { OpenSource } from '../run/sources.ts';
@@ -16,6 +15,7 @@ import { type Checkpoint, checkpointOf, putCheckpoint, putNotes, unreadPartition
 import { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import { EdgeLog, edgeLogAt, edgeLogOf, readerName } from '../state/edge-log.ts';
 import { firstPartitionOf, historyNote } from '../state/inputs.ts';
+import { SegmentBuilder } from '../state/segment.ts';
 import { replay, sameLimits } from './replay.ts';
 
 export interface HistoryContext {

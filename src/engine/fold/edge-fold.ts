@@ -3,8 +3,8 @@ import { Rejection } from '../../values/reject.ts';
 import { rowBytes } from '../../values/size.ts';
 import type { PartitionRecord } from '../state/checkpoint.ts';
 import type { Position } from '../state/decisions.ts';
-import { nextOffset, noPartition, rowInfo, type Segment } from '../state/edge-log.ts';
 import { rejectOfRow } from '../state/rejects.ts';
+import { nextOffset, noPartition, type Segment, SegmentCursor } from '../state/segment.ts';
 import type { Delta } from './delta.ts';
 import { Fold, type FoldTime } from './fold.ts';
 
@@ -25,36 +25,28 @@ export class EdgeFold extends Fold {
   private readonly current = { input: this.info.input, partition: 0, offset: 0 };
 
   /** Moves `edge` on. Under `rejects: fail` it stops at a reject, and returns false. */
-  add(
-    delta: Delta,
-    { count, values, info: infoBytes }: Segment,
-    edge: PartitionRecord,
-    time: FoldTime,
-    decisions: RowDecisions,
-  ): boolean {
+  add(delta: Delta, segment: Segment, edge: PartitionRecord, time: FoldTime, decisions: RowDecisions): boolean {
     const { fields, info, input, lookups, current, followsSource } = this;
     const { watermarkMs, nowMs } = time;
     const { delayMs } = input.time;
     // What an operator emits is never behind its edge's watermark, but steps alone pass late rows on.
     const edgeMs = followsSource ? -Infinity : (edge.inheritedMs ?? -Infinity);
-    // The store gives bytes at any address, and doubles must be aligned.
-    const known = new Float64Array(new Uint8Array(infoBytes).buffer);
-    const width = fields.length;
+    const { count } = segment;
+    const row = new SegmentCursor(segment);
     const rowsRead = edge.rowsRead ?? 0;
     this.mergeMs = edge.greatestMs;
-    for (let index = 0, at = 0; index < count; index++, at += rowInfo.width) {
-      const partition = known[at + rowInfo.partition];
+    for (let index = 0; index < count; index++) {
+      row.next(fields);
+      const { partition, offset } = row;
       // A table's edge holds both its changes and its versions.
       if ((partition === noPartition) !== input.changes) continue;
-      for (let column = 0; column < width; column++) fields[column] = values[index * width + column];
-      const offset = known[at + rowInfo.offset];
       info.partition = Math.max(partition, 0);
       info.offset = offset === nextOffset ? rowsRead + index : offset;
-      info.weight = known[at + rowInfo.weight];
-      info.recordMs = known[at + rowInfo.timeMs];
+      info.weight = row.weight;
+      info.recordMs = row.timeMs;
       const origin = edge.origins?.[info.partition];
       if (origin) time.greatestMs = origin.greatestMs;
-      else this.inheritedMs = known[at + rowInfo.watermarkMs];
+      else this.inheritedMs = row.watermarkMs;
       if (!input.changes) {
         current.partition = followsSource ? info.partition : 0;
         current.offset = followsSource ? info.offset : rowsRead + index;

@@ -2,7 +2,8 @@ import { noRecords } from '../../formats/records.ts';
 import type { Chunk, Reading, Source } from '../../plan/source.ts';
 import { read, type Store, type Transaction, type View } from '../../store/store.ts';
 import type { Notifier } from '../../system/notifier.ts';
-import type { EdgeLog, Segment } from '../state/edge-log.ts';
+import type { EdgeLog } from '../state/edge-log.ts';
+import type { Segment } from '../state/segment.ts';
 
 /** An upstream's read time moves with the clock, and nothing notifies of that. */
 const lookEveryMs = 500;

@@ -3,11 +3,11 @@ import { layout } from '../../store/layout.ts';
 import type { Entry, Transaction, View } from '../../store/store.ts';
 import { invariant } from '../../system/invariant.ts';
 import { afterPrefix, type Bytes, encodeNumber } from '../../values/key.ts';
-import type { Value } from '../../values/value.ts';
 import { recordOf } from './catalog.ts';
+import type { Segment } from './segment.ts';
 
 /** Past either, the upstream stops reading until its readers catch up. A commit can overshoot by its own rows. */
-const maxUnreadRows = 1_000_000;
+export const maxUnreadRows = 1_000_000;
 const maxUnreadBytes = 256 * 1024 * 1024;
 
 export interface EdgeHead {
@@ -21,26 +21,6 @@ export interface EdgeHead {
   origins: number;
   /** By reader and input: the offset that it has committed. */
   readers: Record<string, number>;
-}
-
-/** Where each thing that is known of a row lies in `Segment.info`. */
-export const rowInfo = { timeMs: 0, weight: 1, watermarkMs: 2, partition: 3, offset: 4, width: 5 } as const;
-/** The partition of a change to a result, which has no position. The versions of a table have one. */
-export const noPartition = -1;
-/** The offset of a row that is placed by the order in which rows were emitted. */
-export const nextOffset = -1;
-
-/** Some rows of one commit. A row and the one that it replaces are always in the same segment. */
-export interface Segment {
-  count: number;
-  /** One row after another. */
-  values: Value[];
-  /** The bytes of a `Float64Array`. */
-  info: Uint8Array;
-  /** Null if more of the same commit follows. */
-  watermarkMs: number | null;
-  /** How far the upstream had read by the clock. */
-  readTimeMs: number;
 }
 
 /**
