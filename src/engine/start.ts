@@ -34,7 +34,8 @@ export async function startEngine(options: RunOptions): Promise<Engine> {
     ),
   );
   for (const [index, { pipeline, action, sentences, isRestart }] of judgements.entries()) {
-    if ((action !== 'new' && action !== 'keep') || isRestart) log.info(`${pipeline}: ${sentences.join(' ')}`);
+    const isNews = action === 'new' ? isRestart || sentences.length > 1 : action !== 'keep';
+    if (isNews) log.info(`${pipeline}: ${sentences.join(' ')}`);
     const stranded = action === 'keep' ? read(store, (view) => strandedRows(view, sources[index].plan)) : [];
     for (const sentence of stranded) log.warn(`${pipeline}: ${sentence}`);
   }
