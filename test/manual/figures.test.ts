@@ -4,6 +4,7 @@ import { maxTiedRows } from '../../actors/top/top.ts';
 import { maxFrameRows, maxWindowsPerEvent } from '../../actors/window/plan.ts';
 import { bytesPerCommit, rowsPerCommit } from '../../src/engine/commit/output.ts';
 import { keptDecisions } from '../../src/engine/state/decisions.ts';
+import { maxUnreadRows } from '../../src/engine/state/edge-log.ts';
 import { keptPins, keptVersionBytes } from '../../src/engine/state/lookup-versions.ts';
 import { maxCollected } from '../../src/expression/functions/aggregates.ts';
 import { maxLookupBytes, maxLookupRows } from '../../src/lookup/load.ts';
@@ -25,7 +26,8 @@ test.each([
   `| A lookup's table | ${written(maxLookupRows)} rows or ${maxLookupBytes / 2 ** 20} MiB |`,
   `kept for rebuilds | ${written(keptPins)}, or ${keptVersionBytes / 2 ** 20} MiB |`,
   `on time that are kept for rebuilds | ${written(keptDecisions)} |`,
-  `emits | About ${written(rowsPerCommit)} rows or ${bytesPerCommit / 2 ** 20} MiB |`,
+  `emits | About ${written(rowsPerCommit)} rows or ${bytesPerCommit / 2 ** 20} MiB, and up to ${written(maxUnreadRows)} rows`,
+  `| An edge's unread rows | ${written(maxUnreadRows)} rows`,
 ])("the page of limits has the code's figures: %s", (row) => {
   expect(sourceOf('docs/reference/limits.md')).toContain(row);
 });
