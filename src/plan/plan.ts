@@ -120,3 +120,8 @@ export function whatIsRead(upstream: Pipeline, pipelines: readonly Pipeline[]): 
     .flatMap(({ edge }) => (edge?.from.name === upstream.name ? edge.reads : []));
   return edges.includes('versions') ? 'versions' : edges[0];
 }
+
+/** Whether the rows that it reads from pipelines come in the order of their source's offsets, through steps alone. */
+export function followsSource(plan: Pipeline): boolean {
+  return [...edgeAncestorsOf(plan)].every(({ operator }) => operator.shows === null);
+}

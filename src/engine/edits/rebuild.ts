@@ -1,4 +1,5 @@
 import { lookupsOf } from '../../lookup/plan.ts';
+import { followsSource, inputsOf, type Pipeline } from '../../plan/plan.ts';
 import { read, type Transaction, type View } from '../../store/store.ts';
 import { type Reject, rejectColumns } from '../../values/reject.ts';
 import type { Row } from '../../values/value.ts';
@@ -6,7 +7,7 @@ import type { InputSource } from '../run/edge-source.ts';
 import { countersOf, discard, type PipelineRecord, putRecord, recordOf } from '../state/catalog.ts';
 import { type Checkpoint, checkpointOf, putCheckpoint, replaceNotes, sourcePositionOf } from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
-import { keepDecisions } from '../state/decisions.ts';
+import { type Decision, keepDecisions } from '../state/decisions.ts';
 import { copyLookups } from '../state/lookup-versions.ts';
 import { keepRejects, rejectKey } from '../state/rejects.ts';
 import { attachEdges, type HistoryContext, inputHistories } from './history.ts';
@@ -26,6 +27,7 @@ export interface Rebuilding {
 export async function rebuild({ old, compiled, source, context, report }: Rebuilding): Promise<boolean> {
   const { store } = context;
   const limits = read(store, (view) => editedLimits(old, compiled, old.view(view)));
+  limits.decisions = read(store, (view) => stillPlaced(limits.decisions, compiled.plan, view));
   const { records } = read(store, (view) => checkpointOf(old.view(view))).counts;
   const isDone = await replay(old, compiled, inputHistories(compiled, source, context), limits, {
     ...context,
@@ -54,6 +56,16 @@ export async function rebuild({ old, compiled, source, context, report }: Rebuil
     discard(transaction, live);
   });
   return true;
+}
+
+/** A decision that is placed by the number of a row would fall on another row once the upstream emits other rows. */
+function stillPlaced(decisions: Decision[], plan: Pipeline, view: View): Decision[] {
+  if (followsSource(plan)) return decisions;
+  const { edges } = (recordOf(view, plan.name) as PipelineRecord).live;
+  const isSameEdge = inputsOf(plan).map(
+    ({ edge }, input) => edge && recordOf(view, edge.from.name)?.edge?.id === edges?.[input],
+  );
+  return decisions.filter(({ input }) => input === undefined || isSameEdge[input]);
 }
 
 function joined(old: Checkpoint, rebuilt: Checkpoint, hasSameAxis: boolean): Checkpoint {

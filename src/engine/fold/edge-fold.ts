@@ -1,4 +1,4 @@
-import { edgeAncestorsOf } from '../../plan/plan.ts';
+import { followsSource } from '../../plan/plan.ts';
 import { Rejection } from '../../values/reject.ts';
 import { rowBytes } from '../../values/size.ts';
 import type { PartitionRecord } from '../state/checkpoint.ts';
@@ -16,10 +16,7 @@ export interface RowDecisions {
 
 /** Folds the rows of a pipeline upstream. They need no decoding, and come with their times and weights. */
 export class EdgeFold extends Fold {
-  /** Whether rows come in the order of their source's offsets. */
-  private readonly followsSource = [...edgeAncestorsOf(this.compiled.plan)].every(
-    ({ operator }) => operator.shows === null,
-  );
+  private readonly followsSource = followsSource(this.compiled.plan);
 
   /** By which a replay knows the row: its position in the source if rows follow that, else its number. */
   private readonly current = { input: this.info.input, partition: 0, offset: 0 };
