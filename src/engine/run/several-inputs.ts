@@ -47,11 +47,12 @@ async function* interleave(
       grew: (partition, end) => reading.grew(first + partition, end),
       isAhead: reading.isAhead && isAhead,
     });
-    return { first, partitions: 1, isAhead, prefetcher: new Prefetcher(chunks, answered.notify) };
+    return { first, partitions: 1, hasAnswered: false, isAhead, prefetcher: new Prefetcher(chunks, answered.notify) };
   });
   const open = new Set(inputs);
-  const isPaused = ({ partitions, isAhead }: (typeof inputs)[number]): boolean =>
-    Array.from({ length: partitions }, (_, partition) => partition).every(isAhead);
+  // Only a chunk tells how many partitions an input has, and any of them may be the one that is furthest behind.
+  const isPaused = ({ hasAnswered, partitions, isAhead }: (typeof inputs)[number]): boolean =>
+    hasAnswered && Array.from({ length: partitions }, (_, partition) => partition).every(isAhead);
   try {
     while (open.size > 0 && !signal.aborted) {
       let hasMoved = false;
@@ -60,6 +61,7 @@ async function* interleave(
         hasMoved ||= chunk !== undefined;
         if (chunk === 'ended') open.delete(input);
         if (chunk === 'ended' || !chunk) continue;
+        input.hasAnswered = true;
         input.partitions = chunk.partitions;
         const partitions = inputs.reduce((sum, each) => sum + each.partitions, 0);
         yield { ...chunk, partition: input.first + chunk.partition, partitions };
