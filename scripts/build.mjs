@@ -19,7 +19,10 @@ function isInstalled() {
   const { packages } = readJson('package-lock.json');
   return Object.keys({ ...dependencies, ...devDependencies }).every((name) => {
     const manifest = `node_modules/${name}/package.json`;
-    return existsSync(manifest) && readJson(manifest).version === packages[`node_modules/${name}`]?.version;
+    // The lockfile drops the "v" that some packages put before their version.
+    return (
+      existsSync(manifest) && readJson(manifest).version.replace(/^v/, '') === packages[`node_modules/${name}`]?.version
+    );
   });
 }
 

@@ -183,6 +183,10 @@ export abstract class Fold {
         `The event time ${time.field} is missing. Give the field a default, or filter it out.`,
       );
     }
+    if (edge && time.kind === 'event') {
+      const remedy = 'Give its time field a default there, or filter such rows out.';
+      return new Rejection('missing', `The row from ${edge.from.name} has no event time. ${remedy}`);
+    }
     const subject = edge ? `The row from ${edge.from.name}` : 'The record';
     return new Rejection('missing', `${subject} has no time of its own. Name a timestamp column in time.field.`);
   }

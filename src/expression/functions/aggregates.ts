@@ -170,7 +170,7 @@ export const aggregateFunctions: AggregateFunction[] = [
   {
     signature: 'percentile(x, fraction[, accuracy])',
     aliases: ['percentile_approx', 'approx_percentile'],
-    doc: 'The value below which that fraction lies. It is [approximate](actors.md) over many values, and `accuracy` is ignored.',
+    doc: 'The value below which that fraction lies. It is [approximate](windows.md#aggregates) over many values, and `accuracy` is ignored.',
     check: percentile,
   },
   {
