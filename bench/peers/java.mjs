@@ -1,6 +1,6 @@
 // Builds a peer's job, outside the checkout, and gives the arguments that run it.
 import { createHash } from 'node:crypto';
-import { copyFileSync, existsSync, mkdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
+import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { createJiti } from 'jiti';
@@ -35,7 +35,8 @@ async function cached(name, files, make) {
 
 /** Gives a function from a job's properties (see Job.java) and its working folder to the arguments of `java`. */
 export async function buildPeer(peer) {
-  const [pom, ...sources] = [`${peer}/pom.xml`, `${peer}/Main.java`, 'Job.java'].map((file) =>
+  const own = readdirSync(new URL(peer, import.meta.url)).filter((name) => name.endsWith('.java'));
+  const [pom, ...sources] = [`${peer}/pom.xml`, ...own.map((name) => `${peer}/${name}`), 'Job.java'].map((file) =>
     fileURLToPath(new URL(file, import.meta.url)),
   );
   const fetched = await cached(`${peer}-jars`, [pom], (cwd) => {

@@ -22,7 +22,8 @@ public class Main {
     for (var name : new String[] {"rest.bind-address", "jobmanager.bind-host", "taskmanager.bind-host"}) {
       settings.setString(name, "127.0.0.1");
     }
-    if (!Job.WINDOWS) {
+    // Mini-batches spare an aggregate its work on state. A join of growing inputs has nothing for them to fold.
+    if (!Job.WINDOWS && Nexmark.QUERY == null) {
       settings.setString("table.exec.mini-batch.enabled", "true");
       settings.setString("table.exec.mini-batch.allow-latency", "1s");
       settings.setString("table.exec.mini-batch.size", "100000");
@@ -30,16 +31,27 @@ public class Main {
     }
     var streams = StreamExecutionEnvironment.getExecutionEnvironment(settings);
     var tables = StreamTableEnvironment.create(streams);
+    if (Nexmark.QUERY != null) Nexmark.plan(tables);
+    else plan(tables);
+    streams.execute();
+    if (Nexmark.QUERY != null) Nexmark.finish();
+    Job.finish();
+  }
 
-    var columns = Job.WINDOWS
-        ? "station_code STRING, arrival BIGINT, t AS TO_TIMESTAMP_LTZ(arrival, 3), WATERMARK FOR t AS t - INTERVAL '1' MINUTE"
-        : Job.declared(Job.KEY, "STRING", "ROW") + ", " + Job.declared(Job.VALUE, "DOUBLE", "ROW");
-    tables.executeSql("""
-        CREATE TABLE messages (%s) WITH (
+  static String topicTable(String name, String columns, String topic) {
+    return """
+        CREATE TABLE %s (%s) WITH (
           'connector' = 'kafka', 'format' = 'json', 'topic' = '%s',
           'properties.bootstrap.servers' = '%s', 'properties.group.id' = '%s', 'properties.max.poll.records' = '10000',
           'scan.startup.mode' = 'earliest-offset', 'scan.bounded.mode' = 'latest-offset')
-        """.formatted(columns, Job.TOPIC, Job.BROKERS, Job.NAME));
+        """.formatted(name, columns, topic, Job.BROKERS, Job.NAME);
+  }
+
+  private static void plan(StreamTableEnvironment tables) {
+    var columns = Job.WINDOWS
+        ? "station_code STRING, arrival BIGINT, t AS TO_TIMESTAMP_LTZ(arrival, 3), WATERMARK FOR t AS t - INTERVAL '1' MINUTE"
+        : Job.declared(Job.KEY, "STRING", "ROW") + ", " + Job.declared(Job.VALUE, "DOUBLE", "ROW");
+    tables.executeSql(topicTable("messages", columns, Job.TOPIC));
     var query = Job.WINDOWS
         ? """
           SELECT station_code, window_start, COUNT(*)
@@ -50,8 +62,6 @@ public class Main {
     // Upserts spare Flink the retraction of each earlier row.
     var changes = Job.WINDOWS ? ChangelogMode.insertOnly() : ChangelogMode.upsert();
     tables.toChangelogStream(tables.sqlQuery(query), Schema.derived(), changes).sinkTo((Sink<Row>) context -> new Writer());
-    streams.execute();
-    Job.finish();
   }
 
   static class Writer implements SinkWriter<Row> {
