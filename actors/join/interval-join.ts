@@ -1,9 +1,10 @@
-import type { View } from '../../src/store/store.ts';
+import type { Transaction, View } from '../../src/store/store.ts';
 import { type Bytes, encodeNumber } from '../../src/values/key.ts';
 import type { Value } from '../../src/values/value.ts';
 import type { Actor, Arrival, Operator, OperatorContext } from '../operator.ts';
 import type { CompileOptions } from '../operator-kind.ts';
 import { type JoinPlan, left, right } from './join.ts';
+import { SideRows } from './side-rows.ts';
 import { TwoSidedJoin } from './two-sided-join.ts';
 
 /** The row of the other side to go on from, and how many matches came before it. */
@@ -14,7 +15,7 @@ type Resume = [id: Bytes, matches: number];
  * that could match it. So an arrival matches all that the other side holds.
  * After the sizes, an actor's state has the time at which each side's oldest row expires.
  */
-export class IntervalJoin extends TwoSidedJoin implements Operator {
+export class IntervalJoin extends TwoSidedJoin<SideRows> implements Operator {
   /** By side: how long after its own time a row can still be matched. */
   private readonly spansMs: number[];
   /** Of the actor that is being visited. */
@@ -23,6 +24,10 @@ export class IntervalJoin extends TwoSidedJoin implements Operator {
   constructor(plan: JoinPlan, options: CompileOptions, { before, after }: NonNullable<JoinPlan['within']>) {
     super(plan, options);
     this.spansMs = [after, before];
+  }
+
+  protected openSide(state: Transaction, address: Bytes, side: number, size: number): SideRows {
+    return new SideRows(state, address, side, size);
   }
 
   receive(context: OperatorContext, actor: Actor, arrival: Arrival): Value | undefined {

@@ -4,8 +4,9 @@ import type { Row, Type, Value } from '../../src/values/value.ts';
 import type { Actor, Arrival, Changes, Operator, OperatorContext } from '../operator.ts';
 import type { CompileOptions } from '../operator-kind.ts';
 import { ResultTable } from '../weighted/result-table.ts';
+import { GrowingRows } from './growing-rows.ts';
 import { type JoinPlan, left } from './join.ts';
-import type { SideRow, SideRows } from './side-rows.ts';
+import { type KeptRows, type SideRow, SideRows } from './side-rows.ts';
 import { TwoSidedJoin } from './two-sided-join.ts';
 
 /** The row of the other side to go on from, and how many matches came before it. */
@@ -15,7 +16,7 @@ type Resume = [id: Bytes, matches: number];
  * SQL's join. A row of weight `w` meets every stored row of the other side, and each match enters the result `w` times
  * as often as that row is there. So the result does not depend on which side comes first.
  */
-export class PlainJoin extends TwoSidedJoin implements Operator {
+export class PlainJoin extends TwoSidedJoin<KeptRows> implements Operator {
   /** Undefined if the result only grows. */
   private readonly table: ResultTable | undefined;
   /** By side: the types of its columns if its rows can be taken back, since they are then found by their values. */
@@ -31,6 +32,10 @@ export class PlainJoin extends TwoSidedJoin implements Operator {
     ].map((side) => side?.map(({ type }) => type));
   }
 
+  protected openSide(state: Transaction, address: Bytes, side: number, size: number): KeptRows {
+    return new (this.changingTypes[side] ? SideRows : GrowingRows)(state, address, side, size);
+  }
+
   receive(context: OperatorContext, actor: Actor, arrival: Arrival): Value | undefined {
     const { key } = actor;
     const { input: side, row, timeMs } = arrival;
@@ -40,26 +45,28 @@ export class PlainJoin extends TwoSidedJoin implements Operator {
       return undefined;
     }
     const sides = this.rowsOf(context, actor);
+    const [own, others] = [sides[side], sides[1 - side]];
     const types = this.changingTypes[side];
-    const id = types ? shortenKey(encodeNumber(timeMs || 0) + encodeKey(row, types)) : encodeNumber(arrival.sequence);
-    const known = types && sides[side].get(id);
+    const changing = own instanceof SideRows ? own : undefined;
+    const id = types ? shortenKey(encodeNumber(timeMs || 0) + encodeKey(row, types)) : encodeNumber(own.size);
+    const known = changing?.get(id);
     // A row that `ttl` has forgotten cannot be taken back.
     const weight = Math.max(arrival.weight, -(known?.count ?? 0));
     if (weight === 0) return undefined;
     let [fromId, matches] = (arrival.resume as Resume | undefined) ?? ['', 0];
-    for (const other of canMatch ? sides[1 - side].from(fromId) : []) {
+    for (const other of canMatch && others.size > 0 ? others.from(fromId) : []) {
       if (!context.hasRoom || this.table?.hasRoom === false) return [other.id, matches] satisfies Resume;
       const joined = this.match(context, key, arrival, other.row);
       if (!joined) continue;
       this.give(context, joined, side === left ? timeMs : other.timeMs, weight * other.count);
-      this.noteMatch(context, key, 1 - side, sides[1 - side], other, weight);
+      this.noteMatch(context, key, 1 - side, others, other, weight);
       matches += other.count;
     }
     if (matches === 0) this.giveUnmatched(context, key, side, arrival, weight);
-    if (!known) return void sides[side].add({ id, row, timeMs, count: weight, matches });
+    if (!known) return void own.add({ id, row, timeMs, count: weight, matches });
     known.count += weight;
-    if (known.count > 0) sides[side].update(known);
-    else sides[side].remove(known);
+    if (known.count > 0) own.update(known);
+    else changing?.remove(known);
     return undefined;
   }
 
@@ -67,7 +74,7 @@ export class PlainJoin extends TwoSidedJoin implements Operator {
     context: OperatorContext,
     key: Row,
     side: number,
-    rows: SideRows,
+    rows: KeptRows,
     other: SideRow,
     weight: number,
   ): void {

@@ -13,16 +13,23 @@ export interface SideRow {
   matches: number;
 }
 
+/** The rows that one side of a join keeps for one key, for the length of one visit to that key. */
+export interface KeptRows {
+  readonly size: number;
+  /** The rows from `id` on. A loop may change the row that it is at, and then calls `update`. */
+  from(id: Bytes): Iterable<SideRow>;
+  add(added: SideRow): void;
+  update(changed: SideRow): void;
+  flush(): void;
+}
+
 type StoredRow = [row: Row, timeMs: number, count: number, matches: number];
 
 /** Up to this many stored rows are read once for each commit. More are read as they are needed. */
 const maxLoadedRows = 256;
 
-/**
- * The rows that one side of a join keeps for one key, for the length of one visit to that key. A row that comes and
- * goes within the visit is never written.
- */
-export class SideRows {
+/** For a side whose rows are also removed. A row that comes and goes within the visit is never written. */
+export class SideRows implements KeptRows {
   private readonly prefix: Bytes;
   /** In order of id. Until `isWhole`, only those that are new. */
   private held: SideRow[] = [];
@@ -42,7 +49,7 @@ export class SideRows {
     this.isWhole = size === 0;
   }
 
-  /** The rows from `id` on. A loop may change or remove the row that it is at. */
+  /** A loop may also remove the row that it is at. */
   *from(id: Bytes): Iterable<SideRow> {
     this.prepare();
     if (this.writesThrough) return yield* this.read(id);

@@ -1,17 +1,20 @@
 import { part } from '../../src/store/layout.ts';
 import { removeWithin, type Transaction, type View } from '../../src/store/store.ts';
+import type { Bytes } from '../../src/values/key.ts';
 import type { Row } from '../../src/values/value.ts';
 import type { Actor, OperatorContext } from '../operator.ts';
 import { Join, left, right } from './join.ts';
-import { SideRows } from './side-rows.ts';
+import type { KeptRows } from './side-rows.ts';
 
 /** A join that keeps rows of both sides. An actor's state begins with how many each side has. */
-export abstract class TwoSidedJoin extends Join {
+export abstract class TwoSidedJoin<Rows extends KeptRows> extends Join {
   /** Of the actor that is being visited. */
-  private open: SideRows[] | undefined;
+  private open: Rows[] | undefined;
 
-  protected rowsOf({ state }: OperatorContext, actor: Actor): SideRows[] {
-    this.open ??= [left, right].map((side) => new SideRows(state, actor.address, side, sizeOf(actor, side)));
+  protected abstract openSide(state: Transaction, address: Bytes, side: number, size: number): Rows;
+
+  protected rowsOf({ state }: OperatorContext, actor: Actor): Rows[] {
+    this.open ??= [left, right].map((side) => this.openSide(state, actor.address, side, sizeOf(actor, side)));
     return this.open;
   }
 
