@@ -32,5 +32,20 @@ pipelines:
     then:
       - set: { id: auction }
       - select:
-          [id, itemName, description, initialBid, reserve, dateTime, expires, seller, category, extra,
-           auction, bidder, price, bid_dateTime, bid_extra]
+          [
+            id,
+            itemName,
+            description,
+            initialBid,
+            reserve,
+            dateTime,
+            expires,
+            seller,
+            category,
+            extra,
+            auction,
+            bidder,
+            price,
+            bid_dateTime,
+            bid_extra,
+          ]
