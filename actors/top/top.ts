@@ -1,9 +1,16 @@
 import type { OutputPlan } from '../../src/plan/operator-plan.ts';
 import { part } from '../../src/store/layout.ts';
-import { removeWithin, type Transaction, type View, within } from '../../src/store/store.ts';
+import { type Entry, removeWithin, type Transaction, type View, within } from '../../src/store/store.ts';
 import { Failure } from '../../src/system/failure.ts';
 import { invariant } from '../../src/system/invariant.ts';
-import { afterPrefix, type Bytes, encodeNumber, encodeSortValue, shortenKey } from '../../src/values/key.ts';
+import {
+  afterPrefix,
+  type Bytes,
+  encodeNumber,
+  encodeSortValue,
+  isShortened,
+  shortenKey,
+} from '../../src/values/key.ts';
 import { valueBytes } from '../../src/values/size.ts';
 import type { Row, Type, Value } from '../../src/values/value.ts';
 import type {
@@ -30,11 +37,15 @@ interface Candidates {
   rows: Map<Bytes, CountedRow>;
   /** Over growing input: a row that sorts after this one cannot reach the top. */
   cutOff: Row | undefined;
+  /** Twice what the last pruning left, so that each row pays for a small part of a sort. */
+  pruneAt: number;
 }
 
 /** A key's ranks are worked out in memory, so with `ties` there must be an end to them. */
 export const maxTiedRows = 100_000;
 const candidateBytes = 300;
+/** What `shortenKey` puts in place of a long key's end. */
+const hashBytes = 32;
 
 /**
  * Each key's first rows in some order. Rows are stored under keys that sort as they rank, so a change costs the same
@@ -67,7 +78,7 @@ export class Top implements Operator<Candidates> {
     const width = this.inputs.length;
     const combiner = {
       bytes: 0,
-      open: (): Candidates => ({ rows: new Map(), cutOff: undefined }),
+      open: (): Candidates => ({ rows: new Map(), cutOff: undefined, pruneAt: 2 * this.ranking.n }),
       add: (candidates: Candidates, values: Row, at: number, { timeMs, weight }: RowInfo): void => {
         if (candidates.cutOff && this.isAfter(values, at, candidates.cutOff)) return;
         const row = values.slice(at, at + width);
@@ -76,8 +87,7 @@ export class Top implements Operator<Candidates> {
         if (known) known[2] += weight;
         else candidates.rows.set(sortKey, [row, timeMs, weight]);
         if (!known) combiner.bytes += candidateBytes + 2 * valueBytes(row);
-        const isDue = candidates.rows.size > this.ranking.n && Number.isInteger(Math.log2(candidates.rows.size));
-        if (isDue && !this.inputChanges) this.prune(candidates);
+        if (candidates.rows.size >= candidates.pruneAt && !this.inputChanges) this.prune(candidates);
       },
       deliver: (context: OperatorContext, actor: Actor, candidates: Candidates): DirtyRange[] => {
         if (!this.inputChanges) this.prune(candidates);
@@ -99,6 +109,7 @@ export class Top implements Operator<Candidates> {
   private prune(candidates: Candidates): void {
     const sorted = [...candidates.rows].sort(([a], [b]) => (a < b ? -1 : 1));
     const kept = [...this.ranked(sorted.map(([key, value]) => ({ key, value })))];
+    candidates.pruneAt = 2 * Math.max(kept.length, this.ranking.n);
     if (kept.length === sorted.length) return;
     candidates.rows = new Map(sorted.slice(0, kept.length));
     candidates.cutOff = sorted[kept.length - 1][1][0];
@@ -107,7 +118,7 @@ export class Top implements Operator<Candidates> {
   private store(state: Transaction, { address, state: size }: Actor, { rows }: Candidates): void {
     for (const [sortKey, [row, timeMs, weight]] of rows) {
       if (weight === 0) continue;
-      const key = part.inputRows + address + sortKey;
+      const key = part.inputRows + address + shortenKey(sortKey);
       const count = ((size === null ? undefined : state.get<CountedRow>(key))?.[2] ?? 0) + weight;
       invariant(count >= 0, 'only a row that was added is taken back');
       if (count > 0) state.put(key, [row, timeMs, count] satisfies CountedRow);
@@ -121,17 +132,34 @@ export class Top implements Operator<Candidates> {
     if (actor.state !== null) {
       for (const [row, timeMs, count] of this.table.countedRows(state, actor)) this.table.add(row, timeMs, -count);
     }
-    let lastKey = prefix;
-    let entries = 0;
-    for (const { key, value, rank } of this.ranked(within<CountedRow>(state, prefix))) {
+    const kept = new Set<Bytes>();
+    for (const { key, value, rank } of this.ranked(this.inOrder(state, prefix))) {
       const [row, timeMs, count] = value;
-      if (++entries > maxTiedRows) throw this.tooManyTies(actor.key);
-      lastKey = key;
+      if (kept.add(key).size > maxTiedRows) throw this.tooManyTies(actor.key);
       if (this.ranking.ties) this.table.add([...row, rank], timeMs, count);
       else for (let at = rank; at < rank + count && at <= this.ranking.n; at++) this.table.add([...row, at], timeMs, 1);
     }
-    if (!this.inputChanges) for (const key of state.keys(`${lastKey}\0`, afterPrefix(prefix))) state.remove(key);
+    for (const key of this.inputChanges ? [] : state.keys(prefix, afterPrefix(prefix))) {
+      if (!kept.has(key)) state.remove(key);
+    }
     actor.state = Number(actor.state) + this.table.commit(context, actor) || null;
+  }
+
+  /** A long sort key is stored with a hash for its end, so the rows that share its start must be sorted here. */
+  private *inOrder(state: View, prefix: Bytes): Iterable<Entry<CountedRow>> {
+    let sortedStart: Bytes | undefined;
+    for (const entry of within<CountedRow>(state, prefix)) {
+      if (!isShortened(entry.key.slice(prefix.length))) {
+        yield entry;
+      } else if (entry.key.slice(0, -hashBytes) !== sortedStart) {
+        sortedStart = entry.key.slice(0, -hashBytes);
+        const alike = Array.from(within<CountedRow>(state, sortedStart), (each) => ({
+          ...each,
+          sortKey: this.sortKeyOf(each.value[0], each.value[1]),
+        }));
+        yield* alike.sort((a, b) => (a.sortKey < b.sortKey ? -1 : 1));
+      }
+    }
   }
 
   /** Those of the sorted entries that are within the top, each with the rank of its first row. */
@@ -157,7 +185,7 @@ export class Top implements Operator<Candidates> {
     for (const { index, descending } of this.ranking.by)
       key += encodeSortValue(row[index], this.types[index], descending);
     for (const index of this.rest) key += encodeSortValue(row[index], this.types[index], false);
-    return shortenKey(key + encodeNumber(timeMs || 0));
+    return key + encodeNumber(timeMs || 0);
   }
 
   private tooManyTies(key: Value[]): Failure {
