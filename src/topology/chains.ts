@@ -9,36 +9,52 @@ const repeatableCalls = ['min', 'max', 'first', 'last', 'min_by', 'max_by', 'cou
 
 const isStateless = ({ operator }: Pipeline): boolean => operator.shows === null;
 
+const readsDirectly = (reader: Pipeline, upstream: Pipeline): boolean =>
+  inputsOf(reader).some(({ edge }) => edge?.from === upstream);
+
+/** Whether it takes each update of a row for another row. A table replaces the row, and an actor is meant to see each. */
+function countsUpdates({ operator: { kind, calls }, right }: Pipeline): boolean {
+  return right !== null || kind === 'top' || calls.some(({ name }) => !repeatableCalls.includes(name));
+}
+
 /** Warns of the chains through topics and files that run, but cannot give what their user expects. */
 export function checkChains(pipelines: readonly PlacedPipeline[]): void {
   for (const { plan: reader, place } of pipelines) {
+    const takers = takersOf(reader, pipelines);
     for (const { plan: writer, sinks } of pipelines.filter(({ plan }) => reader.writers.includes(plan.name))) {
       const sink = sinks.find(({ plan }) => writer.sinks.includes(plan) && feeds(plan, reader.source));
       if (!sink) continue;
-      const { calls, usesTime, timers } = reader.operator;
-      if (writer.operator.output.changes && calls.some(({ name }) => !repeatableCalls.includes(name))) {
+      const counter = writer.operator.output.changes && takers.find(countsUpdates);
+      if (counter) {
         place
           .get('from')
           .warn(
-            `${writer.name} writes a row again each time it changes, and ${reader.name} counts every one. ` +
+            `${writer.name} writes a row again each time it changes, and ${counter.name} counts every one. ` +
               `To count each row once, as it stands now, write from: { pipeline: ${writer.name} } and remove "fields".`,
           );
       }
       const losesTime = isStateless(writer) && writer.source.topic !== undefined && sink.plan.topic !== undefined;
-      if (
-        losesTime &&
-        usesTime &&
-        timers !== 'silent' &&
-        reader.time.kind === 'record' &&
-        !sink.place.get('time').given
-      ) {
+      const timed = takers.find(
+        ({ operator, time }) => operator.usesTime && operator.timers !== 'silent' && time.kind === 'record',
+      );
+      if (losesTime && timed && !sink.place.get('time').given) {
         sink.place.warn(
-          `${reader.name} tells time by these messages, and they get the time at which they are written. ` +
+          `${timed.name} tells time by these messages, and they get the time at which they are written. ` +
             "To keep the source's, add time: $time to this sink.",
         );
       }
     }
   }
+}
+
+/** The pipelines with state that get the records of `reader`'s source: itself, or those behind steps alone. */
+function takersOf(reader: Pipeline, pipelines: readonly PlacedPipeline[]): Pipeline[] {
+  const reached = new Set([reader]);
+  for (const passer of reached) {
+    if (!isStateless(passer)) continue;
+    for (const { plan } of pipelines) if (plan.upstream.includes(passer.name)) reached.add(plan);
+  }
+  return [...reached].filter((each) => !isStateless(each));
 }
 
 /**
@@ -54,20 +70,19 @@ export function mergeForReaders(ordered: readonly Pipeline[], placed: readonly P
       if (plan.operator.usesTime) needs.set(plan, plan.time.field);
       continue;
     }
-    const readsDirectly = (reader: Pipeline): boolean => inputsOf(reader).some(({ edge }) => edge?.from === plan);
     // An edge keeps each partition's watermark apart, so only a reader that takes rows as they come needs them merged.
     const dependsOnOrder = (reader: Pipeline): boolean =>
       reader.writers.includes(plan.name) ||
-      (readsDirectly(reader) && (isStateless(reader) || reader.operator.delivery === 'merged'));
+      (readsDirectly(reader, plan) && (isStateless(reader) || reader.operator.delivery === 'merged'));
     const reader = [...needs.keys()].findLast(dependsOnOrder);
-    const isRead = ordered.some(readsDirectly);
+    const isRead = ordered.some((each) => readsDirectly(each, plan));
     if (!reader && (plan.time.field === null || isRead)) continue;
     const wanted = reader && needs.get(reader);
     const field = plan.time.field ?? (reader && wanted ? sameColumn(plan, reader, wanted) : undefined);
     needs.set(plan, field ?? null);
     if (plan.edge) continue;
     plan.operator = { ...plan.operator, delivery: 'merged' };
-    const lendsTime = ordered.some((each) => readsDirectly(each) && each.time.field === null);
+    const lendsTime = ordered.some((each) => readsDirectly(each, plan) && each.time.field === null);
     if (field && plan.time.field === null && !lendsTime) plan.time = { ...plan.time, mergeField: field };
     if (reader && wanted && !field && reader.time.delayMs !== null && plan.source.topic !== undefined) {
       placed

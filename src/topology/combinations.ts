@@ -68,6 +68,9 @@ export function checkCombinations(pipeline: Place, { isRead, inheritsWatermark }
   }
 }
 
+/** Where the rows' own time comes from, at the head of a chain. */
+const firstSourceOf = ({ edge, source }: Pipeline): Pipeline['source'] => (edge ? firstSourceOf(edge.from) : source);
+
 /** Reports what an operator's declarations rule out. `asksOrder` is `time.ordered` as it is written. */
 export function checkPlanned(pipeline: Place, plan: Pipeline, asksOrder: boolean): void {
   const { operator, time, edge, source } = plan;
@@ -78,7 +81,7 @@ export function checkPlanned(pipeline: Place, plan: Pipeline, asksOrder: boolean
       `The rows of ${edge?.from.name} have no time. Name a timestamp column in time: { field }${remedy}.`,
     );
   }
-  if (operator.window && time.kind === 'record' && source.file) {
+  if (operator.window && time.kind === 'record' && firstSourceOf(plan).file) {
     timed.warn(
       "A file's records have no time of their own, so all fall in the window in which they are read. Name a timestamp column in time: { field }.",
     );
