@@ -64,6 +64,12 @@ export class Neighbours {
     if (failed) throw new Failure(`It cannot go on until ${failed.plan.name}, which has failed, reads its rows.`);
   }
 
+  /** The nearest pipeline upstream that is paused or has failed. */
+  halted(): { name: string; phase: Phase } | undefined {
+    const found = this.above(this.plan.upstream).find(({ phase }) => phase === 'paused' || phase === 'failed');
+    return found && { name: found.plan.name, phase: found.phase };
+  }
+
   unfinished(): string[] {
     return this.above(this.plan.upstream)
       .filter(({ phase }) => phase !== 'stopped')

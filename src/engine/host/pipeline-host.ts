@@ -92,7 +92,8 @@ export class PipelineHost implements RunningPipeline, Jobs, Neighbour {
   }
 
   status(): PipelineStatus {
-    const lifecycle = { phase: this.phase, error: this.lifecycle.getSnapshot().context.error };
+    const { error } = this.lifecycle.getSnapshot().context;
+    const lifecycle = { phase: this.phase, error, halted: this.neighbours.halted() };
     return read(this.options.store, (view) =>
       statusOf(view, this.liveCompiled(view), lifecycle, this.seen, this.senders),
     );

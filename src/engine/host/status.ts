@@ -10,7 +10,7 @@ import { signatureOf } from '../state/fingerprint.ts';
 import { firstPartitionOf, inputOfPartition } from '../state/inputs.ts';
 import { firstBufferedRank } from '../state/row-buffer.ts';
 import type { Phase, PipelineStatus } from './running-pipeline.ts';
-import { causesOf, waitingFor } from './waiting.ts';
+import { causesOf, type WaitingContext, waitingFor } from './waiting.ts';
 
 /** What a running pipeline knows that the store does not. */
 export interface Observations {
@@ -27,7 +27,7 @@ const orNull = (timeMs: number): number | null => (Number.isFinite(timeMs) ? tim
 export function statusOf(
   view: View,
   compiled: CompiledPipeline,
-  lifecycle: { phase: Phase; error: string | null },
+  { halted, ...lifecycle }: { phase: Phase; error: string | null } & Pick<WaitingContext, 'halted'>,
   seen: Observations,
   senders: Senders,
 ): PipelineStatus {
@@ -95,6 +95,7 @@ export function statusOf(
     status,
     nextEndMs,
     nextRowMs,
+    halted,
     slowReader: slowReader?.split('/')[0],
     fullSink: senders.fullSink(view),
   });

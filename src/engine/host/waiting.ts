@@ -1,4 +1,4 @@
-import { inputsOf, type Pipeline } from '../../plan/plan.ts';
+import { type Input, inputsOf, type Pipeline } from '../../plan/plan.ts';
 import { formatTimestamp } from '../../values/timestamp.ts';
 import type { WatermarkHolder, WatermarkTracker } from '../run/watermark.ts';
 import type { Counts } from '../state/checkpoint.ts';
@@ -19,6 +19,8 @@ export interface WaitingContext {
   nextRowMs: number;
   /** The pipeline that has left this one's edge full. */
   slowReader: string | undefined;
+  /** A pipeline upstream that gives no rows until someone acts. */
+  halted: { name: string; phase: Phase } | undefined;
 }
 
 const quietAfterMs = 60_000;
@@ -37,12 +39,12 @@ export function waitingFor(phase: Phase, causes: Causes, counts: Counts, sourceL
 export function causesOf(context: WaitingContext): Causes {
   return {
     hindrance: hindrance(context),
-    windows: waitingRows(context) ?? openWindows(context),
+    windows: waitingRows(context) ?? openWindows(context) ?? emptySide(context),
     quiet: quiet(context),
   };
 }
 
-function hindrance({ status, sourceWaiting, fullSink, slowReader }: WaitingContext): string | null {
+function hindrance({ status, sourceWaiting, fullSink, slowReader, halted }: WaitingContext): string | null {
   const { phase, error, rebuild, sinks } = status;
   if (phase === 'failed') return `The pipeline has failed: ${error}`;
   if (phase === 'backing_off') return `The pipeline will try again after this error: ${error}`;
@@ -53,7 +55,19 @@ function hindrance({ status, sourceWaiting, fullSink, slowReader }: WaitingConte
   if (slowReader) return `Reading waits until the pipeline ${slowReader} has read its rows.`;
   const down = sinks.find((sink) => sink.error !== null && (fullSink === undefined || sink.id === fullSink));
   if (fullSink) return `Reading waits until the sink ${fullSink} takes its rows${down ? `: ${down.error}` : '.'}`;
-  return down ? `The sink ${down.id} is down, and its rows wait: ${down.error}` : null;
+  if (down) return `The sink ${down.id} is down, and its rows wait: ${down.error}`;
+  if (!halted || status.lag > 0) return null;
+  return `It waits for the pipeline ${halted.name}, which ${halted.phase === 'paused' ? 'is paused' : 'has failed'}.`;
+}
+
+function emptySide({ compiled: { plan }, status, watermarks }: WaitingContext): string | null {
+  if (!plan.right || !watermarks?.caughtUp) return null;
+  const input = status.sides?.findIndex(({ storedRows }, index) => {
+    const own = watermarks.partitions.filter((_, partition) => inputOfPartition(plan, partition) === index);
+    return storedRows === 0 && own.every(({ heardAtMs }) => heardAtMs === -Infinity);
+  });
+  if (input === undefined || input < 0) return null;
+  return `No row has come from ${sideName(input, inputsOf(plan)[input].source.label)} yet.`;
 }
 
 function quiet({ compiled, status, watermarks }: WaitingContext): string | null {
@@ -74,7 +88,7 @@ function waitingRows({ compiled: { plan }, status, watermarks, nextRowMs }: Wait
   const neededMs = nextRowMs + (plan.time.delayMs ?? 0);
   const behind = watermarks.holders().filter(({ reachedMs }) => reachedMs <= neededMs);
   if (behind.length === 0) return null;
-  return `${rows} for the watermark to pass ${formatTimestamp(nextRowMs)}. It is held back by ${named(plan, behind)}${remedyOf(plan)}`;
+  return `${rows} for the watermark to pass ${formatTimestamp(nextRowMs)}. It is held back by ${named(plan, behind)}${remedyOf(plan, behind)}`;
 }
 
 function openWindows({ compiled, status, watermarks, nextEndMs }: WaitingContext): string | null {
@@ -87,7 +101,7 @@ function openWindows({ compiled, status, watermarks, nextEndMs }: WaitingContext
   const holders = watermarks.holders();
   const silent = holders.filter(({ reachedMs }) => reachedMs === -Infinity);
   if (silent.length > 0)
-    return `No window can close while it waits for a first event in ${named(plan, silent)}${remedyOf(plan)}`;
+    return `No window can close while it waits for a first event in ${named(plan, silent)}${remedyOf(plan, silent)}`;
   if (!final || status.lag > 0) return null;
   const neededMs = nextEndMs + delayMs;
   const behind = holders.filter(({ reachedMs }) => reachedMs < neededMs);
@@ -95,12 +109,26 @@ function openWindows({ compiled, status, watermarks, nextEndMs }: WaitingContext
   if (holders.length === 0) return `${window} closes when the clock has carried event time that far.`;
   if (behind.length === 0) return null;
   if (plan.time.isInherited) return `${window} waits for the watermark of ${named(plan, behind)} to get that far.`;
-  return `${window} waits for an event from ${formatTimestamp(neededMs)} or later in ${named(plan, behind)}${remedyOf(plan)}`;
+  return `${window} waits for an event from ${formatTimestamp(neededMs)} or later in ${named(plan, behind)}${remedyOf(plan, behind)}`;
 }
 
-function remedyOf({ time }: Pipeline): string {
-  return time.idleMs === null ? '; set time.idle to go on without a silent partition.' : ', or for time.idle to pass.';
+function remedyOf(plan: Pipeline, holders: WatermarkHolder[]): string {
+  const inputs = new Set(holders.map(({ partition }) => inputsOf(plan)[inputOfPartition(plan, partition)]));
+  const owners = new Set([...inputs].flatMap((input) => watermarkOwners(plan, input)));
+  const lacking = [...owners].filter(({ time }) => time.idleMs === null);
+  if (lacking.length === 0) return ', or for time.idle to pass.';
+  const isOwn = lacking.every((owner) => owner === plan);
+  const where = isOwn ? '' : `in ${lacking.map(({ name }) => name).join(' and ')} `;
+  return `; set time.idle ${where}to go on without a silent partition.`;
 }
+
+/** The pipelines that work out an input's watermark. Only they can tell which partition is silent. */
+function watermarkOwners(plan: Pipeline, { edge, time }: Input): Pipeline[] {
+  if (!edge || !time.isInherited) return [plan];
+  return inputsOf(edge.from).flatMap((input) => watermarkOwners(edge.from, input));
+}
+
+const sideName = (input: number, name: string): string => `the ${input === 0 ? 'left' : 'right'} side (${name})`;
 
 /** Names partitions, the pipelines that they stand for, and in a join their sides. */
 function named(plan: Pipeline, holders: WatermarkHolder[]): string {
@@ -109,7 +137,7 @@ function named(plan: Pipeline, holders: WatermarkHolder[]): string {
     if (own.length === 0) return [];
     const numbers = own.map(({ partition }) => partition - firstPartitionOf(plan, input));
     const name = edge ? source.label : numbered('partition', numbers);
-    return plan.right ? `the ${input === 0 ? 'left' : 'right'} side (${name})` : name;
+    return plan.right ? sideName(input, name) : name;
   });
   return names.join(' and ');
 }
