@@ -77,6 +77,16 @@ export function rebuildSentences(old: CompiledPipeline, edited: CompiledPipeline
   return sentences;
 }
 
+/** When `ttl` forgot each key is not recorded, so a replay keeps them all. `old` is the pipeline, if it is rebuilt. */
+export function ttlSentences(old: Pipeline | undefined, replayedAbove: Pipeline[]): string[] {
+  const forgetting = new Set(replayedAbove.filter(({ ttlMs }) => ttlMs !== null).map(({ name }) => name));
+  const above = [...forgetting].map(
+    (name) => `Its history comes from running ${name} again without ttl, as if that had never forgotten a key.`,
+  );
+  if (!old || old.ttlMs === null) return above;
+  return ['The replay does not repeat ttl: the keys that it forgot come back, with all their records.', ...above];
+}
+
 /** The final windows that append sinks miss or get twice, if there are any. */
 function windowsSentence(old: CompiledPipeline, edited: CompiledPipeline, state: View): string | undefined {
   if (!hasSameAxis(old, edited) || !old.final) {

@@ -11,7 +11,15 @@ import { fingerprintOf, timeAxisOf } from '../state/fingerprint.ts';
 import { positionOfInput } from '../state/inputs.ts';
 import { sinkBindingsOf } from '../state/outbox.ts';
 import { type Adoption, fitted } from './apply.ts';
-import { carrySentence, changesBetween, type Edit, keepsShape, rebuildSentences, sinkSentences } from './edit.ts';
+import {
+  carrySentence,
+  changesBetween,
+  type Edit,
+  keepsShape,
+  rebuildSentences,
+  sinkSentences,
+  ttlSentences,
+} from './edit.ts';
 import { isDetached, needsReplay } from './history.ts';
 import { misledBy, misledSentences } from './topic-chains.ts';
 
@@ -72,6 +80,8 @@ class Judge {
   async verdictOn(plan: Pipeline): Promise<Verdict> {
     const record = recordOf(this.view, plan.name);
     const verdict = record ? await this.onEdited(plan, record) : await this.onNew(plan, 'It has no state yet.');
+    const isReplayed = verdict.action === 'rebuild' || (verdict.action === 'new' && !verdict.withoutReplay);
+    if (isReplayed) verdict.sentences.push(...ttlSentences(verdict.old?.plan, this.replayedAbove(plan)));
     this.verdicts.set(plan.name, verdict);
     return verdict;
   }
@@ -218,6 +228,16 @@ class Judge {
     if (live.meaning.source !== this.sourceOf(edge.from).identity) return `${name} reads another source now`;
     const why = await this.whyNoReplay(edge.from, live);
     return why && `${name} would have to be run again, and ${why}`;
+  }
+
+  /** The pipelines that are run again to give this one their history. */
+  private replayedAbove(plan: Pipeline): Pipeline[] {
+    return inputsOf(plan).flatMap(({ edge, changes }) => {
+      const live = edge && recordOf(this.view, edge.from.name)?.live;
+      if (!edge || !live || this.verdicts.get(edge.from.name)?.action === 'new') return [];
+      const isReplayed = needsReplay(changes, checkpointOf(viewOf(this.view, live)));
+      return isReplayed ? [edge.from, ...this.replayedAbove(edge.from)] : [];
+    });
   }
 
   private sourceOf({ name }: Pipeline): OpenSource {
