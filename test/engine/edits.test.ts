@@ -110,33 +110,33 @@ test('a rebuilt actor fires no timer twice', async () => {
 });
 
 test('a rebuild shows progress and the old state, and goes on after kill -9', async () => {
-  const count = 1_000_000;
   const topology = (rest) =>
     `pipelines:\n  main:\n    from: { topic: events }\n    fields: { k: int, v: int }\n${rest}`;
+  const lines = Array.from({ length: 1000 }, (_, index) => `{"k":${index % 2},"v":${index}}\n`);
   const weir = project({
     'topology.yaml': topology('    key: k\n    aggregate: { n: count(*) }\n'),
-    'in.jsonl': Array.from({ length: count }, (_, index) => `{"k":${index % 2},"v":${index}}\n`).join(''),
+    'in.jsonl': lines.toSpliced(400, 0, '{"k":"neither"}\n').join(''),
   });
   await weir.ok('produce events in.jsonl');
   await weir.ok('run --once');
-  weir.write(
-    'topology.yaml',
-    topology('    aggregate: { high: max(v), n: "count(*) filter (where string(v) rlike \'(1|2)*3$\')" }\n'),
-  );
-  const running = weir.start('run --port 0 --threads 0');
+  const edited = topology('    aggregate: { high: max(v), n: "count(*) filter (where v % 10 = 3)" }\n');
+  // The bad record holds the rebuild at a known place, however fast the machine is. `other` keeps weir running.
+  weir.write('topology.yaml', `${edited}    rejects: fail\n  other: { from: { topic: unused }, to: [console] }\n`);
+  const running = weir.start('run --port 0');
   const url = `${await running.adminUrl()}/v1/pipelines/main`;
-  const { rebuild } = await eventually('progress', async () => {
+  const { rebuild } = await eventually('the rebuild to stop', async () => {
     const pipeline = await (await fetch(url)).json();
-    return pipeline.rebuild?.done > 0 && pipeline;
+    return pipeline.status === 'failed' && pipeline;
   });
   const during = await (await fetch(`${url}/state/1`)).json();
   await running.kill();
-  expect(rebuild.total).toBe(count);
-  expect(during.rows).toEqual([{ k: 1, n: count / 2 }]);
-  expect(await weir.ok('state main --format csv')).toBe('k,n\n0,500000\n1,500000\n');
+  expect(rebuild).toEqual({ done: 400, total: 1001 });
+  expect(during.rows).toEqual([{ k: 1, n: 500 }]);
+  expect(await weir.ok('state main --format csv')).toBe('k,n\n0,500\n1,500\n');
+  weir.write('topology.yaml', edited);
   await weir.ok('run --once');
-  expect(await weir.ok('state main --format csv')).toBe('high,n\n999999,100000\n');
-}, 180_000);
+  expect(await weir.ok('state main --format csv')).toBe('high,n\n999,100\n');
+});
 
 test('an edit that would leave a pipeline downstream wrong is refused, until that one is carried', async () => {
   const topology = (where, aggregate) => `pipelines:
