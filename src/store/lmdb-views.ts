@@ -1,6 +1,7 @@
 import { asBinary, type Transaction as LmdbTransaction, open, type RootDatabase, type RootDatabaseOptions } from 'lmdb';
 import type { Bytes } from '../values/key.ts';
-import { type Packed, Prepacked, pack, unpack } from './packing.ts';
+import type { Packed } from './pack-plain.ts';
+import { Prepacked, pack, unpack } from './packing.ts';
 import { PagedView } from './paged-view.ts';
 import type { Entry, HeldView, Transaction } from './store.ts';
 

@@ -1,10 +1,8 @@
 import { Packr, RESET_BUFFER_MODE, REUSE_BUFFER_MODE } from 'msgpackr';
+import { type Packed, packPlain } from './pack-plain.ts';
 
 // No shared structures: they would be lost with an aborted transaction, and later values with them.
 const packr = new Packr({ useRecords: false, mapsAsObjects: false, useBigIntExtension: true, copyBuffers: true });
-
-/** Bytes `start` to `end` of a buffer that the next call overwrites. LMDB takes them so, without a copy. */
-export type Packed = Buffer & { start: number; end: number };
 
 /** A value that has been packed, which a store takes as it is. */
 export class Prepacked {
@@ -19,7 +17,7 @@ export function packToKeep(value: unknown): Buffer {
 }
 
 export function pack(value: unknown): Packed {
-  return packr.pack(objectsToMaps(value), REUSE_BUFFER_MODE | RESET_BUFFER_MODE) as Packed;
+  return packPlain(value) ?? (packr.pack(objectsToMaps(value), REUSE_BUFFER_MODE | RESET_BUFFER_MODE) as Packed);
 }
 
 /** Nothing in the result points into `bytes`. */

@@ -19,7 +19,7 @@ async function rowsOf(content: string, written: object, options = {}) {
     0,
     0,
   );
-  const decoder = createDecoder(fields, 'json');
+  const decoder = createDecoder(fields, { format: 'json' });
   const rows = seen.map(({ fault }, index) => {
     const row = [];
     try {
