@@ -33,7 +33,7 @@ export async function reset(invocation: Invocation, name: string, { yes = false 
     if (inCluster && !cluster)
       terminal.log.warn(`The cluster's state of ${name} stays in Kafka, until a reset with "cluster" in the topology.`);
     if (!forgotten && !pipelineNames.includes(name)) throw noPipeline(name, pipelineNames);
-    const hint = store || cluster ? '' : otherStateHint(stateFolder);
+    const hint = store || cluster || forgotten ? '' : otherStateHint(stateFolder);
     if (hint) throw new Failure(`Nothing was forgotten, since there is no state in ${stateFolder}. ${hint}`);
     await terminal.print(forgotten ? `Forgot the state of ${name}.\n` : `${name} has no state in ${place}.\n`);
     return 0;
