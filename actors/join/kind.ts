@@ -146,6 +146,12 @@ function checkTimed(
   }
   const { from, reads } = sides[1].edge as NonNullable<Input['edge']>;
   if (reads !== 'versions') return;
+  if (from.source.envelope === 'debezium' && from.time.field !== null) {
+    option.warn(
+      `A delete in ${from.name} has no ${from.time.field}, so it counts from the latest time before it in its partition. ` +
+        `Remove "time.field" there to go by the messages' own times.`,
+    );
+  }
   const names = from.key.map(({ name }) => name);
   if (
     !from.identity ||

@@ -22,7 +22,14 @@ interface Version {
 }
 
 /** The last truncate, and while its rows are being removed, the address to go on from. */
-type Truncation = [partition: number, offset: number, recordMs: number, sweepFrom: Bytes | null];
+type Truncation = [
+  partition: number,
+  offset: number,
+  recordMs: number,
+  sweepFrom: Bytes | null,
+  timeMs: number,
+  watermarkMs: number,
+];
 
 const wholeRow: DirtyRange[] = [[0, 0]];
 const versionBytes = 250;
@@ -62,7 +69,9 @@ export class Table implements Operator<Version[]> {
       add: (versions: Version[], values: Row, at: number, info: RowInfo): void => {
         const { timeMs, partition, offset, recordMs, weight, watermarkMs, unchanged } = info;
         if (weight === 0) {
-          truncate = [partition, offset, recordMs, ''];
+          truncate = [partition, offset, recordMs, '', timeMs, watermarkMs];
+          // A truncate ends its batch, so that no row after it is weighed against one before it.
+          combiner.bytes = Infinity;
           return;
         }
         const row = values.slice(at, at + width);
@@ -97,12 +106,27 @@ export class Table implements Operator<Version[]> {
     for (const index of unchanged.map((name) => this.names.indexOf(name))) {
       if (index >= 0) row[index] = stored?.[4]?.[index] ?? null;
     }
+    const isOutdated = stored && truncated && isTruncated(stored, truncated);
+    if (isOutdated) this.endVersion(changes, stored, truncated);
     if (changes.takesVersions)
       changes.version(row, { timeMs, partition, offset, watermarkMs, weight: latest[4] ? 1 : -1 });
-    if (truncated && isTruncated(latest, truncated)) return;
-    if (stored && !(truncated && isTruncated(stored, truncated)) && !this.outranks(latest, stored)) return;
+    if (truncated && isTruncated(latest, truncated)) {
+      this.endVersion(changes, latest, truncated);
+      return;
+    }
+    if (stored && !isOutdated && !this.outranks(latest, stored)) return;
     actor.state = latest as Row;
     actor.wakeAtMs = latest[4] === null && this.forgetsDeletes && Number.isFinite(timeMs) ? timeMs + 1 : null;
+  }
+
+  /** Tells an as-of join that a truncate has deleted this row. The delete must rank after the row. */
+  private endVersion(changes: Changes, latest: Latest, truncation: Truncation): void {
+    const [rowMs, rowPartition, rowOffset, , row] = latest;
+    const [ownPartition, ownOffset, , , ownMs, watermarkMs] = truncation;
+    if (!changes.takesVersions || !row) return;
+    const [timeMs, partition, offset] =
+      rowMs < ownMs ? [ownMs, ownPartition, ownOffset] : [rowMs, rowPartition, rowOffset];
+    changes.version(row, { timeMs, partition, offset, watermarkMs, weight: -1 });
   }
 
   /** Rows of one record tie, and the later one wins. */
@@ -140,11 +164,12 @@ export class Table implements Operator<Version[]> {
         }
         if (!isTruncated(actor.state as Latest, truncation)) continue;
         changes.remove(this.rowOfKey(actor.key));
+        this.endVersion(changes, actor.state as Latest, truncation);
         actor.state = null;
         actors.save(actor);
         if (yielder.due()) await yielder.yield();
       }
-      state.put(part.shared, [...truncation.slice(0, 3), sweepFrom]);
+      state.put(part.shared, truncation.with(3, sweepFrom));
       context.unfinished ||= sweepFrom !== null;
       changes.flush();
     };

@@ -71,7 +71,7 @@ export class Top implements Operator<Candidates> {
     this.inputChanges = pipeline.changes;
     this.name = pipeline.name;
     const keyNames = pipeline.key.map(({ name }) => name);
-    this.table = new ResultTable({ ...output, identity: output.identity ?? [...keyNames, 'rank', ...this.inputs] });
+    this.table = new ResultTable(output, [...keyNames, 'rank', ...this.inputs]);
   }
 
   combiner(): Combiner<Candidates> {

@@ -2,7 +2,7 @@ import type { OutputPlan } from '../../src/plan/operator-plan.ts';
 import { part } from '../../src/store/layout.ts';
 import { removeWithin, type Transaction, type View, within } from '../../src/store/store.ts';
 import { invariant } from '../../src/system/invariant.ts';
-import { type Bytes, encodeKey } from '../../src/values/key.ts';
+import { type Bytes, encodeKey, encodeNumber } from '../../src/values/key.ts';
 import { valueBytes } from '../../src/values/size.ts';
 import { isSameValue, type Row, type Type } from '../../src/values/value.ts';
 import type { Addressed, Changes, CountedRow, OperatorContext } from '../operator.ts';
@@ -17,15 +17,15 @@ const maxPendingBytes = 64 * 1024 * 1024;
 export class ResultTable {
   private readonly idIndexes: number[];
   private readonly idTypes: Type[];
+  private readonly idHasTime: boolean;
   /** By identity: the current actor's changes. */
   private readonly pending = new Map<Bytes, CountedRow[]>();
   private pendingBytes = 0;
 
-  /** An actor's rows are read in the order of `identity`. Without one, a row is known by all its columns. */
-  constructor({ columns, identity }: Pick<OutputPlan, 'columns' | 'identity'>) {
-    this.idIndexes = identity?.map((name) => columns.findIndex((column) => column.name === name)) ?? [
-      ...columns.keys(),
-    ];
+  /** An actor's rows are read in the order of `identity`. Without one, a row is known by all its columns, in `order`, and its time. */
+  constructor({ columns, identity }: OutputPlan, order = columns.map(({ name }) => name)) {
+    this.idHasTime = identity === null;
+    this.idIndexes = (identity ?? order).map((name) => columns.findIndex((column) => column.name === name));
     this.idTypes = this.idIndexes.map((index) => columns[index].type);
   }
 
@@ -34,10 +34,8 @@ export class ResultTable {
   }
 
   add(row: Row, timeMs: number, weight: number): void {
-    const id = encodeKey(
-      this.idIndexes.map((index) => row[index]),
-      this.idTypes,
-    );
+    const values = this.idIndexes.map((index) => row[index]);
+    const id = encodeKey(values, this.idTypes) + (this.idHasTime && !Number.isNaN(timeMs) ? encodeNumber(timeMs) : '');
     this.pending.set(id, sum(this.pending.get(id) ?? [], [row, timeMs, weight]));
     this.pendingBytes += valueBytes(row);
   }

@@ -27,6 +27,7 @@ export async function expireKeys(batch: Batch, timeMs: number): Promise<boolean>
       operator.forget?.(state, actor);
       actor.state = null;
       checkpoint.unemitted = forgot = true;
+      if (operator.forgetsWithoutRetracting) checkpoint.hasForgotten = true;
     }
     actors.save(actor);
     if (yielder.due()) await yielder.yield();

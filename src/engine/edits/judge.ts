@@ -224,7 +224,9 @@ class Judge {
     const checkpoint = checkpointOf(viewOf(this.view, live));
     // An upstream that is rebuilt has just been found to reach back, and one that starts anew drops nothing.
     if (action === 'new' || action === 'rebuild' || action === 'refuse') return null;
-    if (!needsReplay(changes, checkpoint) || (changes && action === 'carry' && !keepsState)) return null;
+    if (changes && action === 'carry' && !keepsState) return null;
+    if (changes && checkpoint.hasForgotten) return `${name} has forgotten some of its rows by its ttl`;
+    if (!needsReplay(changes, checkpoint)) return null;
     if (live.meaning.source !== this.sourceOf(edge.from).identity) return `${name} reads another source now`;
     const why = await this.whyNoReplay(edge.from, live);
     return why && `${name} would have to be run again, and ${why}`;

@@ -21,7 +21,7 @@ export class EdgeFold extends Fold {
   /** By which a replay knows the row: its position in the source if rows follow that, else its number. */
   private readonly current = { input: this.info.input, partition: 0, offset: 0 };
 
-  /** Moves `edge` on. Under `rejects: fail` it stops at a reject, and returns false. */
+  /** Moves `edge` on, and sets its `skipRows` if the delta fills up. Under `rejects: fail` it stops at a reject, and returns false. */
   add(delta: Delta, segment: Segment, edge: PartitionRecord, time: FoldTime, decisions: RowDecisions): boolean {
     const { fields, info, input, lookups, current, followsSource } = this;
     const { watermarkMs, nowMs } = time;
@@ -32,7 +32,10 @@ export class EdgeFold extends Fold {
     const row = new SegmentCursor(segment);
     const rowsRead = edge.rowsRead ?? 0;
     this.mergeMs = edge.greatestMs;
-    for (let index = 0; index < count; index++) {
+    const from = edge.skipRows ?? 0;
+    let index = 0;
+    for (; index < from; index++) row.next(fields);
+    for (let hasExploded = false; index < count && !(hasExploded && delta.isFull); index++) {
       row.next(fields);
       const { partition, offset } = row;
       // A table's edge holds both its changes and its versions.
@@ -54,7 +57,7 @@ export class EdgeFold extends Fold {
         lookups?.seek(current.partition, current.offset);
       }
       try {
-        this.accept(delta, info.recordMs, time);
+        hasExploded = this.accept(delta, info.recordMs, time) > 1 || hasExploded;
       } catch (error) {
         if (!(error instanceof Rejection)) throw error;
         const reject = rejectOfRow(error, fields, input.fields, time.nowMs);
@@ -68,7 +71,8 @@ export class EdgeFold extends Fold {
       origin.heardAtMs = nowMs;
     }
     edge.greatestMs = this.mergeMs;
-    edge.rowsRead = rowsRead + count;
+    edge.skipRows = index < count ? index : undefined;
+    if (index === count) edge.rowsRead = rowsRead + count;
     return true;
   }
 

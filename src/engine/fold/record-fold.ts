@@ -50,7 +50,10 @@ export class RecordFold extends Fold {
           info.unchanged = decoded === true && decoder.unchanged.length > 0 ? this.unchangedColumns() : none;
         if (decoded === true) mayBeFull = this.accept(delta, info.recordMs, time) > 1 || mayBeFull;
         else if (decoded === false) delta.skipped++;
-        else this.remove(delta, decoded, time);
+        else {
+          this.remove(delta, decoded, time);
+          mayBeFull = true;
+        }
       } catch (error) {
         if (!(error instanceof Rejection)) throw error;
         const reject = rejectOfRecord(error, records, index, partition, decoder.raw(records, index), time.nowMs);

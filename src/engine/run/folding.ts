@@ -81,8 +81,8 @@ class Folding implements DeltaBuilder {
     const added = isEdgeChunk(chunk)
       ? this.addRows(delta, chunk, committed)
       : await this.addRecords(delta, chunk, committed);
-    // A file's notes speak of the whole chunk.
-    if ((added.rest || added.stoppedAt) && chunk.records.file) return added;
+    // The notes of a file or an edge speak of the whole chunk.
+    if ((added.rest || added.stoppedAt) && (chunk.records.file || isEdgeChunk(chunk))) return added;
     for (const [name, note] of chunk.notes ?? []) delta.notes.set(name, note);
     return added;
   }
@@ -143,6 +143,12 @@ class Folding implements DeltaBuilder {
       };
       if (!(this.folds[input] as EdgeFold).add(delta, segment, progress, time, this.decisions))
         return { stoppedAt: delta.rejects.pop() };
+      if (progress.skipRows !== undefined) {
+        watermarks.pass(progress, { ...chunk, next: chunk.next - segment.count }, undefined);
+        delta.moved = delta.isPartial = true;
+        this.isWithinCommit ||= input === 0;
+        return { rest: chunk };
+      }
     }
     const wasExhausted = progress.isExhausted;
     const hasAdvanced = isInherited && watermarkMs !== null && watermarkMs > Number(progress.inheritedMs);

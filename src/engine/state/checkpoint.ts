@@ -29,6 +29,8 @@ export interface PartitionRecord {
   heardAtMs: number;
   /** A file can go on only from the start of a chunk. If a commit came in the middle of one, this is how far it got. */
   skipBelow?: number;
+  /** The same for an edge: how many rows of its next segment have been folded. */
+  skipRows?: number;
   /** Of an edge: how many rows it has given, which places those that have no position of their own. */
   rowsRead?: number;
   /** Of an edge whose time is inherited: the upstream's watermark. */
@@ -58,6 +60,8 @@ export const unreadPartition: Readonly<PartitionRecord> = {
  *     shownBatch, round <= Counters.batch        releasedParcel <= Counters.parcel
  */
 export interface Checkpoint extends WindowTimes {
+  /** Whether `ttl` has dropped rows from the result that its readers still count. */
+  hasForgotten?: boolean;
   /** The right side of a join comes first; see `firstPartitionOf`. */
   partitions: PartitionRecord[];
   watermarkMs: number;

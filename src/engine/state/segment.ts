@@ -61,7 +61,8 @@ export class SegmentBuilder {
       let tag = isNull;
       if (typeof value === 'number') {
         tag = isNumber;
-        numbers[at++] = value;
+        // The store keeps -0 as 0, and a row must equal its retraction.
+        numbers[at++] = value + 0;
       } else if (typeof value === 'string') {
         const { length } = value;
         if (this.joiningChars + length > joinedChars) this.endText();
