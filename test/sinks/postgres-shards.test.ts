@@ -66,7 +66,7 @@ describe.skipIf(!postgresUrl)('shards of one table', () => {
 
   test('an owner whose role may not end the frozen session says so', async () => {
     const [table, role] = [freshName(), freshName()];
-    await sql(`create role ${role} login password 'made-up'`);
+    await sql(`create role ${role} login password 'made-up' in role pg_read_all_data, pg_write_all_data`);
     const gate = await gateTo(url);
     const hold = gate.holdAt(/frozen\t1/);
     const late = ownerOf(table, 0, gate.url).deliver(first);
