@@ -26,7 +26,7 @@ const { values } = parseArgs({
 const queries = values.queries === 'all' ? workload.queries : values.queries.split(',');
 const unknown = queries.find((query) => !workload.queries.includes(query));
 if (unknown) throw new Error(`There is no query ${unknown}. Choose "all", or from ${workload.queries.join()}.`);
-if (!workload.hasScripts || !workload.hasDuckDb) throw new Error('Set WEIR_TEST_DATA, and run .ci/install/joins.sh.');
+if (!workload.hasScripts || !workload.hasDuckDb) throw new Error('Set WEIR_TEST_DATA, and run .ci/install/python.sh.');
 const sqlOf = (query) => fileURLToPath(new URL(`nexmark/${query}.sql`, import.meta.url));
 
 async function runWeir(query, cwd, { brokers, names }) {

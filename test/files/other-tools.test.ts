@@ -23,7 +23,7 @@ function project(pipelines: object, files = {}) {
 }
 
 describe.skipIf(!existsSync(python) && process.env.CI !== 'true')(
-  'with the Python packages of .ci/install/files.sh',
+  'with the Python packages of .ci/install/python.sh',
   () => {
     let samples = '';
     const sample = (name: string) => join(samples, name);

@@ -12,7 +12,7 @@ const serializers = join(cacheFolder, 'confluent-kafka-2.16.1');
 const apicurio = join(cacheFolder, 'apicurio-2.3.1');
 const debezium = join(cacheFolder, 'debezium-3.7.1');
 
-/** `source .ci/install/messages.sh` installs them. In CI their suites fail without them, and elsewhere they skip. */
+/** The scripts in .ci/install install them. In CI their suites fail without them, and elsewhere they skip. */
 const has = (...folders: string[]): boolean =>
   kafkaBrokers !== undefined && (!!process.env.CI || folders.every((folder) => existsSync(join(folder, '.installed'))));
 export const hasRegistry = has(serializers, apicurio);
