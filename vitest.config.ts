@@ -1,6 +1,7 @@
 import { globSync } from 'tinyglobby';
 import { defineConfig } from 'vitest/config';
 import { startsProcesses } from './test/support/quick.ts';
+import { LongestFirst } from './test/support/sequencer.ts';
 
 const suites = 'test/**/*.test.ts';
 
@@ -18,6 +19,7 @@ export default defineConfig(({ mode }) => {
         ? globSync(suites, { cwd: import.meta.dirname }).filter((file) => !startsProcesses(file))
         : [suites],
       tags: [{ name: 'slow', description: 'Left out of npm run test:quick.', skip: isQuick }],
+      sequence: { sequencer: LongestFirst },
       globalSetup: ['test/support/global-setup.ts'],
       // Most suites wait on other processes, so even two cores have room for several.
       maxWorkers: 3,

@@ -189,7 +189,7 @@ describe.skipIf(!kafkaBrokers)('edits in a cluster', { timeout: 240_000 }, () =>
     });
 
     fleet.edit({ totals }, { cluster: undefined });
-    expect(await refusal('run --once --state empty')).toMatch(/last ran in a cluster.*weir reset totals/);
+    expect(await refusal('run --once --state empty')).toMatch(/last ran in a cluster.*weir --state empty reset totals/);
     expect(await fleet.project.run('plan --state empty')).toMatchObject({
       status: 1,
       stdout: expect.stringContaining('totals: refuse'),

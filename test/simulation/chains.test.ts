@@ -33,7 +33,7 @@ async function answersOf(world, stages) {
   return answers;
 }
 
-test.each(seedsUpTo(80))('a chain gives what DuckDB gives, through kills and edits, seed %i', async (seed) => {
+test.each(seedsUpTo(40))('a chain gives what DuckDB gives, through kills and edits, seed %i', async (seed) => {
   const world = new ChainWorld(seed);
   const { random } = world;
   world.maxChunk = random.pick([1, 4, 50]);

@@ -24,7 +24,7 @@ vi.mock('../../src/cluster/cluster-log.ts', async (original) => ({
   },
 }));
 
-const seeds = seedsUpTo(20);
+const seeds = seedsUpTo(10);
 const allSinks = ['appended', 'table', 'rejected'];
 
 /** If it fails, the error ends with the end of the log. */

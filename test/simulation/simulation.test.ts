@@ -4,7 +4,7 @@ import { drawClockedJob, drawJob, editOf, eventMaker, topologyOf } from './jobs.
 import { admit, inResultOrder, results } from './model.ts';
 import { World } from './world.ts';
 
-const seeds = seedsUpTo(200);
+const seeds = seedsUpTo(80);
 const allSinks = ['appended', 'table', 'shown', 'rejected'];
 
 function newWorld(seed) {

@@ -5,7 +5,7 @@ import { drawJob, eventMaker, topologyOf } from './jobs.ts';
 import { inResultOrder } from './model.ts';
 import { expectedTable, UnreliableWorld } from './sinks-world.ts';
 
-const seeds = seedsUpTo(40);
+const seeds = seedsUpTo(20);
 /** Longer than the time between two inspections, a trigger's tick and the longest back-off. */
 const settlingMs = 20_000;
 

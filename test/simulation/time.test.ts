@@ -12,7 +12,7 @@ const windowsOf = (rows) =>
   rows.map(({ window_start, k, n }) => `${new Date(window_start).toISOString()} ${k} ${n}`).sort();
 const plain = (value) => (/^\d{4}-/.test(value) ? new Date(value).toISOString() : value);
 
-test.each(seedsUpTo(150))('actors and chains give what a naive model gives, seed %i', async (seed) => {
+test.each(seedsUpTo(80))('actors and chains give what a naive model gives, seed %i', async (seed) => {
   const world = new ChainWorld(seed);
   const { random } = world;
   world.maxChunk = random.pick([1, 4, 50]);

@@ -18,27 +18,29 @@ createHook({
   },
 }).enable();
 
-async function watched(rows, deliver) {
-  if (!rows.some((row) => row.at(-1) === round)) return deliver();
+async function watched(columns, rows, deliver) {
+  const roundAt = columns.findIndex(({ name }) => name === 'round');
+  if (!rows.some((row) => row[roundAt] === round)) return deliver();
   if (stepsLeft === 0) die();
   isDelivering = true;
   await deliver();
   die();
 }
 
-function doomed(writer) {
+function doomed(writer, columns) {
   return {
     close: () => writer.close(),
     inspect: writer.inspect?.bind(writer),
     claim: writer.claim?.bind(writer),
     write: (delivery) =>
       watched(
+        delivery.columns,
         [...delivery.batches].flatMap(({ rows }) => rows),
         () => writer.write(delivery),
       ),
     replace(snapshot) {
       const rows = [...snapshot.rows];
-      return watched(rows, () => writer.replace({ ...snapshot, rows }));
+      return watched(columns, rows, () => writer.replace({ ...snapshot, rows }));
     },
   };
 }
@@ -47,6 +49,6 @@ for (const kind of sinkKinds) {
   const { plan } = kind;
   kind.plan = async (...args) => {
     const sink = await plan(...args);
-    return sink && { ...sink, open: async (context) => doomed(await sink.open(context)) };
+    return sink && { ...sink, open: async (context) => doomed(await sink.open(context), args[1].columns) };
   };
 }
