@@ -51,7 +51,11 @@ test.each(seedsUpTo(80))('actors and chains give what a naive model gives, seed 
     if (isSealed) feed.beat();
     const edited = isEdited && random.chance(0.7) ? editOf(job, random, { keepsOrdered }) : job;
     // No decision carries over to another time field.
-    if (edited.field === job.field || !feed.hasDecisions) job = edited;
+    if (edited.field === job.field || !feed.hasDecisions) {
+      // Rows that wait to be written to a topic were put in order by the old field.
+      if (isThroughTopic && edited.field !== job.field) await world.runOnce(pipelinesOf(job));
+      job = edited;
+    }
     jobs.push(job);
     const process = await world.startAll(pipelinesOf(job), { maxOutboxRows: random.pick([3, 1000]) });
     await world.struggle(process, () => isSealed || feed.sendSome(4));

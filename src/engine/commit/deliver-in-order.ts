@@ -47,7 +47,8 @@ export async function deliverInOrder(batch: Batch, delta: Delta, horizon: Rank, 
       for (; delivered < due && receive(batch, actor, arrivals, delivered); delivered++) {
         if (yielder.due()) await yielder.yield();
       }
-      if (delivered === due) wakeUpTo(batch, actor, timersMs, arrivals[due - 1], undefined);
+      const last = arrivals[due - 1];
+      if (delivered === due) wakeUpTo(batch, actor, Math.max(timersMs, last.watermarkMs), last, undefined);
       batch.compiled.operator.finish?.(batch, actor);
       batch.saveSeen(actor);
       checkpoint.unemitted = true;
@@ -67,8 +68,10 @@ export async function deliverInOrder(batch: Batch, delta: Delta, horizon: Rank, 
 function receive(batch: Batch, actor: LoadedActor, arrivals: RankedArrival[], index: number): boolean {
   const arrival = arrivals[index];
   // A timer that the row's own partition has passed fires first, whether or not a commit has come in between.
-  if (actor.wakeAtMs !== null)
-    wakeUpTo(batch, actor, Math.max(arrival.timeMs, arrival.watermarkMs), arrivals[index - 1], arrival);
+  if (actor.wakeAtMs !== null) {
+    const last = arrivals[index - 1];
+    wakeUpTo(batch, actor, Math.max(arrival.timeMs, arrival.watermarkMs, last?.watermarkMs ?? -Infinity), last, arrival);
+  }
   if (!batch.hasRoom) return false;
   batch.cause = arrival;
   batch.causeWatermarkMs = arrival.watermarkMs;

@@ -160,8 +160,11 @@ class Judge {
       return { action: 'carry', sentences: [sentence], keepsState, withoutReplay, old, rowColumns };
     };
     if (this.options.carry.includes(plan.name)) return carry(carrySentence(live, plan, keepsState));
-    if (records === 0 && (await this.whyNoHistory(plan)) === null)
-      return carry('It has read nothing yet, so nothing is lost.', false);
+    if (records === 0 && (await this.whyNoHistory(plan)) === null) {
+      const verdict = carry('It has read nothing yet, so nothing is lost.', false);
+      // A reader takes its upstream's history, so it must keep neither the old edge's watermark nor its unread rows.
+      return inputsOf(plan).some(({ edge }) => edge) ? { ...verdict, keepsState: false, old: undefined } : verdict;
+    }
     if (misled.length > 0) return { action: 'refuse', sentences: misledSentences(misled) };
     const isSameSource = live.meaning.source === identity;
     if (plan.operator.shows === null) {

@@ -1,4 +1,4 @@
-import { inputsOf, type Pipeline } from '../../plan/plan.ts';
+import { edgeAncestorsOf, inputsOf, type Pipeline } from '../../plan/plan.ts';
 import { read, type View } from '../../store/store.ts';
 import { isSameValue, type Value } from '../../values/value.ts';
 import type { CommitTargets, CommitTimes } from '../commit/commit.ts';
@@ -121,7 +121,7 @@ function inheritance(plan: Pipeline): Value {
     if (!edge || !time.isInherited) return null;
     const { operator, right } = edge.from;
     const holdsBy = operator.window?.fingerprint ?? (right && operator.fingerprint);
-    return [edge.from.time.delayMs, holdsBy, inheritance(edge.from)];
+    return [edge.from.time.delayMs, edge.from.time.ordered, holdsBy, inheritance(edge.from)];
   });
 }
 
@@ -145,7 +145,9 @@ export function editedLimits(old: CompiledPipeline, edited: CompiledPipeline, st
   if (old.plan.operator.timers !== 'none') limits.maxTimersMs = before.timersMs;
   // Rows that stop waiting were drained only for the sake of the edit.
   const wasDrainedNow = old.plan.time.ordered && !edited.plan.time.ordered;
-  if (!wasDrainedNow && before.watermarkMs > ownWatermarkMs(before, old.plan.time.delayMs)) {
+  // An upstream that has become ordered emits its last rows again, and they must not be late.
+  const getsRowsAgain = orderedAbove(edited.plan).some((name) => !orderedAbove(old.plan).includes(name));
+  if (!wasDrainedNow && !getsRowsAgain && before.watermarkMs > ownWatermarkMs(before, old.plan.time.delayMs)) {
     limits.minWatermarkMs = before.watermarkMs;
   }
   if (inheritsAlike(old, edited) && old.plan.time.ordered === edited.plan.time.ordered) {
@@ -160,6 +162,9 @@ export function editedLimits(old: CompiledPipeline, edited: CompiledPipeline, st
   }
   return { ...limits, decisions };
 }
+
+const orderedAbove = (plan: Pipeline): string[] =>
+  [...edgeAncestorsOf(plan)].filter(({ time }) => time.ordered).map(({ name }) => name);
 
 /** What is left of a decision on another axis. */
 function withoutClocks({ watermarkMs: _watermark, timersMs: _timers, clock: _clock, ...rest }: Decision): Decision[] {
