@@ -25,12 +25,18 @@ export async function loadTopology(file: string, options: Loading & Connecting =
   return compileTopology(text, { ...compiling, offline: options.offline });
 }
 
-export async function compileTopology(text: string, options: Compiling & Connecting): Promise<Topology> {
+interface Recalling {
+  /** A stored definition leaves out the pipeline's readers, for whose sake it may have options. */
+  isRecalled?: boolean;
+}
+
+export async function compileTopology(text: string, options: Compiling & Connecting & Recalling): Promise<Topology> {
   const needed = (path: Path): boolean => !options.offline || !isConnection(path);
   const topology = await compileFile(text, options, needed, async (place, { file, folder, stateFolder, cluster }) => {
     const pipelines = await planPipelines(entriesOf(place), {
       folder,
       offline: options.offline ?? false,
+      isRead: options.isRecalled ?? false,
       recall: (name, recipe) => recall(name, recipe, file),
     });
     checkPaths(pipelines, file, stateFolder);
@@ -47,7 +53,7 @@ export async function compileTopology(text: string, options: Compiling & Connect
 
 async function recall(name: string, recipe: string, file: string): Promise<Pipeline> {
   try {
-    const { pipelines } = await compileTopology(recipe, { file, env: {} });
+    const { pipelines } = await compileTopology(recipe, { file, env: {}, isRecalled: true });
     return pipelines.find((each) => each.name === name) as Pipeline;
   } catch (error) {
     throw new Failure(

@@ -7,7 +7,7 @@ import { edgeOptions } from './schema.ts';
 /** Plans each pipeline after those that it reads directly, since it needs their columns. The file's order stays. */
 export async function planPipelines(
   entries: [string, Place][],
-  common: Pick<PipelineContext, 'folder' | 'offline' | 'recall'>,
+  common: Pick<PipelineContext, 'folder' | 'offline' | 'recall' | 'isRead'>,
 ): Promise<PlacedPipeline[]> {
   const places = new Map(entries);
   const planned = new Map<string, PlacedPipeline>();
@@ -28,7 +28,11 @@ export async function planPipelines(
     };
     const placed =
       planned.get(name) ??
-      (await planPipeline(name, places.get(name) as Place, { ...common, isRead: namesRead.has(name), upstream }));
+      (await planPipeline(name, places.get(name) as Place, {
+        ...common,
+        isRead: common.isRead || namesRead.has(name),
+        upstream,
+      }));
     planned.set(name, placed);
     return placed;
   }

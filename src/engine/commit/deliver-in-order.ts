@@ -70,7 +70,13 @@ function receive(batch: Batch, actor: LoadedActor, arrivals: RankedArrival[], in
   // A timer that the row's own partition has passed fires first, whether or not a commit has come in between.
   if (actor.wakeAtMs !== null) {
     const last = arrivals[index - 1];
-    wakeUpTo(batch, actor, Math.max(arrival.timeMs, arrival.watermarkMs, last?.watermarkMs ?? -Infinity), last, arrival);
+    wakeUpTo(
+      batch,
+      actor,
+      Math.max(arrival.timeMs, arrival.watermarkMs, last?.watermarkMs ?? -Infinity),
+      last,
+      arrival,
+    );
   }
   if (!batch.hasRoom) return false;
   batch.cause = arrival;
