@@ -61,3 +61,17 @@ test('a reader that has yet to read a row takes none from before an edit upstrea
   await process.kill();
   expect((await world.runOnce(chain(1), { drain: true })).rows('counts').map(({ n }) => n)).toEqual([6]);
 });
+
+test('a longer delay in a pipeline of steps alone lets in what a fresh run lets in', async () => {
+  const world = new ChainWorld(1);
+  const pipelines = (delay) => ({
+    front: { from: { topic: 'events' }, fields: { t: 'timestamp' }, time: { field: 't', delay } },
+    counts: { from: { pipeline: 'front' }, window: { size: '1m' }, aggregate: { n: 'count(*)' } },
+  });
+  const hourAgoMs = startMs - 3_600_000;
+  world.send('events', 0, { t: hourAgoMs + 90_000 });
+  await world.runOnce(pipelines('1s'));
+  world.send('events', 0, { t: hourAgoMs });
+  expect((await world.runOnce(pipelines('1m'))).rows('counts').map(({ n }) => n)).toEqual([1, 1]);
+  expect(world.sinks.get('front').appended.rows).toHaveLength(2);
+});

@@ -1,4 +1,4 @@
-import { type Input, inputsOf, type Pipeline } from '../../plan/plan.ts';
+import { type Input, inputsOf, type Pipeline, whatIsRead } from '../../plan/plan.ts';
 import type { View } from '../../store/store.ts';
 import { messageOf, UsageFailure } from '../../system/failure.ts';
 import { nearest } from '../../system/nearest.ts';
@@ -168,6 +168,11 @@ class Judge {
     if (misled.length > 0) return { action: 'refuse', sentences: misledSentences(misled) };
     const isSameSource = live.meaning.source === identity;
     if (plan.operator.shows === null) {
+      const isRetimed = isNewAxis || old?.plan.time.delayMs !== plan.time.delayMs;
+      if (isSameSource && old && isRetimed && this.lendsWatermark(plan) && !(await this.whyNoReplay(plan, live))) {
+        const sentence = `It reads ${records} records again for its readers' watermark. Its sinks get nothing twice.`;
+        return { action: 'rebuild', sentences: [sentence], old };
+      }
       if (isSameSource) return carry('It keeps no state, and goes on where it was.');
       if (!plan.edge) return carry('It keeps no state, and goes on from the start of the new source.');
     }
@@ -182,6 +187,11 @@ class Judge {
     if (!old) return { action: 'refuse', sentences: [String(recalled)] };
     const replayed = `Its state is rebuilt by reading ${records} records again; the old state can be read until then.`;
     return { action: 'rebuild', sentences: [replayed, ...rebuildSentences(old, compiled, state)], old };
+  }
+
+  /** Whether readers judge its rows by the times that it keeps for its source's partitions. */
+  private lendsWatermark(plan: Pipeline): boolean {
+    return !plan.edge && plan.time.delayMs !== null && whatIsRead(plan, this.options.pipelines) !== undefined;
   }
 
   private async recall(plan: Pipeline, live: Generation): Promise<CompiledPipeline> {
