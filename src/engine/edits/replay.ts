@@ -114,14 +114,22 @@ export function openFromMs(old: CompiledPipeline, state: View): number {
 
 /** Whether the watermark that it inherits, if any, is worked out as before. */
 export const inheritsAlike = (old: CompiledPipeline, edited: CompiledPipeline): boolean =>
-  isSameValue(inheritance(old.plan), inheritance(edited.plan));
+  isSameValue(inheritance(old.plan), inheritance(edited.plan)) && !getsRowsAgain(old, edited);
+
+/** An upstream that has become ordered emits its last rows again, and they must not be late. */
+function getsRowsAgain(old: CompiledPipeline, edited: CompiledPipeline): boolean {
+  const [before, after] = [old, edited].map(({ plan }) =>
+    [...edgeAncestorsOf(plan)].filter(({ time }) => time.ordered).map(({ name }) => name),
+  );
+  return after.some((name) => !before.includes(name));
+}
 
 function inheritance(plan: Pipeline): Value {
   return inputsOf(plan).map(({ edge, time }) => {
     if (!edge || !time.isInherited) return null;
     const { operator, right } = edge.from;
     const holdsBy = operator.window?.fingerprint ?? (right && operator.fingerprint);
-    return [edge.from.time.delayMs, edge.from.time.ordered, holdsBy, inheritance(edge.from)];
+    return [edge.from.time.delayMs, holdsBy, inheritance(edge.from)];
   });
 }
 
@@ -145,9 +153,11 @@ export function editedLimits(old: CompiledPipeline, edited: CompiledPipeline, st
   if (old.plan.operator.timers !== 'none') limits.maxTimersMs = before.timersMs;
   // Rows that stop waiting were drained only for the sake of the edit.
   const wasDrainedNow = old.plan.time.ordered && !edited.plan.time.ordered;
-  // An upstream that has become ordered emits its last rows again, and they must not be late.
-  const getsRowsAgain = orderedAbove(edited.plan).some((name) => !orderedAbove(old.plan).includes(name));
-  if (!wasDrainedNow && !getsRowsAgain && before.watermarkMs > ownWatermarkMs(before, old.plan.time.delayMs)) {
+  if (
+    !wasDrainedNow &&
+    !getsRowsAgain(old, edited) &&
+    before.watermarkMs > ownWatermarkMs(before, old.plan.time.delayMs)
+  ) {
     limits.minWatermarkMs = before.watermarkMs;
   }
   if (inheritsAlike(old, edited) && old.plan.time.ordered === edited.plan.time.ordered) {
@@ -162,9 +172,6 @@ export function editedLimits(old: CompiledPipeline, edited: CompiledPipeline, st
   }
   return { ...limits, decisions };
 }
-
-const orderedAbove = (plan: Pipeline): string[] =>
-  [...edgeAncestorsOf(plan)].filter(({ time }) => time.ordered).map(({ name }) => name);
 
 /** What is left of a decision on another axis. */
 function withoutClocks({ watermarkMs: _watermark, timersMs: _timers, clock: _clock, ...rest }: Decision): Decision[] {
