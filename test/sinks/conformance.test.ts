@@ -5,7 +5,7 @@ import { destinationKinds, type Mode } from './destinations.ts';
 import { Job } from './job.ts';
 
 /** Before a delivery, at steps within it, and after it. */
-const killSteps = [0, 1, 4, 9, 20, Number.POSITIVE_INFINITY];
+const killSteps = [...(process.env.WEIR_TEST_LONG ? [0, 1, 4, 9, 20] : [0, 4]), Number.POSITIVE_INFINITY];
 const timeout = 240_000;
 
 describe.each(destinationKinds)('$name', ({ name, skip, canBeDown, create }) => {
