@@ -30,16 +30,13 @@ async function keepFeeding(brokers: string, topic: string, feed: Feed): Promise<
 }
 
 describe.skipIf(!kafkaBrokers)('crashes', { timeout: 480_000 }, () => {
-  test("after repeated kill -9 in a long feed, totals are exact, a topic sink repeats nothing, and Kafka's tool shows no lag", async () => {
+  test("after 30 kill -9 in a long feed, totals are exact, a topic sink repeats nothing, and Kafka's tool shows no lag", async () => {
     const outside = new Outside(kafkaBrokers);
     const [topic, output, feed] = [await outside.create(3), freshName(), new Feed()];
     const job = new Job(outside.brokers, topic, { pipeline: { to: [{ topic: output }] } });
     const stopFeeding = await keepFeeding(outside.brokers, topic, feed);
     const batches = new Set<number>();
-    for (const lifeMs of fc.sample(fc.noBias(fc.nat(400)), {
-      seed: 1,
-      numRuns: process.env.WEIR_TEST_LONG ? 30 : 12,
-    })) {
+    for (const lifeMs of fc.sample(fc.noBias(fc.nat(400)), { seed: 1, numRuns: 30 })) {
       const weir = job.start();
       batches.add((await ask(weir)).batch);
       await delay(lifeMs);
