@@ -10,7 +10,7 @@ import { inFolder, withWeir } from './support/running.mjs';
 
 const { values: options } = parseArgs({
   options: {
-    parts: { type: 'string', default: 'stages,change,disk' },
+    parts: { type: 'string', default: 'stages,memory,change,disk' },
     scale: { type: 'string', default: '1' },
     runs: { type: 'string', default: '3' },
   },
@@ -20,6 +20,10 @@ const maxOwnMb = 512;
 
 const source = "from: { file: 'in/*.jsonl' }, fields: { user: string, city: string, spent: int }";
 const byUser = 'key: [user, city], aggregate: { total: sum(spent) }';
+const twoStages = {
+  users: `${source}, ${byUser}`,
+  cities: 'from: { pipeline: users }, key: city, aggregate: { total: sum(total), users: count(*) }',
+};
 const topologyOf = (pipelines) =>
   `pipelines:\n${Object.entries(pipelines)
     .map(([name, text]) => `  ${name}: { ${text} }\n`)
@@ -69,8 +73,8 @@ function twoRounds(pipelines) {
   });
 }
 
-async function ownMemory(pipelines) {
-  return inFolder(topologyOf(pipelines), (folder) => {
+function memory() {
+  return inFolder(topologyOf(twoStages), (folder) => {
     write(folder, 1, 2 * keys, { users: keys, cities: 1000 });
     return withWeir(folder, [], async (running) => {
       let ownMb = 0;
@@ -80,7 +84,7 @@ async function ownMemory(pipelines) {
         ownMb = Math.max(ownMb, running.ownMb());
         await setTimeout(50);
       }
-      return ownMb;
+      judge("Memory outside LMDB's map, in MB", ownMb, maxOwnMb);
     });
   });
 }
@@ -89,10 +93,7 @@ async function stages() {
   const byCity = 'key: city, aggregate: { total: sum(spent) }';
   const jobs = {
     'users alone': { users: `${source}, ${byUser}` },
-    'users, then cities': {
-      users: `${source}, ${byUser}`,
-      cities: 'from: { pipeline: users }, key: city, aggregate: { total: sum(total), users: count(*) }',
-    },
+    'users, then cities': twoStages,
     'users behind an edge': { front: source, users: `from: { pipeline: front }, ${byUser}` },
     'cities alone': { cities: `${source}, ${byCity}` },
     'cities behind an edge': { front: source, cities: `from: { pipeline: front }, ${byCity}` },
@@ -108,7 +109,6 @@ async function stages() {
   judge("A second stage adds, of the first's CPU time", added('users alone', 'users, then cities'), 1);
   judge('An edge adds, before a million keys', added('users alone', 'users behind an edge'), 0.5);
   judge('An edge adds, before a thousand keys', added('cities alone', 'cities behind an edge'), 0.5);
-  judge("Memory outside LMDB's map, in MB", await ownMemory(jobs['users, then cities']), maxOwnMb);
 }
 
 /** The same hundred users change in many commits, in a city of `users`. */
@@ -152,4 +152,4 @@ function disk() {
   });
 }
 
-for (const part of options.parts.split(',')) await { stages, change, disk }[part]();
+for (const part of options.parts.split(',')) await { stages, memory, change, disk }[part]();
