@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import { expect, test } from 'vitest';
 import { seeded } from '../simulation/random.ts';
 import { refusal } from '../topology/compiling.ts';

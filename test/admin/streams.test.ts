@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import type { IncomingMessage } from 'node:http';
 import { afterAll, afterEach, beforeAll, expect, test, vi } from 'vitest';
 import { maxChangeClients } from '../../src/admin/routes/changes.ts';

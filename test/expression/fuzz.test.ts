@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import { inspect } from 'node:util';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
