@@ -1,11 +1,10 @@
 import { z } from 'zod';
-import { nearest } from '../../src/system/nearest.ts';
-import { decimalToDouble } from '../../src/values/decimal.ts';
-import { type Column, type Integer, type Row, typeName } from '../../src/values/value.ts';
+import type { Column, Row } from '../../src/values/value.ts';
 import type { Order } from '../aggregate/functions/aggregator.ts';
 import { standardDeviation } from '../aggregate/functions/moments.ts';
+import { numberReader } from './number-reader.ts';
 import { besideKey, requireFields, withAdded } from './planning.ts';
-import type { ActorChecking, RowActor, RowActorKind } from './row-actor.ts';
+import type { RowActor, RowActorKind } from './row-actor.ts';
 
 const options = z.strictObject({
   anomaly: z
@@ -39,25 +38,6 @@ function anomalyActor(read: (row: Row) => number | null, maxZ: number, warmup: n
   };
 }
 
-function numberReader(field: string, checking: ActorChecking): ((row: Row) => number | null) | undefined {
-  const names = checking.columns.map(({ name }) => name);
-  const at = names.indexOf(field);
-  if (at < 0) {
-    const guess = nearest(field, names);
-    const remedy = guess ? `Did you mean "${guess}"?` : `The columns are ${names.join(', ')}.`;
-    checking.problem(['anomaly', 'field'], `There is no column "${field}". ${remedy}`);
-    return undefined;
-  }
-  const { type } = checking.columns[at];
-  if (type.kind === 'double') return (row) => row[at] as number | null;
-  if (type.kind === 'int' || type.kind === 'decimal') {
-    const scale = type.kind === 'decimal' ? type.scale : 0;
-    return (row) => (row[at] === null ? null : decimalToDouble(row[at] as Integer, scale));
-  }
-  checking.problem(['anomaly', 'field'], `"${field}" is of type ${typeName(type)}. Name an int, double or decimal.`);
-  return undefined;
-}
-
 const double = (name: string): Column => ({ name, type: { kind: 'double' } });
 const stateColumns: Column[] = [{ name: 'count', type: { kind: 'int' } }, double('mean'), double('stddev')];
 
@@ -70,7 +50,7 @@ export const anomaly: RowActorKind<z.infer<typeof options>> = {
   options,
   plan({ anomaly: written }, checking) {
     if (!requireFields('anomaly', checking)) return undefined;
-    const read = numberReader(written.field, checking);
+    const read = numberReader(['anomaly', 'field'], written.field, checking);
     const columns = withAdded('anomaly', checking.columns, [double('expected'), double('z')], checking);
     if (!read || !columns) return undefined;
     return {

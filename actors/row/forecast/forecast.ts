@@ -3,9 +3,9 @@ import { positiveDuration } from '../../../src/plan/kind.ts';
 import { Rejection } from '../../../src/values/reject.ts';
 import { formatTimestamp } from '../../../src/values/timestamp.ts';
 import type { Column, Row } from '../../../src/values/value.ts';
+import { numberReader } from '../number-reader.ts';
 import { requireFields, withAdded } from '../planning.ts';
 import type { RowActor, RowActorKind } from '../row-actor.ts';
-import { numberReader } from './number-reader.ts';
 import { learn, type Model, maxHorizonSteps, predict, type Smoothing } from './smoothing.ts';
 
 /** A week of five-minute steps. The season is stored again with each commit that touches its key. */

@@ -1,7 +1,7 @@
-import { nearest } from '../../../src/system/nearest.ts';
-import { decimalToDouble } from '../../../src/values/decimal.ts';
-import { type Integer, type Row, typeName } from '../../../src/values/value.ts';
-import type { ActorChecking } from '../row-actor.ts';
+import { nearest } from '../../src/system/nearest.ts';
+import { decimalToDouble } from '../../src/values/decimal.ts';
+import { type Integer, type Row, typeName } from '../../src/values/value.ts';
+import type { ActorChecking } from './row-actor.ts';
 
 /** Reads the numeric column that the option at `path` names, as a double. */
 export function numberReader(
