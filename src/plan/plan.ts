@@ -77,6 +77,8 @@ export interface Pipeline extends Input {
   /** Its sinks take `rejectColumns`, in append mode. */
   rejects: { fail: boolean; sinks: SinkPlan[] };
   maxMetricKeys: number;
+  /** In a cluster: it has one shard, since a reader depends on the order of all its rows. */
+  isUnsplit?: boolean;
   /**
    * The stored definition: text from which `recall`, of this or a later release, makes this pipeline again. It has the
    * pipelines that this one reads directly too, and no source or sink.
@@ -103,6 +105,11 @@ export interface Time {
 
 export function inputsOf(pipeline: Pipeline): Input[] {
   return pipeline.right ? [pipeline, pipeline.right] : [pipeline];
+}
+
+/** How many shards it has in a cluster whose setting is `shards`. */
+export function shardsOf({ isUnsplit }: Pipeline, shards: number): number {
+  return isUnsplit ? 1 : shards;
 }
 
 /** The pipelines that it reads directly, however far up. */
