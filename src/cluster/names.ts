@@ -11,19 +11,40 @@ export function manifestTopic(topology: string): InternalTopic {
   return { name: `${topology}.cluster`, partitions: 1, keeps: 'latest', segmentBytes: mebibyte };
 }
 
+/** One set of a pipeline's internal topics. A reset, a rebuild and a new number of shards each begin another. */
+export interface TopicSet {
+  /** The pipeline's. */
+  name: string;
+  shards: number;
+  /** Numbered from 1, and never used twice, so a frozen instance cannot reach a later set. Absent in format 1. */
+  set?: number;
+}
+
+export const namesOf = (topology: string, { name, shards, set }: TopicSet): Names =>
+  new Names(topology, name, shards, set);
+
 /** What one pipeline's tasks go by in Kafka. Stored state depends on these names. */
 export class Names {
   readonly topics: Record<'deltas' | 'changelog' | 'board', InternalTopic>;
+  /** The rows for the pipelines that read this one, with a partition for each shard. It exists once one does. */
+  readonly edge: InternalTopic;
+  /** Ends every name. The first set has none. */
+  readonly suffix: string;
+  /** What the copies of the shards on an instance's disk go by. */
+  readonly copies: string;
   private readonly prefix: string;
 
-  constructor(topology: string, pipeline: string, shards: number) {
-    const prefix = `${topology}.${pipeline}`;
-    this.prefix = prefix;
+  constructor(topology: string, pipeline: string, shards: number, set = 1) {
+    this.prefix = `${topology}.${pipeline}`;
+    this.suffix = set === 1 ? '' : `.${set}`;
+    this.copies = pipeline + this.suffix;
+    const ofShards = { partitions: shards, segmentBytes: 64 * mebibyte };
+    this.edge = { name: this.named('edge'), keeps: 'all', ...ofShards };
     this.topics = {
-      deltas: { name: `${prefix}.deltas`, partitions: shards, keeps: 'all', segmentBytes: 64 * mebibyte },
-      changelog: { name: `${prefix}.changelog`, partitions: shards, keeps: 'latest', segmentBytes: 64 * mebibyte },
+      deltas: { name: this.named('deltas'), keeps: 'all', ...ofShards },
+      changelog: { name: this.named('changelog'), keeps: 'latest', ...ofShards },
       board: {
-        name: `${prefix}.board`,
+        name: this.named('board'),
         partitions: 1,
         keeps: 'latest',
         segmentBytes: mebibyte,
@@ -33,19 +54,24 @@ export class Names {
   }
 
   fold(partition: number): Writer {
-    return { id: `${this.prefix}.fold.${partition}`, topics: [allOf(this.topics.deltas), allOf(this.topics.board)] };
+    return { id: this.named(`fold.${partition}`), topics: [allOf(this.topics.deltas), allOf(this.topics.board)] };
   }
 
   merge(shard: number): Writer {
     return {
-      id: `${this.prefix}.merge.${shard}`,
+      id: this.named(`merge.${shard}`),
       topics: [{ topic: this.topics.changelog.name, partitions: [shard] }],
     };
   }
 
   /** Says on the control topic that a sink's table has been emptied. */
   clearer(sinkId: string): Writer {
-    return { id: `${this.prefix}.clear.${digest(sinkId)}`, topics: [allOf(this.topics.board)] };
+    return { id: this.named(`clear.${digest(sinkId)}`), topics: [allOf(this.topics.board)] };
+  }
+
+  /** The name of a topic or a transactional id of this set. */
+  named(role: string): string {
+    return `${this.prefix}.${role}${this.suffix}`;
   }
 }
 

@@ -8,7 +8,7 @@ import type { Roster } from '../instance.ts';
 import { applyTopology } from '../manifest/apply.ts';
 import { pipelineDigestOf } from '../manifest/entries.ts';
 import type { Entry } from '../manifest/manifest.ts';
-import { Names } from '../names.ts';
+import { namesOf } from '../names.ts';
 import type { ClusterOptions } from '../options.ts';
 import { ControlTopic } from '../tasks/control-topic.ts';
 import type { LocalTasks } from '../tasks/local-tasks.ts';
@@ -182,7 +182,7 @@ export class GroupSession {
   private contextOf(entry: Entry, membership: Membership): TaskContext {
     const { options } = this;
     const plan = options.pipelines.find(({ name }) => name === entry.name) as TaskContext['plan'];
-    const names = new Names(options.name, entry.name, entry.shards);
+    const names = namesOf(options.name, entry);
     const controlTopic = new ControlTopic(
       names.topics.board.name,
       { ...options, log: prefixed(options.log, plan.name) },

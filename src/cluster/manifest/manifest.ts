@@ -4,17 +4,15 @@ import { packToKeep, unpack } from '../../store/packing.ts';
 import { Failure } from '../../system/failure.ts';
 import type { ClusterLog, InternalReading } from '../cluster-log.ts';
 import { readLatest } from '../latest.ts';
-import { allOf, manifestTopic, type Names } from '../names.ts';
+import { allOf, manifestTopic, type Names, type TopicSet } from '../names.ts';
 
 /** What all instances must agree on about one pipeline. The manifest, a compacted topic, holds one for each. */
-export interface Entry {
+export interface Entry extends TopicSet {
   format: number;
-  name: string;
   /** Changes with each reset, so that the new state is not confused with the old. */
   id: string;
   /** The pipeline's source topic. */
   source: string;
-  shards: number;
   topicIds: Record<keyof Names['topics'], string | null>;
   /** How many partitions the source had at first. Later ones are read from their start. */
   firstPartitions: number;
