@@ -18,10 +18,12 @@ export interface TopicSet {
   shards: number;
   /** Numbered from 1, and never used twice, so a frozen instance cannot reach a later set. Absent in format 1. */
   set?: number;
+  /** Whether other pipelines read it, so that it has an edge. */
+  isRead?: boolean;
 }
 
-export const namesOf = (topology: string, { name, shards, set }: TopicSet): Names =>
-  new Names(topology, name, shards, set);
+export const namesOf = (topology: string, { name, shards, set, isRead }: TopicSet): Names =>
+  new Names(topology, name, shards, set, isRead);
 
 /** What one pipeline's tasks go by in Kafka. Stored state depends on these names. */
 export class Names {
@@ -34,7 +36,13 @@ export class Names {
   readonly copies: string;
   private readonly prefix: string;
 
-  constructor(topology: string, pipeline: string, shards: number, set = 1) {
+  constructor(
+    topology: string,
+    pipeline: string,
+    shards: number,
+    set = 1,
+    private readonly isRead = false,
+  ) {
     this.prefix = `${topology}.${pipeline}`;
     this.suffix = set === 1 ? '' : `.${set}`;
     this.copies = pipeline + this.suffix;
@@ -53,14 +61,19 @@ export class Names {
     };
   }
 
+  get all(): InternalTopic[] {
+    return [...Object.values(this.topics), ...(this.isRead ? [this.edge] : [])];
+  }
+
   fold(partition: number): Writer {
     return { id: this.named(`fold.${partition}`), topics: [allOf(this.topics.deltas), allOf(this.topics.board)] };
   }
 
   merge(shard: number): Writer {
+    const written = [this.topics.changelog, ...(this.isRead ? [this.edge] : [])];
     return {
       id: this.named(`merge.${shard}`),
-      topics: [{ topic: this.topics.changelog.name, partitions: [shard] }],
+      topics: written.map(({ name }) => ({ topic: name, partitions: [shard] })),
     };
   }
 

@@ -1,6 +1,12 @@
 import { describe, expect, test } from 'vitest';
-import { assign, taskName } from '../../src/cluster/group/assignment.ts';
+import { assign as assignEach, taskName } from '../../src/cluster/group/assignment.ts';
 import { seeded } from '../simulation/random.ts';
+
+const assign = (members, shards) =>
+  assignEach(
+    members,
+    members[0].partitions.map(() => shards),
+  );
 
 const kinds = ['partitions', 'shards'];
 const metadata = (id, more) => ({

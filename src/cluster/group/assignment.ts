@@ -3,7 +3,7 @@ export interface MemberMetadata {
   /** Distinguishes two processes that advertise the same URL. */
   id: string;
   url: string;
-  /** By pipeline: the number of the source's partitions, as this member last saw it. */
+  /** By pipeline: the number of its fold tasks, as this member last saw it. */
   partitions: number[];
   running: string[];
   /** The shards that have a copy on the member's disk. */
@@ -26,8 +26,8 @@ export type TaskKind = 'partitions' | 'shards';
 
 export const taskName = (kind: TaskKind, pipeline: number, number: number): string => `${kind[0]}${pipeline}.${number}`;
 
-/** Spreads each pipeline's tasks evenly, and within that moves as few as it can. */
-export function assign(unordered: readonly MemberMetadata[], shards: number): Assignment {
+/** Spreads each pipeline's tasks evenly, and within that moves as few as it can. `shards` is by pipeline. */
+export function assign(unordered: readonly MemberMetadata[], shards: readonly number[]): Assignment {
   const members = unordered.toSorted((a, b) => (a.url + a.id < b.url + b.id ? -1 : 1));
   const holdings = members.map(({ running, stored }) => ({ running: new Set(running), stored: new Set(stored) }));
   const spread = (kind: TaskKind, countOf: (pipeline: number) => number): number[][] => {
@@ -44,7 +44,7 @@ export function assign(unordered: readonly MemberMetadata[], shards: number): As
     partitions: spread('partitions', (pipeline) =>
       Math.max(1, ...members.map(({ partitions }) => partitions[pipeline])),
     ),
-    shards: spread('shards', () => shards),
+    shards: spread('shards', (pipeline) => shards[pipeline]),
     paused: [...new Set(informed.flatMap(({ paused }) => paused))],
   };
 }

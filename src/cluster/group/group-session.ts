@@ -1,3 +1,4 @@
+import { shardsOf } from '../../plan/plan.ts';
 import { packToKeep, unpack } from '../../store/packing.ts';
 import { sleep } from '../../system/clock.ts';
 import { Failure } from '../../system/failure.ts';
@@ -11,6 +12,7 @@ import type { Entry } from '../manifest/manifest.ts';
 import { namesOf } from '../names.ts';
 import type { ClusterOptions } from '../options.ts';
 import { ControlTopic } from '../tasks/control-topic.ts';
+import { foldCount } from '../tasks/fold-numbers.ts';
 import type { LocalTasks } from '../tasks/local-tasks.ts';
 import { runOnce } from '../tasks/once.ts';
 import type { TaskContext } from '../tasks/task.ts';
@@ -30,7 +32,7 @@ export class GroupSession {
   private readonly over: AbortSignal;
   private membership: Membership | undefined;
   private assignment: Assignment | undefined;
-  /** The number of each source's partitions, in the order of `localTasks`. */
+  /** The number of each pipeline's fold tasks, in the order of `localTasks`. */
   private partitions: number[] = [];
   private contexts: TaskContext[] | undefined;
   private lastLogged = '';
@@ -105,7 +107,7 @@ export class GroupSession {
         packToKeep(
           assign(
             members.map((member) => unpack<MemberMetadata>(member)),
-            shards,
+            pipelines.map((plan) => shardsOf(plan, shards)),
           ),
         ),
       assigned: (bytes: Buffer) => this.accept(unpack(bytes)),
@@ -188,13 +190,20 @@ export class GroupSession {
       { ...options, log: prefixed(options.log, plan.name) },
       this.ending.signal,
     );
-    return { ...options, plan, entry, names, controlTopic, isSure: () => membership.isSure() };
+    const peer = (name: string): TaskContext => this.contexts?.find((each) => each.plan.name === name) as TaskContext;
+    return { ...options, plan, entry, names, controlTopic, peer, isSure: () => membership.isSure() };
   }
 
   private countPartitions(): Promise<number[]> {
-    const { pipelines, clusterLog } = this.options;
+    const { pipelines, clusterLog, shards } = this.options;
     return Promise.all(
-      pipelines.map(async ({ source }) => (await clusterLog.describe(source.topic as string))?.partitions ?? 0),
+      pipelines.map(async (plan) =>
+        foldCount(
+          plan,
+          shards,
+          plan.edge ? 0 : ((await clusterLog.describe(plan.source.topic as string))?.partitions ?? 0),
+        ),
+      ),
     );
   }
 

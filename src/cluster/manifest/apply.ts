@@ -1,10 +1,11 @@
 import { type Edit, throwIfRefused } from '../../engine/edits/edit.ts';
-import type { Pipeline } from '../../plan/plan.ts';
+import { type Pipeline, shardsOf, whatIsRead } from '../../plan/plan.ts';
 import { sleep } from '../../system/clock.ts';
 import { Failure } from '../../system/failure.ts';
 import type { Writer } from '../cluster-log.ts';
-import { manifestTopic, Names } from '../names.ts';
+import { manifestTopic, namesOf } from '../names.ts';
 import type { ClusterContext, EditContext } from '../options.ts';
+import { foldCount } from '../tasks/fold-numbers.ts';
 import { checkLeftovers, judgeEdits, matchesManifest } from './edits.ts';
 import { firstEntry, nextEntry, rowShapeOf } from './entries.ts';
 import { changeManifest, type Entry, readManifest } from './manifest.ts';
@@ -24,7 +25,7 @@ export async function applyTopology(
   context: EditContext,
   { isFirst, mayEdit, signal }: ApplyOptions,
 ): Promise<Map<string, Entry>> {
-  const { clusterLog, name, pipelines, shards, clock, log } = context;
+  const { clusterLog, name, pipelines, clock, log } = context;
   for (;;) {
     const entries = await readManifest(clusterLog, name, { until: 'stable', signal });
     const isDone = pipelines.every((plan) => matchesManifest(entries.get(plan.name), plan));
@@ -36,7 +37,7 @@ export async function applyTopology(
     const edits = await judgeEdits(entries, context);
     throwIfRefused(edits);
     if (isDone) {
-      const topics = pipelines.flatMap((plan) => Object.values(new Names(name, plan.name, shards).topics));
+      const topics = pipelines.flatMap((plan) => namesOf(name, entries.get(plan.name) as Entry).all);
       for (const topic of [manifestTopic(name), ...topics]) await clusterLog.ensure(topic);
       for (const { pipeline, sentences } of edits.filter(({ action }) => action === 'orphan'))
         log.info(`${pipeline}: ${sentences.join(' ')}`);
@@ -74,19 +75,24 @@ async function writeEdits(context: EditContext, isFirst: () => boolean, signal: 
     log.info(`${pipeline}: ${sentences.join(' ')}`);
 }
 
-async function createEntry(plan: Pipeline, { clusterLog, name, shards, clock }: ClusterContext): Promise<Entry> {
-  const { topics } = new Names(name, plan.name, shards);
-  const [deltas, changelog, board] = await Promise.all(
-    [topics.deltas, topics.changelog, topics.board].map((topic) => clusterLog.ensure(topic)),
+async function createEntry(plan: Pipeline, context: EditContext): Promise<Entry> {
+  const { clusterLog, name, pipelines, clock } = context;
+  const set = { name: plan.name, shards: shardsOf(plan, context.shards), isRead: Boolean(whatIsRead(plan, pipelines)) };
+  const [deltas, changelog, board] = await Promise.all(namesOf(name, set).all.map((topic) => clusterLog.ensure(topic)));
+  const source = plan.source.topic ?? plan.source.identity;
+  const firstPartitions = plan.edge ? 0 : ((await clusterLog.describe(source))?.partitions ?? 0);
+  const firstFolds = foldCount(plan, context.shards, firstPartitions);
+  return firstEntry(
+    plan,
+    { ...set, source, topicIds: { deltas, changelog, board }, firstPartitions, firstFolds },
+    clock,
   );
-  const source = plan.source.topic as string;
-  const firstPartitions = (await clusterLog.describe(source))?.partitions ?? 0;
-  return firstEntry(plan, { source, shards, topicIds: { deltas, changelog, board }, firstPartitions }, clock);
 }
 
 /** The transactional ids of every fold task that the pipeline may have had. */
 export async function foldWriters({ clusterLog, name }: ClusterContext, entry: Entry): Promise<Writer[]> {
-  const names = new Names(name, entry.name, entry.shards);
-  const partitions = Math.max(entry.firstPartitions, (await clusterLog.describe(entry.source))?.partitions ?? 0);
-  return Array.from({ length: partitions }, (_, partition) => names.fold(partition));
+  const { firstPartitions, firstFolds = firstPartitions } = entry;
+  const partitions = firstPartitions > 0 ? ((await clusterLog.describe(entry.source))?.partitions ?? 0) : 0;
+  const length = firstFolds + Math.max(0, partitions - firstPartitions);
+  return Array.from({ length }, (_, fold) => namesOf(name, entry).fold(fold));
 }

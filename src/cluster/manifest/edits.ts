@@ -1,7 +1,7 @@
 import { carrySentence, changesBetween, type Edit, keepsShape } from '../../engine/edits/edit.ts';
 import { misledBy, misledSentences, repeatsSentence } from '../../engine/edits/topic-chains.ts';
 import { fingerprintOf } from '../../engine/state/fingerprint.ts';
-import type { Pipeline } from '../../plan/plan.ts';
+import { type Pipeline, shardsOf } from '../../plan/plan.ts';
 import { formatVersion } from '../../store/layout.ts';
 import { Names } from '../names.ts';
 import type { EditContext } from '../options.ts';
@@ -45,7 +45,10 @@ async function judge(plan: Pipeline, entries: ReadonlyMap<string, Entry>, contex
   const entry = entries.get(plan.name);
   if (context.ranAlone.includes(plan.name)) return refuseFolder(plan.name, entry);
   if (!entry) return { action: 'new', sentences: ['It has no state yet.'] };
-  return (await judgeTopics(entry, context)) ?? judgeFingerprint(entry, plan, context, entries);
+  return (
+    (await judgeTopics(entry, { ...context, shards: shardsOf(plan, context.shards) })) ??
+    judgeFingerprint(entry, plan, context, entries)
+  );
 }
 
 function refuseFolder(name: string, entry: Entry | undefined): Verdict {

@@ -4,7 +4,7 @@ import { CompiledPipeline } from '../../engine/state/compiled-pipeline.ts';
 import { fingerprintOf } from '../../engine/state/fingerprint.ts';
 import { sinkBindingsOf } from '../../engine/state/outbox.ts';
 import { columnsAfter } from '../../expression/steps.ts';
-import type { Pipeline } from '../../plan/plan.ts';
+import { type Input, inputsOf, type Pipeline } from '../../plan/plan.ts';
 import { formatVersion } from '../../store/layout.ts';
 import type { Clock } from '../../system/clock.ts';
 import { digest } from '../../values/key.ts';
@@ -12,7 +12,8 @@ import { typeName } from '../../values/value.ts';
 import type { Entry } from './manifest.ts';
 
 /** The same text as a Kafka source has on one machine. Stored fingerprints contain it. */
-export const sourceIdentityOf = ({ source }: Pipeline): string => `Kafka topic ${source.topic}`;
+export const sourceIdentityOf = ({ source }: Pipeline): string =>
+  source.topic === undefined ? source.identity : `Kafka topic ${source.topic}`;
 
 const sinksOf = (plan: Pipeline): string[] =>
   sinkBindingsOf(plan)
@@ -26,14 +27,16 @@ export function pipelineDigestOf(plan: Pipeline): string {
   );
 }
 
-export function rowShapeOf({ operator, steps, fields }: Pipeline): string {
-  if (operator.delivery === 'combined') return '';
-  return digest(JSON.stringify(columnsAfter(steps, fields).map(({ name, type }) => [name, typeName(type)])));
+export function rowShapeOf(plan: Pipeline): string {
+  if (plan.operator.kind === 'aggregate' && !plan.changes) return '';
+  const columnsOf = ({ steps, fields }: Input): string[][] =>
+    columnsAfter(steps, fields).map(({ name, type }) => [name, typeName(type)]);
+  return digest(JSON.stringify(inputsOf(plan).flatMap(columnsOf)));
 }
 
 export function firstEntry(
   plan: Pipeline,
-  placement: Pick<Entry, 'source' | 'shards' | 'topicIds' | 'firstPartitions'>,
+  placement: Pick<Entry, 'source' | 'shards' | 'isRead' | 'topicIds' | 'firstPartitions' | 'firstFolds'>,
   clock: Clock,
 ): Entry {
   const generation = { id: 1, slots: [], nextSlot: 0, tracksSilence: true };

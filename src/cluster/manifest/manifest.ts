@@ -16,6 +16,8 @@ export interface Entry extends TopicSet {
   topicIds: Record<keyof Names['topics'], string | null>;
   /** How many partitions the source had at first. Later ones are read from their start. */
   firstPartitions: number;
+  /** How many fold tasks that made, with those of its edges. Absent in format 1. */
+  firstFolds?: number;
   /** Rises with each edit. A task refuses to continue from a commit whose revision is later than its own. */
   revision: number;
   fingerprint: string;

@@ -29,7 +29,7 @@ export async function resetInCluster(clusterContext: ClusterContext, pipeline: s
       const merges = Array.from({ length: entry?.shards ?? 0 }, (_, shard) => names.merge(shard));
       for (const { id } of entry ? [...(await foldWriters(clusterContext, entry)), ...merges] : [])
         await clusterLog.transactor({ id, topics: [] });
-      for (const { name: internal } of Object.values(names.topics)) {
+      for (const { name: internal } of [...Object.values(names.topics), names.edge]) {
         hadState ||= entry !== undefined || (await clusterLog.describe(internal)) !== undefined;
         await clusterLog.remove(internal);
       }

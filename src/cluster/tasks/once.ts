@@ -2,6 +2,7 @@ import { emptyDelta } from '../../engine/fold/delta.ts';
 import { CompiledPipeline } from '../../engine/state/compiled-pipeline.ts';
 import type { TaskKind } from '../group/assignment.ts';
 import { ShuffleWriter } from '../shuffle/shuffle-writer.ts';
+import { foldCount } from './fold-numbers.ts';
 import type { LocalTasks } from './local-tasks.ts';
 import type { TaskContext } from './task.ts';
 
@@ -13,8 +14,12 @@ export async function runOnce(work: [LocalTasks, TaskContext][], signal: AbortSi
   const failed: string[] = [];
   const unfinished = new Set<string>();
   for (const [local, context] of work) {
-    const { plan, clusterLog, shards, drain, log } = context;
-    const partitions = Math.max(1, (await clusterLog.describe(plan.source.topic as string))?.partitions ?? 0);
+    const { plan, entry, clusterLog, shards, drain, log } = context;
+    const partitions = foldCount(
+      plan,
+      shards,
+      plan.edge ? 0 : ((await clusterLog.describe(plan.source.topic as string))?.partitions ?? 0),
+    );
     const run = async (kind: TaskKind, count: number, drains = false): Promise<boolean> => {
       if (signal.aborted) return true;
       local.keepOnly(kind, []);
@@ -28,14 +33,14 @@ export async function runOnce(work: [LocalTasks, TaskContext][], signal: AbortSi
       return tasks.every(({ phase }) => phase === 'stopped');
     };
     const folded = await run('partitions', partitions);
-    let succeeded = (await run('shards', shards)) && folded;
+    let succeeded = (await run('shards', entry.shards)) && folded;
     const missing = plan.upstream.filter((name) => unfinished.has(name));
     if (drain && succeeded && plan.operator.shows !== null && !signal.aborted) {
       // Drained windows stay closed, so the rows still to come from a failed pipeline would all be late.
       if (missing.length > 0) log.warn(`${plan.name}: is not drained, since ${missing.join(' and ')} did not finish`);
       else {
         await advanceWatermarks(local, context, signal);
-        succeeded = await run('shards', shards, true);
+        succeeded = await run('shards', entry.shards, true);
       }
     }
     if (!succeeded) failed.push(plan.name);
@@ -49,7 +54,7 @@ export async function runOnce(work: [LocalTasks, TaskContext][], signal: AbortSi
  */
 async function advanceWatermarks(local: LocalTasks, context: TaskContext, signal: AbortSignal): Promise<void> {
   const compiled = new CompiledPipeline(context.plan, context.entry.generation, context.clock);
-  if (!compiled.closesWindows) return;
+  if (!compiled.closesWindows && !context.plan.time.ordered) return;
   const lastEndMs = Math.max(...Array.from(local.shards.values(), (task) => task.lastEndMs));
   for (const partition of local.partitions.keys()) {
     const writer = await ShuffleWriter.open(context, partition, signal);

@@ -17,6 +17,8 @@ export interface TaskContext extends ClusterOptions {
   entry: Entry;
   names: Names;
   controlTopic: ControlTopic;
+  /** The context of another of `pipelines`. A pipeline that is being rebuilt finds those that are replayed with it. */
+  peer(name: string): TaskContext;
   /** Whether the instance is sure that it is still a member. */
   isSure(): boolean;
 }
