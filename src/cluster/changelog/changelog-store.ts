@@ -17,6 +17,8 @@ export class ChangelogStore implements Store {
   readonly owned = true;
   private readonly breaking = new AbortController();
   private queue: Promise<unknown> = Promise.resolve();
+  /** By topic: what the write under way sends besides its changes. */
+  private sent = new Map<string, Message[]>();
 
   /** Fences the shard's earlier owners, then reads what the local copy lacks. */
   static async open(context: TaskContext, shard: number, log: Log, signal: AbortSignal): Promise<ChangelogStore> {
@@ -43,7 +45,7 @@ export class ChangelogStore implements Store {
     private readonly transactor: Transactor,
   ) {
     // Sinks recognise repeated batches by this id, so it must be the same on every machine.
-    this.id = `${context.entry.id}/${shard}`;
+    this.id = `${context.entry.id}${context.names.suffix}/${shard}`;
   }
 
   /** Aborts, with the cause, once the changelog may be ahead of the local copy. All later writes fail. */
@@ -62,6 +64,11 @@ export class ChangelogStore implements Store {
     return result;
   }
 
+  /** Call it within a write. The messages go to this shard's partition of `topic`, in that write's transaction. */
+  send(topic: string, messages: readonly Message[]): void {
+    if (messages.length > 0) this.sent.set(topic, (this.sent.get(topic) ?? []).concat(messages));
+  }
+
   private async commit<Result>(work: (transaction: Transaction) => Result | Promise<Result>): Promise<Result> {
     const { copy, shard, context } = this;
     const topic = context.names.topics.changelog.name;
@@ -69,13 +76,18 @@ export class ChangelogStore implements Store {
     try {
       return await copy.store.write(async (transaction) => {
         this.broken.throwIfAborted();
+        this.sent = new Map();
         const recording = new Recording(copy.entriesIn(transaction));
         const result = await work(recording);
-        if (recording.changes.size === 0) return result;
+        if (recording.changes.size + this.sent.size === 0) return result;
         isSent = true;
         const messages: Message[] = [];
         for (const change of recording.changes) logChange(messages, change, copy.notePieces(transaction, ...change));
-        const ends = await this.transactor.commit(new Map([[topic, new Map([[shard, messages]])]]));
+        this.send(topic, messages);
+        const ends = await this.transactor.commit(
+          new Map(Array.from(this.sent, ([name, own]) => [name, new Map([[shard, own]])])),
+        );
+        this.sent.clear();
         copy.mark(transaction, ends.get(topic)?.get(shard) ?? 0, context.clock.now());
         return result;
       });
@@ -114,7 +126,7 @@ class Recording extends AreaView implements Transaction {
 
 /** A copy is only a cache, so one that is stale or damaged is thrown away. */
 async function usableCopy(
-  { disk, entry, clock }: TaskContext,
+  { disk, entry, names, clock }: TaskContext,
   shard: number,
   end: number,
   log: Log,
@@ -122,7 +134,7 @@ async function usableCopy(
   let store: Store | undefined;
   let why: string | null;
   try {
-    store = await disk.open(entry.name, shard);
+    store = await disk.open(names.copies, shard);
     const copy = new LocalCopy(store, entry.id, clock);
     why = copy.whyStale(end);
     if (why === null) return copy;
@@ -131,6 +143,6 @@ async function usableCopy(
   }
   log.info(`the copy on this disk is restored from the start, since ${why}`);
   await store?.close();
-  await disk.wipe(entry.name, shard);
-  return new LocalCopy(await disk.open(entry.name, shard), entry.id, clock);
+  await disk.wipe(names.copies, shard);
+  return new LocalCopy(await disk.open(names.copies, shard), entry.id, clock);
 }

@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { hasState, openStore } from '../../store/lmdb-store.ts';
@@ -11,6 +11,8 @@ export interface Disk {
   open(pipeline: string, shard: number): Promise<Store>;
   /** Deletes a shard's copy, whose store must be closed. */
   wipe(pipeline: string, shard: number): Promise<void>;
+  /** Deletes the copies of a pipeline's sets of topics, except those whose `Names.copies` is in `kept`. */
+  keepOnly(pipeline: string, kept: readonly string[]): Promise<void>;
 }
 
 // The digest separates names that differ only in case, which some file systems take for the same.
@@ -24,13 +26,22 @@ export function diskIn(stateFolder: string): Disk {
     holds: (pipeline, shard) => hasState(pathOf(pipeline, shard)),
     open: (pipeline, shard) => openStore(pathOf(pipeline, shard), 'append'),
     wipe: (pipeline, shard) => rm(pathOf(pipeline, shard), { recursive: true, force: true }),
+    keepOnly: (pipeline, kept) => wipeShards(stateFolder, pipeline, kept),
   };
 }
 
-export function holdsShards(stateFolder: string, pipeline: string): boolean {
-  return existsSync(folderOf(stateFolder, pipeline));
+/** The `Names.copies` of each of a pipeline's sets of topics that has a folder here. */
+function copiesOf(stateFolder: string, pipeline: string): string[] {
+  const shards = join(stateFolder, 'shards');
+  const names = existsSync(shards) ? readdirSync(shards).map((folder) => folder.replace(/-[0-9a-f]{8}$/, '')) : [];
+  return names.filter((name) => name.split('.')[0] === pipeline);
 }
 
-export function wipeShards(stateFolder: string, pipeline: string): Promise<void> {
-  return rm(folderOf(stateFolder, pipeline), { recursive: true, force: true });
+export function holdsShards(stateFolder: string, pipeline: string): boolean {
+  return copiesOf(stateFolder, pipeline).length > 0;
+}
+
+export async function wipeShards(stateFolder: string, pipeline: string, kept: readonly string[] = []): Promise<void> {
+  for (const name of copiesOf(stateFolder, pipeline))
+    if (!kept.includes(name)) await rm(folderOf(stateFolder, name), { recursive: true, force: true });
 }

@@ -9,7 +9,7 @@ import { systemClock as clock } from '../../system/clock.ts';
 import { Failure } from '../../system/failure.ts';
 import type { ClusterLog } from '../cluster-log.ts';
 import { readManifest } from '../manifest/manifest.ts';
-import { Names } from '../names.ts';
+import { namesOf } from '../names.ts';
 import { diskIn } from './disk.ts';
 import { LocalCopy } from './local-copy.ts';
 
@@ -28,7 +28,7 @@ export async function withShardCopies(
     const entry = (await readManifest(clusterLog, name, reading)).get(plan.name);
     if (!entry)
       throw new Failure(`The pipeline ${plan.name} has no state in this cluster yet. Start it with "weir run".`);
-    const topic = new Names(name, plan.name, entry.shards).topics.changelog.name;
+    const topic = namesOf(name, entry).topics.changelog.name;
     for (let shard = 0; shard < entry.shards; shard++)
       copies.push(new LocalCopy(await diskIn(folder).open(plan.name, shard), entry.id, clock));
     // Open files stay readable after they are unlinked, and then not even `kill -9` leaves them behind.

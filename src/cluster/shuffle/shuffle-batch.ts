@@ -5,7 +5,6 @@ import type { PartitionProgress } from '../../engine/run/watermark.ts';
 import type { Message, Records } from '../../formats/records.ts';
 import { packToKeep } from '../../store/packing.ts';
 import type { Yielder } from '../../system/yielder.ts';
-import type { Reject } from '../../values/reject.ts';
 import type { Row } from '../../values/value.ts';
 import { pieceBytes } from '../cluster-log.ts';
 import { keyAt } from '../latest.ts';
@@ -28,7 +27,9 @@ export interface ShuffleBatch {
   /** Each is a packed `Bundle`. As objects, a million keys would cost more in garbage collection than in folding. */
   bundles: Uint8Array[];
   /** Rows without a key, rejects and counts. Only shard P modulo the number of shards gets those of partition P. */
-  rest?: { rows: Row[]; rejects: Reject[]; records: number; skipped: number; lost: number };
+  rest?: Pick<Delta, 'rows' | 'rejects' | 'records' | 'skipped' | 'lost'> &
+    /** The first format lacks these. */
+    Partial<Pick<Delta, 'rowInfo' | 'decisions' | 'sourceFailures'>>;
 }
 
 /** Keys, each with its message from `Combiner.toPlain`. */
@@ -57,8 +58,9 @@ export async function shuffleBatchesOf(
     batches.set(shard, batch);
     return batch;
   };
-  const { rows, rejects, records, skipped, lost, combiner } = delta;
-  if (records + lost > 0) batchFor(partition % shards).rest = { rows, rejects, records, skipped, lost };
+  const { rows, rowInfo, rejects, decisions, records, skipped, lost, sourceFailures, combiner } = delta;
+  if (records + lost + sourceFailures + decisions.length + rows.length + rejects.length > 0)
+    batchFor(partition % shards).rest = { rows, rowInfo, rejects, decisions, records, skipped, lost, sourceFailures };
   const open = Array.from({ length: shards }, (): Bundle => []);
   const seal = (shard: number): void => void batchFor(shard).bundles.push(packToKeep(open[shard].splice(0)));
   for (const { address, key, message } of delta.envelopes()) {

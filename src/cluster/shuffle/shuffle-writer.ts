@@ -67,7 +67,7 @@ export class ShuffleWriter {
   /** The shards that have not been sent `progress`. */
   shardsWithout(progress: PartitionWatermark): number[] {
     const summary = this.summaryOf(progress);
-    return Array.from({ length: this.context.shards }, (_, shard) => shard).filter(
+    return Array.from({ length: this.context.entry.shards }, (_, shard) => shard).filter(
       (shard) => this.sent.get(shard) !== summary,
     );
   }
@@ -75,8 +75,8 @@ export class ShuffleWriter {
   /** Shards that get no key are written to only with `toAll`, since each shuffle batch costs its shard a commit. */
   async commit(delta: Delta, progress: PartitionWatermark, toAll: boolean): Promise<void> {
     const { partition, context } = this;
-    const { names, shards, clock } = context;
-    const batches = await shuffleBatchesOf(delta, partition, progress, shards, new Yielder(clock));
+    const { names, entry, clock } = context;
+    const batches = await shuffleBatchesOf(delta, partition, progress, entry.shards, new Yielder(clock));
     for (const shard of toAll ? this.shardsWithout(progress) : []) {
       if (!batches.has(shard)) batches.set(shard, { standing: progress, bundles: [] });
     }
