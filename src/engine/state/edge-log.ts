@@ -40,6 +40,11 @@ export class EdgeLog {
     transaction.put(`${this.prefix}h`, head);
   }
 
+  /** Ends the upstream's commit. It has emitted all that it read by `readTimeMs`; readers in this process ask it that. */
+  endCommit(transaction: Transaction, head: EdgeHead, _readTimeMs: number): void {
+    this.putHead(transaction, head);
+  }
+
   isFull(view: View): boolean {
     const { start, end, bytes } = this.head(view);
     return end - start >= maxUnreadRows || bytes >= maxUnreadBytes;
