@@ -46,7 +46,7 @@ export class Neighbours {
   }
 
   upstreamRestored(stop: AbortSignal, waiting: (sentence: string | null) => void): Promise<void> {
-    const ancestors = Array.from(edgeAncestorsOf(this.plan), ({ name }) => this.named(name));
+    const ancestors = [...edgeAncestorsOf(this.plan)].flatMap(({ name }) => this.all.get(name) ?? []);
     return this.restored(ancestors, stop, waiting);
   }
 

@@ -193,7 +193,7 @@ export class PipelineHost implements RunningPipeline, Jobs, Neighbour {
   async read(): Promise<void> {
     const { options, compiled, bindings, open, log } = this;
     const source = this.liveInputs();
-    const edgeLog = this.edgeLogOf(this.plan);
+    const edgeLog = open.shard ? open.shard.edge : this.edgeLogOf(this.plan);
     const edge = edgeLog && ({ log: edgeLog, sends: 'all' } as const);
     const processor = new Processor(
       options.store,
@@ -242,6 +242,7 @@ export class PipelineHost implements RunningPipeline, Jobs, Neighbour {
   private liveInputs(): InputSource {
     const { plan, neighbours, open } = this;
     const { store, clock, once } = this.options;
+    if (open.shard) return open.source;
     const sources = inputsOf(plan).map(({ edge }, input): InputSource => {
       if (!edge) return once ? neighbours.afterWriters(open.source) : open.source;
       return edgeSource(

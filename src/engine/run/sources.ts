@@ -7,6 +7,7 @@ import type { Clock } from '../../system/clock.ts';
 import { type Log, prefixed } from '../../system/log.ts';
 import { embeddedTopics } from '../../topics/embedded.ts';
 import { spool } from '../../topics/spool.ts';
+import type { EdgeLog } from '../state/edge-log.ts';
 import type { OpenDeltaBuilder } from './delta-builder.ts';
 import { folding } from './folding.ts';
 import { noInput } from './several-inputs.ts';
@@ -31,6 +32,8 @@ export interface OpenSource {
   /** Of the pipeline's own input. It gives nothing if that is an edge. */
   source: Source;
   openDeltaBuilder: OpenDeltaBuilder;
+  /** For a shard of a cluster. Its `source` brings the rows of all its inputs, and this takes its own to its readers. */
+  shard?: { edge: EdgeLog | undefined };
   /** What the stored positions refer to. */
   identity: string;
   takeFailures(): number;
