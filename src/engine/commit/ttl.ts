@@ -9,7 +9,7 @@ import type { Batch } from './batch.ts';
 const actorsPerCommit = 50_000;
 
 /** Forgets the keys that had no message in the `ttl` before `timeMs`. Returns whether there were any. */
-export async function expireKeys(batch: Batch, timeMs: number): Promise<boolean> {
+export async function expireKeys(batch: Batch, timeMs: number, _forgetByMs?: number): Promise<boolean> {
   const { compiled, actors, state, output, yielder, checkpoint } = batch;
   const { operator, plan } = compiled;
   if (plan.ttlMs === null) return false;

@@ -2,9 +2,10 @@ import type { Records } from '../../formats/records.ts';
 import type { Delta } from '../fold/delta.ts';
 import type { RowDecisions } from '../fold/edge-fold.ts';
 import type { FoldTime } from '../fold/fold.ts';
-import type { Checkpoint } from '../state/checkpoint.ts';
+import type { Checkpoint, PartitionRecord } from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import type { Decision, Position } from '../state/decisions.ts';
+import { firstPartitionOf } from '../state/inputs.ts';
 
 /** The records from `from` on that are about to be folded. */
 export interface RecordRun {
@@ -22,6 +23,23 @@ export interface TimeDecisions extends RowDecisions {
   decide(delta: Delta, run: RecordRun, committed: Pick<Checkpoint, 'watermarkMs' | 'timersMs'>): number;
 }
 
+/** What a replay repeats. */
+export interface Repeated {
+  /** Its lookups give each record the version that it first saw. */
+  original: CompiledPipeline;
+  decisions: readonly Decision[];
+}
+
+export function decisionsFor(
+  compiled: CompiledPipeline,
+  committed: readonly PartitionRecord[],
+  repeated: Repeated | undefined,
+): TimeDecisions {
+  const resumeAt = (partition: number): number =>
+    committed[partition + firstPartitionOf(compiled.plan, 0)]?.offset ?? 0;
+  return repeated ? new RepeatedDecisions(repeated.decisions, resumeAt) : new RecordingDecisions(compiled);
+}
+
 export class RecordingDecisions implements TimeDecisions {
   readonly splitsChunks = false;
   /** By partition: what has been recorded since this run began. */
@@ -31,11 +49,12 @@ export class RecordingDecisions implements TimeDecisions {
 
   constructor(private readonly compiled: CompiledPipeline) {}
 
-  decideRow(delta: Delta, position: Required<Position>, { watermarkMs }: FoldTime, ownMs: number): void {
+  decideRow(delta: Delta, position: Required<Position>, { watermarkMs }: FoldTime, ownMs: number): boolean {
     const recorded = this.rowWatermarksMs[position.input];
-    if (watermarkMs <= ownMs || watermarkMs === recorded[position.partition]) return;
+    if (watermarkMs <= ownMs || watermarkMs === recorded[position.partition]) return true;
     recorded[position.partition] = watermarkMs;
     delta.decisions.push({ ...position, watermarkMs });
+    return true;
   }
 
   decide(
@@ -87,13 +106,14 @@ export class RepeatedDecisions implements TimeDecisions {
     }
   }
 
-  decideRow(_delta: Delta, { input, partition, offset }: Required<Position>, time: FoldTime): void {
+  decideRow(_delta: Delta, { input, partition, offset }: Required<Position>, time: FoldTime): boolean {
     const own = this.edges[input].get(partition);
-    if (!own) return;
+    if (!own) return true;
     const { ahead, inForce } = own;
     while (Number(ahead.at(-1)?.offset) <= offset) Object.assign(inForce, ahead.pop());
     time.watermarkMs = Math.max(time.watermarkMs, inForce.watermarkMs ?? -Infinity);
     if (inForce.clock && offset <= inForce.clock[0]) time.nowMs = inForce.clock[1];
+    return true;
   }
 
   decide(delta: Delta, { records, partition, from, time }: RecordRun): number {

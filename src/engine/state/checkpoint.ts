@@ -31,6 +31,8 @@ export interface PartitionRecord {
   skipBelow?: number;
   /** The same for an edge: how many rows of its next segment have been folded. */
   skipRows?: number;
+  /** After a rebuild that put rows back in the buffer: append sinks have had those of the records below this offset. */
+  sentBelow?: number;
   /** Of an edge: how many rows it has given, which places those that have no position of their own. */
   rowsRead?: number;
   /** Of an edge whose time is inherited: the upstream's watermark. */
