@@ -42,31 +42,36 @@ export async function replay(
   edge?: CommitTargets['edge'],
 ): Promise<boolean> {
   const { store, spareThreads } = context;
-  const { maxWatermarkMs, minWatermarkMs, maxTimersMs, minTimersMs, closeByMs, expireByMs } = limits;
-  const plan = { ...target.plan, triggerMs: null, ttlMs: null, time: { ...target.plan.time, idleMs: null } };
   const targets = { bindings: [], edge, acknowledge: source.acknowledge };
   const processor = new Processor(
     store,
-    target.with({}, plan),
+    target.with({}, withoutClock(target.plan)),
     targets,
     folding(spareThreads, { original, decisions: limits.decisions }),
   );
   const until = read(store, (view) => sourcePositionOf(original.view(view)));
-  const lastTimes = (): CommitTimes => {
-    const times = processor.times(true);
-    const watermarkMs =
-      plan.time.delayMs === null && !target.final ? -Infinity : Math.max(times.watermarkMs, minWatermarkMs);
-    return {
-      ...times,
-      watermarkMs,
-      timersMs: Math.max(times.timersMs, minTimersMs),
-      mergedThrough: lastRank,
-    };
-  };
   return new Run(processor, {
     ...context,
     source,
     reading: { waiting: context.reading.waiting, until },
+    ...replayTimes(processor, limits),
+    committed(committed, tookMs) {
+      if (source.acknowledge) source.committed?.(offsetsOf(committed.checkpoint));
+      context.committed?.(committed, tookMs);
+    },
+  }).toEnd();
+}
+
+/** The pipeline as a replay runs it, by the input's time alone. */
+export function withoutClock(plan: Pipeline): Pipeline {
+  return { ...plan, triggerMs: null, ttlMs: null, time: { ...plan.time, idleMs: null } };
+}
+
+/** Holds the commits of a replay to its limits. */
+export function replayTimes(processor: Processor, limits: ReplayLimits): Pick<RunContext, 'adjust' | 'lastTimes'> {
+  const { maxWatermarkMs, minWatermarkMs, maxTimersMs, minTimersMs, closeByMs, expireByMs } = limits;
+  const { plan, final } = processor.compiled;
+  return {
     adjust: (times) => ({
       ...times,
       watermarkMs: Math.min(times.watermarkMs, maxWatermarkMs),
@@ -74,12 +79,13 @@ export async function replay(
       closeByMs,
       expireByMs,
     }),
-    lastTimes,
-    committed(committed, tookMs) {
-      if (source.acknowledge) source.committed?.(offsetsOf(committed.checkpoint));
-      context.committed?.(committed, tookMs);
+    lastTimes(): CommitTimes {
+      const times = processor.times(true);
+      const watermarkMs =
+        plan.time.delayMs === null && !final ? -Infinity : Math.max(times.watermarkMs, minWatermarkMs);
+      return { ...times, watermarkMs, timersMs: Math.max(times.timersMs, minTimersMs), mergedThrough: lastRank };
     },
-  }).toEnd();
+  };
 }
 
 /** For a replay of a pipeline as it is. */

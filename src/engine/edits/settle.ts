@@ -4,7 +4,7 @@ import { Notifier } from '../../system/notifier.ts';
 import type { CommitTimes } from '../commit/commit.ts';
 import { edgeSource } from '../run/edge-source.ts';
 import { Processor } from '../run/processor.ts';
-import { Run } from '../run/run.ts';
+import { Run, type RunContext } from '../run/run.ts';
 import { allInputs, noInput } from '../run/several-inputs.ts';
 import { type PipelineRecord, recordOf } from '../state/catalog.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
@@ -37,19 +37,27 @@ export async function settle(
   const source = allInputs(plan, sources, clock);
   const target = edge?.fillFrom === null ? ({ log: edgeLogAt(edge.id), sends: 'all' } as const) : undefined;
   const processor = new Processor(store, old, { bindings, edge: target, acknowledge: source.acknowledge });
-  const { timersMs } = processor.checkpoint;
-  const followsEdge = plan.edge !== null && plan.time.kind === 'event';
   await new Run(processor, {
     store,
     source,
     notifier,
     stop: new AbortController().signal,
     reading: { until: 'now' },
+    ...settleTimes(processor, drains),
+  }).toEnd();
+}
+
+/** The clock stands still while a pipeline settles. */
+export function settleTimes(processor: Processor, drains: boolean): Pick<RunContext, 'adjust' | 'lastTimes'> {
+  const { plan } = processor.compiled;
+  const { timersMs } = processor.checkpoint;
+  const followsEdge = plan.edge !== null && plan.time.kind === 'event';
+  return {
     adjust: (times) => ({
       ...times,
       readTimeMs: -Infinity,
       timersMs: followsEdge ? Math.max(times.timersMs, timersMs) : timersMs,
     }),
     lastTimes: (): CommitTimes => ({ ...processor.times(true), mergedThrough: lastRank, draining: drains }),
-  }).toEnd();
+  };
 }

@@ -33,6 +33,12 @@ export interface RunOptions extends EngineOptions {
   drain: boolean;
   /** With `drain`: fire the actors' pending timers too. */
   timers?: boolean;
+  /** For a shard of a cluster that is settled or replayed. */
+  rebuilding?: {
+    times(processor: Processor): Pick<RunContext, 'adjust' | 'lastTimes'>;
+    /** For a history: every window expires as it closes, and only those rows go to the edge. */
+    sendsExpired?: boolean;
+  };
 }
 
 const maxWarnings = 100;
@@ -72,6 +78,7 @@ export class PipelineHost implements RunningPipeline, Jobs, Neighbour {
     this.plan = open.plan;
     this.compiled = new CompiledPipeline(open.plan, record.next ?? record.live, clock, {
       isReadFor: whatIsRead(open.plan, options.pipelines),
+      ...(options.rebuilding?.sendsExpired && { keepMs: 0 }),
     });
     this.log = open.log;
     this.notifier = new Notifier(clock);
@@ -194,7 +201,7 @@ export class PipelineHost implements RunningPipeline, Jobs, Neighbour {
     const { options, compiled, bindings, open, log } = this;
     const source = this.liveInputs();
     const edgeLog = open.shard ? open.shard.edge : this.edgeLogOf(this.plan);
-    const edge = edgeLog && ({ log: edgeLog, sends: 'all' } as const);
+    const edge = edgeLog && ({ log: edgeLog, sends: options.rebuilding?.sendsExpired ? 'expired' : 'all' } as const);
     const processor = new Processor(
       options.store,
       compiled,
@@ -208,7 +215,11 @@ export class PipelineHost implements RunningPipeline, Jobs, Neighbour {
       drains ??= this.mayDrain();
       return drains ? processor.drainingTimes() : processor.times(true);
     };
-    const run = new Run(processor, { ...this.runContext(source, edgeLog), lastTimes });
+    const run = new Run(processor, {
+      ...this.runContext(source, edgeLog),
+      lastTimes,
+      ...options.rebuilding?.times(processor),
+    });
     if ((await run.toEnd()) && drains) await drainTimers(run, processor, options, log);
   }
 
