@@ -35,6 +35,8 @@ export interface CommitTimes extends Partial<WindowBounds> {
   /** For `ttl`: the clock, held back by a backlog, and the clock itself. Neither follows a step at once. */
   readTimeMs: number;
   steadyNowMs: number;
+  /** In a replay, in place of `readTimeMs`: `ttl` forgets the keys that were last seen by then. */
+  forgetByMs?: number;
   /** For merged partitions: later rows wait for the partitions that have unread records. */
   mergedThrough: Rank;
   /** False between two ticks of a trigger. */
@@ -64,6 +66,8 @@ export interface CommitTargets {
   edge?: EdgeTarget;
   /** Tells the edges that it reads how far it has come. */
   acknowledge?(transaction: Transaction, offsets: ReadonlyMap<number, number>): void;
+  /** May add to the state and the checkpoint, once the rest of the commit's work is done. */
+  finishing?(batch: Batch, delta: Delta): void;
 }
 
 /** The last row that may be delivered. One at the watermark itself waits, since another of its time may still come. */
@@ -151,7 +155,8 @@ export class Committer {
     await this.finalStep?.(batch, { closeByMs, expireByMs });
     if (batch.unfinished) return;
     // The step may hold panes of the keys that are gone.
-    if (await expireKeys(batch, times.readTimeMs)) this.finalStep = this.compiled.operator.finalStep?.();
+    if (await expireKeys(batch, times.readTimeMs, times.forgetByMs))
+      this.finalStep = this.compiled.operator.finalStep?.();
   }
 
   private record(batch: Batch, delta: Delta, { emitting }: CommitTimes): Committed {
@@ -176,6 +181,7 @@ export class Committer {
       if (checkpoint.unemitted && !unfinished) checkpoint.shownBatch = packing.batch;
       checkpoint.unemitted &&= unfinished;
     }
+    targets.finishing?.(batch, delta);
     putCheckpoint(state, checkpoint);
     transaction.put(layout.counters(name), counters);
     targets.acknowledge?.(transaction, offsetsOf(checkpoint));

@@ -10,8 +10,8 @@ import { Fold, type FoldTime } from './fold.ts';
 
 /** Takes or repeats the decisions on time for the rows of an edge. */
 export interface RowDecisions {
-  /** May change `time` for this row. `ownMs` is the watermark that the rows before it give. */
-  decideRow(delta: Delta, position: Required<Position>, time: FoldTime, ownMs: number): void;
+  /** May change `time` for this row. `ownMs` is the watermark that the rows before it give. False asks for a commit first. */
+  decideRow(delta: Delta, position: Required<Position>, time: FoldTime, ownMs: number): boolean;
 }
 
 /** Folds the rows of a pipeline upstream. They need no decoding, and come with their times and weights. */
@@ -53,7 +53,7 @@ export class EdgeFold extends Fold {
         time.watermarkMs = watermarkMs;
         time.nowMs = nowMs;
         const ownMs = delayMs === null ? -Infinity : (this.inheritedMs ?? time.greatestMs - delayMs);
-        decisions.decideRow(delta, current, time, Math.max(ownMs, edgeMs));
+        if (!decisions.decideRow(delta, current, time, Math.max(ownMs, edgeMs))) break;
         lookups?.seek(current.partition, current.offset);
       }
       try {

@@ -4,6 +4,7 @@ import type { Reject } from '../../values/reject.ts';
 import type { Delta } from '../fold/delta.ts';
 import type { Checkpoint, PartitionRecord } from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
+import type { TimeDecisions } from './time-decisions.ts';
 import type { WatermarkTracker } from './watermark.ts';
 
 /** A chunk whose records before index `from` have been taken. */
@@ -21,6 +22,8 @@ export interface Added {
 /** How a source's chunks become a delta: they are folded here, or come folded from another machine. */
 export interface DeltaBuilder {
   readonly watermarks: WatermarkTracker;
+  /** Absent where the records were folded elsewhere. */
+  readonly decisions?: TimeDecisions;
   /** How many other threads fold the next batch. */
   readonly busyThreads: number;
   /** How long chunks gather after a commit, before the next. */

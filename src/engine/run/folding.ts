@@ -7,11 +7,10 @@ import { Lookups } from '../fold/lookups.ts';
 import { RecordFold } from '../fold/record-fold.ts';
 import type { Checkpoint, PartitionRecord } from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
-import type { Decision } from '../state/decisions.ts';
 import { firstPartitionOf, inputOfPartition } from '../state/inputs.ts';
 import type { Added, ChunkRest, DeltaBuilder, OpenDeltaBuilder } from './delta-builder.ts';
 import { type EdgeChunk, isEdgeChunk } from './edge-source.ts';
-import { RecordingDecisions, RepeatedDecisions, type TimeDecisions } from './time-decisions.ts';
+import { decisionsFor, type Repeated, type TimeDecisions } from './time-decisions.ts';
 import { WatermarkTracker } from './watermark.ts';
 
 /** Starting a thread costs about what folding this many records does. */
@@ -19,21 +18,12 @@ const backlogForThreads = 500_000;
 
 type CommittedTimes = Pick<Checkpoint, 'watermarkMs' | 'timersMs'>;
 
-/** What a replay repeats. */
-interface Repeated {
-  /** Its lookups give each record the version that it first saw. */
-  original: CompiledPipeline;
-  decisions: readonly Decision[];
-}
-
 /**
  * The builder that folds in this process. `spareThreads` other threads may help with a backlog.
  */
 export function folding(spareThreads = 0, repeated?: Repeated): OpenDeltaBuilder {
   return (compiled, committed, store) => {
-    const resumeAt = (partition: number): number =>
-      committed[partition + firstPartitionOf(compiled.plan, 0)]?.offset ?? 0;
-    const decisions = repeated ? new RepeatedDecisions(repeated.decisions, resumeAt) : new RecordingDecisions(compiled);
+    const decisions = decisionsFor(compiled, committed, repeated);
     const lookups = store && new Lookups(store, compiled, repeated?.original);
     // Other threads have no lookup tables.
     return new Folding(compiled, committed, lookups?.isEmpty === false ? 0 : spareThreads, decisions, lookups);
@@ -58,7 +48,7 @@ class Folding implements DeltaBuilder {
     private readonly compiled: CompiledPipeline,
     committed: readonly PartitionRecord[],
     private readonly spareThreads: number,
-    private readonly decisions: TimeDecisions,
+    readonly decisions: TimeDecisions,
     private readonly lookups: Lookups | undefined,
   ) {
     const { plan, clock } = compiled;
