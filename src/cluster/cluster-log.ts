@@ -5,6 +5,8 @@ export interface ClusterLog {
   join(candidate: Candidate): Membership;
   /** Undefined if the topic does not exist. A topic that is made again has another id, if the brokers know ids. */
   describe(topic: string): Promise<{ id: string | null; partitions: number } | undefined>;
+  /** Of all the topics that this user may see, without Kafka's own. */
+  topicNames(): Promise<string[]>;
   /** Creates the topic if it is absent. Throws a `Failure` if its settings could lose records. Returns its id. */
   ensure(topic: InternalTopic): Promise<string | null>;
   remove(topic: string): Promise<void>;

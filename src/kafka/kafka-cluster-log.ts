@@ -7,6 +7,7 @@ import { GroupMember } from './group-member.ts';
 import { ensureInternalTopic } from './internal-topics.ts';
 import { readPartition } from './partition-reader.ts';
 import { deleteRecordsBefore, deleteTopic, listOffsets } from './topic-admin.ts';
+import { topicNames } from './topic-list.ts';
 import { TopicWriter } from './topic-writer.ts';
 import { KafkaTransactor } from './transactor.ts';
 
@@ -26,6 +27,7 @@ export function kafkaClusterLog(settings: KafkaSettings, clock: Clock, log: Log)
       const { layout } = await cluster.persist(() => cluster.metadata(topic));
       return layout && { id: layout.id, partitions: layout.leaders.length };
     },
+    topicNames: () => topicNames(cluster),
     ensure: (topic) => ensureInternalTopic(cluster, topic, log),
     remove: (topic) => deleteTopic(cluster, topic),
     transactor: (writer) => KafkaTransactor.open(cluster, writer, writerOf, log),

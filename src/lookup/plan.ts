@@ -123,5 +123,5 @@ async function planSource(
   if (table) return place.get('table').misplaced('"table" goes with "postgres". For a workbook, use "sheet".');
   const whole = await planWholeFile(file, { ...(Object.fromEntries(settings) as FileOptions), fields }, checking);
   if (!whole) return undefined;
-  return { label: `file ${file}`, identity, look: whole.look };
+  return { label: `file ${file}`, identity, isLocal: whole.isLocal, look: whole.look };
 }

@@ -15,6 +15,8 @@ export interface LookupSource {
   label: string;
   /** Stored in fingerprints. It stays the same when a database moves. */
   identity: string;
+  /** Whether it is a file on this machine's disk. */
+  isLocal?: boolean;
   /** Null in a stored definition, which has only the versions in the state. */
   look: ((clock: Clock, signal: AbortSignal) => Promise<SourceVersion>) | null;
 }

@@ -28,7 +28,19 @@ export interface SourcePlan extends Decoding {
   /** Set if it reads one topic and nothing else. See `topicsOf` and `readsTopic`. */
   topic?: string;
   /** Set if it reads several topics or sources: the topics that it names, and how many patterns it has. */
-  union?: { topics: string[]; patterns: number; readsTopic(topic: string): boolean };
+  union?: {
+    topics: string[];
+    patterns: number;
+    readsTopic(topic: string): boolean;
+    /** Of one pattern: the topics among `all` that it reads. `topology` is the name of the one that asks. */
+    matching?(all: readonly string[], topology: string): string[];
+  };
+  /** The sources of a list under `from`. */
+  listed?: SourcePlan[];
+  /** Set if it reads topics and nothing else: opens just one of them. */
+  openTopic?(topic: string, context: SourceContext): Source;
+  /** Whether it reads files in a bucket, which every machine sees alike. */
+  isInBucket?: boolean;
   /** How a file source reads its files, so that `try` reads one in the same way. */
   file?: FileOptions;
   /** It reads what is there when it starts and nothing that comes later, as a file without `watch` does. */

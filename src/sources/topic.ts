@@ -52,6 +52,8 @@ Only committed records are read. If the topic does not exist yet, the pipeline w
       ...decoding,
       withFields: (fields) => (plan.format === 'csv' && !plan.columns ? { ...plan, columns: cellNames(fields) } : plan),
       open: (context) => described(topics.open(context), decoding, context),
+      openTopic: (name, context) =>
+        described(context.topics.source(name, { group: context.group, start, onGap }), decoding, context),
     };
     return plan;
   },

@@ -77,13 +77,11 @@ export class ChangelogStore implements Store {
       return await copy.store.write(async (transaction) => {
         this.broken.throwIfAborted();
         this.sent = new Map();
-        const recording = new Recording(copy.entriesIn(transaction));
+        const recording = new Recording(copy, transaction);
         const result = await work(recording);
         if (recording.changes.size + this.sent.size === 0) return result;
         isSent = true;
-        const messages: Message[] = [];
-        for (const change of recording.changes) logChange(messages, change, copy.notePieces(transaction, ...change));
-        this.send(topic, messages);
+        this.send(topic, recording.messages());
         const ends = await this.transactor.commit(
           new Map(Array.from(this.sent, ([name, own]) => [name, new Map([[shard, own]])])),
         );
@@ -105,11 +103,22 @@ export class ChangelogStore implements Store {
 }
 
 /** Wraps a transaction, and records the last change to each key for the changelog. */
-class Recording extends AreaView implements Transaction {
+export class Recording extends AreaView implements Transaction {
   readonly changes = new Map<Bytes, Buffer | null>();
+  private readonly transaction: Transaction;
 
-  constructor(private readonly transaction: Transaction) {
-    super(transaction, '');
+  constructor(
+    private readonly copy: LocalCopy,
+    private readonly local: Transaction,
+  ) {
+    super(copy.entriesIn(local), '');
+    this.transaction = copy.entriesIn(local);
+  }
+
+  messages(): Message[] {
+    const messages: Message[] = [];
+    for (const change of this.changes) logChange(messages, change, this.copy.notePieces(this.local, ...change));
+    return messages;
   }
 
   put(key: Bytes, value: unknown): number {
@@ -125,7 +134,7 @@ class Recording extends AreaView implements Transaction {
 }
 
 /** A copy is only a cache, so one that is stale or damaged is thrown away. */
-async function usableCopy(
+export async function usableCopy(
   { disk, entry, names, clock }: TaskContext,
   shard: number,
   end: number,

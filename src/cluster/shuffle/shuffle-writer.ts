@@ -1,5 +1,7 @@
 import type { Delta } from '../../engine/fold/delta.ts';
+import { Lookups } from '../../engine/fold/lookups.ts';
 import type { Message } from '../../formats/records.ts';
+import { lookupsOf } from '../../lookup/plan.ts';
 import type { SourcePosition } from '../../plan/source.ts';
 import { packToKeep, unpack } from '../../store/packing.ts';
 import { Yielder } from '../../system/yielder.ts';
@@ -7,6 +9,9 @@ import type { Value } from '../../values/value.ts';
 import type { Transactor } from '../cluster-log.ts';
 import { readLatest } from '../latest.ts';
 import { checkRevision } from '../manifest/manifest.ts';
+import { FoldLookups, lookupsPlaceOf } from '../source/fold-lookups.ts';
+import { changeNotes, type Note, separateNotes } from '../source/fold-notes.ts';
+import { lookupsTopic } from '../source/topics.ts';
 import { fenceAsMember } from '../tasks/fence.ts';
 import type { TaskContext } from '../tasks/task.ts';
 import { type PartitionWatermark, piecesOfBatch, shuffleBatchesOf } from './shuffle-batch.ts';
@@ -16,12 +21,30 @@ export interface FoldRecord {
   revision: number;
   /** The source partition's progress and watermark. The field's name is stored. */
   standing: PartitionWatermark;
-  notes: [string, Value][];
+  /** Not all of them; see `fold-notes.ts`. */
+  notes: Note[];
   /** Each time the source grew: its new number of partitions, and this task's watermark until then. */
   promisedBefore: [partitions: number, watermarkMs: number][];
 }
 
 export const foldKey = (partition: number): string => `fold:${partition}`;
+
+/** Where a fold task stands, with all its source's notes, by the latest values of its control topic. */
+export function readFoldPosition(latest: ReadonlyMap<string, Buffer>, partition: number): SourcePosition {
+  const bytes = latest.get(foldKey(partition));
+  return positionOf(partition, bytes && unpack<FoldRecord>(bytes), separateNotes(latest, partition));
+}
+
+function positionOf(partition: number, record: FoldRecord | undefined, separate: Map<string, Value>): SourcePosition {
+  const offset = record?.standing.offset ?? null;
+  return {
+    offsets: new Map(offset === null ? [] : [[partition, offset]]),
+    // A bucket can have a million notes, and after a commit only the offsets are wanted.
+    get notes() {
+      return new Map([...(record?.notes ?? []), ...separate]);
+    },
+  };
+}
 
 /** Past this many offsets in one partition of the topic of deltas, folding waits for the shard. */
 export const maxUnmergedOffsets = 20_000;
@@ -34,17 +57,22 @@ export class ShuffleWriter {
   /** Whether shards depend on the clock, and so need progress even while no record comes. */
   private readonly followsTime: boolean;
   private piecesSinceCheck = 0;
+  /** Set by `openLookups`, for a pipeline that has any. */
+  store: FoldLookups | undefined;
 
   /** Fences the partition's earlier owners, then reads where they stopped. */
   static async open(context: TaskContext, partition: number, signal: AbortSignal): Promise<ShuffleWriter> {
-    const { clusterLog, names, entry } = context;
-    const transactor = await fenceAsMember(context, names.fold(partition));
-    const bytes = (await readLatest(clusterLog, names.topics.board.name, { until: 'written', signal })).get(
-      foldKey(partition),
-    );
+    const { clusterLog, names, entry, name, plan } = context;
+    const { id, topics } = names.fold(partition);
+    const hasLookups = lookupsOf(plan.steps).length > 0;
+    if (hasLookups) await clusterLog.ensure(lookupsTopic(name, plan.name));
+    const written = hasLookups ? [...topics, lookupsPlaceOf(context, partition)] : topics;
+    const transactor = await fenceAsMember(context, { id, topics: written });
+    const latest = await readLatest(clusterLog, names.topics.board.name, { until: 'written', signal });
+    const bytes = latest.get(foldKey(partition));
     const record = bytes && unpack<FoldRecord>(bytes);
     checkRevision(record?.revision, entry);
-    return new ShuffleWriter(context, partition, transactor, record);
+    return new ShuffleWriter(context, partition, transactor, record, separateNotes(latest, partition));
   }
 
   private constructor(
@@ -53,6 +81,7 @@ export class ShuffleWriter {
     private readonly transactor: Transactor,
     /** As of the last commit. */
     public record: FoldRecord | undefined,
+    private readonly separate: Map<string, Value>,
   ) {
     const { ttlMs, time, operator } = context.plan;
     const followsClock = time.kind === 'record' && operator.timers !== 'none';
@@ -60,8 +89,13 @@ export class ShuffleWriter {
   }
 
   get checkpoint(): SourcePosition {
-    const offset = this.record?.standing.offset ?? null;
-    return { offsets: new Map(offset === null ? [] : [[this.partition, offset]]), notes: new Map(this.record?.notes) };
+    return positionOf(this.partition, this.record, this.separate);
+  }
+
+  /** Call it before folding. The writer must then be closed. */
+  async openLookups(signal: AbortSignal): Promise<void> {
+    const { context, partition } = this;
+    if (lookupsOf(context.plan.steps).length > 0) this.store ??= await FoldLookups.open(context, partition, signal);
   }
 
   /** The shards that have not been sent `progress`. */
@@ -82,14 +116,14 @@ export class ShuffleWriter {
     }
     const pieces = new Map<number, Message[]>();
     for (const [shard, batch] of batches) pieces.set(shard, piecesOfBatch(batch, partition));
-    const record = this.recordAfter(delta, progress);
-    const message = { key: foldKey(partition), value: packToKeep(record) };
-    await this.transactor.commit(
-      new Map([
-        [names.topics.deltas.name, pieces],
-        [names.topics.board.name, new Map([[0, [message]]])],
-      ]),
-    );
+    const { notes, messages } = changeNotes(partition, this.record?.notes ?? [], this.separate, delta.notes);
+    const record = this.recordAfter(notes, progress);
+    messages.push({ key: foldKey(partition), value: packToKeep(record) });
+    const writes = new Map([
+      [names.topics.deltas.name, pieces],
+      [names.topics.board.name, new Map([[0, messages]])],
+    ]);
+    await this.send(writes, delta);
     this.record = record;
     for (const shard of batches.keys()) this.sent.set(shard, this.summaryOf(progress));
     this.piecesSinceCheck += Math.max(0, ...Array.from(pieces.values(), ({ length }) => length));
@@ -107,17 +141,27 @@ export class ShuffleWriter {
     return undefined;
   }
 
-  close(): Promise<void> {
-    return this.transactor.close();
+  async close(): Promise<void> {
+    await Promise.all([this.store?.close(), this.transactor.close()]);
+  }
+
+  /** The versions of lookup tables are committed with the records that saw them. */
+  private async send(writes: Map<string, Map<number, Message[]>>, { lookups }: Delta): Promise<void> {
+    const { store, transactor } = this;
+    if (!store || !(lookups instanceof Lookups && lookups.hasChanged)) return void (await transactor.commit(writes));
+    const { topic, partitions } = lookupsPlaceOf(this.context, this.partition);
+    await store.write(
+      (state) => lookups.save(state),
+      async (messages) => void (await transactor.commit(writes.set(topic, new Map([[partitions[0], messages]])))),
+    );
   }
 
   private summaryOf({ offset, partitions, reachedMs, watermarkMs, caughtUpAtMs }: PartitionWatermark): string {
     return [offset, partitions, reachedMs, watermarkMs, this.followsTime ? caughtUpAtMs : caughtUpAtMs === null].join();
   }
 
-  private recordAfter(delta: Delta, progress: PartitionWatermark): FoldRecord {
+  private recordAfter(notes: Note[], progress: PartitionWatermark): FoldRecord {
     const { record } = this;
-    const notes = [...new Map([...(record?.notes ?? []), ...delta.notes])].filter(([, note]) => note !== null);
     const promisedBefore = [...(record?.promisedBefore ?? [])];
     if (progress.partitions > (record?.standing.partitions ?? 0)) {
       promisedBefore.push([progress.partitions, record?.standing.watermarkMs ?? -Infinity]);

@@ -1,11 +1,18 @@
 import type { LookupRows, LookupStep } from '../../expression/expression.ts';
-import type { LoaderContext } from '../../lookup/loader.ts';
+import type { LoaderContext, SharedTables } from '../../lookup/loader.ts';
 import { lookupsOf } from '../../lookup/plan.ts';
-import { read, type Store, type Transaction } from '../../store/store.ts';
+import { read, type Store, type Transaction, type View } from '../../store/store.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import { pinListsOf, removeLookup } from '../state/lookup-versions.ts';
 import type { Delta } from './delta.ts';
 import { LiveLookup, type PinnedLookup, RepeatedLookup, type StoredTable } from './pinned-lookup.ts';
+
+/** Where the versions of tables are stored: the state folder, or what a cluster's fold task has in its place. */
+export interface LookupStore extends Pick<Store, 'hold'> {
+  /** The part of a view that holds them, if that is not the pipeline's generation. */
+  stateIn?(view: View): View;
+  readonly tables?: SharedTables;
+}
 
 /** The tables of a pipeline's lookup steps. Steps that read one table in the same way share it. */
 export class Lookups {
@@ -19,31 +26,40 @@ export class Lookups {
   private started: Promise<unknown> | undefined;
 
   /** In a replay, `original` is the pipeline whose pins it follows. A table that has none there is loaded afresh. */
-  constructor(store: Store, compiled: CompiledPipeline, original?: CompiledPipeline) {
+  constructor(store: LookupStore, compiled: CompiledPipeline, original?: CompiledPipeline) {
     const context: LoaderContext = {
       clock: compiled.clock,
       signal: this.closing.signal,
       warn: (sentence) => void this.warnings.add(sentence),
       countFailure: () => void this.failures++,
+      shared: store.tables,
     };
-    const [own, repeated] = [compiled, original].map(
-      (each) => each && read(store, (view) => pinListsOf(each.view(view))),
-    );
+    const readerOf =
+      (owner: CompiledPipeline): StoredTable['read'] =>
+      (look) =>
+        read(store as Store, (view) => look(store.stateIn?.(view) ?? owner.view(view)));
+    const [own, repeated] = [compiled, original].map((each) => each && readerOf(each)(pinListsOf));
     for (const plan of lookupsOf(compiled.plan.steps).sort((a, b) => a.refreshMs - b.refreshMs)) {
       if (this.byTable.has(plan.table)) continue;
       const list = repeated?.get(plan.table);
-      const stored: StoredTable = { plan, store, owner: list && original ? original : compiled };
+      const stored: StoredTable = { plan, read: readerOf(list && original ? original : compiled) };
       const lookup = list
         ? new RepeatedLookup(stored, list, context)
         : new LiveLookup(stored, own?.get(plan.table), context);
       this.byTable.set(plan.table, lookup);
       this.all.push(lookup);
     }
-    this.unused = [...(own?.keys() ?? [])].filter((table) => !this.byTable.has(table));
+    // In a cluster a replay shares the store with the original, which is kept if the edit is taken back.
+    this.unused = original ? [] : [...(own?.keys() ?? [])].filter((table) => !this.byTable.has(table));
   }
 
   get isEmpty(): boolean {
     return this.all.length === 0;
+  }
+
+  /** Whether `save` would write anything. */
+  get hasChanged(): boolean {
+    return this.unused.length > 0 || this.all.some(({ hasChanged }) => hasChanged);
   }
 
   holderOf({ table }: LookupStep): { rows: LookupRows } {

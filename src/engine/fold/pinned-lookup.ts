@@ -2,15 +2,15 @@ import { maxLookupRows, type Version } from '../../lookup/load.ts';
 import { Loader, type LoaderContext } from '../../lookup/loader.ts';
 import type { LookupPlan } from '../../lookup/plan.ts';
 import { Table } from '../../lookup/table.ts';
-import { read, type Store, type Transaction } from '../../store/store.ts';
+import type { Transaction, View } from '../../store/store.ts';
 import { Failure } from '../../system/failure.ts';
-import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import { type Pin, type PinList, pagesOf, putPinList, putVersion } from '../state/lookup-versions.ts';
 
 /** Decides which version of a table each record sees. */
 export interface PinnedLookup {
   /** For the record that `seek` was last told of. */
   rows: Table;
+  readonly hasChanged: boolean;
   start(): Promise<void>;
   refresh(): void;
   seek(partition: number, offset: number): void;
@@ -19,15 +19,14 @@ export interface PinnedLookup {
 
 export interface StoredTable {
   plan: LookupPlan;
-  store: Store;
-  /** The pipeline whose state holds the versions. */
-  owner: CompiledPipeline;
+  /** Looks at the state that holds the versions. */
+  read<Result>(look: (state: View) => Result): Result;
 }
 
-function readVersion({ plan, store, owner }: StoredTable, hash: string): Table {
+function readVersion({ plan, read }: StoredTable, hash: string): Table {
   const table = new Table(plan);
-  read(store, (view) => {
-    for (const page of pagesOf(owner.view(view), plan.table, hash)) {
+  read((state) => {
+    for (const page of pagesOf(state, plan.table, hash)) {
       for (let at = 0; at < page.length; at += table.width) table.add(page, at);
     }
   });
@@ -37,6 +36,7 @@ function readVersion({ plan, store, owner }: StoredTable, hash: string): Table {
 /** Gives each record the newest version, and pins it. A version is stored only once a record has seen it. */
 export class LiveLookup implements PinnedLookup {
   rows: Table;
+  hasChanged = false;
   private readonly loader: Loader;
   private readonly list: PinList;
   /** Of `rows`. */
@@ -46,7 +46,6 @@ export class LiveLookup implements PinnedLookup {
   private isPinned: boolean[] = [];
   /** By hash: the versions that the next commit stores. */
   private readonly unsaved = new Map<string, Buffer[]>();
-  private hasChanged = false;
 
   constructor(
     private readonly stored: StoredTable,
@@ -110,6 +109,7 @@ export class LiveLookup implements PinnedLookup {
 /** Gives each record the version that it first saw, from the store. */
 export class RepeatedLookup implements PinnedLookup {
   rows: Table;
+  readonly hasChanged = false;
   /** By hash, the one used last at the end. Partitions are read in turn, and each may be at another version. */
   private readonly cache = new Map<string, Table>();
   /** The records for which `rows` holds. */

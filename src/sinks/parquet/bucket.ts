@@ -43,21 +43,20 @@ class Uploader {
     }
   }
 
-  /** Removes, once, what a killed run left. Nothing depends on it, so a key that may not do so is no error. */
-  async tidy(isOwn: (key: string) => boolean): Promise<void> {
+  /**
+   * Removes, once, what a killed run left. Nothing depends on it, so a key that may not do so is no error.
+   * In a cluster a successor has the same name, so `confirm` must prove, after the look, that there is none yet.
+   */
+  async tidy(isOwn: (key: string) => boolean, confirm?: () => Promise<void>): Promise<void> {
     if (this.isTidy) return;
     this.isTidy = true;
-    const removing = async (): Promise<void> => {
-      for (const name of await readdir(tmpdir())) {
-        if (name.startsWith(this.workPrefix)) await rm(join(tmpdir(), name), { recursive: true, force: true });
-      }
-    };
-    const aborting = async (): Promise<void> => {
-      for (const upload of await this.bucket.unfinishedUploads(this.prefix)) {
-        if (isOwn(upload.key)) await this.bucket.abort(upload);
-      }
-    };
-    await Promise.allSettled([removing(), aborting()]);
+    const folders = (await readdir(tmpdir()).catch(() => [])).filter((name) => name.startsWith(this.workPrefix));
+    const uploads = (await this.bucket.unfinishedUploads(this.prefix).catch(() => [])).filter(({ key }) => isOwn(key));
+    if (folders.length + uploads.length > 0) await confirm?.();
+    await Promise.allSettled([
+      ...folders.map((name) => rm(join(tmpdir(), name), { recursive: true, force: true })),
+      someAtOnce(uploads, (upload) => this.bucket.abort(upload)),
+    ]);
   }
 
   async clearWork(): Promise<void> {
@@ -99,10 +98,10 @@ export function bucketDestination(location: BucketLocation, context: SinkContext
   return {
     workFolder: () => uploader.workFolder(),
     stage: (files) => someAtOnce(files, ({ path, target }) => uploader.upload(path, target)),
-    async reveal(_, files) {
+    async reveal(_, files, confirm) {
       await someAtOnce(files, ({ ticket }) => complete(ticket as Upload));
       await uploader.clearWork();
-      await uploader.tidy((key) => key.endsWith(`-${writerName(context)}.parquet`));
+      await uploader.tidy((key) => key.endsWith(`-${writerName(context)}.parquet`), confirm);
     },
     async *targets() {
       const prefix = uploader.keyOf('');

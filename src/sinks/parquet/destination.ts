@@ -13,8 +13,11 @@ export interface RollDestination {
   workFolder(): Promise<string>;
   /** Makes the files durable, but not visible, and gives a ticket for each. */
   stage(files: { path: string; target: string }[]): Promise<Value[]>;
-  /** Shows the files that have not been shown yet, and clears away whatever else was staged. */
-  reveal(after: number, files: StagedFile[]): Promise<void>;
+  /**
+   * Shows the files that have not been shown yet, and clears away whatever else was staged.
+   * `confirm` throws if another process has taken this writer's place.
+   */
+  reveal(after: number, files: StagedFile[], confirm: () => Promise<void>): Promise<void>;
   /** The files in it and in its partitions. */
   targets(): AsyncIterable<string>;
   has(target: string): Promise<boolean>;

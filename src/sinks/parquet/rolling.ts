@@ -175,6 +175,8 @@ export class RollingWriter implements BatchWriter {
     await this.destination.reveal(
       after,
       targets.map((target, index) => ({ target, ticket: tickets[index] ?? null })),
+      // In a cluster, only the shard's owner can commit.
+      () => this.context.remember(this.memo),
     );
     this.memo = { ...this.memo, targets: [], tickets: [] };
   }

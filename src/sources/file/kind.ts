@@ -39,6 +39,7 @@ followed, and one that is truncated or replaced is read from its start.`,
       format,
       file,
       bounded: !watch,
+      isInBucket: !location.isLocal,
       withFields: (fields) => planWith({ ...given, fields }),
       reads: location.covers,
       open({ clock, log }) {
