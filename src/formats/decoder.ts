@@ -96,6 +96,10 @@ class MessageDecoder implements Decoder {
     }
   }
 
+  lend(fields: readonly number[]): void {
+    this.rows.lend(fields);
+  }
+
   private tombstone(records: Records, index: number, partition: number, row: Row): Decoded {
     this.element = this.parts.whole = undefined;
     this.parts.op = 'd';

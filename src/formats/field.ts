@@ -38,7 +38,7 @@ export type Decoded = boolean | 'delete' | 'truncate';
 export interface Decoder {
   /**
    * Fills `row` with the fields of one record. Throws a `Rejection` for a record that should give a row but cannot.
-   * Nothing in `row` points into the records' bytes.
+   * Nothing in `row` points into the records' bytes, unless it is lent.
    */
   decode(records: Records, index: number, partition: number, row: Row): Decoded;
   /**
@@ -46,6 +46,8 @@ export interface Decoder {
    * call gives for the same index.
    */
   readonly more: boolean;
+  /** From now on these fields, if they are strings, may come as `LentText`. It replaces the earlier choice. */
+  lend(fields: readonly number[]): void;
   /** After a row: the indexes of the fields that a change event left out because they did not change. They are null. */
   readonly unchanged: readonly number[];
   /** What a reject keeps of the record that was just decoded: its text, or base64 for a binary format. It is bounded. */

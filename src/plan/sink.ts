@@ -1,3 +1,4 @@
+import type { JsonLines } from '../formats/output/json-lines.ts';
 import type { Clock } from '../system/clock.ts';
 import type { Log } from '../system/log.ts';
 import type { Column, Row, Value } from '../values/value.ts';
@@ -21,6 +22,8 @@ export interface OutboxBatch {
   removed: Row[];
   /** In table mode no identity is here twice, nor in `removed` as well. */
   rows: Row[];
+  /** The rows as JSON, if the sink asked for `lines` when they were emitted. Reading `rows` then parses them. */
+  lines?: JsonLines;
 }
 
 export interface Refusal {
@@ -178,6 +181,8 @@ export interface BatchSinkPlan extends SinkDescription {
   gatherMs?: number;
   /** How many rows may wait before the pipeline stops reading, if not the usual million. */
   maxOutboxRows?: number;
+  /** Append mode: it sends rows as JSON, so its outbox stores them so, and beside that the values of these columns. */
+  lines?: { beside: string[] };
   /** Table mode: it is sent no removal for a row that `keep` or `ttl` forgets, and a fill deletes nothing from it. */
   retain?: boolean;
   /** Set by a cluster, in table mode. */

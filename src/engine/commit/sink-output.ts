@@ -1,6 +1,7 @@
-import type { Row } from '../../values/value.ts';
+import type { Column, Row } from '../../values/value.ts';
 import { type CompiledPipeline, carriedColumns } from '../state/compiled-pipeline.ts';
 import { type Packer, type Packing, packerFor, type SinkBinding } from '../state/outbox.ts';
+import { besideOf, LinesPacker, type PackedLines } from '../state/outbox-lines.ts';
 
 export const maxLatestRows = 500;
 
@@ -22,8 +23,9 @@ export class SinkOutput {
   private readonly mirrored: Packer | undefined;
   /** Tables that keep what `keep` and `ttl` forget. */
   private readonly retained: Packer | undefined;
-  /** Sinks that take something of the source's record, with where that lies in a row before `then`. */
-  private readonly carrying: { packer: Packer | undefined; indexes: number[] }[];
+  /** Sinks that take lines, or something of the source's record: `indexes` says where that lies in a row before `then`. */
+  private readonly apart: { packer: Packer | LinesPacker | undefined; indexes: number[] }[];
+  private readonly columns: readonly Column[];
 
   constructor({ plan }: CompiledPipeline, { bindings, maxWatched }: Audience, packing: Packing) {
     const ofRows = bindings.filter(({ carries }) => carries === 'rows');
@@ -35,20 +37,26 @@ export class SinkOutput {
       );
     const retains = (sink: SinkBinding['plan']): boolean => sink.takes === 'batches' && sink.retain === true;
     this.maxWatched = maxWatched;
-    this.appended = packerOf(({ mode, carries }) => mode === 'append' && !carries?.length);
+    const isApart = (sink: SinkBinding['plan']): boolean => Boolean(sink.carries?.length || besideOf(sink));
+    this.columns = plan.columns;
+    this.appended = packerOf((sink) => sink.mode === 'append' && !isApart(sink));
     this.mirrored = packerOf((sink) => sink.mode === 'table' && !retains(sink));
     this.retained = packerOf((sink) => sink.mode === 'table' && retains(sink));
-    this.carrying = ofRows.flatMap((binding) => {
-      const places = binding.plan.carries?.map((name) => carriedColumns.findIndex((column) => column.name === name));
-      if (!places?.length) return [];
-      const packer = packerFor([binding], [...plan.columns, ...places.map((at) => carriedColumns[at])], packing);
+    this.apart = ofRows.flatMap((binding) => {
+      if (!isApart(binding.plan)) return [];
+      const { carries = [] } = binding.plan;
+      const places = carries.map((name) => carriedColumns.findIndex((column) => column.name === name));
+      const columns = [...plan.columns, ...places.map((at) => carriedColumns[at])];
+      const packer = besideOf(binding.plan)
+        ? new LinesPacker(binding, columns, plan.columns.length, packing)
+        : packerFor([binding], columns, packing);
       return { packer, indexes: places.map((at) => plan.operator.output.columns.length + at) };
     });
   }
 
   /** Whether every row must reach someone. */
   get isRequired(): boolean {
-    return this.appended !== undefined || this.mirrors || this.carrying.length > 0 || this.maxWatched === Infinity;
+    return this.appended !== undefined || this.mirrors || this.apart.length > 0 || this.maxWatched === Infinity;
   }
 
   get isWanted(): boolean {
@@ -62,9 +70,23 @@ export class SinkOutput {
   append(row: Row, beforeThen: Row): void {
     this.ring[this.emitted++ % maxLatestRows] = row;
     this.appended?.add(row);
-    for (const { packer, indexes } of this.carrying)
-      packer?.add(row.concat(indexes.map((at) => beforeThen[at] ?? null)));
+    for (const { packer, indexes } of this.apart)
+      packer?.add(indexes.length > 0 ? row.concat(indexes.map((at) => beforeThen[at] ?? null)) : row);
     if (this.watched.length < this.maxWatched) this.watched.push(row);
+  }
+
+  /** For a pipeline whose sinks all take lines. Only the rows that someone will look at are parsed. */
+  appendLines(parts: readonly PackedLines[]): void {
+    const { columns, watched } = this;
+    let rowsLeft = parts.reduce((sum, { count }) => sum + count, 0);
+    for (const part of parts) {
+      for (const { packer } of this.apart) (packer as LinesPacker).addPacked(part);
+      for (const row of part.rows(columns, 0, this.maxWatched - watched.length)) watched.push(row);
+      const unseen = Math.min(part.count, Math.max(0, rowsLeft - maxLatestRows));
+      this.emitted += unseen;
+      for (const row of part.rows(columns, unseen)) this.ring[this.emitted++ % maxLatestRows] = row;
+      rowsLeft -= part.count;
+    }
   }
 
   mirror(row: Row): void {
@@ -85,6 +107,6 @@ export class SinkOutput {
 
   flush(): void {
     for (const packer of [this.appended, this.mirrored, this.retained]) packer?.flush();
-    for (const { packer } of this.carrying) packer?.flush();
+    for (const { packer } of this.apart) packer?.flush();
   }
 }

@@ -69,9 +69,9 @@ export class OutboxSender extends Sender<BatchWriter> {
       last: labels[labels.length - 1].number + shift,
       batches: {
         *[Symbol.iterator]() {
-          for (const { number } of labels)
+          for (const label of labels)
             yield asSent(
-              read(store, (view) => outbox.batch(view, number)),
+              read(store, (view) => outbox.batch(view, label)),
               before,
             );
         },
@@ -178,5 +178,6 @@ function asSent(batch: OutboxBatch, { shift = 0, fillStart = 0, fillEnd = 0, ref
   const { number } = batch;
   const clear = batch.clear && number >= fillStart && refillCursor !== '';
   const filling = fillEnd === null || number < fillEnd;
-  return { ...batch, number: number + shift, clear, ...(filling && { filling }) };
+  // A copy would read `rows`, which may have to be parsed.
+  return Object.assign(batch, { number: number + shift, clear }, filling && { filling });
 }

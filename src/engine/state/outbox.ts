@@ -1,6 +1,8 @@
+import { type JsonLines, rowsOfLines } from '../../formats/output/json-lines.ts';
 import type { Pipeline } from '../../plan/plan.ts';
 import type { BatchSinkPlan, Discrepancy, OutboxBatch, SinkPlan } from '../../plan/sink.ts';
 import { layout } from '../../store/layout.ts';
+import type { Prepacked } from '../../store/packing.ts';
 import { type Entry, removeWithin, type Transaction, type View, within } from '../../store/store.ts';
 import { type Bytes, encodeNumber } from '../../values/key.ts';
 import { valueBytes } from '../../values/size.ts';
@@ -10,7 +12,7 @@ import type { Counters } from './catalog.ts';
 /** Past either, the pipeline stops reading. A commit can overshoot by its own rows. */
 const maxOutboxRows = 1_000_000;
 const maxOutboxBytes = 256 * 1024 * 1024;
-const outboxBatchRows = 10_000;
+export const outboxBatchRows = 10_000;
 const outboxBatchBytes = 4 * 1024 * 1024;
 
 /** The end of one delivery: its last number as the sink knows it, the rows delivered in all by then, and when. */
@@ -53,6 +55,8 @@ export interface Label {
   bytes: number;
   atMs: number;
   columns: readonly Column[];
+  /** Set if the outbox batch is stored as `JsonLines`: the batch that emitted the rows. */
+  linesOf?: number;
 }
 
 /** One sink's queue in the store. */
@@ -90,12 +94,11 @@ export class Outbox {
     return rows >= this.maxRows || bytes >= maxOutboxBytes;
   }
 
-  add(transaction: Transaction, batch: OutboxBatch, columns: readonly Column[], atMs: number): void {
-    const { number } = batch;
-    const rows = batch.rows.length + batch.removed.length;
+  add(transaction: Transaction, batch: OutboxBatch | Prepacked, label: Omit<Label, 'bytes'>): void {
+    const { number, rows } = label;
     const bytes = transaction.put(this.batchPrefix + encodeNumber(number), batch);
-    const label: Label = { number, rows, bytes, atMs, columns };
-    transaction.put(this.labelPrefix + encodeNumber(number), label);
+    const columns = label.columns.map(({ name, type }) => ({ name, type }));
+    transaction.put(this.labelPrefix + encodeNumber(number), { ...label, columns, bytes });
     this.change(transaction, (record) => ({
       rows: record.rows + rows,
       bytes: record.bytes + bytes,
@@ -108,10 +111,23 @@ export class Outbox {
     return within(view, this.labelPrefix);
   }
 
-  batch(view: View, number: number): OutboxBatch {
-    const batch = view.get<OutboxBatch>(this.batchPrefix + encodeNumber(number));
-    if (!batch) throw new Error(`The outbox of ${this.id} has no batch ${number}`);
-    return batch;
+  batch(view: View, { number, columns, linesOf }: Label): OutboxBatch {
+    const stored = view.get<OutboxBatch | JsonLines>(this.batchPrefix + encodeNumber(number));
+    if (!stored) throw new Error(`The outbox of ${this.id} has no batch ${number}`);
+    if (linesOf === undefined) return stored as OutboxBatch;
+    const lines = stored as JsonLines;
+    let rows: Row[] | undefined;
+    return {
+      number,
+      batch: linesOf,
+      clear: false,
+      removed: [],
+      lines,
+      get rows() {
+        rows ??= rowsOfLines(lines, columns);
+        return rows;
+      },
+    };
   }
 
   /** Takes out what has been delivered. */
@@ -202,8 +218,8 @@ export class Packer {
     if (rows.length + removed.length === 0 && !evenIfEmpty) return;
     const { transaction, counters, batch, nowMs } = this.packing;
     const packed: OutboxBatch = { number: ++counters.parcel, batch, clear, removed, rows };
-    const columns = this.columns.map(({ name, type }) => ({ name, type }));
-    for (const outbox of this.outboxes) outbox.add(transaction, packed, columns, nowMs);
+    const label = { number: packed.number, rows: rows.length + removed.length, atMs: nowMs, columns: this.columns };
+    for (const outbox of this.outboxes) outbox.add(transaction, packed, label);
     this.rows = [];
     this.removed = [];
     this.bytes = 0;

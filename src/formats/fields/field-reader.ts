@@ -1,8 +1,10 @@
 import { Rejection } from '../../values/reject.ts';
 import type { Value } from '../../values/value.ts';
 import type { Field } from '../field.ts';
+import { LentText } from '../json/lent-text.ts';
 import { absent, clash, type Locator } from '../json/locator.ts';
 import { clashOf } from '../json/paths.ts';
+import { quote } from '../json/scan.ts';
 import type { Records } from '../records.ts';
 import type { PartReader } from './message-parts.ts';
 import { pathText } from './path.ts';
@@ -14,6 +16,8 @@ export function sourcesText({ from }: Field): string {
 
 /** Gives one field's value: the first of its alternatives that is not missing, or else its default. */
 export class FieldReader {
+  private lent: LentText | undefined;
+
   /** A number among the `alternatives` is an index into the locator's spans. */
   constructor(
     readonly field: Field,
@@ -21,6 +25,11 @@ export class FieldReader {
     private readonly alternatives: (number | PartReader)[],
     private readonly locator: Locator,
   ) {}
+
+  /** Whether `read` may give a string as `LentText`. */
+  lend(may: boolean): void {
+    this.lent = may && this.values.shortCut === 'string' ? (this.lent ?? new LentText()) : undefined;
+  }
 
   /** Whether the record that was just located has one of the field's paths. */
   isPresent(): boolean {
@@ -40,7 +49,7 @@ export class FieldReader {
       const source = alternatives[choice];
       let value: Value = null;
       if (typeof source !== 'number') value = source(records, index, partition);
-      else if (spans[source] >= 0) value = this.values.fromJson(bytes, view, spans[source], spans[source + 1]);
+      else if (spans[source] >= 0) value = this.valueAt(bytes, view, spans[source], spans[source + 1]);
       else if (spans[source] === clash) throw this.clashAt(source);
       if (value !== null) return value;
     }
@@ -60,6 +69,11 @@ export class FieldReader {
       if (value !== null) return value;
     }
     return this.whenMissing();
+  }
+
+  private valueAt(bytes: Buffer, view: DataView, start: number, end: number): Value {
+    if (this.lent && bytes[start] === quote) return this.lent.at(bytes, view, start, end) as unknown as Value;
+    return this.values.fromJson(bytes, view, start, end);
   }
 
   private whenMissing(): Value {

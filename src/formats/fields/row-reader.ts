@@ -101,6 +101,10 @@ export class RowReader {
     return new FieldReader(field, values, alternatives, this.json.locator);
   }
 
+  lend(fields: readonly number[]): void {
+    for (const [index, reader] of this.readers.entries()) reader.lend(fields.includes(index));
+  }
+
   /** JSON that is yet to be checked, with no space round it, no schema and no envelope. */
   readJson(
     bytes: Buffer,

@@ -50,7 +50,7 @@ export class ValueReader {
   /** As `fromText`, for the text of a JSON number. */
   private readonly fromNumeral: (text: string) => Value;
   private texts: Interner | undefined;
-  private readonly shortCut: ShortCut;
+  readonly shortCut: ShortCut;
   private readonly interner: Interner | undefined;
   private readonly setting: TimeOptions;
   private readonly exponent: number;

@@ -2,7 +2,8 @@ import { type FileHandle, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { csvEncoder, csvHeader } from '../../formats/output/csv.ts';
 import { jsonEncoder } from '../../formats/output/json.ts';
-import type { BatchWriter, Delivery, Inspection, SinkContext } from '../../plan/sink.ts';
+import { type JsonLines, lineStart } from '../../formats/output/json-lines.ts';
+import type { BatchWriter, Delivery, Inspection, OutboxBatch, SinkContext } from '../../plan/sink.ts';
 import type { Row } from '../../values/value.ts';
 import { syncFolder } from '../durable-files.ts';
 import { openWithHeader, readAt } from './header.ts';
@@ -11,6 +12,8 @@ export type FileFormat = 'csv' | 'jsonl';
 
 /** Every row before `row` of the outbox batch numbered `parcel` is written. That row starts at `offset`, if it is in the file at all. */
 type Cursor = { parcel: number; row: number; offset: number; header: string | null };
+
+type Lines = Pick<JsonLines, 'bytes' | 'ends'>;
 
 const newline = 0x0a;
 const zeroScanBytes = 1024 * 1024;
@@ -67,8 +70,8 @@ export function appendingWriter(path: string, format: FileFormat, context: SinkC
   }
 
   /** Moves the cursor past the rows that are in the file already, and returns the bytes that are not. */
-  async function missingPart(file: FileHandle, batch: number, row: number, lines: string[]): Promise<Buffer> {
-    const bytes = Buffer.from(lines.join(''));
+  async function missingPart(file: FileHandle, batch: number, row: number, lines: Lines): Promise<Buffer> {
+    const { bytes } = lines;
     const { size } = await file.stat();
     if (!mayFindOwnRows || size < cursor.offset) {
       if (size !== cursor.offset) await moveToEnd(file, batch, row);
@@ -102,10 +105,11 @@ export function appendingWriter(path: string, format: FileFormat, context: SinkC
   async function append(file: FileHandle, { batches }: Delivery, encode: (row: Row) => string): Promise<void> {
     let start: number | undefined;
     rememberedOffset = 0;
-    for (const { number, rows } of batches) {
+    for (const batch of batches) {
+      const { number } = batch;
       if (number < cursor.parcel) continue;
       const firstRow = number === cursor.parcel ? cursor.row : 0;
-      const lines = rows.slice(firstRow).map((row) => `${encode(row)}\n`);
+      const lines = linesFrom(batch, firstRow, encode);
       const bytes = await missingPart(file, number, firstRow, lines);
       start ??= cursor.offset;
       try {
@@ -130,10 +134,10 @@ export function appendingWriter(path: string, format: FileFormat, context: SinkC
     file: FileHandle,
     batch: number,
     row: number,
-    lines: string[],
+    lines: Lines,
     offered: number,
   ): Promise<void> {
-    const all = Buffer.from(lines.join(''));
+    const all = lines.bytes;
     const start = cursor.offset - (all.length - offered);
     const kept = leadingLines(all.subarray(0, Math.max(0, (await file.stat()).size - start)), lines);
     await file.truncate(start + kept.bytes);
@@ -161,17 +165,31 @@ export function appendingWriter(path: string, format: FileFormat, context: SinkC
   };
 }
 
-/** How many of `lines` are whole at the start of `found`. */
-function leadingLines(found: Buffer, lines: string[]): { count: number; bytes: number } {
-  let count = 0;
-  let bytes = 0;
-  for (const text of lines) {
-    const line = Buffer.from(text);
-    if (!line.equals(found.subarray(bytes, bytes + line.length))) break;
-    count++;
-    bytes += line.length;
+function linesFrom(batch: OutboxBatch, firstRow: number, encode: (row: Row) => string): Lines {
+  if (batch.lines) {
+    if (firstRow === 0) return batch.lines;
+    const start = lineStart(batch.lines, firstRow);
+    return {
+      bytes: batch.lines.bytes.subarray(start),
+      ends: batch.lines.ends.slice(firstRow).map((end) => end - start),
+    };
   }
-  return { count, bytes };
+  const texts = batch.rows.slice(firstRow).map((row) => `${encode(row)}\n`);
+  return {
+    bytes: Buffer.from(texts.join('')),
+    // Only a recovery asks.
+    get ends() {
+      let end = 0;
+      return texts.map((text) => (end += Buffer.byteLength(text)));
+    },
+  };
+}
+
+/** How many of the lines are whole at the start of `found`. */
+function leadingLines(found: Buffer, { bytes, ends }: Lines): { count: number; bytes: number } {
+  const differsAt = found.findIndex((byte, index) => byte !== bytes[index]);
+  const whole = ends.filter((end) => end <= (differsAt < 0 ? found.length : differsAt));
+  return { count: whole.length, bytes: whole.at(-1) ?? 0 };
 }
 
 /** After a power cut a file can have its new length but not its new content. */

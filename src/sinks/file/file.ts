@@ -37,7 +37,14 @@ file if that one is moved away. Table mode replaces the file atomically each tim
     const path = resolve(checking.folder, file);
     const sink = { kind: 'file', id: `file:${pathInId(checking.folder, path)}`, path };
     if (mode === 'append') {
-      return { ...sink, mode, takes: 'batches', open: async (context) => appendingWriter(path, format, context) };
+      const lines = format === 'jsonl' ? { beside: [] } : undefined;
+      return {
+        ...sink,
+        mode,
+        takes: 'batches',
+        lines,
+        open: async (context) => appendingWriter(path, format, context),
+      };
     }
     if (!hasTable(checking)) return undefined;
     return { ...sink, mode, takes: 'snapshots', open: async () => replacingWriter(path, format, checking.columns) };

@@ -1,0 +1,120 @@
+import { parseDecimal } from '../../values/decimal.ts';
+import { valueBytes } from '../../values/size.ts';
+import { type Column, isWholeRecord, type Row, type Type, type Value } from '../../values/value.ts';
+import { stringAt, valueAt, walkContainer } from '../json/parse.ts';
+import { skipValue } from '../json/scan.ts';
+import { JsonWriter } from './json-writer.ts';
+
+/** Rows as the JSON that a sink will send. Outboxes store this. */
+export interface JsonLines {
+  bytes: Buffer;
+  /** Where each line ends, after its line end. */
+  ends: number[];
+  /** How many of the rows' columns the lines hold. The others come last, and are among `names`. */
+  width: number;
+  /** The columns that a sink needs as values, for keys, times and headers, and those values, one row after another. */
+  names: string[];
+  values: Value[];
+}
+
+/** Gathers rows as `JsonLines`. */
+export class LinesBuilder {
+  private readonly writer: JsonWriter;
+  private readonly indexes: number[];
+  private ends: number[] = [];
+  private values: Value[] = [];
+  private valuesBytes = 0;
+
+  constructor(
+    columns: readonly Column[],
+    private readonly width: number,
+    private readonly names: string[],
+  ) {
+    this.writer = new JsonWriter(columns.slice(0, width));
+    this.indexes = names.map((name) => columns.findLastIndex((column) => column.name === name));
+  }
+
+  get count(): number {
+    return this.ends.length;
+  }
+
+  get bytes(): number {
+    return this.writer.length + this.valuesBytes;
+  }
+
+  /** The row lies in `values` from `at`. Its columns beyond the width are in `others`, if that is given. */
+  add(values: Row, at: number, others?: Row): void {
+    const { writer, indexes, width } = this;
+    writer.write(values, at);
+    this.ends.push(writer.length);
+    for (let each = 0; each < indexes.length; each++) {
+      const index = indexes[each];
+      const value = others && index >= width ? others[index - width] : values[at + index];
+      this.values.push(value);
+      this.valuesBytes += valueBytes(value);
+    }
+  }
+
+  /** What was added, which it forgets. The bytes are good until the next row is added. */
+  take(): JsonLines {
+    const { writer, ends, width, names, values } = this;
+    const bytes = writer.bytes.subarray(0, writer.length);
+    writer.length = this.valuesBytes = 0;
+    this.ends = [];
+    this.values = [];
+    return { bytes, ends, width, names, values };
+  }
+}
+
+export function lineStart({ ends }: Pick<JsonLines, 'ends'>, index: number): number {
+  return index === 0 ? 0 : ends[index - 1];
+}
+
+/** The rows from `from` up to `to`. Written again, they give the same lines. */
+export function rowsOfLines(lines: JsonLines, columns: readonly Column[], from = 0, to = lines.ends.length): Row[] {
+  const { bytes, ends, width, names, values } = lines;
+  const isBare = width === 1 && isWholeRecord(columns);
+  const others = columns.slice(width).map(({ name }) => names.lastIndexOf(name));
+  const rows: Row[] = [];
+  for (let index = from; index < to; index++) {
+    const [start, end] = [lineStart(lines, index), ends[index] - 1];
+    const row = isBare
+      ? [typedValueAt(bytes, start, end, columns[0].type)]
+      : itemsAt(bytes, start, end, (column) => columns[column].type);
+    for (const place of others) row.push(values[index * names.length + place]);
+    rows.push(row);
+  }
+  return rows;
+}
+
+/** Steps can nest a value deeper than a record may be. */
+const anyDepth = -(2 ** 20);
+
+function itemsAt(bytes: Buffer, start: number, end: number, typeOf: (index: number) => Type): Value[] {
+  const items: Value[] = [];
+  walkContainer(bytes, start, end, (_, __, itemStart) => {
+    const itemEnd = skipValue(bytes, itemStart, end, anyDepth);
+    if (itemEnd < 0) throw new Error('A stored line is not JSON');
+    items.push(typedValueAt(bytes, itemStart, itemEnd, typeOf(items.length)));
+    return itemEnd;
+  });
+  return items;
+}
+
+/** The inverse of `jsonOf`. */
+function typedValueAt(bytes: Buffer, start: number, end: number, type: Type): Value {
+  if (type.kind === 'record') return bytes.toString('utf8', start, end);
+  if (bytes[start] === 0x6e) return null;
+  switch (type.kind) {
+    case 'timestamp':
+      return Date.parse(stringAt(bytes, start, end));
+    case 'decimal':
+      return parseDecimal(bytes.toString('latin1', start, end), type.scale) ?? null;
+    case 'double':
+      return Number(bytes.toString('latin1', start, end));
+    case 'list':
+      return itemsAt(bytes, start, end, () => type.of);
+    default:
+      return valueAt(bytes, start, end);
+  }
+}
