@@ -1,7 +1,8 @@
 // kafkajs' encoder makes several buffers for each record, takes quadratic time, and does not split by size.
 
-import type { Message } from '../formats/records.ts';
-import { encodeHeaders, putVarint } from '../values/headers.ts';
+import { viewOf } from '../formats/bytes.ts';
+import { bytesInBlock, lengthAt, type MessageBlock, span, spansPerMessage } from '../formats/message-block.ts';
+import { putVarint } from '../values/headers.ts';
 import { attribute, checksumOf, field, headerBytes } from './batch-layout.ts';
 import type { Codec } from './codecs/codec.ts';
 import { setInt64At } from './wire.ts';
@@ -27,55 +28,100 @@ const timeDeltaBytes = 8;
 /** What a batch adds to the key, value and headers of a single message. */
 export const batchOverheadBytes: number = headerBytes + recordOverheadBytes;
 
-const lengthOf = (part: Message['key']): number => (part === null ? -1 : Buffer.byteLength(part));
+/** From this length on, a part is copied sooner by a call than word by word. */
+const longPartBytes = 256;
 
-/** Encodes as many messages as fit in `maxBytes`, and at least one, from `first` on. */
+function timeAt({ timesMs }: MessageBlock, index: number, otherwiseMs: number): number {
+  return timesMs === undefined || Number.isNaN(timesMs[index]) ? otherwiseMs : timesMs[index];
+}
+
+/** How many messages fit in `maxBytes`, but at least one, and the most room that they take. */
+function measure(blocks: readonly MessageBlock[], skip: number, maxBytes: number, firstMs: number, nowMs: number) {
+  let count = 0;
+  let room = headerBytes;
+  for (const block of blocks) {
+    const { indexes } = block;
+    for (let each = count === 0 ? skip : 0; each < indexes.length; each++) {
+      const index = indexes[each];
+      const timeBytes = timeAt(block, index, nowMs) === firstMs ? 0 : timeDeltaBytes;
+      const needed = recordOverheadBytes + timeBytes + bytesInBlock(block, index);
+      if (count > 0 && room + needed > maxBytes) return { count, room };
+      room += needed;
+      count++;
+    }
+  }
+  return { count, room };
+}
+
+/** Writes the records of one batch. */
+class RecordWriter {
+  count = 0;
+  end = headerBytes;
+  greatestMs: number;
+  private readonly view: DataView;
+
+  constructor(
+    private readonly batch: Buffer,
+    private readonly firstMs: number,
+    private readonly nowMs: number,
+  ) {
+    this.view = viewOf(batch);
+    this.greatestMs = firstMs;
+  }
+
+  /** Adds the block's messages from `from` up to `to`, counted among its `indexes`. */
+  add(block: MessageBlock, from: number, to: number): void {
+    const { batch } = this;
+    const { bytes, spans, indexes } = block;
+    const source = viewOf(bytes);
+    let at = this.end;
+    for (let each = from; each < to; each++) {
+      const first = indexes[each] * spansPerMessage;
+      const keyBytes = lengthAt(spans, first + span.key);
+      const valueBytes = lengthAt(spans, first + span.value);
+      const headersBytes = lengthAt(spans, first + span.headers);
+      const timeMs = timeAt(block, indexes[each], this.nowMs);
+      const deltaMs = timeMs - this.firstMs;
+      if (timeMs > this.greatestMs) this.greatestMs = timeMs;
+      const partsBytes = partBytes(keyBytes) + partBytes(valueBytes) + Math.max(1, headersBytes);
+      at = putVarint(batch, at, 1 + varlongBytes(deltaMs) + varintBytes(this.count) + partsBytes);
+      batch[at++] = 0; // attributes
+      at = putVarint(batch, putVarlong(batch, at, deltaMs), this.count++);
+      at = this.copy(putVarint(batch, at, keyBytes), bytes, source, spans[first + span.key], keyBytes);
+      at = this.copy(putVarint(batch, at, valueBytes), bytes, source, spans[first + span.value], valueBytes);
+      if (headersBytes < 0) batch[at++] = 0;
+      else at = this.copy(at, bytes, source, spans[first + span.headers], headersBytes);
+    }
+    this.end = at;
+  }
+
+  private copy(at: number, bytes: Buffer, source: DataView, start: number, length: number): number {
+    if (length <= 0) return at;
+    if (length >= longPartBytes) return at + bytes.copy(this.batch, at, start, start + length);
+    const { view } = this;
+    let done = 0;
+    for (; done + 4 <= length; done += 4) view.setInt32(at + done, source.getInt32(start + done, true), true);
+    for (; done < length; done++) view.setUint8(at + done, source.getUint8(start + done));
+    return at + length;
+  }
+}
+
+/** Encodes as many messages as fit in `maxBytes`, and at least one. It leaves out the first block's first `skip`. */
 export function encodeBatch(
-  messages: readonly Message[],
-  first: number,
+  blocks: readonly MessageBlock[],
+  skip: number,
   maxBytes: number,
   stamp: Stamp,
   packing?: Packing,
 ): { batch: Buffer; count: number; unpackedBytes: number } {
-  const firstMs = messages[first]?.timeMs ?? stamp.timeMs;
-  const lengths: number[] = [];
-  const encodedHeaders: (Buffer | undefined)[] = [];
-  let room = headerBytes;
-  for (let index = first; index < messages.length; index++) {
-    const { key, value, headers, timeMs = stamp.timeMs } = messages[index];
-    const keyBytes = lengthOf(key);
-    const valueBytes = lengthOf(value);
-    let needed = recordOverheadBytes + Math.max(0, keyBytes) + Math.max(0, valueBytes);
-    if (timeMs !== firstMs) needed += timeDeltaBytes;
-    if (headers?.length) {
-      const encoded = encodeHeaders(headers);
-      encodedHeaders[index - first] = encoded;
-      needed += encoded.length;
-    }
-    if (index > first && room + needed > maxBytes) break;
-    room += needed;
-    lengths.push(keyBytes, valueBytes);
-  }
-  const count = lengths.length / 2;
+  const firstMs = blocks.length > 0 ? timeAt(blocks[0], blocks[0].indexes[skip], stamp.timeMs) : stamp.timeMs;
+  const { count, room } = measure(blocks, skip, maxBytes, firstMs, stamp.timeMs);
   let batch = Buffer.allocUnsafe(room);
-  let at = headerBytes;
-  let greatestMs = firstMs;
-  for (let index = 0; index < count; index++) {
-    const { key, value, timeMs = stamp.timeMs } = messages[first + index];
-    const keyBytes = lengths[index * 2];
-    const valueBytes = lengths[index * 2 + 1];
-    const headers = index < encodedHeaders.length ? encodedHeaders[index] : undefined;
-    const deltaMs = timeMs - firstMs;
-    if (timeMs > greatestMs) greatestMs = timeMs;
-    const partsBytes = partBytes(keyBytes) + partBytes(valueBytes) + (headers?.length ?? 1);
-    at = putVarint(batch, at, 1 + varlongBytes(deltaMs) + varintBytes(index) + partsBytes);
-    batch[at++] = 0; // attributes
-    at = putVarint(batch, putVarlong(batch, at, deltaMs), index);
-    at = putPart(batch, putVarint(batch, at, keyBytes), key);
-    at = putPart(batch, putVarint(batch, at, valueBytes), value);
-    if (headers) at += headers.copy(batch, at);
-    else batch[at++] = 0;
+  const records = new RecordWriter(batch, firstMs, stamp.timeMs);
+  for (let each = 0, from = skip; records.count < count; each++, from = 0) {
+    records.add(blocks[each], from, Math.min(blocks[each].indexes.length, from + count - records.count));
   }
+  let at = records.end;
   const unpackedBytes = at;
   let flags = stamp.transactional ? attribute.transactional : 0;
   const packed = packing?.codec.compress(batch.subarray(headerBytes, at));
@@ -85,7 +131,7 @@ export function encodeBatch(
     flags |= packing.number;
   }
   batch = batch.subarray(0, at);
-  putHeader(batch, count, flags, { ...stamp, timeMs: firstMs }, greatestMs);
+  putHeader(batch, count, flags, { ...stamp, timeMs: firstMs }, records.greatestMs);
   return { batch, count, unpackedBytes };
 }
 
@@ -105,13 +151,9 @@ function putHeader(batch: Buffer, count: number, flags: number, stamp: Stamp, gr
   batch.writeUInt32BE(checksumOf(batch, 0, batch.length), field.crc);
 }
 
-function putPart(batch: Buffer, at: number, part: Message['key']): number {
-  if (part === null) return at;
-  return at + (typeof part === 'string' ? batch.write(part, at) : part.copy(batch, at));
-}
-
 /** A zigzag varint of up to 53 bits. The sign goes in apart, since doubling the value could lose its last bit. */
 function putVarlong(batch: Buffer, start: number, value: number): number {
+  if (value === 0) return putVarint(batch, start, 0);
   let at = start;
   const magnitude = value < 0 ? -value - 1 : value;
   let byte = ((magnitude % 64) << 1) | (value < 0 ? 1 : 0);

@@ -5,6 +5,7 @@ import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
 import type { PasswordSettings } from '../plan/kafka-settings.ts';
 import type { AccessTokens } from './oauth.ts';
+import { WireWriter } from './wire.ts';
 
 interface Transaction {
   transactionalId: string;
@@ -84,24 +85,31 @@ interface KafkajsConnection {
   sessionLifetime: { toNumber(): number };
   requestQueue: {
     pending: unknown[];
+    push(request: {
+      entry: { correlationId: number; resolve(reply: { payload: Buffer }): void; reject(error: Error): void };
+      expectResponse: true;
+      sendRequest(): void;
+    }): void;
     scheduleCheckPendingRequests(): void;
     fulfillRequest(reply: { correlationId: number; payload: Buffer; size: number }): void;
   };
-  send(exchange: {
-    request: { apiKey: number; apiVersion: number; encode(): unknown };
-    response: { decode(payload: Buffer): Buffer; parse(payload: Buffer): Buffer };
-  }): Promise<Buffer>;
+  socket: Socket;
+  /** Signs in if it has not, or if its session is about to end. */
+  authenticate(): Promise<void>;
+  failIfNotConnected(): void;
+  nextCorrelationId(): number;
 }
 
 export interface KafkajsClient {
   broker: KafkajsBroker;
   /** Sends a request that is already encoded, and gives its reply undecoded. */
-  exchange(apiKey: number, apiVersion: number, body: Buffer): Promise<Buffer>;
+  exchange(apiKey: number, apiVersion: number, body: readonly Buffer[]): Promise<Buffer>;
   /** Hands kafkajs one whole reply from the socket. */
   receive(frame: Buffer): void;
 }
 
 const load = createRequire(import.meta.url);
+const clientId = 'weir';
 const ignore = (): void => {};
 const logger = { debug: ignore, info: ignore, warn: ignore, error: ignore, namespace: (): unknown => logger };
 
@@ -114,12 +122,11 @@ export function kafkajsClient(options: {
 }): KafkajsClient {
   const Broker = load('kafkajs/src/broker');
   const ConnectionPool = load('kafkajs/src/network/connectionPool');
-  const Encoder = load('kafkajs/src/protocol/encoder');
   const { sasl } = options;
   const connectionPool = new ConnectionPool({
     ...options,
     sasl: sasl?.mechanism === 'oauthbearer' ? bearerSasl(sasl.tokens) : sasl && { ...sasl }, // kafkajs writes into it
-    clientId: 'weir',
+    clientId,
     logger,
     enforceRequestTimeout: false, // it would poll ten times a second; a link keeps its own timers
   });
@@ -132,17 +139,42 @@ export function kafkajsClient(options: {
   // Left alone, this timer sets itself again every millisecond, even when nothing is pending.
   const schedule = queue.scheduleCheckPendingRequests.bind(queue);
   queue.scheduleCheckPendingRequests = () => void (queue.pending.length > 0 && schedule());
-  const asItIs = (payload: Buffer): Buffer => payload;
   return {
     broker: new Broker({ connectionPool, logger, allowAutoTopicCreation: false }),
-    exchange: (apiKey, apiVersion, body) =>
-      connection.send({
-        request: { apiKey, apiVersion, encode: () => new Encoder().writeBuffer(body) },
-        response: { decode: asItIs, parse: asItIs },
-      }),
+    exchange: (apiKey, apiVersion, body) => exchange(connection, apiKey, apiVersion, body),
     receive: (frame) =>
       queue.fulfillRequest({ correlationId: frame.readInt32BE(0), payload: frame.subarray(4), size: frame.length }),
   };
+}
+
+/** As the connection's own `send`, which would copy the body three times. */
+async function exchange(
+  connection: KafkajsConnection,
+  apiKey: number,
+  apiVersion: number,
+  body: readonly Buffer[],
+): Promise<Buffer> {
+  await connection.authenticate();
+  connection.failIfNotConnected();
+  const correlationId = connection.nextCorrelationId();
+  const head = new WireWriter(false)
+    .int32(0)
+    .int16(apiKey)
+    .int16(apiVersion)
+    .int32(correlationId)
+    .string(clientId)
+    .finish();
+  head.writeInt32BE(body.reduce((size, part) => size + part.length, head.length - 4));
+  const sendRequest = (): void => {
+    const { socket } = connection;
+    socket.cork();
+    for (const part of [head, ...body]) socket.write(part);
+    socket.uncork();
+  };
+  const reply = await new Promise<{ payload: Buffer }>((resolve, reject) =>
+    connection.requestQueue.push({ entry: { correlationId, resolve, reject }, expectResponse: true, sendRequest }),
+  );
+  return reply.payload;
 }
 
 type SaslAuthenticate = (exchange: {

@@ -75,15 +75,15 @@ export class Link {
     }
   }
 
-  /** Makes one of our own requests. */
-  async exchange(apiKey: number, version: number, body: Buffer): Promise<Buffer> {
+  /** Makes one of our own requests. `rest` follows the body, and is not copied. */
+  async exchange(apiKey: number, version: number, body: Buffer, rest: readonly Buffer[] = []): Promise<Buffer> {
     if (!this.supports(apiKey, version)) {
       throw new Failure(
         `${this.name} does not offer version ${version} of request ${apiKey}. weir needs Kafka 2.4 or newer.`,
       );
     }
     if (this.throttleLeftMs > 0) await sleep(this.clock, this.throttleLeftMs, this.breaking.signal);
-    return this.guard(() => this.client.exchange(apiKey, version, body), requestTimeoutMs);
+    return this.guard(() => this.client.exchange(apiKey, version, [body, ...rest]), requestTimeoutMs);
   }
 
   /** Notes a reply's throttle time. The broker reads nothing more from this connection until that has passed. */

@@ -6,6 +6,7 @@
 // their rows can follow its own. The nonce lets it remove their claims without removing one that they make meanwhile.
 import { randomBytes } from 'node:crypto';
 import type { Writes } from '../cluster/cluster-log.ts';
+import type { Outgoing } from '../formats/message-block.ts';
 import type { Message } from '../formats/records.ts';
 import { DestinationChanged } from '../plan/sink.ts';
 import type { MarkedProducer, SharedTopic, TopicWriting } from '../plan/topics.ts';
@@ -81,7 +82,7 @@ class KafkaMarkedProducer implements MarkedProducer, SharedTopic {
     return marker;
   }
 
-  async send(messages: readonly Message[], marker: number): Promise<ReadonlyMap<number, number>> {
+  async send(messages: readonly Outgoing[], marker: number): Promise<ReadonlyMap<number, number>> {
     const { topic, transactionalId } = this.to;
     const ends = await this.commit(
       [{ key: transactionalId, value: `${marker}` }],
@@ -142,7 +143,7 @@ class KafkaMarkedProducer implements MarkedProducer, SharedTopic {
     await this.transactor?.close();
   }
 
-  private async commit(marks: Message[], rows = new Map<number, Message[]>()): ReturnType<KafkaTransactor['commit']> {
+  private async commit(marks: Message[], rows = new Map<number, Outgoing[]>()): ReturnType<KafkaTransactor['commit']> {
     const { cluster, markers, topic, transactionalId } = this.to;
     // A new epoch outdates a request that got no answer, and takes the longer time-out that a quota calls for.
     if (this.transactor?.isSpent || this.timeoutMs < cluster.writeLimits.transactionTimeoutMs) {
@@ -154,11 +155,11 @@ class KafkaMarkedProducer implements MarkedProducer, SharedTopic {
     }
     const { transactor } = this;
     if (!transactor) throw new Error(`the producer ${transactionalId} has failed before`);
-    const writes: Writes = new Map([
+    const writes = new Map([
       [topic, rows],
       [markers.topic, new Map([[0, marks]])],
     ]);
-    return transactor.commit(writes).catch((error: unknown) => {
+    return transactor.commit(writes as Writes).catch((error: unknown) => {
       const isFenced = hasCode(error, codes.staleProducerEpoch, codes.producerFenced);
       throw isFenced ? changed(messageOf(error), !transactor.hasStrayRequest) : error;
     });

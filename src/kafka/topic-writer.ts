@@ -1,5 +1,12 @@
 import { randomInt } from 'node:crypto';
-import { type Message, messageBytes } from '../formats/records.ts';
+import {
+  blocksOf,
+  bytesInBlock,
+  type MessageBlock,
+  type Outgoing,
+  span,
+  spansPerMessage,
+} from '../formats/message-block.ts';
 import { type Compression, compressions, MessageTooLarge } from '../plan/topics.ts';
 import { Failure } from '../system/failure.ts';
 import { partitionOfKey } from '../topics/partitioner.ts';
@@ -25,9 +32,10 @@ export interface Identity {
 
 interface Queue {
   partition: number;
-  messages: readonly Message[];
-  /** How many of them the broker has taken, and the offset after the last (0 if the broker no longer knew it). */
+  /** What is left to send, but for the first block's first `sent` messages. */
+  blocks: MessageBlock[];
   sent: number;
+  /** The offset after the last message that the broker has taken (0 if it no longer knew it). */
   end: number;
 }
 
@@ -82,14 +90,14 @@ export class TopicWriter {
   }
 
   /** By partition: a key goes where Java would send it, and messages without one take turns. */
-  async route(messages: readonly Message[]): Promise<Map<number, Message[]>> {
+  async route(messages: readonly Outgoing[]): Promise<Map<number, MessageBlock[]>> {
     if (this.cluster.clock.now() - this.layoutAtMs > layoutLifeMs) await this.cluster.persist(() => this.refresh());
     const partitions = this.layout.leaders.length;
-    const routed = new Map<number, Message[]>();
-    for (const message of messages) {
-      const key = typeof message.key === 'string' ? Buffer.from(message.key) : (message.key ?? message.routingKey);
-      const partition = key === undefined ? this.turn++ % partitions : partitionOfKey(key, partitions);
-      if (!routed.get(partition)?.push(message)) routed.set(partition, [message]);
+    const routed = new Map<number, MessageBlock[]>();
+    for (const block of blocksOf(messages)) {
+      for (const [partition, indexes] of this.split(block, partitions)) {
+        if (!routed.get(partition)?.push({ ...block, indexes })) routed.set(partition, [{ ...block, indexes }]);
+      }
     }
     return routed;
   }
@@ -98,8 +106,10 @@ export class TopicWriter {
    * Returns, by partition, the offset after its last message, or 0 if the broker no longer knew it.
    * After an error, `identity` must not be used again: some of its batches may have arrived and some not.
    */
-  async write(identity: Identity, routed: ReadonlyMap<number, readonly Message[]>): Promise<Map<number, number>> {
-    const queues = [...routed].map(([partition, messages]) => ({ partition, messages, sent: 0, end: 0 }));
+  async write(identity: Identity, routed: ReadonlyMap<number, readonly Outgoing[]>): Promise<Map<number, number>> {
+    const queues = [...routed].flatMap(([partition, messages]) =>
+      messages.length > 0 ? { partition, blocks: blocksOf(messages), sent: 0, end: 0 } : [],
+    );
     for (let round = this.nextRound(identity, queues); round.size > 0; round = this.nextRound(identity, queues)) {
       await this.cluster.persist(async (again) => {
         if (again) await this.refresh();
@@ -112,7 +122,20 @@ export class TopicWriter {
         if (errors.length > 0) throw worstOf(errors);
       });
     }
-    return new Map(queues.filter(({ sent }) => sent > 0).map(({ partition, end }) => [partition, end]));
+    return new Map(queues.map(({ partition, end }) => [partition, end]));
+  }
+
+  private split({ bytes, spans, indexes }: MessageBlock, partitions: number): Map<number, number[]> {
+    if (partitions === 1) return new Map([[0, indexes]]);
+    const split = new Map<number, number[]>();
+    for (const index of indexes) {
+      const first = index * spansPerMessage;
+      const key = first + (spans[first + span.key] < 0 ? span.routingKey : span.key);
+      const partition =
+        spans[key] < 0 ? this.turn++ % partitions : partitionOfKey(bytes, partitions, spans[key], spans[key + 1]);
+      if (!split.get(partition)?.push(index)) split.set(partition, [index]);
+    }
+    return split;
   }
 
   private nextRound({ producerId, producerEpoch, transactionalId, sequences }: Identity, queues: Queue[]): Round {
@@ -121,7 +144,7 @@ export class TopicWriter {
     const maxBytes = Math.min(roundBytes, this.cluster.writeLimits.transactionBytes);
     let bytes = 0;
     for (const queue of queues) {
-      if (queue.sent === queue.messages.length || bytes >= maxBytes) continue;
+      if (queue.blocks.length === 0 || bytes >= maxBytes) continue;
       const stamp = {
         producerId: BigInt(producerId),
         producerEpoch,
@@ -129,7 +152,7 @@ export class TopicWriter {
         transactional: transactionalId !== null,
         timeMs: Math.floor(this.cluster.clock.now()),
       };
-      const encoded = encodeBatch(queue.messages, queue.sent, Math.min(this.batchBytes, maxBytes), stamp, this.packing);
+      const encoded = encodeBatch(queue.blocks, queue.sent, Math.min(this.batchBytes, maxBytes), stamp, this.packing);
       round.set(queue.partition, { queue, ...encoded });
       bytes += encoded.batch.length;
     }
@@ -144,8 +167,11 @@ export class TopicWriter {
     const request = new WireWriter(false).string(identity.transactionalId).int16(-1).int32(replicationTimeoutMs); // acks=all
     const sent = [...round].filter(([partition]) => partitions.includes(partition));
     request.count(1).string(topic).count(sent.length);
-    for (const [partition, { batch }] of sent) request.int32(partition).count(batch.length).raw(batch);
-    const reply = new WireReader(await link.exchange(produce, version, request.finish()), false);
+    const batches = sent.flatMap(([partition, { batch }]) => [
+      new WireWriter(false).int32(partition).count(batch.length).finish(),
+      batch,
+    ]);
+    const reply = new WireReader(await link.exchange(produce, version, request.finish(), batches), false);
     reply.count(); // one topic
     reply.string();
     const answers = reply.structures(() => {
@@ -164,7 +190,7 @@ export class TopicWriter {
         const place = this.placeOf(queue);
         identity.sequences.set(place, ((identity.sequences.get(place) ?? 0) + count) % 2 ** 31);
         identity.sentBytes += batch.length;
-        queue.sent += count;
+        advance(queue, count);
         queue.end = offset < 0 ? 0 : offset + count;
         round.delete(partition);
         continue;
@@ -172,7 +198,11 @@ export class TopicWriter {
       const refusal = errorFor(code, `write ${batch.length} bytes to partition ${partition} of topic ${topic}`);
       if (!hasCode(refusal, codes.messageTooLarge, codes.batchTooLarge)) refusals.push(refusal);
       else if (count === 1) {
-        this.cluster.writeLimits.messageRefused(topic, messageBytes(queue.messages[queue.sent]) + batchOverheadBytes);
+        const [block] = queue.blocks;
+        this.cluster.writeLimits.messageRefused(
+          topic,
+          bytesInBlock(block, block.indexes[queue.sent]) + batchOverheadBytes,
+        );
         refusals.push(new MessageTooLarge(refusal.message));
       } else {
         // Nothing of it was stored, so the same sequence numbers serve for smaller batches.
@@ -191,6 +221,14 @@ export class TopicWriter {
     this.layout = await this.cluster.layout(this.layout.topic);
     this.layoutAtMs = this.cluster.clock.now();
   }
+}
+
+function advance(queue: Queue, count: number): void {
+  const { blocks } = queue;
+  let done = 0;
+  queue.sent += count;
+  while (done < blocks.length && queue.sent >= blocks[done].indexes.length) queue.sent -= blocks[done++].indexes.length;
+  blocks.splice(0, done);
 }
 
 /** Groups the partitions of a round into requests. */

@@ -1,3 +1,4 @@
+import type { Outgoing } from '../formats/message-block.ts';
 import type { Message } from '../formats/records.ts';
 import { Failure } from '../system/failure.ts';
 import type { SchemaRegistrySettings } from './kafka-settings.ts';
@@ -41,7 +42,7 @@ export interface MarkedProducer {
    * Returns, by partition, the offset after its last message, where that is known. Throws `DestinationChanged` once
    * another producer has fenced this one.
    */
-  send(messages: readonly Message[], marker: number): Promise<ReadonlyMap<number, number>>;
+  send(messages: readonly Outgoing[], marker: number): Promise<ReadonlyMap<number, number>>;
   /** The marker as it is stored now, and the owner that the topic's latest claim names. */
   inspect(): Promise<{ marker: number; owner?: string }>;
   /** Absent for an embedded topic, which has only its folder's writers and is restored with them. */

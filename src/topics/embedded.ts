@@ -1,3 +1,4 @@
+import { messagesOf } from '../formats/message-block.ts';
 import { type Message, maxRecordBytes } from '../formats/records.ts';
 import type { Source } from '../plan/source.ts';
 import type {
@@ -106,7 +107,7 @@ class EmbeddedTopics implements Topics {
       },
       sendBytes,
       send: async (messages, marker) => {
-        await this.append(topic, messages, (transaction) => transaction.put(key, marker));
+        await this.append(topic, messagesOf(messages), (transaction) => transaction.put(key, marker));
         return new Map();
       },
       inspect: async () => ({ marker: stored() }),

@@ -1,6 +1,7 @@
 import { crc32c } from '@node-rs/crc32';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { blocksOf } from '../../src/formats/message-block.ts';
 import type { Message } from '../../src/formats/records.ts';
 import { encodeBatch } from '../../src/kafka/batch-encoder.ts';
 import { BatchWalker, maxUnpackedBatchBytes, stretchOf } from '../../src/kafka/batch-walker.ts';
@@ -17,7 +18,7 @@ const keyless = (values: string[]) => values.map((value) => ({ key: null, value 
 
 function batchOf(messages: Message[], baseOffset: number, number = 0): Buffer {
   const codec = codecs[number];
-  const { batch } = encodeBatch(messages, 0, Number.POSITIVE_INFINITY, stamp, codec && { number, codec });
+  const { batch } = encodeBatch(blocksOf(messages), 0, Number.POSITIVE_INFINITY, stamp, codec && { number, codec });
   batch.writeBigInt64BE(BigInt(baseOffset));
   return batch;
 }

@@ -1,5 +1,7 @@
 import { integerKey, nullKey } from '../../formats/keys.ts';
+import { BlockBuilder, type Envelope, type MessageBlock } from '../../formats/message-block.ts';
 import { jsonEncoder } from '../../formats/output/json.ts';
+import { type JsonLines, lineStart } from '../../formats/output/json-lines.ts';
 import { textOf } from '../../formats/output/text.ts';
 import type { Message } from '../../formats/records.ts';
 import { datumOfRow } from '../../formats/schemas/datum.ts';
@@ -43,20 +45,58 @@ async function openRowEncoder(encoding: Encoding, columns: readonly Column[], co
   const encodeValue = await openValues(encoding, columns, registry);
   const timeIndex = indexOf(time);
   const headers = encoding.headers.map(([name, column]) => ({ name, at: indexOf(column) })).filter(({ at }) => at >= 0);
+  const envelopeOf = (row: Row): Message => {
+    const message: Message = { key: keyOfRow(row), value: null };
+    if (key === null) message.routingKey = sourceKey(row) ?? undefined;
+    if (timeIndex >= 0 && row[timeIndex] !== null) message.timeMs = messageTime(row[timeIndex] as number, time);
+    if (headers.length === 0) return message;
+    message.headers = headers.map(
+      ({ name, at }): Header => [name, row[at] === null ? null : textOf(row[at], columns[at].type)],
+    );
+    return message;
+  };
+  const needed = besideLines(encoding);
   return {
     keyOfIdentity,
     keyOfRow,
     message(row) {
-      const message: Message = { key: keyOfRow(row), value: encodeValue(row) };
-      if (key === null) message.routingKey = sourceKey(row) ?? undefined;
-      if (timeIndex >= 0 && row[timeIndex] !== null) message.timeMs = messageTime(row[timeIndex] as number, time);
-      if (headers.length === 0) return message;
-      message.headers = headers.map(
-        ({ name, at }): Header => [name, row[at] === null ? null : textOf(row[at], columns[at].type)],
-      );
+      const message = envelopeOf(row);
+      message.value = encodeValue(row);
       return message;
     },
+    block(lines) {
+      // Lines from before an edit may lack a column that is needed now.
+      const suffices = needed?.every((name) => lines.names.includes(name) || indexOf(name) < 0);
+      const isValue = columns.every(({ name }, index) => isCarried(name) === index >= lines.width);
+      return suffices && isValue ? blockOf(lines, lines.names.map(indexOf), envelopeOf) : undefined;
+    },
   };
+}
+
+/** What a sink carries from the source's record comes last, and is no part of the value. */
+const isCarried = (name: string): boolean => name === '$key' || name === '$time';
+
+/** The columns that a message needs beside its value, if that is the row's JSON. */
+export function besideLines({ mode, value, key, time, headers, carries }: Encoding): string[] | undefined {
+  if (mode !== 'append' || value.format !== 'json' || value.schema) return undefined;
+  return [...new Set([key ?? [], time ?? [], headers.map(([, column]) => column), carries].flat())];
+}
+
+/** `places` says where each of the values beside the lines lies in a row, or is -1. */
+function blockOf(lines: JsonLines, places: number[], envelopeOf: (row: Row) => Envelope): MessageBlock | undefined {
+  const { bytes, ends, values } = lines;
+  const builder = new BlockBuilder(ends.length, bytes);
+  const row: Row = Array.from({ length: Math.max(-1, ...places) + 1 }, () => null);
+  try {
+    for (let index = 0, at = 0; index < ends.length; index++) {
+      for (let each = 0; each < places.length; each++, at++) if (places[each] >= 0) row[places[each]] = values[at];
+      builder.addAt(lineStart(lines, index), ends[index] - 1, envelopeOf(row));
+    }
+  } catch (error) {
+    if (error instanceof Rejection) return undefined;
+    throw error;
+  }
+  return builder.finish();
 }
 
 function messageTime(ms: number, column: string | undefined): number {
@@ -83,8 +123,7 @@ async function openValues(
   registry: RegistryClient | undefined,
 ): Promise<Encode> {
   const { topic, value } = encoding;
-  // What a sink carries from the source's record comes last, and is no part of the value.
-  const own = all.filter(({ name }) => name !== '$key' && name !== '$time');
+  const own = all.filter(({ name }) => !isCarried(name));
   if (value.format === 'json' && !value.schema) return jsonEncoder(own);
   const open = (columns: readonly Column[]) =>
     openEncoder({

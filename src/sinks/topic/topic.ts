@@ -3,7 +3,7 @@ import { topicName } from '../../plan/kind.ts';
 import type { SinkContext, SinkKind } from '../../plan/sink.ts';
 import { compressions } from '../../plan/topics.ts';
 import { hasIdentity, modeOption } from '../checks.ts';
-import { rowEncoders } from './encoding.ts';
+import { besideLines, rowEncoders } from './encoding.ts';
 import { encodingOptions, planEncoding } from './encoding-options.ts';
 import { openTopicWriter } from './writer.ts';
 
@@ -30,6 +30,7 @@ unless \`key\` names one. Table mode also writes a tombstone for each row that l
     const open = (context: SinkContext) =>
       openTopicWriter({ topic, mode, compression, partitions, encoderFor: rowEncoders(encoding) }, context);
     const carried = encoding.carries.length > 0 && { carries: encoding.carries };
-    return { kind: 'topic', id, mode, topic, takes: 'batches', open, ...carried };
+    const beside = besideLines(encoding);
+    return { kind: 'topic', id, mode, topic, takes: 'batches', open, ...carried, ...(beside && { lines: { beside } }) };
   },
 };

@@ -1,3 +1,5 @@
+import { bytesInBlock, type MessageBlock, messagesOf, type Outgoing } from '../../formats/message-block.ts';
+import type { JsonLines } from '../../formats/output/json-lines.ts';
 import { type Message, messageBytes } from '../../formats/records.ts';
 import {
   type BatchWriter,
@@ -20,6 +22,8 @@ import { ownerName, writerName } from '../writer-name.ts';
 export interface RowEncoder {
   /** Throws a `Rejection` for a row that cannot be written. */
   message(row: Row): Message;
+  /** What `message` gives for each of these rows. Undefined if it needs the rows themselves, or one cannot be written. */
+  block?(lines: JsonLines): MessageBlock | undefined;
   keyOfRow(row: Row): Message['key'];
   /** For the identity columns' values of a row that is gone. */
   keyOfIdentity(identity: Row): Message['key'];
@@ -108,7 +112,7 @@ class TopicSinkWriter implements BatchWriter {
   ): Promise<void> {
     this.maxBytes ??= await this.context.topics.maxMessageBytes(this.target.topic);
     const maxBytes = Math.min(this.maxBytes, this.memo.maxBytes ?? Infinity);
-    let messages: Message[] = [];
+    let messages: Outgoing[] = [];
     let refused: Refusal[] = [];
     let bytes = 0;
     for (const batch of batches) {
@@ -117,7 +121,10 @@ class TopicSinkWriter implements BatchWriter {
       bytes += this.encode(batch, encoder, maxBytes, messages, refused);
       if (batch.number > this.producer.marker) {
         if (batch.clear)
-          messages = await this.withStaleKeysRemoved(messages.slice(0, earlier), messages.slice(earlier));
+          messages = await this.withStaleKeysRemoved(
+            messagesOf(messages.slice(0, earlier)),
+            messagesOf(messages.slice(earlier)),
+          );
         if (bytes < this.producer.sendBytes && batch.number !== last) continue;
         const ends = await this.producer.send(messages, batch.number);
         this.memo = withEnds(this.memo, ends);
@@ -134,10 +141,18 @@ class TopicSinkWriter implements BatchWriter {
     batch: OutboxBatch,
     encoder: RowEncoder,
     maxBytes: number,
-    messages: Message[],
+    messages: Outgoing[],
     refused: Refusal[],
   ): number {
     const { topic, mode } = this.target;
+    const block = batch.lines && encoder.block?.(batch.lines);
+    if (
+      block &&
+      (block.bytes.length <= maxBytes || block.indexes.every((index) => bytesInBlock(block, index) <= maxBytes))
+    ) {
+      messages.push(block);
+      return block.bytes.length;
+    }
     let bytes = 0;
     const add = (message: Message): boolean => {
       const length = message.headers
