@@ -25,6 +25,8 @@ export class Output implements Changes {
   readonly sinks: SinkOutput;
   readonly edge: EdgeWriter | undefined;
   readonly takesVersions: boolean;
+  /** While this is set, appended rows go to readers only, since the sinks had them before a rebuild. */
+  isRepeat = false;
   private rows = 0;
   /** Putting a row off costs more than writing it to an edge, so one commit may fill the edge. */
   private edgeRows = 0;
@@ -66,7 +68,7 @@ export class Output implements Changes {
   /** Adds a row to a growing result. */
   append(row: Row, timeMs: number, watermarkMs = -Infinity, partition = 0, offset = nextOffset): void {
     for (const each of this.finished(row)) {
-      this.send(each, row);
+      if (!this.isRepeat) this.send(each, row);
       this.edge?.append(each, timeMs, 1, watermarkMs, partition, offset);
     }
   }

@@ -45,6 +45,8 @@ export abstract class Fold {
   protected readonly inputsAt: number;
   protected readonly width: number;
   private readonly project: Projection;
+  /** What `now()` gives. It is the same for a run of records, so that a replay can give it again. */
+  private nowMs = 0;
   /** The time among the fields, unless steps make it: then even a record that is filtered out moves the watermark. */
   private readonly timeField: number;
   private readonly delayMs: number;
@@ -69,7 +71,7 @@ export abstract class Fold {
     const { sides } = operator;
     const key = !sides ? plan.key.map(({ name }) => name) : inputIndex === 0 ? sides.leftKey : sides.rightKey;
     const outputs = [...timed, ...key, ...(sides && inputIndex === 1 ? sides.rightInputs : operator.inputs)];
-    this.project = compileProjection(fields, steps, outputs, () => compiled.clock.now(), lookups);
+    this.project = compileProjection(fields, steps, outputs, () => this.nowMs, lookups);
     this.keyAt = timed.length;
     this.inputsAt = timed.length + key.length;
     this.width = outputs.length;
@@ -102,6 +104,7 @@ export abstract class Fold {
   /** `ownMs` is the time that the row has without a column; NaN if it has none. May throw a `Rejection`. */
   protected accept(delta: Delta, ownMs: number, time: FoldTime): number {
     const { values, width, keyAt } = this;
+    this.nowMs = time.nowMs;
     const rows = this.project(this.fields, values);
     if (rows > 1) this.checkSize(rows);
     // All of a record's rows are judged before any counts.
