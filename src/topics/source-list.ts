@@ -62,6 +62,8 @@ function unionOf(plans: SourcePlan[]): SourcePlan {
     label: plans.map(({ label }) => label).join(' and '),
     identity: names.toSorted().join(' and '),
     topic: undefined,
+    listed: plans,
+    openTopic: undefined,
     union: {
       topics: plans.flatMap(topicsOf),
       patterns: plans.reduce((sum, { union }) => sum + (union?.patterns ?? 0), 0),

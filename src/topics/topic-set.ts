@@ -20,6 +20,8 @@ type TopicsPlan = Pick<SourcePlan, 'label' | 'identity' | 'topic' | 'union' | 'o
 type Options = Pick<TopicReading, 'start' | 'onGap'>;
 
 const memberPrefix = 'topic ';
+/** After a cluster's name: a pipeline's, the topic's role, and the number of its set. */
+const taskTopic = /^[^.].*\.(deltas|changelog|board|edge|sources|lookups)(\.\d+)?$/;
 
 export function planTopicSet(
   written: z.output<typeof topicSet>,
@@ -57,24 +59,25 @@ function planPattern(pattern: string, options: Options, checking: Checking): Top
     return undefined;
   }
   const label = `topics that match ${pattern}`;
+  const matching = (all: readonly string[], topology: string): string[] => {
+    const isInternal = internalAmong(all, topology);
+    const found = all.filter((topic) => matches(topic) && !isInternal(topic));
+    if (found.length <= maxTopicsRead) return found;
+    throw new Failure(
+      `${found.length} topics match ${pattern}, and a pipeline reads at most ${maxTopicsRead}. Share them among several.`,
+    );
+  };
   const open: TopicsPlan['open'] = (context) => {
     const topology = context.group.slice(0, context.group.lastIndexOf('.'));
-    const names = async (): Promise<string[]> => {
-      const all = await context.topics.names();
-      const isInternal = internalAmong(all, topology);
-      const found = all.filter((topic) => matches(topic) && !isInternal(topic));
-      if (found.length <= maxTopicsRead) return found.map((topic) => memberPrefix + topic);
-      throw new Failure(
-        `${found.length} topics match ${pattern}, and a pipeline reads at most ${maxTopicsRead}. Share them among several.`,
-      );
-    };
+    const names = async (): Promise<string[]> =>
+      matching(await context.topics.names(), topology).map((topic) => memberPrefix + topic);
     return unionSource({
       ...membersIn(context, options),
       names,
       none: `Waiting, because no topic matches ${pattern}.`,
     });
   };
-  return { label, identity: label, union: { topics: [], patterns: 1, readsTopic: matches }, open };
+  return { label, identity: label, union: { topics: [], patterns: 1, readsTopic: matches, matching }, open };
 }
 
 function membersIn({ topics, group, clock, log }: SourceContext, { start, onGap }: Options): Omit<Members, 'names'> {
@@ -94,7 +97,7 @@ function membersIn({ topics, group, clock, log }: SourceContext, { start, onGap 
 /** Tells weir's own topics: the markers of any topology, and those of this cluster or of any that has its manifest here. */
 function internalAmong(all: readonly string[], topology: string): (topic: string) => boolean {
   const isTaskTopic = (topic: string, cluster: string): boolean =>
-    topic.startsWith(`${cluster}.`) && /^[^.].*\.(deltas|changelog|board)$/.test(topic.slice(cluster.length + 1));
+    topic.startsWith(`${cluster}.`) && taskTopic.test(topic.slice(cluster.length + 1));
   const clusters = all
     .filter((topic) => topic.endsWith('.cluster'))
     .map((manifest) => manifest.slice(0, -'.cluster'.length))
