@@ -192,6 +192,10 @@ export interface Shuffling<Message> {
   toPlain(message: Message): unknown;
   /** Adds such data to one of this combiner's messages, after what that holds. */
   addPlain(own: Message, plain: unknown): void;
+  /** In place of `toPlain`, for messages that are only cells: each cell's slot, and a way to add each to its column. */
+  readonly cells?: { slots: readonly number[]; toColumns(message: Message, columns: unknown[][]): void };
+  /** Gives the way to add the message at one index of such columns, which may be from before an edit. */
+  cellAdder?(slots: readonly number[], columns: unknown[][]): (own: number, index: number) => void;
 }
 
 export interface Sharing<Message> {

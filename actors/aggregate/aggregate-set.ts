@@ -33,6 +33,8 @@ export class AggregateSet {
   readonly columns: Column[];
   readonly inputs: Expression[] = [];
   readonly empty: Cell[] = [];
+  /** The slot of each cell. */
+  readonly cellSlots: number[] = [];
   readonly distincts: Distinct[] = [];
   /** Over changing input: the aggregates that are read from their sorted rows. */
   readonly multisets: Multiset[] = [];
@@ -97,6 +99,7 @@ export class AggregateSet {
     const part = { aggregator, slot, cell: this.empty.length };
     this.parts.push(part);
     this.empty.push(...aggregator.empty);
+    this.cellSlots.push(...aggregator.empty.map(() => slot));
     return part;
   }
 

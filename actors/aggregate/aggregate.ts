@@ -1,10 +1,10 @@
 import type { Transaction, View } from '../../src/store/store.ts';
 import type { Row } from '../../src/values/value.ts';
-import type { Actor, Changes, Combiner, DirtyRange, Operator, OperatorContext } from '../operator.ts';
+import type { Actor, Changes, Combiner, DirtyRange, Operator, OperatorContext, Shuffling } from '../operator.ts';
 import type { AggregateSet, StoredCells } from './aggregate-set.ts';
 import type { WeightedOrder } from './functions/aggregator.ts';
 import { removeMembers } from './members.ts';
-import { Partials } from './partials.ts';
+import { Partials, type PlainPartial } from './partials.ts';
 
 const wholeRow: DirtyRange[] = [[0, 0]];
 
@@ -49,8 +49,16 @@ class AggregateCombiner implements Combiner<number> {
     return this.partials.isPortable ? this.partials : undefined;
   }
 
-  get shuffling(): Partials | undefined {
-    return this.sharing;
+  get shuffling(): Shuffling<number> | undefined {
+    const { partials, aggregates } = this;
+    if (!partials.isPortable) return undefined;
+    const isOnlyCells = aggregates.distincts.length + aggregates.multisets.length === 0;
+    return {
+      toPlain: (partial) => partials.toPlain(partial),
+      addPlain: (own, plain) => partials.addPlain(own, plain as PlainPartial),
+      cells: isOnlyCells ? { slots: aggregates.cellSlots, toColumns: partials.toColumns.bind(partials) } : undefined,
+      cellAdder: (slots, columns) => partials.cellAdder(slots, columns),
+    };
   }
 
   open(): number {

@@ -115,6 +115,27 @@ export class Partials implements Sharing<number> {
     }
   }
 
+  toColumns(partial: number, columns: unknown[][]): void {
+    for (let cell = 0; cell < columns.length; cell++) columns[cell].push(this.cells[partial + cell]);
+  }
+
+  cellAdder(slots: readonly number[], columns: unknown[][]): (own: number, index: number) => void {
+    const { aggregates } = this;
+    const { cellSlots } = aggregates;
+    // By cell. An aggregate that was added since has no column, so its cells stay empty.
+    const sources = cellSlots.map((slot, cell) =>
+      slots.includes(slot) ? (columns[slots.indexOf(slot) + cell - cellSlots.indexOf(slot)] as Cell[]) : undefined,
+    );
+    const cells = aggregates.empty.slice();
+    return (own, index) => {
+      for (let cell = 0; cell < cells.length; cell++) {
+        const source = sources[cell];
+        if (source) cells[cell] = source[index];
+      }
+      aggregates.merge(this.cells, cells, 0, own);
+    };
+  }
+
   /** Adds a partial to `cells`, whose members are stored under `owner`. */
   mergeInto(cells: Cell[], partial: number, state: Transaction, owner: Bytes): Cell[] {
     this.aggregates.merge(cells, this.cells, partial);

@@ -94,7 +94,7 @@ export class Committer {
     const { bindings, edge } = this.targets;
     const { readTimeMs, steadyNowMs } = times;
     // More keys than the cache holds would only push each other out of it.
-    const cache = delta.messages.size <= cachedActors ? this.cache : undefined;
+    const cache = delta.keys <= cachedActors ? this.cache : undefined;
     if (!cache) this.cache = new ActorCache();
     return this.store.write(async (transaction) => {
       const batch = new Batch(transaction, { compiled, cache, bindings, edge, maxWatched, readTimeMs, steadyNowMs });
@@ -118,7 +118,7 @@ export class Committer {
     const isOrdered = compiled.plan.operator.delivery === 'ordered';
     checkpoint.watermarkMs = Math.max(checkpoint.watermarkMs, times.watermarkMs);
     checkpoint.partitions = times.partitions;
-    checkpoint.unemitted ||= delta.records + delta.messages.size > 0;
+    checkpoint.unemitted ||= delta.records + delta.keys > 0;
     putNotes(state, delta.notes);
     keepDecisions(state, checkpoint, delta.decisions);
     delta.lookups?.save(state);
@@ -128,7 +128,7 @@ export class Committer {
       if (times.draining) this.drain(batch);
     } else {
       // Only rows that are in the buffer tell how far a drain must go.
-      if (times.draining && delta.messages.size > 0) batch.unfinished = true;
+      if (times.draining && delta.keys > 0) batch.unfinished = true;
       else if (times.draining) this.drain(batch);
       if (isOrdered) timersMs = Math.max(timersMs, checkpoint.watermarkMs);
     }

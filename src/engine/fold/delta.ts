@@ -16,6 +16,13 @@ export interface Envelope {
   message: unknown;
 }
 
+/** Messages that were folded and sorted on other machines. */
+export interface SortedMessages {
+  /** No less than the number of keys. */
+  readonly size: number;
+  envelopes(): Iterable<Envelope>;
+}
+
 /** What another thread has folded, fit for `postMessage`. */
 export interface SharedDelta {
   ids: Value[];
@@ -59,18 +66,25 @@ export class Delta {
   bytes = 0;
   /** A key of one column stands for itself here, so nothing is encoded for each record. Others go by address. */
   readonly messages: Messages;
+  /** In a cluster's shard, these stand in for `messages`. */
+  sorted: SortedMessages | undefined;
   /** Keys of several columns that cannot be read back from their address. */
   private readonly longKeys = new Map<Value, Row>();
 
   constructor(
     readonly combiner: Combiner<unknown>,
-    private readonly keyTypes: readonly Type[],
+    readonly keyTypes: readonly Type[],
   ) {
     this.messages = new Messages(combiner);
   }
 
   get isEmpty(): boolean {
     return !this.moved && this.records + this.lost + this.sourceFailures + this.notes.size === 0;
+  }
+
+  /** No less than the number of keys, and 0 only if there is none. */
+  get keys(): number {
+    return this.sorted?.size ?? this.messages.size;
   }
 
   get allBytes(): number {
@@ -95,7 +109,11 @@ export class Delta {
   }
 
   /** Can be gone through only once. */
-  *envelopes(): Iterable<Envelope> {
+  envelopes(): Iterable<Envelope> {
+    return this.sorted?.envelopes() ?? this.ownEnvelopes();
+  }
+
+  private *ownEnvelopes(): Iterable<Envelope> {
     const inOrder = (some: Envelope[]): Envelope[] => some.sort((a, b) => (a.address < b.address ? -1 : 1));
     let some: Envelope[] = [];
     for (const [id, message] of this.messages.unordered) {
