@@ -34,7 +34,7 @@ export class Partials implements Sharing<number> {
     this.keepsValues = this.values.length + this.changes.length + aggregates.bytesPerRow > 0;
   }
 
-  /** Changing rows come from an edge, so they are folded on one thread of one machine. */
+  /** Changing rows are folded on one thread. A cluster sends them to their shards unfolded. */
   get isPortable(): boolean {
     return !this.aggregates.changes;
   }

@@ -67,7 +67,7 @@ export class EdgeWriter {
       head.origins = checkpoint.partitions.reduce((sum, { origins }) => sum + (origins?.length ?? 1), 0);
     }
     if (this.rows.count > 0) target.log.append(transaction, head, this.rows.take(head.watermarkMs, this.readTimeMs));
-    target.log.putHead(transaction, head);
+    target.log.endCommit(transaction, head, isFinished || !checkpoint.unemitted ? this.readTimeMs : -Infinity);
   }
 
   private makeRoom(): void {

@@ -4,7 +4,7 @@ import type { Row } from '../../values/value.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import type { RankedArrival } from '../state/row-buffer.ts';
 
-/** The first format lacks the last two. */
+/** The first format has only the first four. */
 type PlainArrival = [
   row: Row,
   timeMs: number,
@@ -12,6 +12,8 @@ type PlainArrival = [
   offset: number,
   mergeMs?: number,
   watermarkMs?: number,
+  weight?: number,
+  input?: number,
 ];
 
 /** Puts the right side of a join before every partition of the left. */
@@ -59,7 +61,11 @@ export class Arrivals implements Combiner<RankedArrival[]>, Shuffling<RankedArri
   }
 
   toPlain(message: RankedArrival[]): PlainArrival[] {
-    return message.map((each) => [each.row, each.timeMs, each.partition, each.offset, each.mergeMs, each.watermarkMs]);
+    return message.map(({ row, timeMs, partition, offset, mergeMs, watermarkMs, weight, input }) =>
+      weight === 1 && input === 0
+        ? [row, timeMs, partition, offset, mergeMs, watermarkMs]
+        : [row, timeMs, partition, offset, mergeMs, watermarkMs, weight, input],
+    );
   }
 
   addPlain(own: RankedArrival[], plain: unknown): void {
@@ -70,8 +76,10 @@ export class Arrivals implements Combiner<RankedArrival[]>, Shuffling<RankedArri
       offset,
       mergeMs = -Infinity,
       watermarkMs = -Infinity,
+      weight = 1,
+      input = 0,
     ] of plain as PlainArrival[]) {
-      this.add(own, row, 0, { timeMs, partition, offset, weight: 1, input: 0, watermarkMs, mergeMs });
+      this.add(own, row, 0, { timeMs, partition, offset, weight, input, watermarkMs, mergeMs });
     }
   }
 

@@ -134,7 +134,7 @@ class Folding implements DeltaBuilder {
       if (!(this.folds[input] as EdgeFold).add(delta, segment, progress, time, this.decisions))
         return { stoppedAt: delta.rejects.pop() };
       if (progress.skipRows !== undefined) {
-        watermarks.pass(progress, { ...chunk, next: chunk.next - segment.count }, undefined);
+        watermarks.pass(progress, { ...chunk, next: progress.offset ?? 0 }, undefined);
         delta.moved = delta.isPartial = true;
         this.isWithinCommit ||= input === 0;
         return { rest: chunk };
