@@ -8,7 +8,8 @@ import type { Batch } from './batch.ts';
 type DirtyActor = [key: Row, ranges: DirtyRange[]];
 
 /** Sends the rows of a pipeline of steps alone straight out. */
-export async function passRows({ output, yielder }: Batch, { rows, rowInfo: info }: Delta): Promise<void> {
+export async function passRows({ output, yielder }: Batch, { rows, rowInfo: info, lines }: Delta): Promise<void> {
+  if (lines) output.sinks.appendLines(lines.finish());
   for (let index = 0, at = 0; index < rows.length; index++, at += 4) {
     if (info.length > 0) output.append(rows[index], info[at], info[at + 1], info[at + 2], info[at + 3]);
     else output.append(rows[index], Number.NaN);

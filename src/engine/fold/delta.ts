@@ -8,6 +8,7 @@ import type { Row, Type, Value } from '../../values/value.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import type { Decision } from '../state/decisions.ts';
 import { Arrivals } from './arrivals.ts';
+import type { DirectLines } from './direct-lines.ts';
 import { Messages } from './messages.ts';
 
 export interface Envelope {
@@ -39,8 +40,8 @@ const maxBytes = 256 * 1024 * 1024;
 /** Keys that come in order find their pages of the store in the processor's cache. More would hold up the API. */
 const keysSortedAtOnce = 30_000;
 
-export function emptyDelta(compiled: CompiledPipeline): Delta {
-  return new Delta(compiled.operator.combiner?.() ?? new Arrivals(compiled), compiled.keyTypes);
+export function emptyDelta(compiled: CompiledPipeline, lines?: DirectLines): Delta {
+  return new Delta(compiled.operator.combiner?.() ?? new Arrivals(compiled), compiled.keyTypes, lines);
 }
 
 /** What the records since the last commit come to: one message for each key, or rows that go straight out. */
@@ -74,6 +75,8 @@ export class Delta {
   constructor(
     readonly combiner: Combiner<unknown>,
     readonly keyTypes: readonly Type[],
+    /** If it is given, a fold adds to this and not to `rows`. */
+    readonly lines?: DirectLines,
   ) {
     this.messages = new Messages(combiner);
   }
@@ -88,7 +91,7 @@ export class Delta {
   }
 
   get allBytes(): number {
-    return this.bytes + this.messages.bytes + this.combiner.bytes;
+    return this.bytes + this.messages.bytes + this.combiner.bytes + (this.lines?.bytes ?? 0);
   }
 
   get isFull(): boolean {

@@ -137,6 +137,10 @@ export abstract class Fold {
 
   protected route(delta: Delta, at: number): void {
     const { values, info, carried } = this;
+    if (delta.lines) {
+      delta.lines.add(values, at + this.inputsAt, carried);
+      return;
+    }
     if (!this.isDirect && !carried) {
       delta.combiner.add(delta.messageFor(values, at + this.keyAt), values, at + this.inputsAt, info);
       return;

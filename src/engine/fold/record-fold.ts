@@ -38,6 +38,7 @@ export class RecordFold extends Fold {
     const { decoder, fields, info, keyFields, lookups } = this;
     const { carries, plan } = this.compiled;
     info.partition = partition;
+    decoder.lend(delta.lines?.copiedFields ?? []);
     let index = from;
     for (let mayBeFull = false; index < to; ) {
       try {

@@ -2,6 +2,7 @@ import { part } from '../../store/layout.ts';
 import { read, type Store } from '../../store/store.ts';
 import { type CommitTargets, type CommitTimes, type Committed, Committer } from '../commit/commit.ts';
 import { type Delta, emptyDelta } from '../fold/delta.ts';
+import { directLines } from '../fold/direct-lines.ts';
 import { latestMs } from '../state/actor-store.ts';
 import { type Checkpoint, checkpointOf } from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
@@ -29,14 +30,14 @@ export class Processor {
   constructor(
     private readonly store: Store,
     compiled: CompiledPipeline,
-    targets: CommitTargets,
+    private readonly targets: CommitTargets,
     openDeltaBuilder: OpenDeltaBuilder = folding(),
   ) {
     this.compiled = compiled.with({});
     this.checkpoint = read(store, (view) => checkpointOf(compiled.view(view)));
     this.deltaBuilder = openDeltaBuilder(this.compiled, this.checkpoint.partitions, store);
     this.watermarks = this.deltaBuilder.watermarks;
-    this.delta = emptyDelta(this.compiled);
+    this.delta = emptyDelta(this.compiled, directLines(this.compiled, targets));
     this.committer = new Committer(store, this.compiled, targets);
   }
 
@@ -87,7 +88,7 @@ export class Processor {
     const { delta, deltaBuilder } = this;
     this.isCommitting = true;
     await deltaBuilder.complete(delta);
-    this.delta = emptyDelta(this.compiled);
+    this.delta = emptyDelta(this.compiled, directLines(this.compiled, this.targets));
     const asked = times();
     const committed = await this.committer.commit(delta, asked, maxWatched);
     this.checkpoint = committed.checkpoint;
