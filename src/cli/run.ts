@@ -1,8 +1,8 @@
 import { availableParallelism } from 'node:os';
-import { setFlagsFromString } from 'node:v8';
 import { openStore } from '../store/lmdb-store.ts';
 import { systemClock as clock } from '../system/clock.ts';
 import { UsageFailure } from '../system/failure.ts';
+import { limitHeapGrowth } from '../system/heap.ts';
 import { workAlone } from './alone.ts';
 import { withHost } from './host.ts';
 import { onInterruption } from './interruption.ts';
@@ -35,8 +35,7 @@ export async function run(invocation: Invocation, options: RunOptions): Promise<
   if (drain && !once) throw new UsageFailure('--drain closes windows at the end of the input, so it needs --once.');
   if (timers && !drain)
     throw new UsageFailure('--timers fires timers at the end of the input, so it needs --once --drain.');
-  // On a large machine V8 would let the heap grow to four times what is alive before it collects.
-  setFlagsFromString('--heap-growing-percent=50');
+  limitHeapGrowth();
   const { terminal } = invocation;
   const { log } = terminal;
   // Until the engine runs there is nothing to commit.
