@@ -11,6 +11,7 @@ import { pipelineDigestOf } from '../manifest/entries.ts';
 import type { Entry } from '../manifest/manifest.ts';
 import { namesOf } from '../names.ts';
 import type { ClusterOptions } from '../options.ts';
+import { countPartitions } from '../source/partitions.ts';
 import { ControlTopic } from '../tasks/control-topic.ts';
 import { foldCount } from '../tasks/fold-numbers.ts';
 import type { LocalTasks } from '../tasks/local-tasks.ts';
@@ -195,15 +196,9 @@ export class GroupSession {
   }
 
   private countPartitions(): Promise<number[]> {
-    const { pipelines, clusterLog, shards } = this.options;
+    const { options } = this;
     return Promise.all(
-      pipelines.map(async (plan) =>
-        foldCount(
-          plan,
-          shards,
-          plan.edge ? 0 : ((await clusterLog.describe(plan.source.topic as string))?.partitions ?? 0),
-        ),
-      ),
+      options.pipelines.map(async (plan) => foldCount(plan, options.shards, await countPartitions(options, plan))),
     );
   }
 

@@ -5,6 +5,7 @@ import { Failure } from '../../system/failure.ts';
 import type { Writer } from '../cluster-log.ts';
 import { manifestTopic, namesOf } from '../names.ts';
 import type { ClusterContext, EditContext } from '../options.ts';
+import { countPartitions, countPastPartitions } from '../source/partitions.ts';
 import { foldCount } from '../tasks/fold-numbers.ts';
 import { checkLeftovers, judgeEdits, matchesManifest } from './edits.ts';
 import { firstEntry, nextEntry, rowShapeOf } from './entries.ts';
@@ -79,8 +80,8 @@ async function createEntry(plan: Pipeline, context: EditContext): Promise<Entry>
   const { clusterLog, name, pipelines, clock } = context;
   const set = { name: plan.name, shards: shardsOf(plan, context.shards), isRead: Boolean(whatIsRead(plan, pipelines)) };
   const [deltas, changelog, board] = await Promise.all(namesOf(name, set).all.map((topic) => clusterLog.ensure(topic)));
-  const source = plan.source.topic ?? plan.source.identity;
-  const firstPartitions = plan.edge ? 0 : ((await clusterLog.describe(source))?.partitions ?? 0);
+  const source = plan.source.topic ?? '';
+  const firstPartitions = await countPartitions(context, plan);
   const firstFolds = foldCount(plan, context.shards, firstPartitions);
   return firstEntry(
     plan,
@@ -90,9 +91,9 @@ async function createEntry(plan: Pipeline, context: EditContext): Promise<Entry>
 }
 
 /** The transactional ids of every fold task that the pipeline may have had. */
-export async function foldWriters({ clusterLog, name }: ClusterContext, entry: Entry): Promise<Writer[]> {
+export async function foldWriters(context: ClusterContext, entry: Entry): Promise<Writer[]> {
   const { firstPartitions, firstFolds = firstPartitions } = entry;
-  const partitions = firstPartitions > 0 ? ((await clusterLog.describe(entry.source))?.partitions ?? 0) : 0;
+  const partitions = await countPastPartitions(context, entry);
   const length = firstFolds + Math.max(0, partitions - firstPartitions);
-  return Array.from({ length }, (_, fold) => namesOf(name, entry).fold(fold));
+  return Array.from({ length }, (_, fold) => namesOf(context.name, entry).fold(fold));
 }

@@ -6,7 +6,8 @@ import { formatVersion } from '../../store/layout.ts';
 import { Names } from '../names.ts';
 import type { EditContext } from '../options.ts';
 import { holdsRows } from '../shuffle/shuffle-batch.ts';
-import { pipelineDigestOf, rowShapeOf, sourceIdentityOf } from './entries.ts';
+import { sourceIdentityOf } from '../source/partitions.ts';
+import { pipelineDigestOf, rowShapeOf } from './entries.ts';
 import { type Entry, readManifest } from './manifest.ts';
 
 type Verdict = Omit<Edit, 'pipeline'>;

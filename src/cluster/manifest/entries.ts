@@ -9,11 +9,8 @@ import { formatVersion } from '../../store/layout.ts';
 import type { Clock } from '../../system/clock.ts';
 import { digest } from '../../values/key.ts';
 import { typeName } from '../../values/value.ts';
+import { sourceIdentityOf } from '../source/partitions.ts';
 import type { Entry } from './manifest.ts';
-
-/** The same text as a Kafka source has on one machine. Stored fingerprints contain it. */
-export const sourceIdentityOf = ({ source }: Pipeline): string =>
-  source.topic === undefined ? source.identity : `Kafka topic ${source.topic}`;
 
 const sinksOf = (plan: Pipeline): string[] =>
   sinkBindingsOf(plan)

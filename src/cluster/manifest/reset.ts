@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { joinGroup } from '../group/admission.ts';
 import { Names } from '../names.ts';
 import type { ClusterContext } from '../options.ts';
+import { sourceTopicsOf } from '../source/topics.ts';
 import { foldWriters } from './apply.ts';
 import { changeManifest } from './manifest.ts';
 
@@ -29,7 +30,11 @@ export async function resetInCluster(clusterContext: ClusterContext, pipeline: s
       const merges = Array.from({ length: entry?.shards ?? 0 }, (_, shard) => names.merge(shard));
       for (const { id } of entry ? [...(await foldWriters(clusterContext, entry)), ...merges] : [])
         await clusterLog.transactor({ id, topics: [] });
-      for (const { name: internal } of [...Object.values(names.topics), names.edge]) {
+      for (const { name: internal } of [
+        ...Object.values(names.topics),
+        names.edge,
+        ...sourceTopicsOf(name, pipeline),
+      ]) {
         hadState ||= entry !== undefined || (await clusterLog.describe(internal)) !== undefined;
         await clusterLog.remove(internal);
       }

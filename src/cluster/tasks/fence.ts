@@ -2,11 +2,15 @@ import type { Transactor, Writer } from '../cluster-log.ts';
 import type { TaskContext } from './task.ts';
 
 /**
- * Takes a task's transactional id from its earlier owners. Membership is checked afterwards: a reset fences the tasks
- * of dropped instances, and one that took its id back would write old state into the new topics.
+ * Takes a task's transactional id from its earlier owners. Its right to the id is checked afterwards: an edit fences
+ * the tasks that it ends, and one that took its id back would write by the old topology.
  */
-export async function fenceAsMember({ clusterLog, isSure }: TaskContext, writer: Writer): Promise<Transactor> {
+export async function fenceAsMember(
+  { clusterLog, isSure, checkDue }: TaskContext,
+  writer: Writer,
+): Promise<Transactor> {
   const transactor = await clusterLog.transactor(writer);
+  await checkDue?.();
   if (!isSure()) throw new Error('this instance is not sure that it is still in the cluster');
   return transactor;
 }

@@ -2,6 +2,7 @@ import { emptyDelta } from '../../engine/fold/delta.ts';
 import { CompiledPipeline } from '../../engine/state/compiled-pipeline.ts';
 import type { TaskKind } from '../group/assignment.ts';
 import { ShuffleWriter } from '../shuffle/shuffle-writer.ts';
+import { countPartitions } from '../source/partitions.ts';
 import { foldCount } from './fold-numbers.ts';
 import type { LocalTasks } from './local-tasks.ts';
 import type { TaskContext } from './task.ts';
@@ -14,12 +15,8 @@ export async function runOnce(work: [LocalTasks, TaskContext][], signal: AbortSi
   const failed: string[] = [];
   const unfinished = new Set<string>();
   for (const [local, context] of work) {
-    const { plan, entry, clusterLog, shards, drain, log } = context;
-    const partitions = foldCount(
-      plan,
-      shards,
-      plan.edge ? 0 : ((await clusterLog.describe(plan.source.topic as string))?.partitions ?? 0),
-    );
+    const { plan, entry, shards, drain, log } = context;
+    const partitions = foldCount(plan, shards, await countPartitions(context, plan));
     const run = async (kind: TaskKind, count: number, drains = false): Promise<boolean> => {
       if (signal.aborted) return true;
       local.keepOnly(kind, []);

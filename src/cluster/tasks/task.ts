@@ -2,7 +2,12 @@ import { triesInOneRun } from '../../engine/deliver/senders.ts';
 import type { Phase } from '../../engine/engine.ts';
 import { createLifecycle, type Jobs, type Lifecycle, phaseOf } from '../../engine/host/lifecycle.ts';
 import { hasEnded } from '../../engine/host/neighbours.ts';
+import type { RunOptions } from '../../engine/host/pipeline-host.ts';
+import type { CompiledPipeline } from '../../engine/state/compiled-pipeline.ts';
+import type { Decision } from '../../engine/state/decisions.ts';
 import type { Pipeline } from '../../plan/plan.ts';
+import type { SourcePosition } from '../../plan/source.ts';
+import type { Store } from '../../store/store.ts';
 import { sleep } from '../../system/clock.ts';
 import { type Log, mutedWhile, prefixed } from '../../system/log.ts';
 import { Notifier } from '../../system/notifier.ts';
@@ -21,6 +26,21 @@ export interface TaskContext extends ClusterOptions {
   peer(name: string): TaskContext;
   /** Whether the instance is sure that it is still a member. */
   isSure(): boolean;
+  /** Throws if a step of a rebuild is over, so that a task which comes late to it does nothing. */
+  checkDue?(): Promise<void>;
+  /** For a fold task that reads its own source again: where it stops, and what it repeats of the first reading. */
+  replay?: { until: SourcePosition; original: CompiledPipeline; decisions: readonly Decision[] };
+  /** For the merge tasks of a rebuild, which run `once`. */
+  rebuilding?: RunOptions['rebuilding'];
+  step?: ShardStep;
+}
+
+/** What a rebuild adds to a merge task. The shard answers requests while either call waits. */
+export interface ShardStep {
+  /** Resolves when the restored shard may run, or `signal` aborts. */
+  waitForTurn?(shard: number, signal: AbortSignal): Promise<void>;
+  /** Called when the shard has merged and delivered everything. */
+  finished(shard: number, store: Store, signal: AbortSignal): Promise<void>;
 }
 
 const pollEveryMs = 100;
@@ -64,6 +84,11 @@ export abstract class Task implements Jobs {
   /** Keeps a former owner from serving stale state or writing to sinks. The state itself is protected by fencing. */
   get isOwned(): boolean {
     return !this.isLost && this.context.isSure();
+  }
+
+  /** For a task that runs `once`: whether it did all its work, rather than being stopped. */
+  get isFinished(): boolean {
+    return this.phase === 'stopped' && !this.stopping.signal.aborted;
   }
 
   protected get isPaused(): boolean {
