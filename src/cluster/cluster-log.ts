@@ -1,4 +1,5 @@
-import type { Message, Records } from '../formats/records.ts';
+import type { Outgoing } from '../formats/message-block.ts';
+import type { Records } from '../formats/records.ts';
 
 /** What a cluster needs of Kafka: a group, transactions, and topics of its own. Kafka does all the coordination. */
 export interface ClusterLog {
@@ -61,7 +62,7 @@ export interface Fetch {
 }
 
 /** By topic, then partition. */
-export type Writes = ReadonlyMap<string, ReadonlyMap<number, readonly Message[]>>;
+export type Writes = ReadonlyMap<string, ReadonlyMap<number, readonly Outgoing[]>>;
 
 export interface Transactor {
   /**
