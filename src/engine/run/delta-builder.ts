@@ -1,7 +1,7 @@
 import type { Chunk } from '../../plan/source.ts';
-import type { Store } from '../../store/store.ts';
 import type { Reject } from '../../values/reject.ts';
 import type { Delta } from '../fold/delta.ts';
+import type { LookupStore } from '../fold/lookups.ts';
 import type { Checkpoint, PartitionRecord } from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import type { TimeDecisions } from './time-decisions.ts';
@@ -41,5 +41,5 @@ export interface DeltaBuilder {
 export type OpenDeltaBuilder = (
   compiled: CompiledPipeline,
   committed: readonly PartitionRecord[],
-  store?: Store,
+  store?: LookupStore,
 ) => DeltaBuilder;
