@@ -47,7 +47,6 @@ export const rowKind: OperatorKind<RowOperatorPlan> = {
       shows: [...key, ...plan.stateColumns],
       fingerprint: [plan.kind, plan.fingerprint],
       code: plan.code,
-      shardable: !ordered,
       actor: plan.actor,
     };
     return { operator };

@@ -15,7 +15,7 @@ export const stepsKind: OperatorKind = {
       const output = { columns, changes: false, identity: null, time: 'row', watermark: 'passed' } as const;
       return {
         scope,
-        operator: { ...common, delivery: 'direct', output, shows: null, fingerprint: null, shardable: true },
+        operator: { ...common, delivery: 'direct', output, shows: null, fingerprint: null },
       };
     }
     const key = (identity ?? []).flatMap((name) => columns.filter((column) => column.name === name));

@@ -7,7 +7,7 @@ import type { PlacedPipeline } from './pipeline.ts';
 /** An update that is counted again changes none of these. */
 const repeatableCalls = ['min', 'max', 'first', 'last', 'min_by', 'max_by', 'count_distinct', 'approx_count_distinct'];
 
-const isStateless = ({ operator }: Pipeline): boolean => operator.shows === null;
+export const isStateless = ({ operator }: Pipeline): boolean => operator.shows === null;
 
 const readsDirectly = (reader: Pipeline, upstream: Pipeline): boolean =>
   inputsOf(reader).some(({ edge }) => edge?.from === upstream);
@@ -60,9 +60,14 @@ function takersOf(reader: Pipeline, pipelines: readonly PlacedPipeline[]): Pipel
 /**
  * Has a pipeline of steps alone merge its partitions by time, where a reader depends on the order of its rows. Read one
  * partition after another, a backlog would reach that reader far out of order, and be late there.
- * `ordered` has each pipeline after those that it reads.
+ * `ordered` has each pipeline after those that it reads. In a cluster merging takes all rows through one shard, so there
+ * it is done only for direct readers.
  */
-export function mergeForReaders(ordered: readonly Pipeline[], placed: readonly PlacedPipeline[]): void {
+export function mergeForReaders(
+  ordered: readonly Pipeline[],
+  placed: readonly PlacedPipeline[],
+  inCluster = false,
+): void {
   /** By pipeline: the column by which it needs its input in order, or null for the rows' own time. */
   const needs = new Map<Pipeline, string | null>();
   for (const plan of ordered.toReversed()) {
@@ -72,11 +77,11 @@ export function mergeForReaders(ordered: readonly Pipeline[], placed: readonly P
     }
     // An edge keeps each partition's watermark apart, so only a reader that takes rows as they come needs them merged.
     const dependsOnOrder = (reader: Pipeline): boolean =>
-      reader.writers.includes(plan.name) ||
+      (!inCluster && reader.writers.includes(plan.name)) ||
       (readsDirectly(reader, plan) && (isStateless(reader) || reader.operator.delivery === 'merged'));
     const reader = [...needs.keys()].findLast(dependsOnOrder);
     const isRead = ordered.some((each) => readsDirectly(each, plan));
-    if (!reader && (plan.time.field === null || isRead)) continue;
+    if (!reader && (plan.time.field === null || isRead || inCluster)) continue;
     const wanted = reader && needs.get(reader);
     const field = plan.time.field ?? (reader && wanted ? sameColumn(plan, reader, wanted) : undefined);
     needs.set(plan, field ?? null);

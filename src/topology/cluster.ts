@@ -1,6 +1,6 @@
 import type { Place } from '../plan/checking/place.ts';
 import { readOptions } from '../plan/checking/read.ts';
-import type { Pipeline, Topology } from '../plan/plan.ts';
+import { edgeAncestorsOf, type Pipeline, type Topology } from '../plan/plan.ts';
 import { isLoopback } from './loopback.ts';
 import type { PlacedPipeline } from './pipeline.ts';
 import { clusterOptions } from './settings-schema.ts';
@@ -58,10 +58,7 @@ export function checkForCluster(pipelines: readonly PlacedPipeline[], shards: nu
     if (union) {
       const remedy = 'Give each topic a pipeline that copies it to one topic, and read that.';
       place.get('from').misplaced(`In a cluster a pipeline reads one topic, not a list or a pattern. ${remedy}`);
-    } else if (plan.edge) {
-      const remedy = `Send the rows through a topic, or run both ${alone}.`;
-      place.get('from').misplaced(`A cluster cannot read a pipeline directly. ${remedy}`);
-    } else if (topic === undefined && kind !== 'unavailable') {
+    } else if (!plan.edge && topic === undefined && kind !== 'unavailable') {
       const why = kind === 'file' ? 'is read by one process' : 'cannot be read again by the instance that takes over';
       place
         .get('from')
@@ -75,29 +72,16 @@ export function checkForCluster(pipelines: readonly PlacedPipeline[], shards: nu
         `A cluster cannot run a lookup. Do it ${alone} that writes to a topic, and read that topic here.`,
       );
     }
-    if (!plan.operator.shardable && !plan.edge) {
-      const option = place.get('time', 'ordered').given ? place.get('time', 'ordered') : place.get(plan.operator.kind);
-      option.misplaced(`A cluster cannot run ${option.label}. Put this pipeline ${alone}.`);
-    }
-    const closesWindows = plan.operator.window !== null && plan.time.delayMs !== null;
-    const keyed = closesWindows ? keyedUpstreamOf(plan, pipelines) : undefined;
-    if (keyed && shards > 1) {
-      place
-        .get('time', 'delay')
-        .problem(
-          `In a cluster the shards of ${keyed.name} write at their own pace, so its rows would be late here by chance. ` +
-            `Leave out "delay", so that no window closes, or compute these windows from the source of ${keyed.name}.`,
-        );
-    }
+    checkWatermark(plan, place, pipelines, shards);
     if (place.mistakes.secrets.redactData(plan.recipe) !== plan.recipe) {
       place.warn(
         `${plan.name} computes with a secret, and a cluster stores that part of the topology in its Kafka topics.`,
       );
     }
-    if (plan.time.idleMs !== null && plan.upstream.length > 0) {
+    if (plan.time.idleMs !== null && plan.writers.length > 0) {
       place
         .get('time', 'idle')
-        .warn(`In a cluster, time.idle runs on while ${plan.upstream.join(' or ')} is behind or changes owner.`);
+        .warn(`In a cluster, time.idle runs on while ${plan.writers.join(' or ')} is behind or changes owner.`);
     }
     for (const sink of sinks) {
       if (sink.plan.path !== undefined) {
@@ -115,9 +99,33 @@ export function checkForCluster(pipelines: readonly PlacedPipeline[], shards: nu
   }
 }
 
-/** The nearest pipeline with a key whose rows reach this one. */
-function keyedUpstreamOf(plan: Pipeline, pipelines: readonly PlacedPipeline[]): Pipeline | undefined {
-  const names = new Set(plan.upstream);
+/** Reports the watermarks that would not move as they do on one machine. */
+function checkWatermark(plan: Pipeline, place: Place, pipelines: readonly PlacedPipeline[], shards: number): void {
+  const { operator, time, right } = plan;
+  const chain = [plan, ...edgeAncestorsOf(plan)];
+  const bounded = right && time.ordered ? chain.find(({ source }) => source.bounded) : undefined;
+  if (bounded) {
+    place
+      .get('join')
+      .misplaced(
+        `In a cluster a join by time would wait for ever for the end of ${bounded.source.label}. ` +
+          `Give ${bounded.name} "watch: true" and "time.idle", or use a "lookup" step.`,
+      );
+  }
+  const rejectsLate = time.delayMs !== null && (operator.window !== null || time.ordered || operator.takesDeletes);
+  const keyed = rejectsLate && shards > 1 ? keyedWriterOf(chain, pipelines) : undefined;
+  if (!keyed) return;
+  const remedy = operator.window
+    ? `Leave out "delay", so that no window closes, or read ${keyed.name} with from: { pipeline: ${keyed.name} }.`
+    : `Read it with from: { pipeline: ${keyed.name} }, which carries its watermark.`;
+  const why = `In a cluster the shards of ${keyed.name} write to a topic at their own pace, so its rows would be late here by chance.`;
+  if (place.get('time', 'delay').given) place.get('time', 'delay').problem(`${why} ${remedy}`);
+  else place.get('from').misplaced(`${why} ${remedy}`);
+}
+
+/** The nearest pipeline with a key whose rows reach these through a topic. */
+function keyedWriterOf(chain: readonly Pipeline[], pipelines: readonly PlacedPipeline[]): Pipeline | undefined {
+  const names = new Set(chain.flatMap(({ writers }) => writers));
   for (const name of names) {
     const writer = pipelines.find((each) => each.plan.name === name)?.plan;
     if (writer && writer.key.length > 0) return writer;

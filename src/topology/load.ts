@@ -7,6 +7,7 @@ import { checkForCluster } from './cluster.ts';
 import { type Compiling, compileFile, type Loading, readTopologyFile } from './file.ts';
 import { checkPaths, orderPipelines } from './graph.ts';
 import { planPipelines } from './pipelines.ts';
+import { keepOrderForReaders } from './row-order.ts';
 import { checkSinkConflicts } from './sink-conflicts.ts';
 
 export const maxPipelines = 1000;
@@ -43,7 +44,8 @@ export async function compileTopology(text: string, options: Compiling & Connect
     checkSinkConflicts(pipelines);
     const ordered = orderPipelines(pipelines);
     checkChains(pipelines);
-    if (!cluster) mergeForReaders(ordered, pipelines);
+    mergeForReaders(ordered, pipelines, Boolean(cluster));
+    if (cluster) keepOrderForReaders(ordered, pipelines, cluster.shards);
     if (cluster && !options.offline) checkForCluster(pipelines, cluster.shards);
     return { pipelines: ordered };
   });

@@ -37,7 +37,7 @@ test.each([
   [
     'windows that close behind shards',
     chain('key: city,', 'delay: ‸1m'),
-    'the shards of first write at their own pace',
+    'the shards of first write to a topic at their own pace',
   ],
 ])('a cluster with %s is refused', async (_, text, words) => {
   const { expected, found, message } = await marked(text);

@@ -4,14 +4,16 @@ import { type PartitionProgress, WatermarkTracker } from '../../engine/run/water
 import type { PartitionRecord } from '../../engine/state/checkpoint.ts';
 import type { CompiledPipeline } from '../../engine/state/compiled-pipeline.ts';
 import type { Chunk } from '../../plan/source.ts';
-import { unpack } from '../../store/packing.ts';
 import { Yielder } from '../../system/yielder.ts';
-import type { Value } from '../../values/value.ts';
-import type { Bundle, PartitionWatermark } from './shuffle-batch.ts';
+import type { Row, Value } from '../../values/value.ts';
+import { shufflingOf } from './row-shuffling.ts';
+import type { PartitionWatermark } from './shuffle-batch.ts';
 import type { ShuffleChunk } from './shuffle-reader.ts';
+import { addBundles } from './sorted-runs.ts';
 
 /** Batches that carry only a watermark cause no commit, until this many offsets are waiting to be trimmed. */
 const maxIdleOffsets = 1000;
+const tellReadTimeEveryMs = 500;
 
 /** A fold task that is caught up says so only once, so a shard stores what it has heard. */
 type ShardPartition = PartitionProgress & { isBehind?: boolean };
@@ -45,8 +47,17 @@ export class ShuffleDeltaBuilder implements DeltaBuilder {
   private readonly yielder: Yielder;
   private readonly notes = new Map<string, Value>();
   private firstOffset: number | undefined;
+  private readonly nullKey: Row;
+  /** The read time at the last commit. */
+  private toldReadTimeMs = -Infinity;
 
-  constructor({ plan, clock }: CompiledPipeline, committed: readonly PartitionRecord[]) {
+  constructor(
+    { plan, clock }: CompiledPipeline,
+    committed: readonly PartitionRecord[],
+    /** Whether the readers of its edge must hear how far it has read by the clock. */
+    private readonly tellsReadTime = false,
+  ) {
+    this.nullKey = plan.key.map(() => null);
     this.watermarks = new ShardWatermarkTracker(committed, plan.time, clock);
     this.yielder = new Yielder(clock);
   }
@@ -54,17 +65,21 @@ export class ShuffleDeltaBuilder implements DeltaBuilder {
   async add(delta: Delta, chunk: Chunk): Promise<Added> {
     const { batch, bytes, offset, notes } = chunk as ShuffleChunk;
     const { bundles, rest } = batch;
-    const { end: _end, partitions: _partitions, ...progress } = batch.standing;
-    for (const packed of bundles) {
-      for (const [key, message] of unpack<Bundle>(packed)) {
-        delta.combiner.shuffling?.addPlain(delta.messageFor(key, 0), message);
-        if (this.yielder.due()) await this.yielder.yield();
-      }
-    }
+    const {
+      end: _end,
+      partitions: _partitions,
+      truncate,
+      ...progress
+    } = batch.standing as PartitionWatermark & { truncate?: unknown };
+    const shuffling = shufflingOf(delta.combiner);
+    await addBundles(delta, batch, shuffling, this.yielder);
+    if (truncate) shuffling.addPlain(delta.messageFor(this.nullKey, 0), [truncate]);
     if (rest) {
       for (const row of rest.rows) delta.rows.push(row);
+      for (const info of rest.rowInfo ?? []) delta.rowInfo.push(info);
+      for (const decision of rest.decisions ?? []) delta.decisions.push(decision);
       for (const reject of rest.rejects) delta.rejects.push(reject);
-      for (const count of ['records', 'skipped', 'lost'] as const) delta[count] += rest[count];
+      for (const count of ['records', 'skipped', 'lost', 'sourceFailures'] as const) delta[count] += rest[count] ?? 0;
     }
     delta.bytes += bytes;
     const partition = this.watermarks.partitionOf(chunk);
@@ -74,6 +89,7 @@ export class ShuffleDeltaBuilder implements DeltaBuilder {
       partition.offset !== progress.offset || ((partition as ShardPartition).isBehind === true && !isBehind);
     delta.moved ||= bundles.length > 0 || hasNews || offset - this.firstOffset >= maxIdleOffsets;
     Object.assign(partition, progress, { isBehind });
+    delta.moved ||= this.tellsReadTime && this.watermarks.readTimeMs() > this.toldReadTimeMs + tellReadTimeEveryMs;
     for (const [name, note] of notes) this.notes.set(name, note);
     return {};
   }
@@ -82,6 +98,7 @@ export class ShuffleDeltaBuilder implements DeltaBuilder {
     for (const [name, note] of this.notes) delta.notes.set(name, note);
     this.notes.clear();
     this.firstOffset = undefined;
+    this.toldReadTimeMs = this.watermarks.readTimeMs();
   }
 
   async begin(): Promise<void> {}

@@ -1,13 +1,12 @@
 import { noRecords } from '../../formats/records.ts';
 import type { Chunk, Reading, Source } from '../../plan/source.ts';
 import { unpack } from '../../store/packing.ts';
-import { sleep } from '../../system/clock.ts';
-import { Failure, messageOf } from '../../system/failure.ts';
+import { Failure } from '../../system/failure.ts';
 import type { Log } from '../../system/log.ts';
-import { Notifier } from '../../system/notifier.ts';
 import type { Value } from '../../values/value.ts';
 import { valueAt } from '../latest.ts';
 import type { TaskContext } from '../tasks/task.ts';
+import { Trimmer } from '../tasks/trimmer.ts';
 import { pieceKeyAt, type ShuffleBatch } from './shuffle-batch.ts';
 
 /** A shuffle batch, as a chunk of the source partition that it comes from. */
@@ -24,25 +23,20 @@ const resumeNote = 'resume';
 /** Resuming there can repeat complete batches, so this note holds where a partition's last merged batch ends. */
 const mergedNote = (partition: number): string => `merged:${partition}`;
 
-const trimEveryMs = 2000;
-
 /** The source of a shard: its partition of the topic of deltas, which it trims behind its commits. */
 export class ShuffleReader implements Source {
   private readonly topic: string;
-  private readonly closing = new AbortController();
-  private readonly commits: Notifier;
-  private readonly trimming: Promise<void>;
+  private readonly trimmer: Trimmer;
   private resumeAt = 0;
 
   constructor(
     private readonly context: TaskContext,
     private readonly shard: number,
     private readonly committedNotes: () => ReadonlyMap<string, Value>,
-    private readonly log: Log,
+    log: Log,
   ) {
     this.topic = context.names.topics.deltas.name;
-    this.commits = new Notifier(context.clock);
-    this.trimming = this.keepTrimmed();
+    this.trimmer = new Trimmer(context, this.topic, shard, () => this.resumeAt, log);
   }
 
   async *read({ from: { notes }, until, signal }: Reading): AsyncGenerator<ShuffleChunk> {
@@ -86,34 +80,10 @@ export class ShuffleReader implements Source {
 
   committed(): void {
     this.resumeAt = Number(this.committedNotes().get(resumeNote) ?? 0);
-    this.commits.notify();
   }
 
   close(): Promise<void> {
-    this.closing.abort();
-    return this.trimming;
-  }
-
-  private async keepTrimmed(): Promise<void> {
-    const { clusterLog, clock } = this.context;
-    const { signal } = this.closing;
-    let lastLogged = '';
-    for (let trimmedTo = 0, isLast = false; !isLast; ) {
-      if (this.resumeAt === trimmedTo) await this.commits.wait(Infinity, signal);
-      await sleep(clock, trimEveryMs, signal);
-      isLast = signal.aborted;
-      const { resumeAt } = this;
-      // Fencing does not stop a deletion, and after a reset the offset would be one in a new topic.
-      if (!this.context.isSure()) continue;
-      try {
-        if (resumeAt > trimmedTo) await clusterLog.trim(this.topic, this.shard, resumeAt);
-        trimmedTo = resumeAt;
-      } catch (error) {
-        if (messageOf(error) !== lastLogged)
-          this.log.warn(`merged deltas stay in topic ${this.topic}: ${messageOf(error)}`);
-        lastLogged = messageOf(error);
-      }
-    }
+    return this.trimmer.close();
   }
 }
 

@@ -1,6 +1,7 @@
 // A pipeline has a fold task for each partition of each input, all numbered in one list. An edge has a partition for
 // each shard upstream. The right side of a join comes first, since the left side's partitions may become more.
-import { type Pipeline, shardsOf } from '../../plan/plan.ts';
+import { firstPartitionOf } from '../../engine/state/inputs.ts';
+import { inputsOf, type Pipeline, shardsOf } from '../../plan/plan.ts';
 
 /** What one fold task reads. */
 export interface FoldInput {
@@ -21,4 +22,17 @@ export function foldCount(plan: Pipeline, shards: number, sourcePartitions: numb
 export function foldInputOf(plan: Pipeline, shards: number, fold: number): FoldInput {
   const first = firstOwnFold(plan, shards);
   return fold < first ? { input: 1, partition: fold } : { input: 0, partition: fold - first };
+}
+
+/** The engine's number for what a fold task reads. To the engine a whole edge is one partition. */
+export function trackedIndexOf(plan: Pipeline, shards: number, fold: number): number {
+  const { input, partition } = foldInputOf(plan, shards, fold);
+  return firstPartitionOf(plan, input) + (inputsOf(plan)[input].edge ? 0 : partition);
+}
+
+/** For people: `partition 2`, or `shard 2 of orders` for one that reads a pipeline. */
+export function foldLabel(plan: Pipeline, shards: number, fold: number): string {
+  const { input, partition } = foldInputOf(plan, shards, fold);
+  const { edge } = inputsOf(plan)[input];
+  return edge ? `shard ${partition} of ${edge.from.name}` : `partition ${partition}`;
 }

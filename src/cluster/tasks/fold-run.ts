@@ -1,16 +1,19 @@
-import { type Delta, emptyDelta } from '../../engine/fold/delta.ts';
+import type { Delta } from '../../engine/fold/delta.ts';
 import type { DeltaBuilder } from '../../engine/run/delta-builder.ts';
+import { isEdgeChunk } from '../../engine/run/edge-source.ts';
 import { folding } from '../../engine/run/folding.ts';
 import { Prefetcher } from '../../engine/run/prefetcher.ts';
-import { unreadPartition } from '../../engine/state/checkpoint.ts';
 import type { CompiledPipeline } from '../../engine/state/compiled-pipeline.ts';
 import { failureAt } from '../../engine/state/rejects.ts';
-import type { Source } from '../../plan/source.ts';
+import type { Chunk, Source, SourcePosition } from '../../plan/source.ts';
+import type { Store } from '../../store/store.ts';
 import { atMost, leftOfWaitMs } from '../../system/clock.ts';
 import type { Notifier } from '../../system/notifier.ts';
-import { partitionWatermarkOf } from '../shuffle/partition-watermark.ts';
+import { partitionWatermarkOf, trackedPartitions } from '../shuffle/partition-watermark.ts';
+import { deltaToShuffle, truncateIn } from '../shuffle/row-shuffling.ts';
 import type { PartitionWatermark } from '../shuffle/shuffle-batch.ts';
 import type { ShuffleWriter } from '../shuffle/shuffle-writer.ts';
+import { foldInputOf, trackedIndexOf } from './fold-numbers.ts';
 import type { TaskContext } from './task.ts';
 
 export interface FoldWatcher {
@@ -42,6 +45,9 @@ const closeWithinMs = 1000;
 /** Folds and commits one partition until it ends or the task stops. */
 export class FoldRun {
   private readonly deltaBuilder: DeltaBuilder;
+  /** What it reads, by the source's number and by the engine's. */
+  private readonly partition: number;
+  private readonly index: number;
   private delta: Delta;
   private lastSent: Pick<PartitionWatermark, 'reachedMs' | 'watermarkMs'>;
   private hasFetched = false;
@@ -51,27 +57,34 @@ export class FoldRun {
 
   constructor(
     private readonly context: TaskContext,
-    private readonly partition: number,
+    private readonly fold: number,
     private readonly compiled: CompiledPipeline,
     private readonly writer: ShuffleWriter,
     watermarkMs: number,
     private readonly options: RunContext,
   ) {
     const stored = writer.record?.standing;
-    const known = Array.from({ length: stored?.partitions ?? 0 }, (_, each) =>
-      each === partition && stored ? stored : unreadPartition,
+    this.partition = foldInputOf(context.plan, context.shards, fold).partition;
+    this.index = trackedIndexOf(context.plan, context.shards, fold);
+    this.deltaBuilder = folding(0, context.replay)(
+      compiled,
+      trackedPartitions(context, fold, stored),
+      writer.store as Store | undefined,
     );
-    this.deltaBuilder = folding()(compiled, known);
-    this.delta = emptyDelta(compiled);
+    this.delta = deltaToShuffle(compiled);
     this.lastSent = { reachedMs: stored?.reachedMs ?? -Infinity, watermarkMs };
   }
 
-  async toEnd(): Promise<void> {
+  toEnd(): Promise<void> {
+    return this.readAndFinish().finally(() => this.deltaBuilder.close());
+  }
+
+  private async readAndFinish(): Promise<void> {
     const { source, stop, notifier, watcher } = this.options;
     const closing = new AbortController();
     const chunks = source.read({
-      from: this.writer.checkpoint,
-      until: this.context.once ? 'now' : 'never',
+      from: { offsets: this.offsets(), notes: this.writer.checkpoint.notes },
+      until: this.context.replay?.until ?? (this.context.once ? 'now' : 'never'),
       signal: AbortSignal.any([stop, closing.signal]),
       waiting: (sentence) => watcher.waiting(sentence),
       grew(_, end) {
@@ -89,6 +102,18 @@ export class FoldRun {
     await this.flush();
   }
 
+  /** As of the last commit, by the source's own number for the partition. */
+  private offsets(): SourcePosition['offsets'] {
+    return new Map(Array.from(this.writer.checkpoint.offsets.values(), (offset) => [this.partition, offset]));
+  }
+
+  /** The chunk, with partitions numbered as the engine has them. */
+  private renumbered(chunk: Chunk): Chunk {
+    const { index, partition } = this;
+    const partitions = isEdgeChunk(chunk) ? index + 1 : chunk.partitions + index - partition;
+    return { ...chunk, partition: index, partitions };
+  }
+
   private async readAll(prefetcher: Prefetcher): Promise<void> {
     const { notifier, stop, watcher } = this.options;
     // Even a task that starts paused asks for a first chunk, which tells where the partition ends.
@@ -99,10 +124,11 @@ export class FoldRun {
         this.hasFetched = true;
         watcher.end = chunk.end;
         const committed = { watermarkMs: this.lastSent.watermarkMs, timersMs: -Infinity };
-        const { stoppedAt, rest } = await this.deltaBuilder.add(this.delta, chunk, committed);
-        if (rest) prefetcher.putBack(rest);
+        const { stoppedAt, rest } = await this.deltaBuilder.add(this.delta, this.renumbered(chunk), committed);
+        if (rest) prefetcher.putBack({ ...rest, partition: chunk.partition, partitions: chunk.partitions });
         if (stoppedAt) {
-          await this.flush();
+          // A file and an edge go on only from the start of a chunk, so that the record is met again.
+          if (!chunk.records.file && !isEdgeChunk(chunk)) await this.flush();
           throw failureAt(stoppedAt);
         }
       }
@@ -127,13 +153,15 @@ export class FoldRun {
   }
 
   private commitInMs(): number {
-    const { delta, partition } = this;
+    const { delta, index } = this;
     const { clock } = this.context;
     if (delta.isEmpty)
       return this.hasUnsentProgress() ? leftOfWaitMs(clock, this.sentToAllAtMs, progressEveryMs) : Infinity;
     if (delta.allBytes >= maxDeltaBytes) return 0;
+    // Each commit should show a state that the upstream shard has had.
+    if (delta.isPartial) return Infinity;
     this.heldSinceMs ??= clock.now();
-    const isCaughtUp = this.deltaBuilder.watermarks.partitions[partition].caughtUpAtMs !== null;
+    const isCaughtUp = this.deltaBuilder.watermarks.partitions[index].caughtUpAtMs !== null;
     return isCaughtUp
       ? leftOfWaitMs(clock, this.committedAtMs, restMs)
       : leftOfWaitMs(clock, this.heldSinceMs, backlogBatchMs);
@@ -143,7 +171,7 @@ export class FoldRun {
     return partitionWatermarkOf(
       this.context,
       this.deltaBuilder.watermarks,
-      this.partition,
+      this.fold,
       this.options.watcher.end ?? 0,
       this.lastSent,
     );
@@ -159,14 +187,17 @@ export class FoldRun {
 
   private async commit(toAll: boolean): Promise<void> {
     const { delta, writer, options } = this;
-    const progress = this.progress();
-    this.delta = emptyDelta(this.compiled);
+    await this.deltaBuilder.complete(delta);
+    const truncate = truncateIn(delta);
+    const progress = { ...this.progress(), truncate };
+    this.delta = deltaToShuffle(this.compiled);
     this.lastSent = progress;
-    await writer.commit(delta, progress, toAll);
+    await writer.commit(delta, progress, toAll || truncate !== undefined);
     this.heldSinceMs = undefined;
     this.committedAtMs = this.context.clock.now();
     if (toAll) this.sentToAllAtMs = this.committedAtMs;
-    options.source.committed?.(writer.checkpoint.offsets);
+    // A replay must not be taken for progress by the source's consumer group.
+    if (!this.context.replay) options.source.committed?.(this.offsets());
     options.watcher.committed(progress.offset);
     for (const sentence of this.deltaBuilder.takeWarnings(false)) options.watcher.warn(sentence);
   }

@@ -1,17 +1,20 @@
 import { CompiledPipeline } from '../../engine/state/compiled-pipeline.ts';
+import { inputsOf, whatIsRead } from '../../plan/plan.ts';
 import type { Source } from '../../plan/source.ts';
-import type { Topics } from '../../plan/topics.ts';
 import { atMost } from '../../system/clock.ts';
+import { edgeReader } from '../edge/edge-reader.ts';
 import type { FoldStatus } from '../instance.ts';
 import { firstWatermarkMs } from '../shuffle/partition-watermark.ts';
 import { ShuffleWriter } from '../shuffle/shuffle-writer.ts';
+import { openPartition } from '../source/partitions.ts';
+import { foldInputOf, foldLabel } from './fold-numbers.ts';
 import { FoldRun, type FoldWatcher } from './fold-run.ts';
 import { Task, type TaskContext } from './task.ts';
 
 const maxWarnings = 100;
 const closeWithinMs = 2000;
 
-/** Owns one partition of the source: folds its records, and sends each shard its part of the delta. */
+/** Owns one partition of an input: folds its records, and sends each shard its part of the delta. */
 export class FoldTask extends Task implements FoldWatcher {
   end: number | null = null;
   private readonly compiled: CompiledPipeline;
@@ -22,11 +25,14 @@ export class FoldTask extends Task implements FoldWatcher {
 
   constructor(
     context: TaskContext,
+    /** Its number among the pipeline's fold tasks. */
     readonly partition: number,
     predecessor?: Promise<void>,
   ) {
-    super(context, `partition ${partition}`, predecessor);
-    this.compiled = new CompiledPipeline(context.plan, context.entry.generation, context.clock);
+    super(context, foldLabel(context.plan, context.shards, partition), predecessor);
+    this.compiled = new CompiledPipeline(context.plan, context.entry.generation, context.clock, {
+      isReadFor: whatIsRead(context.plan, context.pipelines),
+    });
   }
 
   status(): FoldStatus {
@@ -51,6 +57,7 @@ export class FoldTask extends Task implements FoldWatcher {
     if (!opened) return;
     const source = this.openSource();
     try {
+      await opened.writer.openLookups(this.stopping.signal);
       await new FoldRun(context, partition, compiled, opened.writer, opened.watermarkMs, {
         source,
         notifier,
@@ -83,19 +90,9 @@ export class FoldTask extends Task implements FoldWatcher {
   }
 
   private openSource(): Source {
-    const { context, partition, log } = this;
-    const { plan, name, entry, clock } = context;
-    const topics: Topics = {
-      ...context.topics,
-      source(topic, reading) {
-        // A partition that was added after the first run holds only newer records, so it is read from its start.
-        const isNew = partition >= entry.firstPartitions && (entry.firstPartitions > 0 || reading.start === 'latest');
-        return context.topics.source(topic, { ...reading, partition, start: isNew ? 'earliest' : reading.start });
-      },
-    };
-    const spool = (): never => {
-      throw new Error('A cluster reads only topics');
-    };
-    return plan.source.open({ group: `${name}.${plan.name}`, topics, spool, countFailure() {}, clock, log });
+    const { context, log } = this;
+    const { input, partition } = foldInputOf(context.plan, context.shards, this.partition);
+    const { edge } = inputsOf(context.plan)[input];
+    return edge ? edgeReader(context.peer(edge.from.name), partition) : openPartition(context, partition, log);
   }
 }

@@ -7,15 +7,20 @@ import type { OpenSource } from '../../engine/run/sources.ts';
 import { type PipelineRecord, putRecord, recordOf } from '../../engine/state/catalog.ts';
 import { sourcePositionOf } from '../../engine/state/checkpoint.ts';
 import { CompiledPipeline } from '../../engine/state/compiled-pipeline.ts';
+import { firstBufferedRank } from '../../engine/state/row-buffer.ts';
+import { inputsOf } from '../../plan/plan.ts';
 import { type FolderRecord, formatVersion, layout } from '../../store/layout.ts';
-import { read, type Transaction } from '../../store/store.ts';
+import { read, type Transaction, type View } from '../../store/store.ts';
 import { Failure } from '../../system/failure.ts';
 import { mutedWhile } from '../../system/log.ts';
 import { ChangelogStore } from '../changelog/changelog-store.ts';
+import { adoptEdge, withEdge } from '../edge/shard-edge.ts';
+import { TopicEdge } from '../edge/topic-edge.ts';
 import type { ShardStatus } from '../instance.ts';
 import { checkRevision } from '../manifest/manifest.ts';
 import { ShuffleDeltaBuilder } from '../shuffle/shuffle-delta-builder.ts';
 import { ShuffleReader } from '../shuffle/shuffle-reader.ts';
+import { isReadByClock } from './clock-readers.ts';
 import { withSharedSinks } from './shared-sinks.ts';
 import { Task, type TaskContext } from './task.ts';
 
@@ -26,7 +31,7 @@ interface ShardRecord extends FolderRecord {
 
 /** Owns one shard. It runs an ordinary pipeline, with the shuffle as its source and a changelog as its store. */
 export class MergeTask extends Task {
-  /** The end of the shard's last window, for a drain. It is set when the task ends. */
+  /** The watermark at which the shard has emitted all that it holds, for a drain. It is set when the task ends. */
   lastEndMs = -Infinity;
   private readonly compiled: CompiledPipeline;
   private opened: { store: ChangelogStore; record: PipelineRecord } | undefined;
@@ -80,26 +85,41 @@ export class MergeTask extends Task {
   async read(): Promise<void> {
     if (!this.opened) return;
     const { store, record } = this.opened;
-    const host = this.startHost(store, record);
+    const host = this.createHost(store, record);
     const forget = this.onHost(host);
     const over = AbortSignal.any([this.stopping.signal, store.broken]);
+    const { step } = this.context;
+    let closing: Promise<void> | undefined;
+    const close = (): Promise<void> => {
+      this.host = undefined;
+      closing ??= host.close();
+      return closing;
+    };
     this.host = host;
     try {
-      while (!over.aborted && !(this.context.once && hasEnded(host))) await this.notifier.wait(Infinity, over);
-      const failure = host.phase === 'failed' && !over.aborted ? host.status().error : null;
-      host.stop();
-      while (!hasEnded(host)) await this.notifier.wait();
-      this.host = undefined;
-      await host.close();
+      await step?.waitForTurn?.(this.shard, over);
+      const failure = over.aborted ? null : await this.run(host, over);
+      if (failure === null && !over.aborted) await step?.finished(this.shard, store, over);
+      await close();
       store.broken.throwIfAborted();
       if (failure !== null) throw new Failure(failure);
-      this.lastEndMs =
-        read(store, (view) => this.compiled.operator.drainedAtMs?.(this.compiled.view(view), -Infinity)) ?? -Infinity;
+      this.lastEndMs = read(store, (view) => drainedAtMs(this.compiled, this.compiled.view(view)));
     } finally {
-      this.host = undefined;
+      await close().catch(() => {});
       forget();
       await this.drain();
     }
+  }
+
+  /** Runs the host until `over`, or with `once` until it ends. Returns its error if it has failed. */
+  private async run(host: PipelineHost, over: AbortSignal): Promise<string | null> {
+    host.lifecycle.start();
+    if (this.isPaused) host.pause();
+    while (!over.aborted && !(this.context.once && hasEnded(host))) await this.notifier.wait(Infinity, over);
+    const failure = host.phase === 'failed' && !over.aborted ? host.status().error : null;
+    host.stop();
+    while (!hasEnded(host)) await this.notifier.wait();
+    return failure;
   }
 
   async drain(): Promise<void> {
@@ -118,15 +138,19 @@ export class MergeTask extends Task {
       revision: entry.revision,
     };
     transaction.put(layout.folder, folder);
-    const tracksSilence = plan.ttlMs !== null && (recordOf(transaction, plan.name)?.live.tracksSilence ?? true);
-    const record = { name: plan.name, live: { ...entry.generation, tracksSilence }, next: null };
+    const before = recordOf(transaction, plan.name);
+    const tracksSilence = plan.ttlMs !== null && (before?.live.tracksSilence ?? true);
+    // Fold tasks read the edges, so a shard has no history to catch up with.
+    const edges = inputsOf(plan).map(({ edge }) => edge && 1);
+    const edge = adoptEdge(transaction, this.context, this.compiled, before?.edge);
+    const record = { name: plan.name, live: { ...entry.generation, tracksSilence, edges }, next: null, edge };
     putRecord(transaction, record);
     reorderRows(transaction, this.compiled, rowColumns);
     adoptSinks(transaction, this.compiled);
     return record;
   }
 
-  private startHost(store: ChangelogStore, record: PipelineRecord): PipelineHost {
+  private createHost(store: ChangelogStore, record: PipelineRecord): PipelineHost {
     const { context, shard, compiled, notifier } = this;
     // The task logs a broken store once, so the errors that follow from it are muted.
     const log = mutedWhile(this.log, () => store.broken.aborted);
@@ -136,10 +160,13 @@ export class MergeTask extends Task {
       () => read(store, (view) => sourcePositionOf(compiled.view(view)).notes),
       log,
     );
+    const edge = record.edge && new TopicEdge(context, shard, store, record.edge.id);
+    const tellsReadTime = isReadByClock(context.plan, context.pipelines);
     const open: OpenSource = {
       plan: withSharedSinks(context, shard, () => this.isOwned),
-      source,
-      openDeltaBuilder: (built, committed) => new ShuffleDeltaBuilder(built, committed),
+      source: edge ? withEdge(source, edge, context, shard, log) : source,
+      shard: { edge },
+      openDeltaBuilder: (built, committed) => new ShuffleDeltaBuilder(built, committed, tellsReadTime),
       identity: record.live.meaning.source,
       takeFailures: () => 0,
       log,
@@ -155,8 +182,11 @@ export class MergeTask extends Task {
     // A host always commits once as it starts, so only later commits count as progress.
     let commits = 0;
     host.watch(() => void (++commits > 1 && this.progressed()), { rows: false });
-    host.lifecycle.start();
-    if (this.isPaused) host.pause();
     return host;
   }
+}
+
+function drainedAtMs({ operator }: CompiledPipeline, state: View): number {
+  const lastRowMs = firstBufferedRank(state, 'reverse')?.atMs ?? -Infinity;
+  return operator.drainedAtMs?.(state, lastRowMs) ?? lastRowMs + 1;
 }

@@ -1,3 +1,4 @@
+import { messagesOf } from '../../../src/formats/message-block.ts';
 import { GroupMember } from '../../../src/kafka/group-member.ts';
 import { silentLog } from '../../../src/system/log.ts';
 import { Group } from './group.ts';
@@ -76,7 +77,7 @@ export class Kafka {
       });
       const ends = new Map(Array.from(writes.keys(), (topic) => [topic, new Map()]));
       const write = async ([topic, number, messages], index) => {
-        for (const left = [...messages]; left.length > 0; ) {
+        for (const left = messagesOf(messages); left.length > 0; ) {
           const batch = left.splice(0, world.random.pick([Infinity, 1 + (left.length >> 1)]));
           const append = () => transaction.partitions[index].append(transaction, batch, world.nowMs);
           ends.get(topic).set(number, await ask('writes', () => (transaction.outcome ? refuse(id) : append())));

@@ -3,7 +3,7 @@ import { read } from '../../../src/store/store.ts';
 
 /** One machine's disk. It outlives the processes on it, and can be put back to an earlier time. */
 export class Machine {
-  /** By shard: a view of each commit. The last is the present. */
+  /** By pipeline and shard: a view of each commit. The last is the present. */
   histories = new Map();
   process = undefined;
 
@@ -19,7 +19,8 @@ export class Machine {
   diskFor(process) {
     const { histories, world } = this;
     const opened = new Set();
-    const open = async (_, shard) => {
+    const open = async (pipeline, number) => {
+      const shard = `${number} of ${pipeline}`;
       if (opened.has(shard)) world.violation = `${this.url} opened shard ${shard} twice`;
       opened.add(shard);
       const history = histories.get(shard) ?? [];
@@ -41,9 +42,10 @@ export class Machine {
       return { ...store, write, close: () => store.close().then(() => void opened.delete(shard)) };
     };
     return {
-      holds: (_, shard) => histories.get(shard)?.length > 0,
+      holds: (pipeline, number) => histories.get(`${number} of ${pipeline}`)?.length > 0,
       open,
-      wipe: (_, shard) => process.call('a wipe', () => void histories.delete(shard)),
+      wipe: (pipeline, number) => process.call('a wipe', () => void histories.delete(`${number} of ${pipeline}`)),
+      keepOnly: async () => {},
     };
   }
 }
