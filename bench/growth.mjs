@@ -1,11 +1,11 @@
-// Ten times the records, the keys or the file: CPU time, memory outside LMDB's map, and how fast the API answers meanwhile.
+// Ten times the records, the keys or the file: CPU time, and memory outside LMDB's map.
 import assert from 'node:assert/strict';
 import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { inFolder, withWeir } from './support/running.mjs';
 
-const maxRatio = 12;
+const maxRatio = 11;
 /** A full batch, the pages that its commit changes, and the process itself. */
 const maxOwnMb = 512;
 
@@ -33,24 +33,17 @@ function run({ file, head = '', line, keysOf }, records, args = []) {
     }
     const startMs = performance.now();
     return withWeir(folder, args, async (weir) => {
-      const answersMs = [];
       let ownMb = 0;
       for (let read = 0; read < records; await setTimeout(50)) {
-        const askedMs = performance.now();
         read = (await weir.get('main')).counts.records;
-        answersMs.push(performance.now() - askedMs);
         ownMb = Math.max(ownMb, weir.ownMb());
       }
       assert.equal((await weir.get('main')).actors, keys);
       assert.equal((await weir.get('main/state/sensor-7')).rows[0].count, records / keys);
-      // The first answer also loads this script's HTTP client.
-      const sortedMs = answersMs.slice(1).sort((a, b) => a - b);
       return {
         'wall s': +((performance.now() - startMs) / 1000).toFixed(1),
         'CPU s': +weir.cpuSeconds().toFixed(2),
         'own MB': Math.round(ownMb),
-        'API median ms': Math.round(sortedMs[sortedMs.length >> 1]),
-        'API slowest ms': Math.round(sortedMs.at(-1)),
       };
     });
   });

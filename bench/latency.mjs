@@ -9,10 +9,10 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import kafkajs from 'kafkajs';
 import { buildPeer } from './peers/java.mjs';
-import { markdownTable } from './peers/report.mjs';
 import { weirCommand, writeTopology } from './peers/topology.mjs';
 import { interruptSignal } from './support/interrupt.mjs';
 import { withKafka } from './support/kafka.mjs';
+import { markdownTable } from './support/tables.mjs';
 
 const recordsPerSecond = 1000;
 const sendPauseMs = 4;

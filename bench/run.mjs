@@ -1,4 +1,4 @@
-// npm run bench [-- NAME [ARGUMENT…]] runs bench/NAME.mjs; rainfall by default, and peers with --peers.
+// npm run bench [-- NAME [ARGUMENT…]] runs bench/NAME.mjs; nexmark by default, and peers with --peers.
 import { spawnSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
@@ -8,7 +8,7 @@ const names = readdirSync(new URL('.', import.meta.url))
   .map((file) => file.slice(0, -'.mjs'.length));
 const given = process.argv.slice(2);
 if (given.includes('--peers')) given.unshift(given.splice(given.indexOf('--peers'), 1)[0].slice(2));
-const [name, ...args] = given.length === 0 || given[0].startsWith('-') ? ['rainfall', ...given] : given;
+const [name, ...args] = given.length === 0 || given[0].startsWith('-') ? ['nexmark', ...given] : given;
 if (!names.includes(name)) {
   console.error(`There is no benchmark "${name}". Choose one of: ${names.join(', ')}.`);
   process.exit(2);

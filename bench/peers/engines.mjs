@@ -1,46 +1,70 @@
 // How each engine is run in a folder of its own, and how its result is read afterwards, untimed.
-import { existsSync, readFileSync } from 'node:fs';
+import { createReadStream, existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { fileURLToPath } from 'node:url';
 import { releaseCommand } from '../../test/release/build.mjs';
+import { benchPython, outputOf } from '../support/cached.mjs';
 import { measure } from '../support/measure.mjs';
 import { buildPeer } from './java.mjs';
+import { javaPeers } from './jobs.mjs';
 import { weirCommand, writeTopology } from './topology.mjs';
 
-const parseLines = (text) => (text.match(/.+/g) ?? []).map((line) => JSON.parse(line));
+const [bareLoop, duckDbLoop] = ['bare-loop.mjs', 'duckdb_loop.py'].map((name) =>
+  fileURLToPath(new URL(`loops/${name}`, import.meta.url)),
+);
+const commandOf = (engine) => (engine === 'release' ? releaseCommand() : weirCommand);
+
+/** Builds what the engine needs, and gives a function that measures it on a job. */
+export async function engineOf(engine) {
+  if (javaPeers.includes(engine)) {
+    const argumentsOf = await buildPeer(engine);
+    return ({ name, brokers, topic, messages, key, value, windows = false }, options) =>
+      measure('java', argumentsOf({ name, brokers, topic, messages, key, value, windows }, options.cwd), options);
+  }
+  if (engine === 'duckdb') {
+    const python = await benchPython();
+    return ({ brokers, topic, messages, key, value }, options) =>
+      measure(python, [duckDbLoop, brokers, topic, `${messages}`, key, value], options);
+  }
+  if (engine === 'bare') {
+    return ({ brokers, topic, writing, messages }, options) =>
+      measure(process.execPath, [bareLoop, brokers, topic, `${writing.partitions}`, `${messages}`], options);
+  }
+  const command = await commandOf(engine);
+  return (job, options) => {
+    writeTopology(options.cwd, job);
+    return measure(process.execPath, [command, 'run', '--once'], options);
+  };
+}
+
+/** The rows that a run left in `cwd`, by their key and window. */
+export async function resultOf(engine, job, cwd) {
+  if (javaPeers.includes(engine)) return javaResult(job, cwd);
+  if (engine === 'duckdb') await outputOf(await benchPython(), [duckDbLoop], { cwd });
+  else if (engine !== 'bare' && !job.windows) {
+    const state = [process.execPath, await commandOf(engine), 'state', 'job', '--format', 'jsonl'];
+    await outputOf('sh', ['-c', 'exec "$@" > rows.jsonl', 'sh', ...state], { cwd });
+  }
+  const file = join(cwd, 'rows.jsonl');
+  const result = new Map();
+  let written = 0;
+  for await (const line of existsSync(file) ? createInterface({ input: createReadStream(file) }) : []) {
+    const row = JSON.parse(line);
+    const key = row.name ?? row.station_code;
+    result.set(row.window_start ? `${key} ${Date.parse(row.window_start)}` : key, row);
+    written++;
+  }
+  return refuseRepeats(written, result);
+}
 
 function refuseRepeats(written, result) {
   if (written !== result.size) throw new Error(`${written - result.size} final rows were written twice`);
   return result;
 }
 
-const weirEngine = (command) => ({
-  run(job, options) {
-    writeTopology(options.cwd, job);
-    return measure(process.execPath, [command, 'run', '--once'], options);
-  },
-  async result(job, options) {
-    if (job.windows) {
-      const file = join(options.cwd, 'rows.jsonl');
-      const rows = existsSync(file) ? parseLines(readFileSync(file, 'utf8')) : [];
-      const byWindow = new Map(rows.map((row) => [`${row.station_code} ${Date.parse(row.window_start)}`, row]));
-      return refuseRepeats(rows.length, byWindow);
-    }
-    const { stdout } = await measure(process.execPath, [command, 'state', 'job', '--format', 'jsonl'], options);
-    const rows = parseLines(stdout);
-    return refuseRepeats(rows.length, new Map(rows.map((row) => [row.name, row])));
-  },
-});
-
-export const weir = weirEngine(weirCommand);
-
-export async function peerEngine(peer) {
-  if (peer === 'release') return weirEngine(await releaseCommand());
-  const argumentsOf = await buildPeer(peer);
-  return { run: (job, options) => measure('java', argumentsOf(job, options.cwd), options), result: peerResult };
-}
-
 /** Reads what Job.java wrote: the length of a key, the key, and four doubles. */
-function peerResult(job, { cwd }) {
+function javaResult(job, cwd) {
   const bytes = readFileSync(join(cwd, 'rows.bin'));
   const lastPlaces = new Map();
   let written = 0;

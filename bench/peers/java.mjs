@@ -1,13 +1,8 @@
 // Builds a peer's job, outside the checkout, and gives the arguments that run it.
-import { createHash } from 'node:crypto';
-import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { copyFileSync, readdirSync } from 'node:fs';
+import { delimiter, dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { createJiti } from 'jiti';
-
-const jiti = createJiti(import.meta.url);
-const { outputOf } = await jiti.import('../../test/support/child.ts');
-const { cacheFolder } = await jiti.import('../../test/support/server.ts');
+import { cached, outputOf } from '../support/cached.mjs';
 
 // What the start scripts of Spark and Flink open up on Java 17.
 const openedPackages = [
@@ -19,19 +14,6 @@ const flags = [
   ...['-Xmx4g', '-XX:+UseParallelGC', '-Dorg.slf4j.simpleLogger.defaultLogLevel=error'],
   ...openedPackages.map((name) => `--add-opens=java.base/${name}=ALL-UNNAMED`),
 ];
-
-/** A folder named after what `files` hold, which `make` fills if it is not there yet. */
-async function cached(name, files, make) {
-  const digest = createHash('sha256').update(files.map((file) => readFileSync(file)).join());
-  const folder = join(cacheFolder, 'peers', `${name}-${digest.digest('hex').slice(0, 12)}`);
-  if (existsSync(folder)) return folder;
-  const unfinished = `${folder}.unfinished`;
-  rmSync(unfinished, { recursive: true, force: true });
-  mkdirSync(unfinished, { recursive: true });
-  await make(unfinished);
-  renameSync(unfinished, folder);
-  return folder;
-}
 
 /** Gives a function from a job's properties (see Job.java) and its working folder to the arguments of `java`. */
 export async function buildPeer(peer) {
@@ -47,10 +29,11 @@ export async function buildPeer(peer) {
   const classes = await cached(`${peer}-classes`, [pom, ...sources], (folder) =>
     outputOf('javac', ['-proc:none', '-cp', jars, '-d', folder, ...sources]),
   );
-  return (properties, folder) => [
+  return (properties, folder, main = 'Main') => [
     ...flags,
     `-Djava.io.tmpdir=${folder}`,
     ...Object.entries(properties).map(([name, value]) => `-Djob.${name}=${value}`),
-    ...['-cp', classes + delimiter + jars, 'Main'],
+    // The peer's own folder is on the class path for its META-INF.
+    ...['-cp', [classes, dirname(pom), jars].join(delimiter), main],
   ];
 }

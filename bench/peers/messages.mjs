@@ -1,14 +1,14 @@
-// Each job's messages. An input is `pieces` of whole lines, and the result that they must give.
+// Each job's messages. An input is `pieces` of whole lines, and a function that works out the result they must give.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'csv-parse/sync';
 import { dataFolder, rainfallRows, repeated, seededRandom } from '../support/rainfall-rows.mjs';
 import { cycled, totalsOf } from '../support/totals.mjs';
 
-const [stepMs, windowMs, dayMs] = [10_000, 20 * 60_000, 86_400_000];
+const [stepMs, windowMs, hourMs, dayMs] = [10_000, 20 * 60_000, 3_600_000, 86_400_000];
 const firstDayMs = Date.UTC(2017, 11, 22);
 
-const repeating = (rows, count) => ({ pieces: repeated(rows, count), expected: totalsOf(cycled(rows, count)) });
+const repeating = (rows, count) => ({ pieces: repeated(rows, count), expected: () => totalsOf(cycled(rows, count)) });
 
 function* inPieces(rows, lineOf) {
   let piece = '';
@@ -42,16 +42,26 @@ export function rsvps(count) {
   return repeating(rows, count);
 }
 
-/** Ten readings for each sensor, on average. */
-export function sensors(count) {
-  function* readings() {
-    const random = seededRandom();
-    for (let index = 0; index < count; index++) {
-      yield { key: `sensor-${Math.floor((random() * count) / 10)}`, value: Math.floor(random() * 30_000) / 10 };
-    }
+/** Ten readings for each sensor, on average, evenly spread over three hours. */
+function* readings(count) {
+  const random = seededRandom();
+  for (let index = 0; index < count; index++) {
+    const key = `sensor-${Math.floor((random() * count) / 10)}`;
+    yield { key, value: Math.floor(random() * 30_000) / 10, at: firstDayMs + Math.floor((index / count) * 3 * hourMs) };
   }
+}
+
+export function sensors(count) {
   const lineOf = ({ key, value }) => `{"division": "${key}", "year": 2000, "annual": ${value.toFixed(1)}}\n`;
-  return { pieces: inPieces(readings(), lineOf), expected: totalsOf(readings()) };
+  return { pieces: inPieces(readings(count), lineOf), expected: () => totalsOf(readings(count)) };
+}
+
+export function timedSensors(count) {
+  function* byHour() {
+    for (const { key, value, at } of readings(count)) yield { key: `${key} ${at - (at % hourMs)}`, value };
+  }
+  const lineOf = ({ key, value, at }) => `{"division": "${key}", "at": ${at}, "annual": ${value.toFixed(1)}}\n`;
+  return { pieces: inPieces(readings(count), lineOf), expected: () => totalsOf(byHour()) };
 }
 
 export function trains(count) {
@@ -63,10 +73,10 @@ export function trains(count) {
   });
   // Engines differ on whether the end of input closes windows. A last stop an hour later closes them in all.
   const last = stops.at(-1);
-  stops.push({ ...last, arrival: last.arrival + 3_600_000, departure: last.departure + 3_600_000 });
+  stops.push({ ...last, arrival: last.arrival + hourMs, departure: last.departure + hourMs });
   const lineOf = ({ train, station, name, arrival, departure }) =>
     `{"train_no": "${train}", "station_code": "${station}", "station_name": ${JSON.stringify(name)}, "arrival": ${arrival}, "departure": ${departure}}\n`;
-  return { pieces: inPieces(stops, lineOf), expected: busyWindows(stops) };
+  return { pieces: inPieces(stops, lineOf), expected: () => busyWindows(stops) };
 }
 
 function timetable() {

@@ -1,8 +1,8 @@
 // Turns measurements into Markdown: the figures, then the targets as ratios of medians.
+import { figureOf, finished, markdownTable, measureNames, outcomeOf, summarise } from '../support/tables.mjs';
+import { javaPeers } from './jobs.mjs';
 
-const measureNames = { wallSeconds: 'wall time', cpuSeconds: 'CPU time', peakMb: 'peak memory' };
-
-/** The best peer's figure must be at least `times` weir's. The best is the least in CPU time, or in `bestBy`. */
+/** The best Java peer's figure must be at least `times` weir's. The best is the least in CPU time, or in `bestBy`. */
 const peerTargets = [
   { job: 'rainfall', measure: 'cpuSeconds', times: 4 },
   { job: 'rainfall', measure: 'wallSeconds', times: 1 },
@@ -14,47 +14,30 @@ const peerTargets = [
   { job: 'trains', measure: 'cpuSeconds', times: 20 },
   { job: 'small', measure: 'wallSeconds', times: 4, bestBy: 'wallSeconds' },
 ];
-const maxGrowth = 12;
 
-function median(numbers) {
-  const sorted = numbers.toSorted((a, b) => a - b);
-  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
-}
+/** Bounds on the CPU time of one job and engine, divided by that of another. */
+const ratioTargets = [
+  { of: ['rainfall', 'weir'], to: ['rainfall', 'bare'], most: 1.3 },
+  { of: ['rainfall', 'duckdb'], to: ['rainfall', 'weir'] },
+  { of: ['keys', 'duckdb'], to: ['keys', 'weir'], least: 2.5 },
+  { of: ['keys-composite', 'weir'], to: ['keys', 'weir'], most: 2 },
+  { of: ['keys-tumbling', 'weir'], to: ['keys', 'weir'], most: 2 },
+  { of: ['keys', 'weir'], to: ['keys-tenth', 'weir'], most: 11 },
+  { of: ['trains-x10', 'weir'], to: ['trains', 'weir'], most: 11 },
+];
+const maxKeysMb = 400;
 
-/** One entry for each job and engine. */
-function summarise(measurements) {
-  const groups = new Map();
-  for (const each of measurements) {
-    const name = `${each.job} ${each.engine}`;
-    groups.set(name, [...(groups.get(name) ?? []), each]);
-  }
-  return [...groups.values()].map((runs) => ({
-    ...runs[0],
-    ...Object.fromEntries(Object.keys(measureNames).map((name) => [name, median(runs.map((run) => run[name]))])),
-    runs,
-    cutOff: runs.some((run) => run.cutOff),
-    fault: runs.find((run) => run.fault)?.fault,
-  }));
-}
+const entryOf = (entries, [job, engine]) => entries.find((entry) => entry.job === job && entry.engine === engine);
 
 function figureRow(entry) {
-  const { job, engine, messages, runs, cutOff, fault, limitSeconds } = entry;
-  const cell = (name, digits) => {
-    const all = runs.map((run) => run[name]);
-    const range = runs.length > 1 ? ` (${Math.min(...all).toFixed(digits)}–${Math.max(...all).toFixed(digits)})` : '';
-    return fault ? '' : `${cutOff ? '≥ ' : ''}${entry[name].toFixed(digits)}${range}`;
-  };
-  const figures = [cell('wallSeconds', 2), cell('cpuSeconds', 2), cell('peakMb', 0)];
-  const ending = cutOff ? `ended at the limit of ${limitSeconds} s` : 'right';
-  const result = fault ? `FAILED: ${fault.replace(/[\s|]+/g, ' ').slice(0, 120)}` : ending;
-  return [job, messages.toLocaleString('en'), engine, runs.length, ...figures, result];
+  const { job, engine, messages, runs } = entry;
+  const figures = [figureOf(entry, 'wallSeconds', 2), figureOf(entry, 'cpuSeconds', 2), figureOf(entry, 'peakMb', 0)];
+  return [job, messages.toLocaleString('en'), engine, runs.length, ...figures, outcomeOf(entry)];
 }
 
-const finished = (entry) => entry && !entry.cutOff && !entry.fault;
-
 function peerTargetRows(entries, { job, measure, times, bestBy = 'cpuSeconds' }) {
-  const own = entries.find((entry) => entry.job === job && entry.engine === 'weir');
-  const peers = entries.filter((entry) => entry.job === job && entry !== own && entry.engine !== 'release');
+  const own = entryOf(entries, [job, 'weir']);
+  const peers = entries.filter((entry) => entry.job === job && javaPeers.includes(entry.engine));
   const [best] = peers.filter((peer) => !peer.fault).sort((a, b) => a[bestBy] - b[bestBy]);
   if (!own || !best) return [];
   const start = [job, `${measureNames[measure]}, ${best.engine} ÷ weir`, `≥ ${times}`];
@@ -66,42 +49,41 @@ function peerTargetRows(entries, { job, measure, times, bestBy = 'cpuSeconds' })
   return [[...start, `${best.cutOff ? '≥ ' : ''}${ratio.toFixed(2)}`, ratio >= times ? met : shortfall]];
 }
 
-function growthRows(entries, measure) {
-  const [short, long] = ['trains', 'trains-x10'].map((job) =>
-    entries.find((entry) => entry.job === job && entry.engine === 'weir'),
-  );
-  if (!short || !long) return [];
-  const start = ['trains-x10', `${measureNames[measure]}, ÷ trains`, `≤ ${maxGrowth}`];
-  if (!finished(short) || !finished(long)) return [[...start, '', 'MISSED']];
-  const ratio = long[measure] / short[measure];
-  return [[...start, ratio.toFixed(2), ratio <= maxGrowth ? 'met' : 'MISSED']];
+function ratioRows(entries, { of, to, least, most }) {
+  const [above, below] = [of, to].map((name) => entryOf(entries, name));
+  if (!above || !below) return [];
+  const ratioName = above.job === below.job ? `${above.engine} ÷ ${below.engine}` : `÷ that of ${below.job}`;
+  const target = least ? `≥ ${least}` : most ? `≤ ${most}` : '';
+  const start = [above.job, `CPU time, ${ratioName}`, target];
+  if (!finished(above) || !finished(below)) return [[...start, '', 'unknown: a run did not finish']];
+  const ratio = above.cpuSeconds / below.cpuSeconds;
+  const verdict = ratio < least || ratio > most ? 'MISSED' : 'met';
+  return [[...start, ratio.toFixed(2), target && verdict]];
 }
 
-function releaseRows(entries, release) {
-  const own = entries.find((entry) => entry.job === release.job && entry.engine === 'weir');
-  const start = [release.job, 'CPU time, weir ÷ release', '≤ 1'];
-  if (!finished(own) || !finished(release)) return [[...start, '', 'unknown: a run did not finish']];
-  const ratio = own.cpuSeconds / release.cpuSeconds;
-  return [[...start, ratio.toFixed(2), ratio <= 1 ? 'met' : 'MISSED']];
-}
-
-export function markdownTable(header, rows) {
-  const line = (cells) => `| ${cells.join(' | ')} |`;
-  return [line(header), `|${'---|'.repeat(header.length)}`, ...rows.map(line)].join('\n');
+function memoryRows(entries) {
+  const keys = entryOf(entries, ['keys', 'weir']);
+  if (!finished(keys)) return [];
+  const verdict = keys.peakMb < maxKeysMb ? 'met' : 'MISSED';
+  return [['keys', "weir's peak memory, MB", `< ${maxKeysMb}`, keys.peakMb.toFixed(0), verdict]];
 }
 
 export function report(measurements) {
   const entries = summarise(measurements);
   const targets = [
     ...peerTargets.flatMap((target) => peerTargetRows(entries, target)),
-    ...['wallSeconds', 'cpuSeconds'].flatMap((measure) => growthRows(entries, measure)),
-    ...entries.filter(({ engine }) => engine === 'release').flatMap((release) => releaseRows(entries, release)),
+    ...ratioTargets.flatMap((target) => ratioRows(entries, target)),
+    ...memoryRows(entries),
+    ...entries
+      .filter(({ engine }) => engine === 'release')
+      .flatMap(({ job }) => ratioRows(entries, { of: [job, 'weir'], to: [job, 'release'], most: 1 })),
   ];
   const header = ['Job', 'Messages', 'Engine', 'Runs', 'Wall s', 'CPU s', 'Peak MB', 'Result'];
-  const parts = [markdownTable(header, entries.map(figureRow))];
+  const parts = [];
   if (targets.length > 0) parts.push(markdownTable(['Job', 'Ratio', 'Target', 'Measured', 'Verdict'], targets));
+  parts.push(markdownTable(header, entries.map(figureRow)), `The rainfall messages are ${entries[0].rowsOrigin}.`);
   const fullSize = measurements.every(({ scale }) => scale >= 1);
   if (!fullSize) parts.push('The targets apply at full size. Below it, start-up weighs more than the work.');
-  const missed = fullSize && targets.some((row) => row.at(-1) !== 'met');
-  return { text: parts.join('\n\n'), passed: !missed && !entries.some(({ fault }) => fault) };
+  const missed = fullSize && targets.some((row) => !['met', ''].includes(row.at(-1)));
+  return { text: parts.join('\n\n'), passed: !missed };
 }

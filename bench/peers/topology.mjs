@@ -3,11 +3,24 @@ import { join } from 'node:path';
 
 export { command as weirCommand } from '../support/command.mjs';
 
-const totals = ({ key, value }) => `
+/** What follows `name` and `value` among the fields, for each way to group them. */
+const groupings = {
+  plain: `
+    key: name`,
+  composite: `
+      year: int
+    key: [name, year]`,
+  tumbling: `
+      at: timestamp
+    key: name
+    time: { field: at }
+    window: { size: 1h }`,
+};
+
+const totals = ({ key, value, grouping = 'plain' }) => `
     fields:
       name: { type: string, from: ${key} }
-      value: { type: double, from: ${value} }
-    key: name
+      value: { type: double, from: ${value} }${groupings[grouping]}
     aggregate:
       count: count(*)
       min: min(value)

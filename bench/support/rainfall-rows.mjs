@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 
 const months = ['jan', 'feb', 'mar', 'apr', 'may', 'jun', 'jul', 'aug', 'sep', 'oct', 'nov', 'dec'];
-const measures = [...months, 'annual', 'jan_feb', 'mar_may', 'jun_sep', 'oct_dec'];
+export const measures = [...months, 'annual', 'jan_feb', 'mar_may', 'jun_sep', 'oct_dec'];
 export const dataFolder = process.env.WEIR_TEST_DATA;
 
 export const rowsOrigin = dataFolder ? 'the published rainfall rows' : 'made-up rainfall rows';

@@ -10,9 +10,9 @@ import org.apache.flink.table.connector.ChangelogMode;
 import org.apache.flink.types.Row;
 
 public class Main {
-  public static void main(String[] args) throws Exception {
+  static Configuration settings(int parallelism) {
     var settings = new Configuration();
-    settings.setString("parallelism.default", "2");
+    settings.setString("parallelism.default", "" + parallelism);
     settings.setString("state.backend.type", "hashmap");
     settings.setString("pipeline.object-reuse", "true");
     settings.setString("execution.checkpointing.interval", "10s");
@@ -22,8 +22,13 @@ public class Main {
     for (var name : new String[] {"rest.bind-address", "jobmanager.bind-host", "taskmanager.bind-host"}) {
       settings.setString(name, "127.0.0.1");
     }
-    // Mini-batches spare an aggregate its work on state. A join of growing inputs has nothing for them to fold.
-    if (!Job.WINDOWS && Nexmark.QUERY == null) {
+    return settings;
+  }
+
+  public static void main(String[] args) throws Exception {
+    var settings = settings(2);
+    // Mini-batches spare an aggregate its work on state.
+    if (!Job.WINDOWS) {
       settings.setString("table.exec.mini-batch.enabled", "true");
       settings.setString("table.exec.mini-batch.allow-latency", "1s");
       settings.setString("table.exec.mini-batch.size", "100000");
@@ -31,14 +36,12 @@ public class Main {
     }
     var streams = StreamExecutionEnvironment.getExecutionEnvironment(settings);
     var tables = StreamTableEnvironment.create(streams);
-    if (Nexmark.QUERY != null) Nexmark.plan(tables);
-    else plan(tables);
+    plan(tables);
     streams.execute();
-    if (Nexmark.QUERY != null) Nexmark.finish();
     Job.finish();
   }
 
-  static String topicTable(String name, String columns, String topic) {
+  private static String topicTable(String name, String columns, String topic) {
     return """
         CREATE TABLE %s (%s) WITH (
           'connector' = 'kafka', 'format' = 'json', 'topic' = '%s',

@@ -1,0 +1,1 @@
+SELECT auction, bidder, price, t AS `dateTime`, extra FROM bid
