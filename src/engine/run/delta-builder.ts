@@ -28,6 +28,8 @@ export interface DeltaBuilder {
   readonly busyThreads: number;
   /** How long chunks gather after a commit, before the next. */
   readonly restMs: number;
+  /** How much longer this delta should gather, unless it is full or a trigger ticks. */
+  restLeftMs?(delta: Delta): number;
   add(delta: Delta, chunk: ChunkRest, committed: Pick<Checkpoint, 'watermarkMs' | 'timersMs'>): Promise<Added>;
   /** Before a commit: puts in the delta whatever it still lacks of the chunks that were added. */
   complete(delta: Delta): Promise<void>;

@@ -149,7 +149,10 @@ export class Run {
     // Each commit should show a state that the upstream has had.
     if (delta.isPartial) return Infinity;
     const triggerTick = compiled.plan.triggerMs !== null && this.hasUnemitted() ? policy.emitAtMs() : Infinity;
-    if (!delta.isEmpty) return Math.min(triggerTick, policy.commitAtMs(flowing, watermarks.caughtUp));
+    if (!delta.isEmpty) {
+      const restedMs = this.clock.now() + (processor.deltaBuilder.restLeftMs?.(delta) ?? -Infinity);
+      return Math.min(triggerTick, Math.max(policy.commitAtMs(flowing, watermarks.caughtUp), restedMs));
+    }
     const due = new CommitDeadlines(processor, policy, this.last as Committed, this.adjusted(processor.times(true)));
     return Math.min(triggerTick, due.actorTimer(), due.ttlExpiry(), due.idleWatermark(), due.bufferedRows());
   }
