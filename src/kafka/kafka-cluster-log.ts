@@ -11,13 +11,17 @@ import { topicNames } from './topic-list.ts';
 import { TopicWriter } from './topic-writer.ts';
 import { KafkaTransactor } from './transactor.ts';
 
+/** Sorted keys and their cells shrink to about a third, for less CPU time than it takes to send the rest. */
+const compression = 'lz4';
+
 /** Connects when first used. */
 export function kafkaClusterLog(settings: KafkaSettings, clock: Clock, log: Log): ClusterLog {
   const cluster = new Cluster(settings, clock);
   const writers = new Map<string, TopicWriter>();
   const writerOf = async (topic: string): Promise<TopicWriter> => {
     const writer =
-      writers.get(topic) ?? (await TopicWriter.open(cluster, await cluster.persist(() => cluster.layout(topic))));
+      writers.get(topic) ??
+      (await TopicWriter.open(cluster, await cluster.persist(() => cluster.layout(topic)), compression));
     writers.set(topic, writer);
     return writer;
   };

@@ -49,9 +49,12 @@ export class KafkaTransactor implements Transactor {
     const filled = [...writes].filter(([, routed]) => routed.size > 0);
     const topics = filled.map(([topic, routed]) => ({ topic, partitions: [...routed.keys()] }));
     await this.ask('begin', (broker) => broker.addPartitionsToTxn({ ...this.transaction, topics }));
-    const ends = new Map<string, Map<number, number>>();
-    for (const [topic, routed] of filled)
-      ends.set(topic, await (await this.writerOf(topic)).write(this.identity, routed));
+    const writing = filled.map(
+      async ([topic, routed]) => [topic, await (await this.writerOf(topic)).write(this.identity, routed)] as const,
+    );
+    // An abort must not overtake a write that is still on its way.
+    await Promise.allSettled(writing);
+    const ends = new Map(await Promise.all(writing));
     await this.ask('commit', (broker) => broker.endTxn({ ...this.transaction, transactionResult: true }));
     this.stage = 'committed';
     await untilEnded(this.cluster, this.id, this.identity.producerId, topics);

@@ -33,24 +33,6 @@ test.each([
   expect(baseUrlOf({ scheme, bucket, path: '', settings: {} }, region)).toBe(url);
 });
 
-test('a cluster refuses a bucket as its source and as its sink', async () => {
-  const fields = { n: 'int' };
-  const pipelines = {
-    reads: { from: { file: 's3://rain/in' }, fields },
-    writes: { from: { topic: 'rain' }, fields, to: [{ parquet: 's3://rain/out' }] },
-  };
-  const topology = {
-    cluster: {},
-    kafka: { brokers: '127.0.0.1:9' },
-    s3: { endpoint: 'http://127.0.0.1:9' },
-    pipelines,
-  };
-  const { status, stderr } = await runWeir(['check'], {
-    cwd: folderWith({ 'topology.yaml': JSON.stringify(topology) }),
-  });
-  expect([status, stderr]).toEqual([2, expect.stringMatching(/A cluster reads only.*A parquet sink.*2 mistakes/s)]);
-});
-
 describe('against a server that misbehaves', () => {
   const emptyListing = '<ListBucketResult><IsTruncated>false</IsTruncated></ListBucketResult>';
   const errorOf = (code: string, message = '') => `<Error><Code>${code}</Code><Message>${message}</Message></Error>`;

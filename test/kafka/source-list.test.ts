@@ -19,12 +19,10 @@ test.each([
   expect([found, message]).toEqual([expected, expect.stringContaining(words)]);
 });
 
-test('a pattern may not match what its own pipeline writes, and a cluster reads one topic', async () => {
+test('a pattern may not match what its own pipeline writes', async () => {
   await expect(compiled(withPipeline('from: { topic: { pattern: "o.*" } }', 'to: { topic: out }'))).rejects.toThrow(
     /go round/,
   );
-  const clustered = `kafka: { brokers: "a:1" }\ncluster: {}\n${withPipeline('from: { topic: [a, b] }')}`;
-  await expect(compiled(clustered)).rejects.toThrow(/not a list or a pattern/);
 });
 
 test('a file and a pattern of topics are counted together, across runs and a rebuild', async () => {

@@ -81,11 +81,6 @@ test.for([
   await expect(new Harness().compile(pipelines)).rejects.toThrow(message);
 });
 
-test('a cluster refuses a lookup', async () => {
-  const cluster = { cluster: { shards: 2 }, kafka: { brokers: '127.0.0.1:1' } };
-  await expect(new Harness().compile(withLookup(), cluster)).rejects.toThrow(/cannot run a lookup.*second topology/);
-});
-
 test.for([
   { file: undefined, postgres: 'postgres://user:Xy7-hidden@127.0.0.1:1/db', table: 'lines' },
   { file: 's3://some-bucket/lines.csv' },

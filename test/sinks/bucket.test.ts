@@ -71,6 +71,19 @@ describe.skipIf(!s3Endpoint)('on SeaweedFS', () => {
     },
   );
 
+  test("a shard's former owner does not abort the upload that its successor has remembered", async () => {
+    const { sink, keys } = bucketSink();
+    const { remember } = sink.context;
+    sink.context.remember = (memo) => remember(memo).then(() => Promise.reject(new Error('killed')));
+    await expect(sink.deliver(a)).rejects.toThrow('killed');
+    const { memo } = sink.context;
+    Object.assign(sink.context, { memo: null, remember: () => Promise.reject(new Error('fenced')) });
+    await expect(sink.deliver(a)).rejects.toThrow('fenced');
+    Object.assign(sink.context, { memo, remember });
+    await sink.deliver(a);
+    expect([await keys(), sink.warnings]).toEqual([['a'], []]);
+  });
+
   test('a copy of the state folder does not write over an object', async () => {
     const { sink, keys } = bucketSink();
     await sink.deliverAndCrash(a);

@@ -1,15 +1,12 @@
-import type { Message } from '../../formats/records.ts';
-import { AreaView } from '../../store/area.ts';
-import { Prepacked, packToKeep } from '../../store/packing.ts';
+import type { Outgoing } from '../../formats/message-block.ts';
 import type { HeldView, Store, Transaction } from '../../store/store.ts';
 import { messageOf } from '../../system/failure.ts';
 import type { Log } from '../../system/log.ts';
-import type { Bytes } from '../../values/key.ts';
 import type { Transactor } from '../cluster-log.ts';
 import { fenceAsMember } from '../tasks/fence.ts';
 import type { TaskContext } from '../tasks/task.ts';
-import { logChange } from './changelog.ts';
 import { LocalCopy } from './local-copy.ts';
+import { Recording } from './recording.ts';
 
 /** The commit of a cluster: a shard's changes go to its changelog in one Kafka transaction, then to the local copy. */
 export class ChangelogStore implements Store {
@@ -18,7 +15,7 @@ export class ChangelogStore implements Store {
   private readonly breaking = new AbortController();
   private queue: Promise<unknown> = Promise.resolve();
   /** By topic: what the write under way sends besides its changes. */
-  private sent = new Map<string, Message[]>();
+  private sent = new Map<string, Outgoing[]>();
 
   /** Fences the shard's earlier owners, then reads what the local copy lacks. */
   static async open(context: TaskContext, shard: number, log: Log, signal: AbortSignal): Promise<ChangelogStore> {
@@ -65,7 +62,7 @@ export class ChangelogStore implements Store {
   }
 
   /** Call it within a write. The messages go to this shard's partition of `topic`, in that write's transaction. */
-  send(topic: string, messages: readonly Message[]): void {
+  send(topic: string, messages: readonly Outgoing[]): void {
     if (messages.length > 0) this.sent.set(topic, (this.sent.get(topic) ?? []).concat(messages));
   }
 
@@ -79,9 +76,9 @@ export class ChangelogStore implements Store {
         this.sent = new Map();
         const recording = new Recording(copy, transaction);
         const result = await work(recording);
-        if (recording.changes.size + this.sent.size === 0) return result;
+        this.send(topic, recording.finish());
+        if (this.sent.size === 0) return result;
         isSent = true;
-        this.send(topic, recording.messages());
         const ends = await this.transactor.commit(
           new Map(Array.from(this.sent, ([name, own]) => [name, new Map([[shard, own]])])),
         );
@@ -99,37 +96,6 @@ export class ChangelogStore implements Store {
     await this.queue;
     await this.copy.store.close();
     await this.transactor.close();
-  }
-}
-
-/** Wraps a transaction, and records the last change to each key for the changelog. */
-export class Recording extends AreaView implements Transaction {
-  readonly changes = new Map<Bytes, Buffer | null>();
-  private readonly transaction: Transaction;
-
-  constructor(
-    private readonly copy: LocalCopy,
-    private readonly local: Transaction,
-  ) {
-    super(copy.entriesIn(local), '');
-    this.transaction = copy.entriesIn(local);
-  }
-
-  messages(): Message[] {
-    const messages: Message[] = [];
-    for (const change of this.changes) logChange(messages, change, this.copy.notePieces(this.local, ...change));
-    return messages;
-  }
-
-  put(key: Bytes, value: unknown): number {
-    const bytes = packToKeep(value);
-    this.changes.set(key, bytes);
-    return this.transaction.put(key, new Prepacked(bytes));
-  }
-
-  remove(key: Bytes): void {
-    this.changes.set(key, null);
-    this.transaction.remove(key);
   }
 }
 

@@ -8,7 +8,7 @@ import { keyAt, valueAt } from '../latest.ts';
 /** A packed value, or null for a removal. */
 export type Change = [key: Bytes, value: Buffer | null];
 
-const entryTag = 'e';
+export const entryTag = 'e';
 const pieceTag = 'p';
 /** No MessagePack value starts with this byte. */
 const inPieces = 0xc1;

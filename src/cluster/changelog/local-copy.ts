@@ -81,6 +81,10 @@ export class LocalCopy {
     return new Area(transaction, layout.entries);
   }
 
+  hasPieces(key: Bytes): boolean {
+    return this.pieces.size > 0 && this.pieces.has(key);
+  }
+
   /** Records how many pieces `value` takes, and returns how many the key's previous value took. */
   notePieces(transaction: Transaction, key: Bytes, value: Buffer | null): number {
     const [before, now] = [this.pieces.get(key) ?? 0, piecesOf(value)];

@@ -52,9 +52,13 @@ export class FoldPace extends Pace {
     super(clock);
   }
 
-  /** How long a delta that is not empty should wait. `partitions` is the number of the pipeline's fold tasks. */
-  commitInMs(delta: Delta, isCaughtUp: boolean, partitions: number): number {
-    if (delta.allBytes >= Math.max(leastBytes, bytesInAll / partitions)) return 0;
+  /** `partitions` is the number of the pipeline's fold tasks. */
+  isFull(delta: Delta, partitions: number): boolean {
+    return delta.allBytes >= Math.max(leastBytes, bytesInAll / partitions);
+  }
+
+  /** How long a delta that is neither empty nor full should wait. */
+  commitInMs(isCaughtUp: boolean, partitions: number): number {
     if (!isCaughtUp) return this.backlogLeftMs(leastBacklogMs);
     return this.leftMs(this.endedAtMs + restShare * this.tookMs, partitions * this.shards > fewPairs ? 2 : 1);
   }
@@ -89,13 +93,14 @@ export class ShardPace extends Pace {
   private awaited = new Set<number>();
   private readonly behind = new Set<number>();
 
-  /** Hears of a shuffle batch that has changed the delta. */
-  added(partition: number, isBehind: boolean): void {
+  /** Hears of a shuffle batch. `isHolding` says whether the delta now has anything to commit. */
+  added(partition: number, isBehind: boolean, isHolding: boolean): void {
+    if (isBehind) this.behind.add(partition);
+    else this.behind.delete(partition);
+    if (!isHolding) return;
     this.heldSinceMs ??= this.clock.now();
     this.heard.add(partition);
     this.awaited.delete(partition);
-    if (isBehind) this.behind.add(partition);
-    else this.behind.delete(partition);
   }
 
   /** How much longer a delta that is not empty must wait. */

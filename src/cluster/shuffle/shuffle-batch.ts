@@ -5,9 +5,10 @@ import type { PartitionProgress } from '../../engine/run/watermark.ts';
 import type { Message, Records } from '../../formats/records.ts';
 import { packToKeep } from '../../store/packing.ts';
 import type { Yielder } from '../../system/yielder.ts';
-import type { Row } from '../../values/value.ts';
 import { pieceBytes } from '../cluster-log.ts';
 import { keyAt } from '../latest.ts';
+import { BundleWriter } from './bundle.ts';
+import type { PlainRow } from './row-shuffling.ts';
 import { shardOf } from './shard-of.ts';
 
 /** How far a source partition has been folded. */
@@ -19,23 +20,22 @@ export interface PartitionWatermark extends PartitionProgress {
   reachedMs: number;
   /** No later shuffle batch from this partition touches a window that ends by this time. */
   watermarkMs: number;
+  /** A table's truncate, which ends this batch and is for every shard. */
+  truncate?: PlainRow;
 }
 
 export interface ShuffleBatch {
   /** The source partition's progress and watermark. The field's name is stored. */
   standing: PartitionWatermark;
-  /** Each is a packed `Bundle`. As objects, a million keys would cost more in garbage collection than in folding. */
+  /** The keys and their messages; see `bundle.ts`. */
   bundles: Uint8Array[];
+  /** Roughly what those take in memory once they are unpacked. The first format does not say. */
+  bytes?: number;
   /** Rows without a key, rejects and counts. Only shard P modulo the number of shards gets those of partition P. */
   rest?: Pick<Delta, 'rows' | 'rejects' | 'records' | 'skipped' | 'lost'> &
     /** The first format lacks these. */
     Partial<Pick<Delta, 'rowInfo' | 'decisions' | 'sourceFailures'>>;
 }
-
-/** Keys, each with its message from `Combiner.toPlain`. */
-export type Bundle = [key: Row, message: unknown][];
-
-const keysInBundle = 100;
 
 /** What the Kafka key of a piece says about it. */
 export interface PieceKey {
@@ -61,14 +61,19 @@ export async function shuffleBatchesOf(
   const { rows, rowInfo, rejects, decisions, records, skipped, lost, sourceFailures, combiner } = delta;
   if (records + lost + sourceFailures + decisions.length + rows.length + rejects.length > 0)
     batchFor(partition % shards).rest = { rows, rowInfo, rejects, decisions, records, skipped, lost, sourceFailures };
-  const open = Array.from({ length: shards }, (): Bundle => []);
-  const seal = (shard: number): void => void batchFor(shard).bundles.push(packToKeep(open[shard].splice(0)));
+  const { shuffling } = combiner;
+  if (delta.keys === 0) return batches;
+  if (!shuffling) throw new Error("This operator's messages cannot cross the shuffle");
+  const bytesEach = delta.allBytes / delta.keys;
+  const writers = Array.from({ length: shards }, () => new BundleWriter(shuffling));
   for (const { address, key, message } of delta.envelopes()) {
-    const shard = shardOf(address, shards);
-    if (open[shard].push([key, combiner.shuffling?.toPlain(message)]) === keysInBundle) seal(shard);
+    writers[shardOf(address, shards)].add(address, key, message);
     if (yielder.due()) await yielder.yield();
   }
-  for (const [shard, { length }] of open.entries()) if (length > 0) seal(shard);
+  for (const [shard, writer] of writers.entries()) {
+    if (writer.keys === 0) continue;
+    Object.assign(batchFor(shard), { bundles: writer.finish(), bytes: Math.ceil(writer.keys * bytesEach) });
+  }
   return batches;
 }
 

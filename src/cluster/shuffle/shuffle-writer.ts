@@ -1,5 +1,6 @@
 import type { Delta } from '../../engine/fold/delta.ts';
 import { Lookups } from '../../engine/fold/lookups.ts';
+import type { Outgoing } from '../../formats/message-block.ts';
 import type { Message } from '../../formats/records.ts';
 import { lookupsOf } from '../../lookup/plan.ts';
 import type { SourcePosition } from '../../plan/source.ts';
@@ -12,6 +13,7 @@ import { checkRevision } from '../manifest/manifest.ts';
 import { FoldLookups, lookupsPlaceOf } from '../source/fold-lookups.ts';
 import { changeNotes, type Note, separateNotes } from '../source/fold-notes.ts';
 import { lookupsTopic } from '../source/topics.ts';
+import { followsClock } from '../tasks/clock-readers.ts';
 import { fenceAsMember } from '../tasks/fence.ts';
 import type { TaskContext } from '../tasks/task.ts';
 import { type PartitionWatermark, piecesOfBatch, shuffleBatchesOf } from './shuffle-batch.ts';
@@ -83,9 +85,7 @@ export class ShuffleWriter {
     public record: FoldRecord | undefined,
     private readonly separate: Map<string, Value>,
   ) {
-    const { ttlMs, time, operator } = context.plan;
-    const followsClock = time.kind === 'record' && operator.timers !== 'none';
-    this.followsTime = ttlMs !== null || time.idleMs !== null || followsClock;
+    this.followsTime = followsClock(context.plan, context.pipelines);
   }
 
   get checkpoint(): SourcePosition {
@@ -146,7 +146,7 @@ export class ShuffleWriter {
   }
 
   /** The versions of lookup tables are committed with the records that saw them. */
-  private async send(writes: Map<string, Map<number, Message[]>>, { lookups }: Delta): Promise<void> {
+  private async send(writes: Map<string, Map<number, Outgoing[]>>, { lookups }: Delta): Promise<void> {
     const { store, transactor } = this;
     if (!store || !(lookups instanceof Lookups && lookups.hasChanged)) return void (await transactor.commit(writes));
     const { topic, partitions } = lookupsPlaceOf(this.context, this.partition);

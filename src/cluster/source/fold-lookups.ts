@@ -1,13 +1,14 @@
 import type { LookupStore } from '../../engine/fold/lookups.ts';
-import type { Message } from '../../formats/records.ts';
+import type { Outgoing } from '../../formats/message-block.ts';
 import type { SharedTables } from '../../lookup/loader.ts';
 import type { Pipeline } from '../../plan/plan.ts';
 import { Area, AreaView } from '../../store/area.ts';
 import type { HeldView, Transaction, View } from '../../store/store.ts';
 import { silentLog } from '../../system/log.ts';
 import { type Bytes, encodeNumber } from '../../values/key.ts';
-import { Recording, usableCopy } from '../changelog/changelog-store.ts';
+import { usableCopy } from '../changelog/changelog-store.ts';
 import type { LocalCopy } from '../changelog/local-copy.ts';
+import { Recording } from '../changelog/recording.ts';
 import type { Writer } from '../cluster-log.ts';
 import type { TaskContext } from '../tasks/task.ts';
 import { lookupsTopic } from './topics.ts';
@@ -61,11 +62,11 @@ export class FoldLookups implements LookupStore {
   }
 
   /** Passes the records of what `save` changes to `commit`. The copy's bookmark stays, since others write there too. */
-  write(save: (state: Transaction) => void, commit: (messages: Message[]) => Promise<void>): Promise<void> {
+  write(save: (state: Transaction) => void, commit: (messages: Outgoing[]) => Promise<void>): Promise<void> {
     return this.copy.store.write((transaction) => {
       const recording = new Recording(this.copy, transaction);
       save(new Area(recording, this.prefix));
-      return commit(recording.messages());
+      return commit(recording.finish());
     });
   }
 
