@@ -117,7 +117,7 @@ export class Kafka {
   clusterLogFor(process) {
     const { topics, world } = this;
     const describe = (topic) => {
-      if (topic === 'events') return { id: topic, partitions: world.partitions.length };
+      if (world.sourceTopic(topic)) return { id: topic, partitions: world.sourceTopic(topic).length };
       return topics.has(topic)
         ? { id: topics.get(topic).id, partitions: topics.get(topic).partitions.length }
         : undefined;

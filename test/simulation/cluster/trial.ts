@@ -22,8 +22,8 @@ export class Trial {
   /** Called now and then. */
   watch = () => {};
 
-  constructor(seed) {
-    this.world = new ClusterWorld(seed, 1 + (seed % 3));
+  constructor(seed, world = new ClusterWorld(seed, 1 + (seed % 3))) {
+    this.world = world;
     this.random = this.world.random;
     this.world.maxChunk = this.random.pick([1, 4, 50]);
     this.nextEvent = eventMaker(this.random);
@@ -71,7 +71,8 @@ export class Trial {
       later(() => Object.assign(process, { isCutOff: false }));
     };
     const pause = () => {
-      for (const { local } of world.running) local.pause();
+      const name = this.pausable();
+      for (const { member } of world.running) member.pipelines.get(name)?.pause();
       later(() => this.resume());
     };
     const grow = () => this.addsPartitions && world.partitions.length < 5 && world.partitions.push([]);
@@ -81,8 +82,13 @@ export class Trial {
     random.pick(process ? [add, add, add, freeze, freeze, freeze, kill, kill, stop, cutOff, pause, grow] : [add])();
   }
 
+  pausable() {
+    return 'main';
+  }
+
   resume() {
-    for (const { local } of this.world.running) if (local.isPaused) local.resume();
+    for (const { member } of this.world.running)
+      for (const local of member.pipelines.values()) if (local.isPaused) local.resume();
   }
 
   /** Runs among faults, with records arriving. */
@@ -99,13 +105,17 @@ export class Trial {
     world.faultOdds = 0;
   }
 
-  /** Ends all faults, and waits until every record is merged and delivered. Gives each shard as its owner shows it. */
-  async recover() {
-    const { world } = this;
-    for (const process of world.alive) {
+  endFaults() {
+    for (const process of this.world.alive) {
       Object.assign(process, { trap: undefined, isCutOff: false });
       process.thaw();
     }
+  }
+
+  /** Ends all faults, and waits until every record is merged and delivered. Gives each shard as its owner shows it. */
+  async recover() {
+    const { world } = this;
+    this.endFaults();
     const owners = () =>
       Array.from({ length: world.shards }, (_, shard) =>
         world.running.flatMap(({ local }) => local.shard(shard) ?? []),
@@ -152,15 +162,20 @@ export class Trial {
 
   /** Runs `--once --drain`, and gives each shard as its changelog has it. */
   async finish() {
+    await this.runOnce(true);
+    return this.world.restored(this.topology);
+  }
+
+  /** Stops every instance, and runs `--once`. */
+  async runOnce(drain) {
     const { world } = this;
     for (const process of world.alive) process.isHeldOver = false;
     await this.stopAll();
     await this.emptyGroup();
-    const process = this.add({ ...this.options, once: true, drain: true });
+    const process = this.add({ ...this.options, once: true, drain });
     await world.reach('the end of one run', () => process.state === 'dead');
     expect(process.outcome).toEqual([]);
     expect(world.violation).toBeUndefined();
     world.kafka.compact();
-    return world.restored(this.topology);
   }
 }

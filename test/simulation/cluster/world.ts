@@ -1,6 +1,7 @@
 import { LocalCopy } from '../../../src/cluster/changelog/local-copy.ts';
 import { Member } from '../../../src/cluster/group/member.ts';
 import { noteLatest } from '../../../src/cluster/latest.ts';
+import { namesOf } from '../../../src/cluster/names.ts';
 import { snapshotOf } from '../../../src/engine/query/snapshot.ts';
 import { checkpointOf } from '../../../src/engine/state/checkpoint.ts';
 import { CompiledPipeline } from '../../../src/engine/state/compiled-pipeline.ts';
@@ -61,21 +62,41 @@ export class ClusterWorld extends World {
     return { name: 'simulated', shards: this.shards, sessionMs, clusterLog, clock: process.clock, log };
   }
 
-  /** Starts an instance. When it ends by itself, its `outcome` is the pipelines that failed, or an error. */
-  launch(machine, { plan, sinks, maxOutboxRows }, { once = false, drain = false, carry = [] } = {}) {
-    const process = new Process(this);
-    const clusterContext = this.clusterContextOf(process, `${machine.url}#${this.processes.push(process)}`);
+  /** The partitions of a topic that pipelines read, or undefined. */
+  sourceTopic(name) {
+    return name === 'events' ? this.partitions : undefined;
+  }
+
+  /** This world, with other fields. */
+  having(fields) {
+    return Object.assign(Object.create(this), fields);
+  }
+
+  /** The plans that a process runs, with this world's sinks. */
+  pipelinesOf({ plan, sinks, maxOutboxRows }, process) {
     const sinksOf = (names) => names.map((name) => ({ ...this.sharedSink(name, plan, process), maxOutboxRows }));
     const own = {
       ...plan,
       sinks: sinksOf(sinks.filter((name) => name !== 'rejected')),
       rejects: { ...plan.rejects, sinks: sinksOf(sinks.filter((name) => name === 'rejected')) },
     };
-    const source = (_, { partition }) => this.source(() => this.mayFail('of the source'), process.clock, partition);
+    return [own];
+  }
+
+  /** Starts an instance. When it ends by itself, its `outcome` is the pipelines that failed, or an error. */
+  launch(machine, topology, { once = false, drain = false, carry = [] } = {}) {
+    const process = new Process(this);
+    const clusterContext = this.clusterContextOf(process, `${machine.url}#${this.processes.push(process)}`);
+    const source = (topic, { partition }) =>
+      this.having({ partitions: this.sourceTopic(topic) }).source(
+        () => this.mayFail('of the source'),
+        process.clock,
+        partition,
+      );
     const disk = machine.diskFor(process);
     const member = new Member({
       ...clusterContext,
-      pipelines: [own],
+      pipelines: this.pipelinesOf(topology, process),
       topics: { source },
       disk,
       once,
@@ -129,14 +150,16 @@ export class ClusterWorld extends World {
 
   /** Each shard, as a new machine would restore it. */
   restored({ plan }) {
-    const entry = this.latest('simulated.cluster').get('main');
+    const entry = this.latest('simulated.cluster').get(plan.name);
     const compiled = new CompiledPipeline(plan, entry.generation, this.clock);
     const restore = async (partition) => {
       const copy = new LocalCopy(memoryStore(), entry.id, this.clock);
       await copy.catchUp([partition.fetch(0)]);
       return { ...checkpointOf(compiled.view(copy.hold())), rows: rowsOf(snapshotOf(copy.hold(), compiled)) };
     };
-    return Promise.all(this.kafka.topics.get('simulated.main.changelog').partitions.map(restore));
+    return Promise.all(
+      this.kafka.topics.get(namesOf('simulated', entry).topics.changelog.name).partitions.map(restore),
+    );
   }
 
   sharedSink(name, plan, process) {
