@@ -9,6 +9,9 @@ import { Trimmer } from '../tasks/trimmer.ts';
 import { slowestReaderOffset } from './edge-trimming.ts';
 import type { TopicEdge } from './topic-edge.ts';
 
+/** Edges and generations share ids of three bytes, and the manifest numbers generations from 1. */
+const firstEdgeId = 2 ** 23;
+
 /** The edge that a shard has after an edit: none without readers, and a new one if its rows have changed. */
 export function adoptEdge(
   transaction: Transaction,
@@ -19,8 +22,7 @@ export function adoptEdge(
   const isRead = whatIsRead(plan, pipelines) !== undefined;
   if (isRead && before?.stamp === stamp) return before;
   discard(transaction, before);
-  // The manifest numbers generations from 1, so edges go below that.
-  return isRead ? { id: Math.min(before?.id ?? 0, -entry.revision) - 1, stamp, fillFrom: '' } : undefined;
+  return isRead ? { id: Math.max(before?.id ?? 0, firstEdgeId + entry.revision) + 1, stamp, fillFrom: '' } : undefined;
 }
 
 /** The source of a shard that is read. It gives nothing while the edge is full, and trims that behind its readers. */
