@@ -52,6 +52,8 @@ export interface Edge {
   from: Pipeline;
   /** Its result, or every version that a table has had. */
   reads: 'result' | 'versions';
+  /** On a shard of a cluster, for the right side of a join: how many partitions it comes in. Elsewhere it has one. */
+  partitions?: number;
 }
 
 /** A pipeline is its own first input. */
