@@ -24,6 +24,9 @@ export const layout = {
   marker: (name: string, writer: string): Bytes => `M${digest(name)}${digest(writer)}`,
 };
 
+/** The keys of all generations lie between these. Only weir's one writer changes them. */
+export const generations = { start: 'G', end: 'H' };
+
 /** The parts of a generation. */
 export const part = {
   checkpoint: 'l',

@@ -4,6 +4,7 @@ import { link, rename } from 'node:fs/promises';
 import { Failure, messageOf } from '../system/failure.ts';
 import { type Log, silentLog } from '../system/log.ts';
 import { afterAll } from '../values/key.ts';
+import { Arena } from './blocks/arena.ts';
 import { DataFile, dataFile, missingDataFile } from './data-file.ts';
 import { canLock, giveToOwner, lockFile, ownerOf, putInPlace } from './folder.ts';
 import { type FolderRecord, formatVersion, layout } from './layout.ts';
@@ -27,6 +28,8 @@ export interface FolderStore extends Store {
 }
 
 const largeCommitPuts = 10_000;
+/** The blocks that a transaction keeps open. Keys that come in no order miss them once their part is larger. */
+const writerArenaBytes = 8 * 1024 * 1024;
 /** Keeps the check that each command makes to about a second. */
 const checkedLeafBytes = 2 ** 29;
 
@@ -104,6 +107,7 @@ class LmdbStore implements FolderStore {
   private readonly unlockedCommit: number | undefined;
   private readonly held = new Set<HeldView>();
   private queue: Promise<unknown> = Promise.resolve();
+  private arena: Arena | undefined;
   private closing: Promise<void> | undefined;
 
   constructor(
@@ -196,8 +200,13 @@ class LmdbStore implements FolderStore {
     const result = this.queue.then(async () => {
       try {
         this.watchReaders();
-        const writing = new LmdbWriting(writer);
-        const outcome = await writer.transactionSync(() => work(writing));
+        this.arena ??= new Arena(writerArenaBytes);
+        const writing = new LmdbWriting(writer, this.arena);
+        const outcome = await writer.transactionSync(async () => {
+          const result = await work(writing);
+          writing.flush();
+          return result;
+        });
         // LMDB reuses a page only two commits after it was freed. One more commit saves a copy of all that changed.
         if (writing.puts >= largeCommitPuts) {
           writer.transactionSync(() => writing.put(layout.folder, writing.get(layout.folder)));

@@ -1,15 +1,18 @@
-// MessagePack for the small lists of numbers and ASCII text that most of the state is. Once msgpackr has seen strings of
-// several of V8's kinds, it looks `charCodeAt` up anew for each character, and takes four times as long.
+// MessagePack for the lists of numbers and text that most of the state is. Once msgpackr has seen strings of several of
+// V8's kinds, it looks `charCodeAt` up anew for each character, and takes four times as long.
 
 const { charCodeAt } = String.prototype;
-const maxLength = 0xff;
 
 /** Bytes `start` to `end` of a buffer that the next call overwrites. LMDB takes them so, without a copy. */
 export type Packed = Buffer & { start: number; end: number };
 
-const target: Packed = Object.assign(Buffer.allocUnsafeSlow(4096), { start: 0, end: 0 });
+export const packedBuffer = (size: number): Packed => Object.assign(Buffer.allocUnsafeSlow(size), { start: 0, end: 0 });
+
+const target = packedBuffer(512 * 1024);
 const view = new DataView(target.buffer);
-const lastStart = target.length - maxLength - 3;
+const maxLength = 0xffff;
+/** Room for a header or a number. */
+const lastStart = target.length - 9;
 
 /** Undefined if the value is of another kind, or large. */
 export function packPlain(value: unknown): Packed | undefined {
@@ -50,16 +53,22 @@ function writeNumber(value: number, at: number): number {
 
 function writeText(text: string, start: number): number {
   const { length } = text;
-  if (length > maxLength) return -1;
-  let at = start;
-  if (length >= 0x20) target[at++] = 0xd9;
-  target[at++] = length < 0x20 ? 0xa0 | length : length;
-  for (let index = 0; index < length; index++) {
-    const code = charCodeAt.call(text, index);
-    if (code >= 0x80) return -1;
-    target[at++] = code;
+  if (length * 3 > maxLength || start + length * 3 > lastStart) return -1;
+  // A call into Node costs about what copying this many characters here does.
+  if (length < 0x20) {
+    let index = 0;
+    for (let code = 0; index < length; index++) {
+      code = charCodeAt.call(text, index);
+      if (code >= 0x80) break;
+      target[start + 1 + index] = code;
+    }
+    target[start] = 0xa0 | length;
+    if (index === length) return start + 1 + length;
   }
-  return at;
+  const bytes = target.write(text, start + 3);
+  target[start] = 0xda;
+  view.setUint16(start + 1, bytes);
+  return start + 3 + bytes;
 }
 
 function writeList(items: unknown[], start: number): number {
@@ -72,6 +81,9 @@ function writeList(items: unknown[], start: number): number {
     view.setUint16(at + 1, length);
     at += 3;
   }
-  for (let index = 0; index < length && at >= 0; index++) at = write(items[index], at);
+  for (let index = 0; index < length && at >= 0; index++) {
+    const item = items[index];
+    at = typeof item === 'number' && at <= lastStart ? writeNumber(item, at) : write(item, at);
+  }
   return at;
 }

@@ -21,8 +21,8 @@ export function pack(value: unknown): Packed {
 }
 
 /** Nothing in the result points into `bytes`. */
-export function unpack<Stored>(bytes: Uint8Array): Stored {
-  return mapsToObjects(packr.unpack(bytes as Buffer, { end: bytes.length })) as Stored;
+export function unpack<Stored>(bytes: Uint8Array, start = 0, end = bytes.length): Stored {
+  return mapsToObjects(packr.unpack(bytes as Buffer, { start, end })) as Stored;
 }
 
 // msgpackr renames `__proto__` and obeys `toJSON` and `constructor`. In a Map, users' keys are only text.

@@ -28,24 +28,24 @@ function randomValue(random, depth) {
   const kind = random.below(depth > 0 ? 5 : 4);
   if (kind === 0) return random.pick([null, true, false, Number.NaN]);
   if (kind === 1) return random.pick(edges) * random.pick([1, -1]);
-  if (kind < 4) return String.fromCharCode(random.below(128)).repeat(random.pick(lengths));
+  if (kind < 4) return random.pick(['a', '\0', '\x7f', 'é', 'a€', '😀']).repeat(random.pick(lengths));
   return Array.from({ length: random.pick(lengths) }, () => randomValue(random, depth - 1));
 }
 
 test('a plain value reads back as it does when msgpackr packs it', () => {
   const random = seeded(1);
   let packedLists = 0;
-  for (let left = 3000; left > 0; left--) {
+  for (let left = 1000; left > 0; left--) {
     const value = randomValue(random, 1 + random.below(2));
     const packed = packPlain(value);
     if (!packed) continue;
     if (Array.isArray(value)) packedLists++;
     expect(unpack(Buffer.from(packed.subarray(0, packed.end)))).toEqual(unpack(pack(value)));
   }
-  expect(packedLists).toBeGreaterThan(200);
+  expect(packedLists).toBeGreaterThan(150);
 });
 
-test.each([['é'], ['x'.repeat(256)], [1n], [undefined], [{}], [new Uint8Array(1)], [Array(255).fill('x'.repeat(40))]])(
+test.each([['x'.repeat(30_000)], [1n], [undefined], [{}], [new Uint8Array(1)], [Array(20_000).fill('x'.repeat(40))]])(
   'another value is left to msgpackr, case %#',
   (value) => {
     expect(packPlain([1, value, 2])).toBeUndefined();

@@ -1,0 +1,206 @@
+// A call to LMDB costs ten times what copying a small entry does, and actors are visited in order of key. So neighbouring
+// small entries of a generation share one LMDB value, a block, which is stored under the last of their keys.
+// A plain value is a block of one entry, so state that was written without blocks is read as it is.
+import type { Bytes } from '../../values/key.ts';
+import { generations } from '../layout.ts';
+import { unpack } from '../packing.ts';
+import type { Entry } from '../store.ts';
+import { type Arena, blockMark, maxBlockBytes } from './arena.ts';
+
+/** LMDB's own entries. A value's bytes last until the next call. */
+export interface RawView {
+  get(key: Bytes): Buffer | undefined;
+  range(start: Bytes, end: Bytes, reverse: boolean, limit?: number): Iterable<Entry<Buffer>>;
+}
+
+/** The entries from the key `low` up to the key `high`. Nothing between the two is read from LMDB again. */
+export interface OpenBlock {
+  low: number;
+  high: number;
+  entries: number[];
+  /** Of the first entry that is not before the key that was last sought. */
+  index: number;
+  /** The LMDB entries that it stands for. */
+  storedKeys: Bytes[];
+  isDirty: boolean;
+}
+
+/** A smaller block is opened together with those after it, so that they are written back as one. */
+const leastBlockBytes = maxBlockBytes / 4;
+const lanes = 64;
+
+/** Reads the generations' entries through the blocks that it has open. */
+export class BlockReader {
+  /** In order, and none overlaps another. */
+  protected open: OpenBlock[] = [];
+  /** The key that was last sought, as an entry that is begun, and whether its block has it. */
+  protected sought = 0;
+  protected isFound = false;
+  /** A commit goes through several parts of the state side by side. Each part's last block is tried first. */
+  private readonly recent: (OpenBlock | undefined)[] = new Array(lanes).fill(undefined);
+
+  constructor(
+    private readonly raw: RawView,
+    protected readonly arena: Arena,
+  ) {
+    arena.clear();
+  }
+
+  get<Stored>(key: Bytes): Stored | undefined {
+    const block = this.seek(key);
+    return this.isFound ? this.valueAt(block.entries[block.index]) : undefined;
+  }
+
+  entryPage<Stored>(start: Bytes, end: Bytes, reverse: boolean, limit: number): Entry<Stored>[] {
+    const entryAt = (entry: number): Entry<Stored> => ({ key: this.arena.keyOf(entry), value: this.valueAt(entry) });
+    return reverse ? this.backwards(start, end, limit, entryAt) : this.forwards(start, end, limit, entryAt);
+  }
+
+  keyPage(start: Bytes, end: Bytes, limit: number): Bytes[] {
+    return this.forwards(start, end, limit, (entry) => this.arena.keyOf(entry));
+  }
+
+  /** Closes every block, which frees the arena. */
+  protected closeAll(): void {
+    this.open = [];
+    this.recent.fill(undefined);
+    this.arena.clear();
+  }
+
+  /** Returns the block in which the key belongs, with its `index` set. */
+  protected seek(key: Bytes): OpenBlock {
+    const { arena } = this;
+    if (arena.isFull) this.closeAll();
+    let sought = arena.begin(key);
+    const lane = (key.charCodeAt(3) * 29 + key.charCodeAt(4)) & (lanes - 1);
+    let block = this.recent[lane];
+    this.sought = sought;
+    if (block && this.isNear(block, sought)) return block;
+    if (!block || arena.compare(sought, block.low) < 0 || arena.compare(sought, block.high) >= 0) {
+      const place = this.placeOf(sought);
+      block = this.open[place];
+      if (!block || arena.compare(sought, block.low) < 0) {
+        block = this.load(key, place);
+        this.sought = sought = arena.begin(key);
+      }
+      this.recent[lane] = block;
+    }
+    const { entries } = block;
+    let low = 0;
+    for (let high = entries.length; low < high; ) {
+      const middle = (low + high) >>> 1;
+      if (arena.compare(entries[middle], sought) < 0) low = middle + 1;
+      else high = middle;
+    }
+    block.index = low;
+    this.isFound = low < entries.length && arena.compare(entries[low], sought) === 0;
+    return block;
+  }
+
+  /** Finds a key that is at, or a few entries after, the last one. */
+  private isNear(block: OpenBlock, sought: number): boolean {
+    const { entries, index: from } = block;
+    for (let index = from; index < from + 4; index++) {
+      const isEnd = index >= entries.length;
+      const order = this.arena.compare(isEnd ? block.high : entries[index], sought);
+      if (isEnd && order <= 0) return false;
+      if (order < 0) continue;
+      if (order > 0 && index === from && (from === 0 || this.arena.compare(entries[from - 1], sought) >= 0)) break;
+      block.index = index;
+      this.isFound = order === 0;
+      return true;
+    }
+    return false;
+  }
+
+  /** Of the first open block that ends after this entry's key. */
+  protected placeOf(entry: number): number {
+    let low = 0;
+    for (let high = this.open.length; low < high; ) {
+      const middle = (low + high) >>> 1;
+      if (this.arena.compare(this.open[middle].high, entry) <= 0) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  }
+
+  /** For a key that no open block covers. */
+  private load(key: Bytes, place: number): OpenBlock {
+    const { arena } = this;
+    const next = this.open[place] as OpenBlock | undefined;
+    const entries: number[] = [];
+    const storedKeys: Bytes[] = [];
+    let low = arena.keepKey(key);
+    let bytes = 0;
+    for (const { key: storedKey, value } of this.raw.range(
+      key,
+      next ? arena.keyOf(next.low) : generations.end,
+      false,
+    )) {
+      if (value[0] === blockMark && value.length <= maxBlockBytes) arena.keepBlock(value, entries);
+      else entries.push(arena.keep(arena.begin(storedKey), value, 0, value.length));
+      storedKeys.push(storedKey);
+      bytes += storedKey.length + value.length;
+      if (bytes >= leastBlockBytes) break;
+    }
+    if (next && entries.length === 0) {
+      next.low = low;
+      return next;
+    }
+    if (entries.length > 0 && arena.compare(entries[0], low) < 0) low = entries[0];
+    const high =
+      bytes >= leastBlockBytes
+        ? arena.keepKey(`${storedKeys.at(-1)}\0`)
+        : (next?.low ?? arena.keepKey(generations.end));
+    const block = { low, high, entries, index: 0, storedKeys, isDirty: false };
+    this.open.splice(place, 0, block);
+    return block;
+  }
+
+  private valueAt<Stored>(entry: number): Stored {
+    const { arena } = this;
+    if (arena.standsAlone(entry)) return unpack(this.raw.get(arena.keyOf(entry)) as Buffer);
+    return unpack(arena.bytes, arena.valueStart(entry), arena.end(entry));
+  }
+
+  private forwards<Item>(start: Bytes, end: Bytes, limit: number, itemAt: (entry: number) => Item): Item[] {
+    const { arena } = this;
+    const page: Item[] = [];
+    for (;;) {
+      const { entries, index: from, high } = this.seek(start);
+      const bound = arena.begin(end);
+      for (let index = from; index < entries.length; index++) {
+        if (arena.compare(entries[index], bound) >= 0 || page.push(itemAt(entries[index])) >= limit) return page;
+      }
+      if (arena.compare(high, bound) >= 0) return page;
+      start = arena.keyOf(high);
+    }
+  }
+
+  private backwards<Item>(start: Bytes, end: Bytes, limit: number, itemAt: (entry: number) => Item): Item[] {
+    const { arena } = this;
+    const page: Item[] = [];
+    for (let key = this.keyBefore(start, end); key !== undefined; key = this.keyBefore(start, end)) {
+      const { entries, low } = this.seek(key);
+      const [first, bound] = [arena.keepKey(start), arena.begin(end)];
+      for (let index = entries.length - 1; index >= 0; index--) {
+        if (arena.compare(entries[index], bound) >= 0) continue;
+        if (arena.compare(entries[index], first) < 0 || page.push(itemAt(entries[index])) >= limit) return page;
+      }
+      end = arena.keyOf(low);
+    }
+    return page;
+  }
+
+  /** A key before `end` whose block holds the last entries before `end`, if any may lie between `start` and it. */
+  private keyBefore(start: Bytes, end: Bytes): Bytes | undefined {
+    const { arena } = this;
+    if (end <= start) return undefined;
+    const own = end < generations.end ? this.seek(end) : undefined;
+    if (own && arena.compare(own.low, this.sought) < 0) return arena.keyOf(own.low);
+    const before = this.open[(own ? this.placeOf(own.low) : this.open.length) - 1] as OpenBlock | undefined;
+    const unread = before ? arena.keyOf(before.high) : start;
+    if (unread < end) for (const { key } of this.raw.range(unread, end, true, 1)) return key;
+    return before && arena.keyOf(before.low);
+  }
+}
