@@ -103,11 +103,14 @@ export class Batch implements OperatorContext {
     const inOrder = this.emissions.sort(({ cause: a }, { cause: b }) => compareRanks(a, b) || compareAddresses(a, b));
     this.emissions = [];
     for (const { row, timeMs, watermarkMs, cause } of inOrder) {
+      const { partition = -1, offset = Infinity } = cause;
+      output.isRepeat = partition >= 0 && offset < (this.checkpoint.partitions[partition]?.sentBelow ?? -Infinity);
       // A row that only passes through keeps its position.
       if (shows === null) output.append(row, timeMs, watermarkMs, cause.partition, cause.offset);
       else output.append(row, timeMs, emitted.watermark === 'passed' ? watermarkMs : -Infinity);
       if (yielder.due()) await yielder.yield();
     }
+    output.isRepeat = false;
   }
 
   /** Stores an actor that has had a message, which `ttl` counts from. */
