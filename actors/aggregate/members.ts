@@ -53,7 +53,12 @@ export function addMembers(
 ): void {
   const prefix = prefixOf(owner, distinct);
   const types = [distinct.type];
-  for (const value of values) admit(state, prefix + encodeKey([value], types), distinct, cells);
+  // In order, they find their block open. Many numbers sort faster than their bytes do.
+  const listed = [...values];
+  const isNumbers = listed.length > 16 && listed.every((value) => typeof value === 'number');
+  const sorted = isNumbers ? Array.from(Float64Array.from(listed as number[]).sort()) : listed;
+  const members = sorted.map((value) => encodeKey([value], types));
+  for (const member of isNumbers ? members : members.sort()) admit(state, prefix + member, distinct, cells);
 }
 
 export function* membersOf(state: View, owner: Bytes, distinct: { slot: number }): Iterable<Bytes> {

@@ -9,7 +9,8 @@ import type { OperatorPlan } from '../../src/plan/operator-plan.ts';
 import { type Column, typeName } from '../../src/values/value.ts';
 import { columnsFingerprint } from '../input-checks.ts';
 import { type OperatorKind, plainOperator } from '../operator-kind.ts';
-import { type Ranking, Top } from './top.ts';
+import type { Ranking } from './ranking.ts';
+import { Top } from './top.ts';
 
 /** A change at the top can move every row below it, and one key's rows are ranked in memory. */
 export const maxTopRows = 10_000;

@@ -2,10 +2,11 @@ import type { OutputPlan } from '../../src/plan/operator-plan.ts';
 import { part } from '../../src/store/layout.ts';
 import { removeWithin, type Transaction, type View, within } from '../../src/store/store.ts';
 import { invariant } from '../../src/system/invariant.ts';
-import { type Bytes, encodeKey, encodeNumber } from '../../src/values/key.ts';
+import type { Bytes } from '../../src/values/key.ts';
 import { valueBytes } from '../../src/values/size.ts';
-import { isSameValue, type Row, type Type } from '../../src/values/value.ts';
+import { isSameValue, type Row } from '../../src/values/value.ts';
 import type { Addressed, Changes, CountedRow, OperatorContext } from '../operator.ts';
+import { RowIds } from './row-ids.ts';
 
 const maxPendingRows = 100_000;
 const maxPendingBytes = 64 * 1024 * 1024;
@@ -15,18 +16,13 @@ const maxPendingBytes = 64 * 1024 * 1024;
  * go, by weight; what cancels out within a commit is never written or emitted.
  */
 export class ResultTable {
-  private readonly idIndexes: number[];
-  private readonly idTypes: Type[];
-  private readonly idHasTime: boolean;
+  private readonly ids: RowIds;
   /** By identity: the current actor's changes. */
   private readonly pending = new Map<Bytes, CountedRow[]>();
   private pendingBytes = 0;
 
-  /** An actor's rows are read in the order of `identity`. Without one, a row is known by all its columns, in `order`, and its time. */
-  constructor({ columns, identity }: OutputPlan, order = columns.map(({ name }) => name)) {
-    this.idHasTime = identity === null;
-    this.idIndexes = (identity ?? order).map((name) => columns.findIndex((column) => column.name === name));
-    this.idTypes = this.idIndexes.map((index) => columns[index].type);
+  constructor(output: OutputPlan) {
+    this.ids = new RowIds(output);
   }
 
   get hasRoom(): boolean {
@@ -34,8 +30,7 @@ export class ResultTable {
   }
 
   add(row: Row, timeMs: number, weight: number): void {
-    const values = this.idIndexes.map((index) => row[index]);
-    const id = encodeKey(values, this.idTypes) + (this.idHasTime && !Number.isNaN(timeMs) ? encodeNumber(timeMs) : '');
+    const id = this.ids.of(row, timeMs);
     this.pending.set(id, sum(this.pending.get(id) ?? [], [row, timeMs, weight]));
     this.pendingBytes += valueBytes(row);
   }
@@ -60,10 +55,6 @@ export class ResultTable {
     this.pending.clear();
     this.pendingBytes = 0;
     return growth;
-  }
-
-  countedRows(state: View, { address }: Addressed): CountedRow[] {
-    return Array.from(within<CountedRow[]>(state, part.resultRows + address), ({ value }) => value).flat();
   }
 
   *rows(state: View, { address }: Addressed): Iterable<Row> {

@@ -21,7 +21,7 @@ import { type ClosableWindows, type WindowCursor, windowRow } from './closable.t
 import { Closing, type ClosingOptions } from './closing.ts';
 import { EmptyWindows } from './empty-windows.ts';
 import { Grid } from './grid.ts';
-import { PaneCombiner, type PaneKeeper, type PaneMessage } from './pane-combiner.ts';
+import { PaneCombiner, type PaneKeeper, type Panes } from './pane-combiner.ts';
 import { listedPanes, listingKey, paneKey, panesOf, removePane } from './panes.ts';
 import { Slider } from './slider.ts';
 import { Sweep } from './sweep.ts';
@@ -32,7 +32,7 @@ const maxRunWindows = 4096;
  * Tumbling and sliding windows. An event updates one pane, and windows are put together only when they are read.
  * An actor's state is the number of its panes; a dirty range is a run of panes.
  */
-export class FixedWindows implements Operator<PaneMessage>, ClosableWindows, PaneKeeper {
+export class FixedWindows implements Operator<number>, ClosableWindows, PaneKeeper {
   readonly inputs;
   readonly windows = this;
   readonly empties: EmptyWindows | undefined;
@@ -64,7 +64,7 @@ export class FixedWindows implements Operator<PaneMessage>, ClosableWindows, Pan
     return timeMs < watermarkMs && this.grid.paneStartMs(this.grid.paneOf(timeMs) + 1) <= watermarkMs;
   }
 
-  mergePanes({ state }: OperatorContext, actor: Actor, message: PaneMessage, partials: Partials): DirtyRange[] {
+  mergePanes({ state }: OperatorContext, actor: Actor, message: Panes, partials: Partials): DirtyRange[] {
     const { address } = actor;
     const isNew = actor.state === null;
     let panes = Number(actor.state);

@@ -19,7 +19,7 @@ import type {
 } from '../operator.ts';
 import { type ClosableWindows, type EndingWindow, type WindowCursor, windowRow } from './closable.ts';
 import { Closing, type ClosingOptions } from './closing.ts';
-import { PaneCombiner, type PaneKeeper, type PaneMessage } from './pane-combiner.ts';
+import { PaneCombiner, type PaneKeeper, type Panes } from './pane-combiner.ts';
 import {
   ownerOf,
   putSession,
@@ -35,7 +35,7 @@ import {
  * Sessions: runs of events less than `gap` apart. A batch brings one partial for each moment.
  * An actor's state is the number of its sessions; a dirty range is the start and end of one that came, changed or went.
  */
-export class Sessions implements Operator<PaneMessage>, ClosableWindows, PaneKeeper {
+export class Sessions implements Operator<number>, ClosableWindows, PaneKeeper {
   readonly inputs;
   readonly windows = this;
   /** An inclusive session is stored as one whose gap is this much longer. Only its rows show the true end. */
@@ -68,18 +68,18 @@ export class Sessions implements Operator<PaneMessage>, ClosableWindows, PaneKee
     return timeMs < watermarkMs;
   }
 
-  mergePanes({ state }: OperatorContext, actor: Actor, message: PaneMessage, partials: Partials): DirtyRange[] {
+  mergePanes({ state }: OperatorContext, actor: Actor, panes: Panes, partials: Partials): DirtyRange[] {
     const { address } = actor;
-    const times = [...message.keys()].sort((a, b) => a - b);
+    const moments = [...panes].sort((a, b) => a[0] - b[0]);
+    const times = moments.map(([timeMs]) => timeMs);
     const ranges: DirtyRange[] = [];
     for (let from = 0, to = 1; from < times.length; from = to++) {
       while (to < times.length && times[to] < times[to - 1] + this.gapMs) to++;
       const session: Session = { startMs: times[from], endMs: times[to - 1] + this.gapMs, id: times[from], stored: [] };
       const joined = this.overlapping(state, address, session);
       const cells = this.absorb(state, address, session, joined);
-      for (const timeMs of times.slice(from, to)) {
-        partials.mergeInto(cells, message.get(timeMs) as number, state, ownerOf(address, session));
-      }
+      const owner = ownerOf(address, session);
+      for (let at = from; at < to; at++) partials.mergeInto(cells, moments[at][1], state, owner);
       putSession(state, address, { ...session, stored: this.aggregates.store(cells) });
       actor.state = Number(actor.state) + 1 - joined.length;
       for (const { startMs, endMs } of [...joined, session]) ranges.push([startMs, endMs]);

@@ -8,6 +8,7 @@ import type { Integer, Row, Type, Value } from './value.ts';
  */
 export type Bytes = string;
 
+const { charCodeAt } = String.prototype;
 const scratch = new DataView(new ArrayBuffer(8));
 
 export const numberBytes = 8;
@@ -104,6 +105,52 @@ function encodeWhole(values: Row, types: readonly Type[]): Bytes {
 /** Keeps order, null first, and no key is the start of another. A long key ends in a hash of the whole. */
 export function encodeKey(values: Row, types: readonly Type[]): Bytes {
   return shortenKey(encodeWhole(values, types));
+}
+
+/**
+ * Writes the bytes of `encodeKey` for the key that lies in `values` from `at`, and returns how many, or -1 if there are
+ * more than `maxBytes`. For the usual values it makes no string.
+ */
+export function writeKey(
+  values: Row,
+  at: number,
+  types: readonly Type[],
+  target: Uint8Array,
+  maxBytes: number,
+): number {
+  let end = 0;
+  for (let column = 0; column < types.length; column++) {
+    const value = values[at + column];
+    const type = types[column];
+    if (typeof value === 'string' && type.kind === 'string') {
+      const { length } = value;
+      if (end + length + 2 > maxBytes) return -1;
+      let index = 0;
+      for (; index < length; index++) {
+        const code = charCodeAt.call(value, index);
+        if (code < 32 || code > 126) break;
+        target[end + 1 + index] = code;
+      }
+      if (index === length) {
+        target[end] = 1;
+        end += length + 1;
+        target[end++] = 0;
+        continue;
+      }
+    } else if (typeof value === 'number' && value >= 0 && type.kind !== 'double' && type.kind !== 'json') {
+      const high = Math.floor(value / 2 ** 32);
+      const digits = high > 0 ? 8 - (Math.clz32(high) >> 3) : 4 - (Math.clz32(value) >> 3);
+      if (end + digits + 1 > maxBytes) return -1;
+      target[end++] = 0x80 + digits;
+      for (let digit = digits - 1; digit >= 0; digit--)
+        target[end++] = (digit < 4 ? value : high) >>> (8 * (digit & 3));
+      continue;
+    }
+    const bytes = encodeValue(value, type);
+    if (end + bytes.length > maxBytes) return -1;
+    for (let index = 0; index < bytes.length; index++) target[end++] = charCodeAt.call(bytes, index);
+  }
+  return end;
 }
 
 /** One part of a key that sorts as `order by` does, with nulls last. Pass the whole through `shortenKey`. */

@@ -1,22 +1,40 @@
 import { expect, test } from 'vitest';
 import { Messages } from '../../src/engine/fold/messages.ts';
+import { encodeKey } from '../../src/values/key.ts';
 import { seeded } from '../simulation/random.ts';
 
-test('a batch of very many keys gives each one message, whether or not it fits the table', () => {
+const integers = [0, -1, 255, 256, 2 ** 31, 2 ** 32 - 1, 2 ** 32, 2 ** 40, 2 ** 53 - 1, -(2 ** 40), 2n ** 62n];
+const makers = {
+  string: (random, n) => random.pick(['', `é${n}`, `${n}\0`, `${n}`.padEnd(50 + (n % 9)), `${n}`, `${n}`, `k-${n}`]),
+  int: (random, n) => random.pick([random.pick(integers), n, n, -n - 1, n * 2 ** 24]),
+  double: (random, n) => random.pick([n, n / 8, -n - 1]),
+  boolean: (_random, n) => n % 2 === 0,
+};
+
+test.each([
+  [['string'], (opened) => opened],
+  [['int'], (opened) => ({ opened })],
+  [['int', 'string'], (opened) => opened],
+  [['boolean', 'double'], (opened) => ({ opened })],
+  [[], (opened) => opened],
+])('each key of %j has one message, and they come out in order', (kinds, messageOf) => {
   const random = seeded(1);
+  const types = kinds.map((kind) => ({ kind }));
   let opened = 0;
-  const messages = new Messages({ open: () => opened++ });
+  const messages = new Messages({ open: () => messageOf(opened++) }, types);
   const expected = new Map();
-  for (let step = 0; step < 400_000; step++) {
-    const number = random.below(150_000);
-    const odd = [null, '', `é${number}`, `${number}\0`, `${number} `, step > 100_000 ? `${number}`.padEnd(30) : '~'];
-    const id = random.chance(0.9) ? `${number}` : random.pick(odd);
-    if (!expected.has(id)) expected.set(id, expected.size);
-    if (messages.of(id) !== expected.get(id)) throw new Error(`${JSON.stringify(id)} got another key's message`);
+  for (let step = 0; step < 60_000; step++) {
+    const number = random.below(10_000);
+    const key = kinds.map((kind) => (random.chance(0.02) ? null : makers[kind](random, number)));
+    const address = encodeKey(key, types);
+    const message = messages.of(['before', ...key], 1);
+    if (!expected.has(address)) expected.set(address, { address, key, message });
+    if (message !== expected.get(address).message) throw new Error(`${key} got another message`);
   }
-  const ordered = [...messages.drainOrdered()];
-  expect(ordered.length).toBeGreaterThan(100_000);
-  expect(ordered.every(([text], index) => index === 0 || ordered[index - 1][0] < text)).toBe(true);
-  const all = [...messages.unordered, ...ordered];
-  expect([all.length, all.every(([id, message]) => expected.get(id) === message)]).toEqual([expected.size, true]);
+  expect([opened, messages.size]).toEqual([expected.size, expected.size]);
+  const drained = [...messages.drain()];
+  expect(drained.map(({ address }) => address).join() === [...expected.keys()].sort().join()).toBe(true);
+  const differs = ({ address, key, message }) =>
+    message !== expected.get(address).message || key.some((value, at) => value !== expected.get(address).key[at]);
+  expect(drained.find(differs)).toBeUndefined();
 });

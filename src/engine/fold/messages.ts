@@ -1,64 +1,101 @@
 import type { Combiner } from '../../../actors/operator.ts';
-import type { Value } from '../../values/value.ts';
-import { absent, TextTable, unfit } from './text-table.ts';
+import { type Bytes, decodeKey, encodeKey } from '../../values/key.ts';
+import { valueBytes } from '../../values/size.ts';
+import type { Row, Type, Value } from '../../values/value.ts';
+import { absent, KeyTable, unfit } from './key-table.ts';
 
-/** Up to here a `Map` stays in the processor's cache, and knows a repeated string by its address alone. */
-const tableFromKeys = 20_000;
-const mapEntryBytes = 100;
+export interface Envelope {
+  address: Bytes;
+  key: Row;
+  message: unknown;
+}
+
+/** Up to here a `Map` stays in the processor's cache, and knows a repeated string without reading it. */
+const maxCachedKeys = 8192;
+const longKeyBytes = 200;
+/** More would hold up the API. */
+const keysSortedAtOnce = 30_000;
 
 /** The message of each key in a batch. */
 export class Messages {
-  private readonly map = new Map<Value, unknown>();
-  private mapBytes = 0;
-  /** Only for messages that are numbers. It holds every key that fits it. */
-  private table: TextTable | undefined;
+  private readonly table: KeyTable;
+  /** The table holds a message that is a number itself, and of any other its place here. */
+  private readonly objects: unknown[] = [];
+  /** While there are few keys, of at most one column: their messages by that column's value. */
+  private cache: Map<Value, unknown> | undefined;
+  /** The keys that do not fit the table: by their value if they have one column, else by address. */
+  private readonly long = new Map<Value, Envelope>();
+  private longBytes = 0;
 
-  constructor(private readonly combiner: Combiner<unknown> | null) {}
+  constructor(
+    private readonly combiner: Pick<Combiner<unknown>, 'open'>,
+    private readonly keyTypes: readonly Type[],
+  ) {
+    this.table = new KeyTable(keyTypes);
+    this.cache = keyTypes.length < 2 ? new Map() : undefined;
+  }
 
   get size(): number {
-    return this.map.size + (this.table?.size ?? 0);
+    return this.table.size + this.long.size;
   }
 
   get bytes(): number {
-    return this.mapBytes + (this.table?.bytes ?? 0);
+    return this.table.bytes + this.longBytes;
   }
 
-  /** Opens one for a key that is new. */
-  of(id: Value): unknown {
-    const { table } = this;
-    const found = table && typeof id === 'string' ? table.find(id) : unfit;
-    if (found === unfit) return this.map.get(id) ?? this.open(id);
-    if (found !== absent) return found;
-    const message = this.combiner?.open();
-    table?.add(message as number);
-    return message;
-  }
-
-  get unordered(): Iterable<[id: Value, message: unknown]> {
-    return this.map;
-  }
-
-  /** The others, in order. Nothing can be looked up afterwards. */
-  drainOrdered(): Iterable<[id: Value, message: unknown]> {
-    return this.table?.drain() ?? [];
-  }
-
-  private open(id: Value): unknown {
-    const message = this.combiner?.open();
-    this.map.set(id, message);
-    this.mapBytes += mapEntryBytes + (typeof id === 'string' ? id.length : 0);
-    if (!this.table && this.map.size === tableFromKeys && typeof message === 'number') this.moveToTable();
-    return message;
-  }
-
-  private moveToTable(): void {
-    const texts = [...this.map.keys()].filter((id) => typeof id === 'string');
-    const table = new TextTable(texts.reduce((longest, { length }) => Math.max(longest, length), 0));
-    for (const text of texts) {
-      if (table.find(text) === unfit) continue;
-      table.add(this.map.get(text) as number);
-      this.map.delete(text);
+  /** The key lies in `values` from `at`. A new key has its message opened. */
+  of(values: Row, at: number): unknown {
+    const { cache } = this;
+    if (!cache) return this.find(values, at);
+    const value = this.keyTypes.length > 0 ? values[at] : null;
+    let message = cache.get(value);
+    if (message === undefined) {
+      message = this.find(values, at);
+      if (cache.set(value, message).size > maxCachedKeys) this.cache = undefined;
     }
-    this.table = table;
+    return message;
+  }
+
+  /** In order of address, unless very many keys are long. Nothing can be looked up afterwards. */
+  *drain(): Iterable<Envelope> {
+    const { objects, keyTypes } = this;
+    const lastFirst = (some: Envelope[]): Envelope[] => some.sort((a, b) => (a.address < b.address ? 1 : -1));
+    let long: Envelope[] = [];
+    for (const envelope of this.long.values()) {
+      if (long.push(envelope) < keysSortedAtOnce) continue;
+      yield* lastFirst(long).reverse();
+      long = [];
+    }
+    lastFirst(long);
+    for (const [address, number] of this.table.drain()) {
+      while (long.length > 0 && long[long.length - 1].address < address) yield long.pop() as Envelope;
+      const message = objects.length > 0 ? objects[number] : number;
+      // What has been merged need not outlive the next collection.
+      if (objects.length > 0) objects[number] = undefined;
+      yield { address, key: decodeKey(address, keyTypes), message };
+    }
+    yield* long.reverse();
+  }
+
+  private find(values: Row, at: number): unknown {
+    const { table, objects } = this;
+    const found = table.find(values, at);
+    if (found === unfit) return this.findLong(values.slice(at, at + this.keyTypes.length));
+    if (found !== absent) return objects.length > 0 ? objects[found] : found;
+    const message = this.combiner.open();
+    table.add(typeof message === 'number' ? message : objects.push(message) - 1);
+    return message;
+  }
+
+  private findLong(key: Row): unknown {
+    const id = key.length === 1 ? key[0] : encodeKey(key, this.keyTypes);
+    let envelope = this.long.get(id);
+    if (!envelope) {
+      const address = key.length === 1 ? encodeKey(key, this.keyTypes) : (id as Bytes);
+      envelope = { address, key, message: this.combiner.open() };
+      this.long.set(id, envelope);
+      this.longBytes += longKeyBytes + valueBytes(key);
+    }
+    return envelope.message;
   }
 }

@@ -1,0 +1,175 @@
+import { type Bytes, writeKey } from '../../values/key.ts';
+import type { Row, Type } from '../../values/value.ts';
+
+export const absent = -1;
+export const unfit = -2;
+
+/** A slot of one cache line, less its number and its length. */
+export const maxAddressBytes = 59;
+const smallRun = 12;
+/** Chosen at each start, so that no input can be made to fill one run of slots. Order never depends on it. */
+const seed = (Math.random() * 2 ** 32) | 0;
+
+/**
+ * Numbers by key. A `Map` of a million strings misses the processor's cache some five times for each look-up. Here the
+ * address lies in its slot, so it is one miss, no string is made, and there is nothing to collect.
+ * A slot is the number plus one (0: free), then the address, padded with zeros, and in the last byte its length.
+ */
+export class KeyTable {
+  size = 0;
+  /** Of a slot, in words. It grows to fit the longest address. */
+  private width = 2;
+  private mask = 2 ** 6 - 1;
+  private slots = new Int32Array((this.mask + 1) * this.width);
+  /** The key that was last looked for, as a slot. */
+  private readonly sought = new Int32Array(16);
+  private readonly soughtBytes = new Uint8Array(this.sought.buffer, 4);
+  private freeAt = -1;
+
+  constructor(private readonly types: readonly Type[]) {}
+
+  get bytes(): number {
+    return this.slots.byteLength;
+  }
+
+  /** The number of the key that lies in `values` from `at`; `absent`, after which `add` may be called; or `unfit`. */
+  find(values: Row, at: number): number {
+    const { sought, soughtBytes } = this;
+    const length = writeKey(values, at, this.types, soughtBytes, maxAddressBytes);
+    if (length < 0) return unfit;
+    if (length > this.width * 4 - 5) this.resize(this.mask, 2 + (length >> 2));
+    const { slots, width, mask } = this;
+    const last = width * 4 - 5;
+    for (let index = length; index < last; index++) soughtBytes[index] = 0;
+    soughtBytes[last] = length;
+    for (let slot = this.homeOf(sought, 0); ; slot = (slot + 1) & mask) {
+      const start = slot * width;
+      if (slots[start] === 0) {
+        this.freeAt = start;
+        return absent;
+      }
+      let word = 1;
+      while (word < width && slots[start + word] === sought[word]) word++;
+      if (word === width) return slots[start] - 1;
+    }
+  }
+
+  add(number: number): void {
+    this.sought[0] = number + 1;
+    this.copy(this.sought, 0, this.freeAt);
+    if (++this.size > this.mask * 0.7) this.resize(this.mask * 2 + 1, this.width);
+  }
+
+  /** In order of address. It sorts as it goes, so no step takes long, and that is the end of the table. */
+  *drain(): Iterable<[address: Bytes, number: number]> {
+    const { slots, width } = this;
+    const bytes = Buffer.from(slots.buffer);
+    let end = 0;
+    for (let at = 0; at < slots.length; at += width) {
+      if (slots[at] === 0) continue;
+      this.copy(slots, at, end);
+      end += width;
+    }
+    // The runs still to sort, the next one last: where each ends, and how many bytes of a slot are alike in it.
+    const runs = [end, 4];
+    for (let start = 0; start < end; ) {
+      const alike = runs.pop() as number;
+      const stop = runs.pop() as number;
+      if (stop - start > smallRun * width) {
+        this.distribute(bytes, start, stop, alike, runs);
+        continue;
+      }
+      for (; start < stop; start += width) {
+        for (let at = start + width; at < stop; at += width) {
+          const differing = this.firstDifference(bytes, at, start, alike, width * 4);
+          if (bytes[at * 4 + differing] < bytes[start * 4 + differing]) this.swap(at, start);
+        }
+        const from = start * 4 + 4;
+        yield [bytes.toString('latin1', from, from + bytes[(start + width) * 4 - 1]), slots[start] - 1];
+      }
+    }
+  }
+
+  /** One pass of a radix sort in place, by the first byte in which the slots differ. It adds the new runs to `runs`. */
+  private distribute(bytes: Buffer, start: number, stop: number, alike: number, runs: number[]): void {
+    const { width } = this;
+    let byte = width * 4;
+    for (let at = start + width; at < stop && byte > alike; at += width) {
+      byte = this.firstDifference(bytes, at, start, alike, byte);
+    }
+    let least = 255;
+    let greatest = 0;
+    for (let at = start; at < stop; at += width) {
+      const digit = bytes[at * 4 + byte];
+      ends[digit] += width;
+      least = Math.min(least, digit);
+      greatest = Math.max(greatest, digit);
+    }
+    for (let digit = least, at = start; digit <= greatest; digit++) {
+      heads[digit] = at;
+      at = ends[digit] += at;
+    }
+    for (let digit = least; digit <= greatest; digit++) {
+      while (heads[digit] < ends[digit]) {
+        const found = bytes[heads[digit] * 4 + byte];
+        if (found !== digit) this.swap(heads[digit], heads[found]);
+        heads[found] += width;
+      }
+    }
+    for (let digit = greatest; digit >= least; digit--) {
+      if (digit === least || ends[digit] > ends[digit - 1]) runs.push(ends[digit], byte + 1);
+      ends[digit] = 0;
+    }
+  }
+
+  private firstDifference(bytes: Buffer, one: number, other: number, from: number, to: number): number {
+    while (from < to && bytes[one * 4 + from] === bytes[other * 4 + from]) from++;
+    return from;
+  }
+
+  private resize(mask: number, width: number): void {
+    const { slots: old, width: oldWidth } = this;
+    const entry = new Int32Array(width);
+    const entryBytes = new Uint8Array(entry.buffer);
+    this.mask = mask;
+    this.width = width;
+    this.slots = new Int32Array((mask + 1) * width);
+    for (let at = 0; at < old.length; at += oldWidth) {
+      if (old[at] === 0) continue;
+      for (let word = 0; word < oldWidth; word++) entry[word] = old[at + word];
+      const length = entryBytes[oldWidth * 4 - 1];
+      entryBytes[oldWidth * 4 - 1] = 0;
+      entryBytes[width * 4 - 1] = length;
+      let slot = this.homeOf(entry, 0);
+      while (this.slots[slot * width] !== 0) slot = (slot + 1) & mask;
+      this.copy(entry, 0, slot * width);
+    }
+  }
+
+  private homeOf(words: Int32Array, at: number): number {
+    let hash = seed;
+    for (let word = 1; word < this.width; word++) {
+      hash = Math.imul(hash ^ words[at + word], 0x9e3779b1);
+      hash ^= hash >>> 15;
+    }
+    hash = Math.imul(hash, 0x85ebca6b);
+    return (hash ^ (hash >>> 16)) & this.mask;
+  }
+
+  private copy(from: Int32Array, fromAt: number, at: number): void {
+    for (let word = 0; word < this.width; word++) this.slots[at + word] = from[fromAt + word];
+  }
+
+  private swap(one: number, other: number): void {
+    const { slots } = this;
+    for (let word = 0; word < this.width; word++) {
+      const held = slots[one + word];
+      slots[one + word] = slots[other + word];
+      slots[other + word] = held;
+    }
+  }
+}
+
+/** By digit, within one pass of the sort: where its next slot goes, and where its slots end. */
+const heads = new Int32Array(256);
+const ends = new Int32Array(256);
