@@ -53,6 +53,11 @@ export interface Operator<Message = unknown> {
   drainedAtMs?(state: View, lastRowMs: number): number | undefined;
   /** By input: how many rows it stores, and how many have come out or still stand without a match. */
   inputCounts?(state: View): InputCounts[];
+  /**
+   * When keys move to another shard: what that stores for all its keys together, given what it had and what the old
+   * shard had. Only one new shard is the heir of each old one. Without this, each takes the old value.
+   */
+  combineShared?(own: unknown, old: unknown, isHeir: boolean): unknown;
   readonly windows?: Windows;
 }
 

@@ -101,6 +101,15 @@ export abstract class Join {
     return this.totals(state).sides;
   }
 
+  combineShared(own: unknown, old: unknown, isHeir: boolean): Totals {
+    const [totals, added] = [(own ?? blankTotals()) as Totals, old as Totals];
+    for (const [side, counts] of isHeir ? totals.sides.entries() : []) {
+      counts.storedRows += added.sides[side].storedRows;
+      counts.unmatchedRows += added.sides[side].unmatchedRows;
+    }
+    return { ...totals, lastMs: Math.max(totals.lastMs, added.lastMs) };
+  }
+
   endCommit(state: Transaction): void {
     const { growth } = this;
     const totals = this.totals(state);

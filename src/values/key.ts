@@ -95,6 +95,8 @@ function encodeValue(value: Value, type: Type): Bytes {
 
 /** Two shortened keys and some numbers must fit in LMDB's 1,978 bytes. */
 const maxPlainBytes = 868;
+/** What `shortenKey` puts in place of a long key's end. */
+export const hashBytes = 32;
 
 function encodeWhole(values: Row, types: readonly Type[]): Bytes {
   let bytes = '';
@@ -195,6 +197,19 @@ export function decodeKey(key: Bytes, types: readonly Type[]): Row {
     }
   }
   return values;
+}
+
+/** The length of the key that starts at `from` in a longer one. */
+export function keyLengthIn(bytes: Bytes, from: number, types: readonly Type[]): number {
+  let at = from;
+  for (const { kind } of types) {
+    const tag = bytes.charCodeAt(at++);
+    if (tag === 0 || kind === 'boolean') continue;
+    if (kind === 'double') at += numberBytes;
+    else if (kind === 'int' || kind === 'decimal' || kind === 'timestamp') at += Math.abs(tag - 0x80);
+    else at = bytes.indexOf('\0', at) + 1 || Infinity;
+  }
+  return at - from <= maxPlainBytes ? at - from : maxPlainBytes + hashBytes;
 }
 
 /** What all keys that begin with `values` start with. If it had to be cut, others may too. */
