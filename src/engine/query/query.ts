@@ -1,3 +1,4 @@
+import type { ScanPosition } from '../../../actors/operator.ts';
 import type { Pipeline } from '../../plan/plan.ts';
 import type { Column, Row } from '../../values/value.ts';
 
@@ -17,6 +18,8 @@ export interface Query {
 export interface Scan extends Iterable<Row> {
   /** Where to go on after the last row that was given. Safe in a URL. */
   cursor(): string;
+  /** Of a scan of the state: the window and key of the last row that was given. */
+  position?(): ScanPosition | undefined;
 }
 
 /** One commit of one pipeline. It stays the same until it is released, however long it is read. */

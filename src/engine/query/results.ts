@@ -61,6 +61,7 @@ export class Results {
     // The last group that has been given whole, and how many rows have been given of the next.
     let done: Group | undefined;
     let given = skip;
+    let current: Group | undefined;
     return {
       *[Symbol.iterator]() {
         for (const group of groups) {
@@ -68,6 +69,7 @@ export class Results {
             if (filler) yield filler;
             continue;
           }
+          current = group;
           // Each row is held until the next is known, so that the cursor moves on with a group's last.
           let held: Row | undefined;
           let count = 0;
@@ -86,6 +88,7 @@ export class Results {
         }
       },
       cursor: () => writeCursor({ after: done ? done.position() : after, skip: given }),
+      position: () => current?.position(),
     };
   }
 

@@ -2,14 +2,14 @@ import type { Pipeline } from '../../plan/plan.ts';
 import type { SourcePosition } from '../../plan/source.ts';
 
 // To the checkpoint and the watermark, all of a pipeline's inputs are one list of partitions. The right side of a join
-// is an edge and so has one. It comes first, since the left side's may become more.
+// is an edge, whose number is fixed. It comes first, since the left side's may become more.
 
 export function firstPartitionOf({ right }: Pipeline, input: number): number {
-  return right && input === 0 ? 1 : 0;
+  return right && input === 0 ? (right.edge?.partitions ?? 1) : 0;
 }
 
-export function inputOfPartition({ right }: Pipeline, partition: number): number {
-  return right && partition === 0 ? 1 : 0;
+export function inputOfPartition(plan: Pipeline, partition: number): number {
+  return partition < firstPartitionOf(plan, 0) ? 1 : 0;
 }
 
 /** The note in which an input keeps its place in the upstream's history. No source's note starts with a space. */
