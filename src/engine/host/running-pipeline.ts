@@ -62,6 +62,8 @@ export interface SideStatus {
   /** What it reads, for people. */
   label: string;
   lag: number;
+  /** Numbered among those of both sides. A cluster works out the lag from them. */
+  partitions?: PartitionStatus[];
   storedRows: number;
   /** Rows that have found no match so far. */
   unmatchedRows: number;

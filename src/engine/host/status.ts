@@ -66,6 +66,7 @@ export function statusOf(
   const sides = operator.inputCounts?.(state).map((counts, input) => ({
     ...counts,
     label: inputsOf(plan)[input].source.label,
+    partitions: ofInput(input),
     lag: ofInput(input).reduce((sum, { lag }) => sum + lag, 0),
   }));
   const status = {
