@@ -1,7 +1,7 @@
 // Makes a checkout ready to run: installs the packages if they are absent or out of date, then compiles to dist/.
 import { spawnSync } from 'node:child_process';
-import { chmodSync, existsSync, readFileSync } from 'node:fs';
-import { dirname, isAbsolute } from 'node:path';
+import { chmodSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, isAbsolute, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
@@ -26,15 +26,38 @@ function isInstalled() {
   });
 }
 
-/** Node takes about a millisecond for each module that it loads, so the command's own are joined into a few files. */
+/** Every run loads these, they are plain JavaScript, and all but one come in many files. */
+const joinedPackages = ['commander', 'xstate', 'yaml', 'zod'];
+
+/** A run loads these in turn. Each stage is one file, with all that its modules import and no earlier stage has. */
+const stages = {
+  command: ['cli/program'],
+  topology: ['topology/load'],
+  fold: ['engine/fold/record-fold', 'engine/fold/delta', 'engine/state/compiled-pipeline'],
+  run: ['cli/run'],
+  kafka: ['kafka/kafka-topics'],
+};
+
+/** Node takes about a millisecond for each module that it loads, so the command's are joined into a few files. */
 async function bundle() {
   const { build } = await import('rolldown');
+  const dir = dirname(bin.weir);
+  const isJoined = (id) =>
+    id.startsWith('.') || isAbsolute(id) || ['dist', ...joinedPackages].includes(id.split('/')[0]);
+  const groups = Object.entries(stages).map(([name, modules]) => ({
+    name,
+    test: (id) => modules.some((module) => id === resolve(`dist/src/${module}.js`)),
+  }));
   await build({
     input: { main: 'dist/src/cli/main.js', 'fold-worker': 'dist/src/engine/fold/fold-worker.js' },
     platform: 'node',
-    external: (id) => !id.startsWith('.') && !isAbsolute(id) && !id.startsWith('dist/'),
-    output: { dir: dirname(bin.weir), cleanDir: true },
+    external: (id) => !isJoined(id),
+    // Other commands load on demand some of what a run always loads.
+    checks: { ineffectiveDynamicImport: false },
+    output: { dir, cleanDir: true, comments: { jsdoc: false }, codeSplitting: { groups } },
   });
+  const licences = joinedPackages.map((name) => `${name}\n\n${readFileSync(`node_modules/${name}/LICENSE`, 'utf8')}`);
+  writeFileSync(`${dir}/LICENSES.txt`, `These files include the following packages.\n\n${licences.join('\n\n')}`);
 }
 
 // For a global install from a git URL, npm links its temporary clone in place of the package, and then deletes the clone.
