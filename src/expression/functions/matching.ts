@@ -38,10 +38,15 @@ function checkGroup(regex: Regex, group: number): void {
   );
 }
 
-function extract(regex: Regex, text: string, group: number, most: number): string[] {
+function extractFirst(regex: Regex, text: string, group: number): string {
+  checkGroup(regex, group);
+  return regex.first(text, group);
+}
+
+function extractAll(regex: Regex, text: string, group: number): string[] {
   checkGroup(regex, group);
   const found: string[] = [];
-  regex.each(text, (match) => found.push(match.group(group)) < most);
+  regex.each(text, (match) => found.push(match.group(group)) <= maxListItems);
   checkListLength(found.length);
   return found;
 }
@@ -170,29 +175,17 @@ export const matchingFunctions: SqlFunction[] = [
   {
     signature: 'regexp_extract(text, regex[, group])',
     doc: 'A group (by default 1) of the first match; empty if there is none.',
-    check: (terms) =>
-      withRegex(
-        stringType,
-        terms,
-        (regex, text: string, group: number) => extract(regex, text, group, 1)[0] ?? '',
-        groupOf(terms),
-      ),
+    check: (terms) => withRegex(stringType, terms, extractFirst, groupOf(terms)),
   },
   {
     signature: 'regexp_extract_all(text, regex[, group])',
     doc: 'A list of that group of every match.',
-    check: (terms) =>
-      withRegex(
-        textListType,
-        terms,
-        (regex, text: string, group: number) => extract(regex, text, group, maxListItems + 1),
-        groupOf(terms),
-      ),
+    check: (terms) => withRegex(textListType, terms, extractAll, groupOf(terms)),
   },
   {
     signature: 'regexp_substr(text, regex)',
     doc: 'The first match; null if there is none.',
-    check: (terms) => withRegex(stringType, terms, (regex, text: string) => extract(regex, text, 0, 1)[0] || null),
+    check: (terms) => withRegex(stringType, terms, (regex, text: string) => regex.first(text, 0) || null),
   },
   {
     signature: 'regexp_count(text, regex)',

@@ -8,6 +8,7 @@ import { type SqlFunction, taking } from './definition.ts';
 import { concatenateLists } from './lists.ts';
 
 const texts = [stringType];
+const longText = 1000;
 
 function substring(text: string, position: number, length = Number.POSITIVE_INFINITY): string {
   const start = position < 0 ? characterCount(text) + position : Math.max(position - 1, 0);
@@ -62,6 +63,35 @@ export function piecesOf(text: string, separator: string): string[] {
   const pieces = separator === '' ? [text] : searchable(text, separator).split(separator, maxListItems + 1);
   checkListLength(pieces.length);
   return pieces;
+}
+
+function splitPart(text: string, separator: string, position: number): string | null {
+  if (position === 0) return null;
+  if (position < 0 || separator === '' || text.length >= maxListItems) {
+    return piecesOf(text, separator).at(position > 0 ? position - 1 : position) ?? '';
+  }
+  searchable(text, separator);
+  let start = 0;
+  for (let left = position - 1; left > 0; left--) {
+    const found = text.indexOf(separator, start);
+    if (found < 0) return '';
+    start = found + separator.length;
+  }
+  const end = text.indexOf(separator, start);
+  return text.slice(start, end < 0 ? text.length : end);
+}
+
+/** Node's own `replaceAll` and `split` cost more than a search for each of a few occurrences. */
+function replace(text: string, part: string, by = ''): string {
+  if (part === '' || text.length > longText) return joinText(piecesOf(text, part), by);
+  let result = '';
+  let from = 0;
+  for (let found = text.indexOf(part); found >= 0; found = text.indexOf(part, from)) {
+    checkTextLength(result.length + by.length);
+    result += text.slice(from, found) + by;
+    from = found + part.length;
+  }
+  return from === 0 ? text : boundedText(result + text.slice(from));
 }
 
 function substringIndex(text: string, separator: string, count: number): string {
@@ -183,9 +213,7 @@ export const textFunctions: SqlFunction[] = [
   {
     signature: 'split_part(text, separator, position)',
     doc: 'One piece, counting from 1, or from the end if negative; empty if there is none.',
-    check: taking([stringType, stringType, 'count'], stringType, (text: string, separator: string, position: number) =>
-      position === 0 ? null : (piecesOf(text, separator).at(position > 0 ? position - 1 : position) ?? ''),
-    ),
+    check: taking([stringType, stringType, 'count'], stringType, splitPart),
   },
   {
     signature: 'instr(text, part)',
@@ -201,7 +229,7 @@ export const textFunctions: SqlFunction[] = [
   {
     signature: 'replace(text, part[, replacement])',
     doc: 'Replaces, or removes, every occurrence.',
-    check: taking(texts, stringType, (text: string, part: string, by = '') => joinText(piecesOf(text, part), by)),
+    check: taking(texts, stringType, replace),
   },
   {
     signature: 'translate(text, from, to)',

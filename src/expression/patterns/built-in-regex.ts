@@ -4,7 +4,7 @@
 const maxBacktrackingSteps = 10_000_000;
 const maxPatternChars = 500;
 
-const atom = String.raw`[^\\^$|?*+()[\]{}]|\\[sSwWdDtnr$()*+./?[\\\]^{|}]|\[\^?(?:[^\\[\]&]|\\[swdtnr.\\[\]-])+\]`;
+const atom = String.raw`[^\\^$|?*+()[\]{}]|\\[sSwWdDtnr$()*+./?[\\\]^{|}]|\[\^?(?:[^\\[\]&]|&(?!&)|\\[swdtnr.\\[\]-])+\]`;
 const repeat = String.raw`(?:[*+?]|\{\d\d?(?:,\d?\d?)?\})\??`;
 const part = new RegExp(String.raw`(${atom})(${repeat})?|\(\?:|[()|^$]`, 'guy');
 

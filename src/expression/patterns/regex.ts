@@ -17,6 +17,8 @@ export interface Match {
 export interface Regex {
   groups: number;
   test(text: string): boolean;
+  /** A group of the first match, or empty text if there is none. */
+  first(text: string, group: number): string;
   /** Visits each match in turn, for as long as `visit` returns true. */
   each(text: string, visit: (match: Match) => boolean): void;
 }
@@ -72,6 +74,11 @@ function linearRegex(pattern: string): Regex {
       checkMatchSteps(size * linearStepCost, text);
       return compiled.test(text);
     },
+    first(text, group) {
+      checkMatchSteps(size * linearStepCost, text);
+      const matcher = compiled.matcher(text);
+      return (matcher.find() && matcher.group(group)) || '';
+    },
     each(text, visit) {
       checkMatchSteps(size * linearStepCost, text);
       const matcher = compiled.matcher(text);
@@ -106,6 +113,11 @@ export function compileRegex(pattern: string): Regex {
   return {
     groups,
     test: (text) => (text.length <= maxTextChars ? text.search(search) >= 0 : linear().test(text)),
+    first(text, group) {
+      if (text.length > maxTextChars) return linear().first(text, group);
+      search.lastIndex = 0;
+      return search.exec(text)?.[group] ?? '';
+    },
     each: (text, visit) => (text.length <= maxTextChars ? eachMatch(search, text, visit) : linear().each(text, visit)),
   };
 }

@@ -1,8 +1,8 @@
 import { compileTimeFormat } from '../../formats/fields/time-format.ts';
 import { instantOf, type TimeOptions } from '../../formats/fields/time-parts.ts';
 import { Rejection } from '../../values/reject.ts';
-import { isTimestamp } from '../../values/timestamp.ts';
-import { dayOfYear, monthNames, utc, weekday, weekdayNames } from '../calendar.ts';
+import { dayMs, isTimestamp } from '../../values/timestamp.ts';
+import { dayOfYear, hourMs, monthNames, utc, weekday, weekdayNames } from '../calendar.ts';
 import { excerpt } from '../limits.ts';
 
 // Patterns as Java and Spark write them, such as yyyy-MM-dd'T'HH:mm:ss.SSSXXX.
@@ -45,6 +45,20 @@ const letters: Record<string, Letter> = {
   z: () => () => 'UTC',
 };
 
+/** For how long a letter's text stays the same, if not for a whole day. */
+const lettersLifeMs: Record<string, number> = {
+  a: hourMs,
+  H: hourMs,
+  k: hourMs,
+  h: hourMs,
+  K: hourMs,
+  m: 60_000,
+  s: 1000,
+  S: 1,
+};
+/** Times mostly come nearly in order, so the texts of this many periods in a row are kept. */
+const keptTexts = 64;
+
 export function timeFormatter(pattern: string): Writer {
   const refuse = (part: string): never => {
     const remedy = "use letters as in yyyy-MM-dd HH:mm:ss.SSS, and put other letters in 'quotes'";
@@ -54,15 +68,23 @@ export function timeFormatter(pattern: string): Writer {
     );
   };
   const parts = pattern.matchAll(/([a-zA-Z])\1*|'((?:[^']|'')*)'|%[a-zA-Z]|./gsu);
+  let periodMs = dayMs;
   const pieces = Array.from(parts, ([part, letter, quotedText]) => {
+    periodMs = Math.min(periodMs, lettersLifeMs[letter] ?? dayMs);
     if (letter) return letters[letter]?.(part.length) ?? refuse(part);
     if (quotedText !== undefined) return quotedText.replaceAll("''", "'") || "'";
     return /^(?:['[\]]|%.)$/.test(part) ? refuse(part) : part;
   });
+  const periods = new Float64Array(keptTexts).fill(Number.NaN);
+  const texts = new Array<string>(keptTexts).fill('');
   return (ms) => {
-    let text = '';
-    for (const piece of pieces) text += typeof piece === 'string' ? piece : piece(ms);
-    return text;
+    const period = Math.floor(ms / periodMs);
+    const slot = period & (keptTexts - 1);
+    if (periods[slot] !== period) {
+      texts[slot] = pieces.map((piece) => (typeof piece === 'string' ? piece : piece(ms))).join('');
+      periods[slot] = period;
+    }
+    return texts[slot];
   };
 }
 
