@@ -4,7 +4,6 @@ import type { Field } from '../field.ts';
 import { LentText } from '../json/lent-text.ts';
 import { absent, clash, type Locator } from '../json/locator.ts';
 import { clashOf } from '../json/paths.ts';
-import { quote } from '../json/scan.ts';
 import type { Records } from '../records.ts';
 import type { PartReader } from './message-parts.ts';
 import { pathText } from './path.ts';
@@ -22,13 +21,13 @@ export class FieldReader {
   constructor(
     readonly field: Field,
     readonly values: ValueReader,
-    private readonly alternatives: (number | PartReader)[],
+    readonly alternatives: (number | PartReader)[],
     private readonly locator: Locator,
   ) {}
 
-  /** Whether `read` may give a string as `LentText`. */
+  /** Whether `textAt` gives `LentText`. */
   lend(may: boolean): void {
-    this.lent = may && this.values.shortCut === 'string' ? (this.lent ?? new LentText()) : undefined;
+    this.lent = may ? (this.lent ?? new LentText()) : undefined;
   }
 
   /** Whether the record that was just located has one of the field's paths. */
@@ -49,7 +48,7 @@ export class FieldReader {
       const source = alternatives[choice];
       let value: Value = null;
       if (typeof source !== 'number') value = source(records, index, partition);
-      else if (spans[source] >= 0) value = this.valueAt(bytes, view, spans[source], spans[source + 1]);
+      else if (spans[source] >= 0) value = this.values.fromJson(bytes, view, spans[source], spans[source + 1]);
       else if (spans[source] === clash) throw this.clashAt(source);
       if (value !== null) return value;
     }
@@ -71,9 +70,10 @@ export class FieldReader {
     return this.whenMissing();
   }
 
-  private valueAt(bytes: Buffer, view: DataView, start: number, end: number): Value {
-    if (this.lent && bytes[start] === quote) return this.lent.at(bytes, view, start, end) as unknown as Value;
-    return this.values.fromJson(bytes, view, start, end);
+  /** For a string field and a JSON string. */
+  textAt(bytes: Buffer, view: DataView, start: number, end: number): Value {
+    const { lent } = this;
+    return lent ? (lent.at(bytes, view, start, end) as unknown as Value) : this.values.textAt(bytes, view, start, end);
   }
 
   private whenMissing(): Value {

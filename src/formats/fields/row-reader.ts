@@ -5,6 +5,7 @@ import type { Decoding } from '../decoding.ts';
 import { isUnavailable } from '../envelopes/debezium.ts';
 import type { About, Field } from '../field.ts';
 import type { Body } from '../format.ts';
+import { absent } from '../json/locator.ts';
 import { parseJson, valueAt } from '../json/parse.ts';
 import { type Json, JsonPaths } from '../json/paths.ts';
 import type { JsonReader } from '../json/reader.ts';
@@ -16,6 +17,7 @@ import { complaintsOf, shortened } from './conversion.ts';
 import { FieldReader, sourcesText } from './field-reader.ts';
 import { type MessageParts, type PartReader, partReader } from './message-parts.ts';
 import { pathText } from './path.ts';
+import { compileRowFiller, type RowFiller } from './row-filler.ts';
 import { type LocatedValues, ValueReader } from './value-reader.ts';
 
 /** A flattened file has a column that is itself named `main.temp`, so a path is also tried as one exact name. */
@@ -39,6 +41,9 @@ export class RowReader {
   private bytes: Buffer = Buffer.alloc(0);
   private view = viewOf(this.bytes);
   private readonly readers: FieldReader[];
+  private readonly fillFromJson: RowFiller;
+  /** The spans of all the fields' paths. */
+  private readonly fieldSpans: Int32Array;
   /** For each field, the spans of the record's own members that it reads or reads in. */
   private readonly columnSpans: number[][];
   private readonly locators = new WeakMap<Schema, BinaryLocator | undefined>();
@@ -79,6 +84,10 @@ export class RowReader {
         .filter(({ step }) => sources.some((source) => typeof source !== 'string' && source.path[0] === step))
         .map(({ span }) => span),
     );
+    this.fillFromJson = compileRowFiller(this.readers, this.json.locator.spans);
+    this.fieldSpans = Int32Array.from(
+      this.readers.flatMap((reader) => reader.alternatives.filter((source) => typeof source === 'number')),
+    );
     this.absences = new Absences(this.readers);
     const inner = fields.filter(({ from }) => from.every((source) => 'path' in source));
     const sought = `The record has none of the declared fields (${shortened(inner.map(sourcesText).join(', '))}).`;
@@ -116,13 +125,11 @@ export class RowReader {
     row: Row,
   ): void {
     if (bytes !== this.bytes) [this.bytes, this.view] = [bytes, viewOf(bytes)];
-    const { readers, absences, view } = this;
+    const { absences, view } = this;
     this.json.read(bytes, view, start, end);
     if (absences.isWatching && absences.observe()) absences.sample(valueAt(bytes, start, end));
     this.refuseStranger();
-    for (let column = 0; column < readers.length; column++) {
-      row[column] = readers[column].read(bytes, view, records, index, partition);
-    }
+    this.fillFromJson(bytes, view, records, index, partition, row);
   }
 
   /** Any JSON. Without it, as for a truncate, only what lies outside the record is read. */
@@ -198,9 +205,10 @@ export class RowReader {
   }
 
   private refuseStranger(): void {
-    const { readers, strangerFault } = this;
+    const { fieldSpans, strangerFault } = this;
     if (!strangerFault) return;
-    for (let column = 0; column < readers.length; column++) if (readers[column].isPresent()) return;
+    const { spans } = this.json.locator;
+    for (let each = 0; each < fieldSpans.length; each++) if (spans[fieldSpans[each]] !== absent) return;
     throw strangerFault;
   }
 }

@@ -78,7 +78,7 @@ export class ValueReader {
   fromJson(bytes: Buffer, view: DataView, start: number, end: number): Value {
     const { shortCut } = this;
     if (shortCut === 'string') {
-      if (bytes[start] === quote) return (this.interner as Interner).stringAt(bytes, view, start, end);
+      if (bytes[start] === quote) return this.textAt(bytes, view, start, end);
     } else if (shortCut === 'double') {
       const number = doubleAt(bytes, start, end);
       if (!Number.isNaN(number)) return number;
@@ -91,6 +91,18 @@ export class ValueReader {
       if (isTimestamp(ms)) return ms;
     }
     return this.convert(bytes, start, end);
+  }
+
+  /** For a string field and a JSON string. */
+  textAt(bytes: Buffer, view: DataView, start: number, end: number): string {
+    return (this.interner as Interner).stringAt(bytes, view, start, end);
+  }
+
+  /** What a whole number is to this field, if it is taken as it stands. */
+  get takesWhole(): 'int' | 'ms' | undefined {
+    if (this.exponent !== 0) return undefined;
+    if (this.shortCut === 'time') return Number.isNaN(this.setting.dateMs) ? 'ms' : undefined;
+    return this.shortCut === 'scaled' && this.field.type.kind === 'int' ? 'int' : undefined;
   }
 
   /** Checked JSON in which decimals and times may be as Avro or Kafka Connect stores them. */

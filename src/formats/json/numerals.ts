@@ -20,6 +20,25 @@ function readDigits(bytes: Buffer, start: number, end: number): number {
   return digits <= Number.MAX_SAFE_INTEGER && decimals < exactPowers.length ? decimals : -1;
 }
 
+/** The value of four digits in a little-endian word from which the zeros' code has been taken, or -1. */
+function fourDigits(word: number): number {
+  if ((((word + 0x76767676) | word) & 0x80808080) !== 0) return -1;
+  const pairs = (Math.imul(word, 10) + (word >> 8)) & 0x00ff00ff;
+  return (pairs & 0xff) * 100 + (pairs >> 16);
+}
+
+/** A number of nothing but up to fifteen digits, read four at a time. Else -1. */
+export function wholeAt(bytes: Buffer, view: DataView, start: number, end: number): number {
+  if (end - start > 15 || start + 4 > bytes.length) return -1;
+  const leading = ((end - start - 1) & 3) + 1;
+  let whole = fourDigits((view.getInt32(start, true) ^ 0x30303030) << (32 - 8 * leading));
+  for (let at = start + leading; at < end && whole >= 0; at += 4) {
+    const digits = fourDigits(view.getInt32(at, true) ^ 0x30303030);
+    whole = digits < 0 ? -1 : whole * 10_000 + digits;
+  }
+  return whole;
+}
+
 /** Both operands are exact, so the one rounding of the division gives the nearest double. */
 export function doubleAt(bytes: Buffer, start: number, end: number): number {
   const decimals = readDigits(bytes, start, end);
