@@ -45,6 +45,8 @@ export abstract class Sender<Writer extends { close(): Promise<void>; inspect?: 
   failures = 0;
   isHopeless = false;
   isDisplaced = false;
+  /** Whether it is in the middle of a delivery, and the last went well. */
+  isFlowing = false;
   private isResting = false;
   private changesInARow = 0;
 
@@ -131,7 +133,10 @@ export abstract class Sender<Writer extends { close(): Promise<void>; inspect?: 
       const waitMs = this.dueInMs();
       if (waitMs <= 0) {
         this.isResting = false;
-        await this.deliver(writer);
+        this.isFlowing = this.error === null;
+        await this.deliver(writer).finally(() => {
+          this.isFlowing = false;
+        });
       }
       if (this.error !== null) context.log.info(`the sink ${this.binding.outbox.id} is back`);
       const isNews = waitMs <= 0 || !this.isResting;

@@ -3,12 +3,14 @@ import { first, read, type View } from '../../store/store.ts';
 import { atMost } from '../../system/clock.ts';
 import { Failure } from '../../system/failure.ts';
 import { takesBatches } from '../state/outbox.ts';
+import { besideOf } from '../state/outbox-lines.ts';
 import { OutboxSender } from './outbox-sender.ts';
 import type { Sender, SenderContext } from './sender.ts';
 import { SnapshotSender } from './snapshot-sender.ts';
 
 /** With the back-off between them, about twenty seconds. */
 export const triesInOneRun = 9;
+const leadBytes = 24 * 1024 * 1024;
 const graceMs = 2000;
 const closeWithinMs = 500;
 
@@ -65,10 +67,24 @@ export class Senders {
     this.running ??= Promise.all(this.senders.map((sender) => sender.run()));
   }
 
-  /** Whether an outbox is full. Throws if a sink has stopped the pipeline. */
+  /** Whether an outbox is full, or its sender should catch up. Throws if a sink has stopped the pipeline. */
   isFull(): boolean {
     this.check();
-    return this.senders.length > 0 && read(this.shared.store, (view) => this.fullSink(view) !== undefined);
+    return (
+      this.senders.length > 0 &&
+      read(this.shared.store, (view) => this.fullSink(view) !== undefined || this.isOutrun(view))
+    );
+  }
+
+  /**
+   * Lines are made faster than a sender, which shares the thread, gets turns to send them. Reading on would finish no
+   * sooner, and the pages of a long outbox would fill the memory.
+   */
+  private isOutrun(view: View): boolean {
+    return this.senders.some(
+      ({ isFlowing, binding: { plan, outbox } }) =>
+        isFlowing && besideOf(plan) && outbox.record(view).bytes >= leadBytes,
+    );
   }
 
   fullSink(view: View): string | undefined {
