@@ -155,11 +155,11 @@ class KafkaMarkedProducer implements MarkedProducer, SharedTopic {
     }
     const { transactor } = this;
     if (!transactor) throw new Error(`the producer ${transactionalId} has failed before`);
-    const writes = new Map([
+    const writes: Writes = new Map([
       [topic, rows],
       [markers.topic, new Map([[0, marks]])],
     ]);
-    return transactor.commit(writes as Writes).catch((error: unknown) => {
+    return transactor.commit(writes).catch((error: unknown) => {
       const isFenced = hasCode(error, codes.staleProducerEpoch, codes.producerFenced);
       throw isFenced ? changed(messageOf(error), !transactor.hasStrayRequest) : error;
     });

@@ -96,7 +96,8 @@ export class TopicWriter {
     const routed = new Map<number, MessageBlock[]>();
     for (const block of blocksOf(messages)) {
       for (const [partition, indexes] of this.split(block, partitions)) {
-        if (!routed.get(partition)?.push({ ...block, indexes })) routed.set(partition, [{ ...block, indexes }]);
+        const part = { bytes: block.bytes, spans: block.spans, timesMs: block.timesMs, indexes };
+        if (!routed.get(partition)?.push(part)) routed.set(partition, [part]);
       }
     }
     return routed;

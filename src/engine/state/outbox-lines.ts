@@ -1,4 +1,10 @@
-import { type JsonLines, LinesBuilder, rowsOfLines } from '../../formats/output/json-lines.ts';
+import {
+  type JsonLines,
+  LinesBuilder,
+  linesOfStored,
+  rowsOfLines,
+  storedLines,
+} from '../../formats/output/json-lines.ts';
 import type { SinkPlan } from '../../plan/sink.ts';
 import { Prepacked, packToKeep, unpack } from '../../store/packing.ts';
 import type { Column, Row } from '../../values/value.ts';
@@ -21,13 +27,13 @@ export class PackedLines extends Prepacked {
   readonly count: number;
 
   constructor(lines: JsonLines) {
-    super(packToKeep(lines));
+    super(packToKeep(storedLines(lines)));
     this.count = lines.ends.length;
   }
 
   rows(columns: readonly Column[], from: number, to = this.count): Row[] {
     const end = Math.min(to, this.count);
-    return from < end ? rowsOfLines(unpack(this.bytes), columns, from, end) : [];
+    return from < end ? rowsOfLines(linesOfStored(unpack(this.bytes)), columns, from, end) : [];
   }
 }
 

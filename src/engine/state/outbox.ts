@@ -1,4 +1,4 @@
-import { type JsonLines, rowsOfLines } from '../../formats/output/json-lines.ts';
+import { linesOfStored, rowsOfLines, type StoredLines } from '../../formats/output/json-lines.ts';
 import type { Pipeline } from '../../plan/plan.ts';
 import type { BatchSinkPlan, Discrepancy, OutboxBatch, SinkPlan } from '../../plan/sink.ts';
 import { layout } from '../../store/layout.ts';
@@ -55,7 +55,7 @@ export interface Label {
   bytes: number;
   atMs: number;
   columns: readonly Column[];
-  /** Set if the outbox batch is stored as `JsonLines`: the batch that emitted the rows. */
+  /** Set if the outbox batch is stored as `StoredLines`: the batch that emitted the rows. */
   linesOf?: number;
 }
 
@@ -112,10 +112,10 @@ export class Outbox {
   }
 
   batch(view: View, { number, columns, linesOf }: Label): OutboxBatch {
-    const stored = view.get<OutboxBatch | JsonLines>(this.batchPrefix + encodeNumber(number));
+    const stored = view.get<OutboxBatch | StoredLines>(this.batchPrefix + encodeNumber(number));
     if (!stored) throw new Error(`The outbox of ${this.id} has no batch ${number}`);
     if (linesOf === undefined) return stored as OutboxBatch;
-    const lines = stored as JsonLines;
+    const lines = linesOfStored(stored as StoredLines);
     let rows: Row[] | undefined;
     return {
       number,

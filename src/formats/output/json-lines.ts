@@ -1,3 +1,4 @@
+import { endianness } from 'node:os';
 import { parseDecimal } from '../../values/decimal.ts';
 import { valueBytes } from '../../values/size.ts';
 import { type Column, isWholeRecord, type Row, type Type, type Value } from '../../values/value.ts';
@@ -5,23 +6,25 @@ import { stringAt, valueAt, walkContainer } from '../json/parse.ts';
 import { skipValue } from '../json/scan.ts';
 import { JsonWriter } from './json-writer.ts';
 
-/** Rows as the JSON that a sink will send. Outboxes store this. */
+/** Rows as the JSON that a sink will send.  */
 export interface JsonLines {
   bytes: Buffer;
   /** Where each line ends, after its line end. */
-  ends: number[];
+  ends: Int32Array;
   /** How many of the rows' columns the lines hold. The others come last, and are among `names`. */
   width: number;
-  /** The columns that a sink needs as values, for keys, times and headers, and those values, one row after another. */
+  /** The columns that a sink needs as values, for keys, times and headers. */
   names: string[];
+  /** Those values, one row after another, without the nulls at the end. */
   values: Value[];
 }
 
 /** Gathers rows as `JsonLines`. */
 export class LinesBuilder {
+  count = 0;
   private readonly writer: JsonWriter;
   private readonly indexes: number[];
-  private ends: number[] = [];
+  private ends = new Int32Array(16);
   private values: Value[] = [];
   private valuesBytes = 0;
 
@@ -34,10 +37,6 @@ export class LinesBuilder {
     this.indexes = names.map((name) => columns.findLastIndex((column) => column.name === name));
   }
 
-  get count(): number {
-    return this.ends.length;
-  }
-
   get bytes(): number {
     return this.writer.length + this.valuesBytes;
   }
@@ -46,24 +45,56 @@ export class LinesBuilder {
   add(values: Row, at: number, others?: Row): void {
     const { writer, indexes, width } = this;
     writer.write(values, at);
-    this.ends.push(writer.length);
+    if (this.count === this.ends.length) this.growEnds();
+    this.ends[this.count] = writer.length;
     for (let each = 0; each < indexes.length; each++) {
       const index = indexes[each];
       const value = others && index >= width ? others[index - width] : values[at + index];
-      this.values.push(value);
-      this.valuesBytes += valueBytes(value);
+      if (value !== null) this.keep(value, this.count * indexes.length + each);
     }
+    this.count++;
   }
 
-  /** What was added, which it forgets. The bytes are good until the next row is added. */
+  /** What was added, which it forgets. The bytes and their ends are good until the next row is added. */
   take(): JsonLines {
-    const { writer, ends, width, names, values } = this;
+    const { writer, width, names, values } = this;
+    const ends = this.ends.subarray(0, this.count);
     const bytes = writer.bytes.subarray(0, writer.length);
-    writer.length = this.valuesBytes = 0;
-    this.ends = [];
+    writer.length = this.valuesBytes = this.count = 0;
     this.values = [];
     return { bytes, ends, width, names, values };
   }
+
+  private growEnds(): void {
+    const larger = new Int32Array(this.count * 4);
+    larger.set(this.ends);
+    this.ends = larger;
+  }
+
+  private keep(value: Value, at: number): void {
+    const { values } = this;
+    this.valuesBytes += at - values.length + valueBytes(value);
+    while (values.length < at) values.push(null);
+    values.push(value);
+  }
+}
+
+/** `JsonLines` as plain data, with the ends in little-endian bytes. */
+export type StoredLines = Omit<JsonLines, 'ends'> & { ends: Buffer };
+
+const swapsBytes = endianness() === 'BE';
+
+export function storedLines(lines: JsonLines): StoredLines {
+  const ends = Buffer.copyBytesFrom(lines.ends);
+  return { ...lines, ends: swapsBytes ? ends.swap32() : ends };
+}
+
+export function linesOfStored(stored: StoredLines): JsonLines {
+  const ends = new Int32Array(stored.ends.length / 4);
+  const bytes = Buffer.from(ends.buffer);
+  bytes.set(stored.ends);
+  if (swapsBytes) bytes.swap32();
+  return { ...stored, ends };
 }
 
 export function lineStart({ ends }: Pick<JsonLines, 'ends'>, index: number): number {
@@ -81,7 +112,7 @@ export function rowsOfLines(lines: JsonLines, columns: readonly Column[], from =
     const row = isBare
       ? [typedValueAt(bytes, start, end, columns[0].type)]
       : itemsAt(bytes, start, end, (column) => columns[column].type);
-    for (const place of others) row.push(values[index * names.length + place]);
+    for (const place of others) row.push(values[index * names.length + place] ?? null);
     rows.push(row);
   }
   return rows;

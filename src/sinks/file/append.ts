@@ -180,7 +180,7 @@ function linesFrom(batch: OutboxBatch, firstRow: number, encode: (row: Row) => s
     // Only a recovery asks.
     get ends() {
       let end = 0;
-      return texts.map((text) => (end += Buffer.byteLength(text)));
+      return Int32Array.from(texts, (text) => (end += Buffer.byteLength(text)));
     },
   };
 }

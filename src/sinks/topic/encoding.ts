@@ -88,9 +88,15 @@ function blockOf(lines: JsonLines, places: number[], envelopeOf: (row: Row) => E
   const builder = new BlockBuilder(ends.length, bytes);
   const row: Row = Array.from({ length: Math.max(-1, ...places) + 1 }, () => null);
   try {
-    for (let index = 0, at = 0; index < ends.length; index++) {
-      for (let each = 0; each < places.length; each++, at++) if (places[each] >= 0) row[places[each]] = values[at];
-      builder.addAt(lineStart(lines, index), ends[index] - 1, envelopeOf(row));
+    const forAll = values.length === 0 ? envelopeOf(row) : undefined;
+    const envelopeAt = (index: number): Envelope => {
+      for (let each = 0; each < places.length; each++) {
+        if (places[each] >= 0) row[places[each]] = values[index * places.length + each] ?? null;
+      }
+      return envelopeOf(row);
+    };
+    for (let index = 0; index < ends.length; index++) {
+      builder.addAt(lineStart(lines, index), ends[index] - 1, forAll ?? envelopeAt(index));
     }
   } catch (error) {
     if (error instanceof Rejection) return undefined;
