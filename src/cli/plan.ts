@@ -40,12 +40,10 @@ async function editsOf(topology: Topology, engineOptions: EngineOptions): Promis
       (edit) => refusals.find(({ pipeline }) => pipeline === edit.pipeline) ?? edit,
     );
   }
-  const [{ ranAlone, clusterContextOf }, { planClusterEdits }] = await Promise.all([
+  const [{ clusterContextOf }, { planClusterEdits }] = await Promise.all([
     import('./clustered.ts'),
     import('../cluster/manifest/edits.ts'),
   ]);
   const clusterContext = clusterContextOf(topology, topology.cluster, engineOptions.log);
-  return planClusterEdits({ ...engineOptions, ...clusterContext, ranAlone: ranAlone(engineOptions.store) }).finally(
-    () => clusterContext.clusterLog.close(),
-  );
+  return planClusterEdits({ ...engineOptions, ...clusterContext }).finally(() => clusterContext.clusterLog.close());
 }

@@ -21,6 +21,8 @@ export interface Roster {
 /** The tasks of one pipeline that this instance owns. */
 export interface LocalPipeline {
   readonly plan: Pipeline;
+  /** The plan that reads its state. During a rebuild, that is the one from before the edit. */
+  readonly statePlan?: Pipeline;
   tasks(): { folds: FoldStatus[]; shards: ShardStatus[] };
   /** Undefined unless this instance is sure that it owns the shard, and has restored it. Do not cache the result. */
   shard(number: number): Pick<RunningPipeline, 'plan' | 'status' | 'snapshot' | 'latestRows'> | undefined;

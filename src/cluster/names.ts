@@ -11,6 +11,11 @@ export function manifestTopic(topology: string): InternalTopic {
   return { name: `${topology}.cluster`, partitions: 1, keeps: 'latest', segmentBytes: mebibyte };
 }
 
+/** Holds what the steps of one rebuild have done, and is deleted after it. */
+export function rebuildTopic(topology: string, number: number): InternalTopic {
+  return { name: `${topology}.cluster.rebuild.${number}`, partitions: 1, keeps: 'latest', segmentBytes: 64 * mebibyte };
+}
+
 /** One set of a pipeline's internal topics. A reset, a rebuild and a new number of shards each begin another. */
 export interface TopicSet {
   /** The pipeline's. */

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { sleep } from '../../system/clock.ts';
 import { Failure } from '../../system/failure.ts';
 import { Notifier } from '../../system/notifier.ts';
@@ -46,4 +47,19 @@ export async function joinGroup(
     if (clock.now() - refusedAtMs > sessionMs + sessionMarginMs) throw new Failure(refusal);
   }
   return undefined;
+}
+
+const alonePatienceMs = 30_000;
+
+/** Does `work` while no instance can be in the group. Undefined if `signal` aborts before it has begun. */
+export async function withGroupAlone<Result>(
+  context: ClusterContext,
+  { refusal, signal }: { refusal: string; signal: AbortSignal },
+  work: (membership: Membership) => Promise<Result>,
+): Promise<Result | undefined> {
+  const nothing = (): Buffer => Buffer.alloc(1);
+  const candidate = { protocol: `weir-alone-${randomUUID()}`, describe: nothing, assign: nothing, assigned() {} };
+  const patienceMs = alonePatienceMs + context.sessionMs;
+  const membership = await joinGroup(context, candidate, { refusal, patienceMs, signal });
+  return membership && work(membership).finally(() => membership.leave());
 }

@@ -1,41 +1,50 @@
 import { shardsOf } from '../../plan/plan.ts';
 import { packToKeep, unpack } from '../../store/packing.ts';
 import { sleep } from '../../system/clock.ts';
-import { Failure } from '../../system/failure.ts';
-import { prefixed } from '../../system/log.ts';
+import { Failure, messageOf } from '../../system/failure.ts';
 import { digest } from '../../values/key.ts';
 import type { Membership } from '../cluster-log.ts';
 import type { Roster } from '../instance.ts';
 import { applyTopology } from '../manifest/apply.ts';
 import { pipelineDigestOf } from '../manifest/entries.ts';
-import type { Entry } from '../manifest/manifest.ts';
+import { type Entry, type Manifest, readWholeManifest } from '../manifest/manifest.ts';
+import { deleteDiscarded } from '../manifest/topic-sets.ts';
 import { namesOf } from '../names.ts';
 import type { ClusterOptions } from '../options.ts';
+import { Rebuild } from '../rebuild/rebuild.ts';
 import { countPartitions } from '../source/partitions.ts';
-import { ControlTopic } from '../tasks/control-topic.ts';
 import { foldCount } from '../tasks/fold-numbers.ts';
 import type { LocalTasks } from '../tasks/local-tasks.ts';
 import { runOnce } from '../tasks/once.ts';
 import type { TaskContext } from '../tasks/task.ts';
+import { type SessionContext, taskContextOf } from '../tasks/task-context.ts';
 import { joinGroup, sessionMarginMs } from './admission.ts';
 import { type Assignment, assign, type MemberMetadata, type TaskKind, taskName } from './assignment.ts';
 
 /** Raise this when members' metadata, assignments, shuffle batches or the requests between instances change. */
 const protocolVersion = 2;
 const countPartitionsEveryMs = 2000;
+const tidyEveryMs = 5000;
 const pollEveryMs = 100;
 const oncePatienceMs = 30_000;
 const kinds: TaskKind[] = ['partitions', 'shards'];
 
 /** An instance's membership of the group, from joining until it leaves or is dropped. */
 export class GroupSession {
+  /** Whether it has found the manifest to stand for its topology. */
+  hasRun = false;
   private readonly ending = new AbortController();
   private readonly over: AbortSignal;
   private membership: Membership | undefined;
   private assignment: Assignment | undefined;
   /** The number of each pipeline's fold tasks, in the order of `localTasks`. */
   private partitions: number[] = [];
-  private contexts: TaskContext[] | undefined;
+  private manifest: Manifest | undefined;
+  /** Of the pipelines that run. Those that wait for a rebuild have none. */
+  private readonly contexts = new Map<string, TaskContext>();
+  private rebuild: Rebuild | undefined;
+  /** Topics that this instance deletes, if it is the first member. */
+  private discarded: string[] = [];
   private lastLogged = '';
 
   constructor(
@@ -45,10 +54,6 @@ export class GroupSession {
     stop: AbortSignal,
   ) {
     this.over = AbortSignal.any([stop, this.ending.signal]);
-  }
-
-  get hasRun(): boolean {
-    return this.contexts !== undefined;
   }
 
   roster(): Roster | undefined {
@@ -67,25 +72,22 @@ export class GroupSession {
   /** Resolves when the session ends. With `once`, it resolves when the work is done, to the pipelines that failed. */
   async serve(mayEdit: boolean): Promise<string[] | undefined> {
     const { options, over: signal } = this;
+    await Promise.all(this.localTasks.map(({ rebuildEnded }) => rebuildEnded));
+    this.manifest = await readWholeManifest(options.clusterLog, options.name, { until: 'stable', signal });
     this.partitions = await this.countPartitions();
     const membership = await this.join();
     if (!membership) return undefined;
     this.membership = membership;
     const working = async (): Promise<string[] | undefined> => {
       await this.checkUrl();
-      const isFirst = (): boolean => membership.isSure() && this.assignment?.members[0].id === this.self.id;
-      const entries = await applyTopology(options, { isFirst, mayEdit, signal });
-      signal.throwIfAborted();
-      const contexts = this.localTasks.map(({ plan }) => this.contextOf(entries.get(plan.name) as Entry, membership));
-      this.contexts = contexts;
-      if (options.once)
-        return runOnce(
-          this.localTasks.map((tasks, index) => [tasks, contexts[index]]),
-          signal,
-        );
-      this.takeTasks();
-      await this.followPartitions(membership);
-      return undefined;
+      if (!options.once) void this.followPartitions(membership);
+      await this.followManifest({ ...options, isSure: () => membership.isSure() }, mayEdit);
+      if (!options.once) return this.keepTidy();
+      await this.tidy();
+      return runOnce(
+        this.localTasks.map((tasks) => [tasks, this.contexts.get(tasks.plan.name) as TaskContext]),
+        signal,
+      );
     };
     return Promise.race([working(), membership.ended.then(() => undefined)]);
   }
@@ -94,6 +96,69 @@ export class GroupSession {
     this.ending.abort();
     await this.membership?.leave();
   }
+
+  private readonly isFirst = (): boolean =>
+    Boolean(this.membership?.isSure()) && this.assignment?.members[0].id === this.self.id;
+
+  /** Starts the pipelines that need no rebuild, takes part in the rebuild if there is one, and then starts the rest. */
+  private async followManifest(session: SessionContext, mayEdit: boolean): Promise<void> {
+    const { options, localTasks, contexts, isFirst, over: signal } = this;
+    const peer = (name: string): TaskContext => contexts.get(name) as TaskContext;
+    for (;;) {
+      const manifest = await applyTopology(options, { isFirst, mayEdit: mayEdit && !this.hasRun, signal });
+      const starting: TaskContext[] = [];
+      for (const tasks of localTasks) {
+        const { plan } = tasks;
+        if (contexts.has(plan.name) || manifest.successors.has(plan.name)) continue;
+        const context = taskContextOf(
+          session,
+          { plan, entry: manifest.entries.get(plan.name) as Entry, peer },
+          this.ending.signal,
+        );
+        // Tasks of the rebuild may still have their copies open.
+        if (this.rebuild) await tasks.left();
+        await options.disk.keepOnly(plan.name, [context.names.copies]);
+        starting.push(context);
+      }
+      signal.throwIfAborted();
+      for (const context of starting) contexts.set(context.plan.name, context);
+      if (this.rebuild && !manifest.overview.rebuild) options.log.info('the rebuilt state is live');
+      [this.manifest, this.discarded, this.hasRun] = [manifest, manifest.overview.discarded, true];
+      const group = { isFirst, own: this.own };
+      this.rebuild = manifest.overview.rebuild ? new Rebuild(session, manifest, localTasks, group, signal) : undefined;
+      if (!options.once) this.takeTasks();
+      if (!this.rebuild) return;
+      const ended = this.rebuild.toEnd();
+      for (const tasks of localTasks) tasks.rebuildEnded = ended.catch(() => {});
+      await ended;
+      signal.throwIfAborted();
+    }
+  }
+
+  /** The other instances get a moment to see a switch, and to stop reading the old topics. */
+  private async keepTidy(): Promise<undefined> {
+    while (!this.over.aborted) {
+      await sleep(this.options.clock, tidyEveryMs, this.over);
+      if (!this.over.aborted && this.isFirst()) await this.tidy();
+    }
+  }
+
+  private async tidy(): Promise<void> {
+    try {
+      await deleteDiscarded(this.options, this.discarded.splice(0), this.over);
+    } catch (error) {
+      if (!this.over.aborted)
+        this.options.log.warn(`unused internal topics stay until the next start: ${messageOf(error)}`);
+    }
+  }
+
+  /** A rebuild may have more jobs of a kind than the new topology has tasks. */
+  private readonly own = (pipeline: string, kind: TaskKind, count?: number): number[] => {
+    const { members, [kind]: byPipeline } = this.assignment as Assignment;
+    const owners = byPipeline[this.localTasks.findIndex(({ plan }) => plan.name === pipeline)];
+    const numbers = Array.from({ length: count ?? owners.length }, (_, number) => number);
+    return numbers.filter((number) => members[owners[number] ?? number % members.length].id === this.self.id);
+  };
 
   private join(): Promise<Membership | undefined> {
     const { options, self, over: signal } = this;
@@ -127,6 +192,8 @@ export class GroupSession {
   private metadata(): MemberMetadata {
     const { localTasks, options } = this;
     const allShards = Array.from({ length: options.shards }, (_, shard) => shard);
+    const copiesOf = (name: string): string =>
+      namesOf(options.name, this.manifest?.entries.get(name) ?? { name, shards: 0 }).copies;
     return {
       ...this.self,
       partitions: this.partitions,
@@ -135,7 +202,7 @@ export class GroupSession {
       ),
       stored: localTasks.flatMap(({ plan }, index) =>
         allShards
-          .filter((shard) => options.disk.holds(plan.name, shard))
+          .filter((shard) => options.disk.holds(copiesOf(plan.name), shard))
           .map((shard) => taskName('shards', index, shard)),
       ),
       paused: localTasks.flatMap(({ isPaused }, index) => (isPaused ? [index] : [])),
@@ -166,13 +233,14 @@ export class GroupSession {
   }
 
   private takeTasks(): void {
-    const { assignment, contexts, self } = this;
-    if (!assignment || !contexts || this.over.aborted) return;
-    const own = assignment.members.findIndex(({ id }) => id === self.id);
-    const parts = this.localTasks.map((tasks, index) => {
+    const { assignment, contexts } = this;
+    if (!assignment || !this.hasRun || this.over.aborted) return;
+    this.rebuild?.takeTasks();
+    const parts = this.localTasks.map((tasks) => {
+      const context = contexts.get(tasks.plan.name);
       const lists = kinds.map((kind) => {
-        const numbers = assignment[kind][index].flatMap((owner, number) => (owner === own ? [number] : []));
-        tasks.own(kind, numbers, contexts[index]);
+        const numbers = this.own(tasks.plan.name, kind);
+        if (context) tasks.own(kind, numbers, context);
         return `${kind} ${numbers.join(', ') || 'none'}`;
       });
       return `${tasks.plan.name} (${lists.join('; ')})`;
@@ -180,19 +248,6 @@ export class GroupSession {
     const sentence = `the cluster has ${assignment.members.length} instance(s), and this one runs ${parts.join(', ')}`;
     if (sentence !== this.lastLogged) this.options.log.info(sentence);
     this.lastLogged = sentence;
-  }
-
-  private contextOf(entry: Entry, membership: Membership): TaskContext {
-    const { options } = this;
-    const plan = options.pipelines.find(({ name }) => name === entry.name) as TaskContext['plan'];
-    const names = namesOf(options.name, entry);
-    const controlTopic = new ControlTopic(
-      names.topics.board.name,
-      { ...options, log: prefixed(options.log, plan.name) },
-      this.ending.signal,
-    );
-    const peer = (name: string): TaskContext => this.contexts?.find((each) => each.plan.name === name) as TaskContext;
-    return { ...options, plan, entry, names, controlTopic, peer, isSure: () => membership.isSure() };
   }
 
   private countPartitions(): Promise<number[]> {

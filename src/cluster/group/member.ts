@@ -5,6 +5,7 @@ import { Failure, messageOf } from '../../system/failure.ts';
 import type { Instance, Roster } from '../instance.ts';
 import { groupOf } from '../names.ts';
 import type { ClusterOptions } from '../options.ts';
+import { moveIn } from '../rebuild/move-in.ts';
 import { LocalTasks } from '../tasks/local-tasks.ts';
 import { GroupSession } from './group-session.ts';
 
@@ -54,6 +55,7 @@ export class Member implements Instance {
       const session = new GroupSession(options, { id, url }, localTasks, signal);
       this.session = session;
       try {
+        await moveIn(options, signal);
         const failed = await session.serve(!hasRun);
         if (failed || signal.aborted) return failed ?? [];
         log.warn('the group dropped this instance, which was silent for too long; it joins again');

@@ -1,15 +1,14 @@
-import { type Edit, throwIfRefused } from '../../engine/edits/edit.ts';
-import { type Pipeline, shardsOf, whatIsRead } from '../../plan/plan.ts';
+import { isDeepStrictEqual } from 'node:util';
+import { throwIfRefused } from '../../engine/edits/edit.ts';
 import { sleep } from '../../system/clock.ts';
 import { Failure } from '../../system/failure.ts';
-import type { Writer } from '../cluster-log.ts';
 import { manifestTopic, namesOf } from '../names.ts';
-import type { ClusterContext, EditContext } from '../options.ts';
-import { countPartitions, countPastPartitions } from '../source/partitions.ts';
-import { foldCount } from '../tasks/fold-numbers.ts';
-import { checkLeftovers, judgeEdits, matchesManifest } from './edits.ts';
-import { firstEntry, nextEntry, rowShapeOf } from './entries.ts';
-import { changeManifest, type Entry, readManifest } from './manifest.ts';
+import type { EditContext } from '../options.ts';
+import { type ClusterEdit, judgeClusterEdits } from './edits.ts';
+import { firstEntry, matchesEntry, matchesManifest, nextEntry } from './entries.ts';
+import { changeManifest, type Manifest, readWholeManifest } from './manifest.ts';
+import { beginRebuild } from './successors.ts';
+import { endRebuild, fenceTasks, withNewSet } from './topic-sets.ts';
 
 const pollEveryMs = 100;
 
@@ -21,28 +20,36 @@ interface ApplyOptions {
   signal: AbortSignal;
 }
 
-/** Returns the manifest once it matches this topology. A refused edit throws a `Failure` and changes nothing. */
+/** Returns the manifest once it stands for this topology. A refused edit throws a `Failure` and changes nothing. */
 export async function applyTopology(
   context: EditContext,
   { isFirst, mayEdit, signal }: ApplyOptions,
-): Promise<Map<string, Entry>> {
+): Promise<Manifest> {
   const { clusterLog, name, pipelines, clock, log } = context;
-  for (;;) {
-    const entries = await readManifest(clusterLog, name, { until: 'stable', signal });
-    const isDone = pipelines.every((plan) => matchesManifest(entries.get(plan.name), plan));
+  const reading = { until: 'stable', signal } as const;
+  for (let isJudged = false; ; isJudged = true) {
+    const manifest = await readWholeManifest(clusterLog, name, reading);
+    // Only the first member's --carry can take effect, so no other waits for its own to.
+    const isDone = matchesManifest(manifest, context, mayEdit && isFirst() ? context.carry : []);
     if (!isDone && !mayEdit) {
       throw new Failure(
         'The cluster was edited or reset while this instance was cut off. Restart it with the new file.',
       );
     }
-    const edits = await judgeEdits(entries, context);
+    const judged = isDone ? { ...context, carry: [] } : context;
+    const edits = isDone || !isJudged ? await judgeClusterEdits(manifest, judged, reading) : [];
+    // A switch meanwhile deletes the topics that were judged.
+    const isRefused = edits.some(({ action }) => action === 'refuse');
+    if (isRefused && !isDeepStrictEqual(manifest, await readWholeManifest(clusterLog, name, reading))) continue;
     throwIfRefused(edits);
     if (isDone) {
-      const topics = pipelines.flatMap((plan) => namesOf(name, entries.get(plan.name) as Entry).all);
-      for (const topic of [manifestTopic(name), ...topics]) await clusterLog.ensure(topic);
+      const entries = pipelines.flatMap((plan) => manifest.entries.get(plan.name) ?? []);
+      const sets = [...entries, ...Array.from(manifest.successors.values(), ({ entry }) => entry)];
+      for (const topic of [manifestTopic(name), ...sets.flatMap((set) => namesOf(name, set).all)])
+        await clusterLog.ensure(topic);
       for (const { pipeline, sentences } of edits.filter(({ action }) => action === 'orphan'))
-        log.info(`${pipeline}: ${sentences.join(' ')}`);
-      return entries;
+        if (mayEdit) log.info(`${pipeline}: ${sentences.join(' ')}`);
+      return manifest;
     }
     if (isFirst()) await writeEdits(context, isFirst, signal);
     else await sleep(clock, pollEveryMs, signal);
@@ -52,48 +59,29 @@ export async function applyTopology(
 
 async function writeEdits(context: EditContext, isFirst: () => boolean, signal: AbortSignal): Promise<void> {
   const { clusterLog, name, pipelines, clock, log } = context;
-  let edits: Edit[] = [];
-  await changeManifest(clusterLog, name, signal, async (entries) => {
-    const changed = pipelines.filter((plan) => !matchesManifest(entries.get(plan.name), plan));
-    for (const plan of changed) {
-      const entry = entries.get(plan.name);
-      // Fence the fold tasks, so that a frozen one cannot add rows with the old columns after the check below.
-      if (!entry || entry.rowShape === rowShapeOf(plan)) continue;
-      for (const writer of await foldWriters(context, entry)) await clusterLog.transactor(writer);
-    }
-    const ofChanged = { ...context, pipelines: changed };
-    edits = await checkLeftovers(await judgeEdits(entries, ofChanged), entries, ofChanged, signal);
+  const edits = await changeManifest(clusterLog, name, signal, async (manifest): Promise<ClusterEdit[]> => {
+    const { entries } = manifest;
+    if (matchesManifest(manifest, context, context.carry)) return [];
+    await endRebuild(context, manifest, false);
+    // A frozen fold task must not move a position, or add rows with the old columns, after the edit has been judged.
+    for (const entry of pipelines.flatMap((plan) => entries.get(plan.name) ?? []))
+      await fenceTasks(context, entry, 'fold');
+    const edits = await judgeClusterEdits(manifest, context, { until: 'written', signal });
     throwIfRefused(edits);
-    const next = new Map<string, Entry>();
-    for (const plan of changed) {
+    for (const [index, plan] of pipelines.entries()) {
       const entry = entries.get(plan.name);
-      next.set(plan.name, entry ? nextEntry(entry, plan, clock) : await createEntry(plan, context));
+      if (edits[index].succession || matchesEntry(entry, plan, context)) continue;
+      const next = entry
+        ? nextEntry(entry, plan, context, clock.now())
+        : await withNewSet(context, manifest, await firstEntry(plan, context));
+      entries.set(plan.name, next);
     }
+    if (edits.some(({ succession }) => succession)) await beginRebuild(manifest, edits, context);
     if (!isFirst()) throw new Error('the group changed while the topology was being written to the manifest');
-    return next;
+    return edits;
   });
-  for (const { pipeline, sentences } of edits.filter(({ action }) => action === 'carry'))
-    log.info(`${pipeline}: ${sentences.join(' ')}`);
-}
-
-async function createEntry(plan: Pipeline, context: EditContext): Promise<Entry> {
-  const { clusterLog, name, pipelines, clock } = context;
-  const set = { name: plan.name, shards: shardsOf(plan, context.shards), isRead: Boolean(whatIsRead(plan, pipelines)) };
-  const [deltas, changelog, board] = await Promise.all(namesOf(name, set).all.map((topic) => clusterLog.ensure(topic)));
-  const source = plan.source.topic ?? '';
-  const firstPartitions = await countPartitions(context, plan);
-  const firstFolds = foldCount(plan, context.shards, firstPartitions);
-  return firstEntry(
-    plan,
-    { ...set, source, topicIds: { deltas, changelog, board }, firstPartitions, firstFolds },
-    clock,
-  );
-}
-
-/** The transactional ids of every fold task that the pipeline may have had. */
-export async function foldWriters(context: ClusterContext, entry: Entry): Promise<Writer[]> {
-  const { firstPartitions, firstFolds = firstPartitions } = entry;
-  const partitions = await countPastPartitions(context, entry);
-  const length = firstFolds + Math.max(0, partitions - firstPartitions);
-  return Array.from({ length }, (_, fold) => namesOf(context.name, entry).fold(fold));
+  for (const { pipeline, action, sentences, succession } of edits) {
+    const isNews = action === 'carry' || (succession !== undefined && succession.state !== 'kept');
+    if (isNews) log.info(`${pipeline}: ${sentences.join(' ')}`);
+  }
 }

@@ -1,170 +1,188 @@
-import { carrySentence, changesBetween, type Edit, keepsShape } from '../../engine/edits/edit.ts';
+import type { Edit } from '../../engine/edits/edit.ts';
+import { hasRead, type Judgement, judgeEdits } from '../../engine/edits/judge.ts';
 import { misledBy, misledSentences, repeatsSentence } from '../../engine/edits/topic-chains.ts';
-import { fingerprintOf } from '../../engine/state/fingerprint.ts';
-import { type Pipeline, shardsOf } from '../../plan/plan.ts';
-import { formatVersion } from '../../store/layout.ts';
-import { Names } from '../names.ts';
+import { timeAxisOf } from '../../engine/state/fingerprint.ts';
+import { sinkBindingsOf } from '../../engine/state/outbox.ts';
+import { inputsOf, type Pipeline, shardsOf } from '../../plan/plan.ts';
+import { read } from '../../store/store.ts';
+import { messageOf } from '../../system/failure.ts';
+import type { InternalReading } from '../cluster-log.ts';
+import { namesOf } from '../names.ts';
 import type { EditContext } from '../options.ts';
-import { holdsRows } from '../shuffle/shuffle-batch.ts';
 import { sourceIdentityOf } from '../source/partitions.ts';
-import { pipelineDigestOf, rowShapeOf } from './entries.ts';
-import { type Entry, readManifest } from './manifest.ts';
+import { matchesManifest, pipelineOfReader, rowShapeOf } from './entries.ts';
+import { judgeMove } from './folder.ts';
+import { type Entry, type Manifest, readWholeManifest, type Successor } from './manifest.ts';
+import { summaryOf } from './summary.ts';
+import { lastSetOf, topicsOf } from './topic-sets.ts';
 
-type Verdict = Omit<Edit, 'pipeline'>;
-
-const refuse = (...sentences: string[]): Verdict => ({ action: 'refuse', sentences });
-
-function resetAdvice(name: string, { pipelines }: EditContext): string {
-  const readers = pipelines.filter(({ upstream }) => upstream.includes(name)).map((reader) => reader.name);
-  return (
-    `stop every instance and run "weir reset ${name}": what its topic still holds is read from its "start", ` +
-    `table sinks are filled again, and append sinks get rows again.${readers.length > 0 ? ` ${repeatsSentence(name, readers)}` : ''}`
-  );
+/** What a start does with one pipeline. With `succession`, it takes effect at a switch; else at once. */
+export interface ClusterEdit extends Judgement {
+  succession?: Pick<Successor, 'state' | 'keepsPositions' | 'keepsTimes'>;
 }
+
+type Reading = Omit<InternalReading, 'from'>;
+
+const refusal = (pipeline: string, ...sentences: string[]): Edit => ({ pipeline, action: 'refuse', sentences });
 
 /** What a start would do to each pipeline, for `weir plan`. It changes nothing. */
 export async function planClusterEdits(context: EditContext): Promise<Edit[]> {
-  const { signal } = new AbortController();
-  const entries = await readManifest(context.clusterLog, context.name, { until: 'stable', signal });
-  const edits = await judgeEdits(entries, context);
-  return checkLeftovers(edits, entries, context, signal);
+  const reading = { until: 'stable', signal: new AbortController().signal } as const;
+  const manifest = await readWholeManifest(context.clusterLog, context.name, reading);
+  const moves = await judgeMove(manifest, context);
+  const edits = await judgeClusterEdits(manifest, context, reading);
+  return edits.map((edit) => moves.find(({ pipeline }) => pipeline === edit.pipeline) ?? edit);
 }
 
-/** Compares the topology with the manifest. It only reads, so it is safe while other instances run. */
-export async function judgeEdits(entries: ReadonlyMap<string, Entry>, context: EditContext): Promise<Edit[]> {
+/** Compares the topology with the manifest. It only reads, and is exact only while no fold task commits. */
+export async function judgeClusterEdits(
+  manifest: Manifest,
+  context: EditContext,
+  reading: Reading,
+): Promise<ClusterEdit[]> {
+  const { entries, successors } = manifest;
   const { pipelines } = context;
-  const edits: Edit[] = [];
-  for (const plan of pipelines) edits.push({ pipeline: plan.name, ...(await judge(plan, entries, context)) });
-  for (const name of [...entries.keys()].filter((each) => !pipelines.some((plan) => plan.name === each))) {
-    const sentences = [`It is no longer in the topology. Its topics stay until "weir reset ${name}".`];
-    edits.push({ pipeline: name, action: 'orphan', sentences });
+  const broken = await Promise.all(pipelines.map((plan) => judgeTopics(plan, manifest, context)));
+  if (broken.some(Boolean)) return broken.flatMap((edit) => edit ?? []);
+  const orphans = [...entries.keys()]
+    .filter((name) => !pipelines.some((plan) => plan.name === name))
+    .map((name): Edit => {
+      const sentences = [`It is no longer in the topology. Its topics stay until "weir reset ${name}".`];
+      return { pipeline: name, action: 'orphan', sentences };
+    });
+  if (matchesManifest(manifest, context, context.carry)) {
+    const kept = ({ name }: Pipeline): Edit => {
+      const edit = successors.get(name)?.edit;
+      if (!edit) return { pipeline: name, action: 'keep', sentences: ['Its state is kept.'] };
+      return { ...edit, sentences: [...edit.sentences, 'This has begun, and goes on from where it stands.'] };
+    };
+    return [...pipelines.map(kept), ...orphans];
   }
-  return edits;
-}
-
-async function judge(plan: Pipeline, entries: ReadonlyMap<string, Entry>, context: EditContext): Promise<Verdict> {
-  const entry = entries.get(plan.name);
-  if (context.ranAlone.includes(plan.name)) return refuseFolder(plan.name, entry);
-  if (!entry) return { action: 'new', sentences: ['It has no state yet.'] };
-  return (
-    (await judgeTopics(entry, { ...context, shards: shardsOf(plan, context.shards) })) ??
-    judgeFingerprint(entry, plan, context, entries)
+  const { store, sources } = await summaryOf(entries, context, reading);
+  const judged = await judgeEdits({ ...context, store }, sources);
+  const edits = withSuccessions(judged.slice(0, pipelines.length), entries, context);
+  const isCounting = (name: string): boolean => read(store, (view) => hasRead(view, name));
+  const finished = pipelines.map((plan, index) =>
+    inCluster(edits[index], plan, entries.get(plan.name), context, isCounting),
   );
+  return [...(await Promise.all(finished)), ...orphans];
 }
 
-function refuseFolder(name: string, entry: Entry | undefined): Verdict {
-  return refuse(
-    'Its state in this folder was made by one machine, and a cluster cannot take that over.',
-    'Run "weir run --once" without "cluster" to deliver the pending rows, then start the cluster with an empty --state folder.',
-    entry
-      ? `The cluster then goes on from its own state, and sinks get again what only this machine has read. "weir reset ${name}" forgets both.`
-      : 'It reads the topic again from its "start": table sinks are filled again, and append sinks get those rows again.',
-  );
-}
-
-async function judgeTopics(entry: Entry, context: EditContext): Promise<Verdict | undefined> {
-  const { name, shards, clusterLog } = context;
-  if (entry.shards !== shards) {
-    return refuse(
-      `Its keys are split into ${entry.shards} shards, and cluster.shards is now ${shards}.`,
-      `Put ${entry.shards} back, or ${resetAdvice(entry.name, context)}`,
-      'To stay up meanwhile, run the new number beside this cluster, under another name and with other sinks.',
-    );
-  }
-  const { topics } = new Names(name, entry.name, shards);
-  for (const role of ['deltas', 'changelog', 'board'] as const) {
-    const found = await clusterLog.describe(topics[role].name);
-    if (found && (found.id ?? entry.topicIds[role]) === (entry.topicIds[role] ?? found.id)) continue;
-    return refuse(
-      `Topic ${topics[role].name} held a part of its state, and has been deleted.`,
-      `To go on, ${resetAdvice(entry.name, context)}`,
-    );
-  }
-  return undefined;
-}
-
-function judgeFingerprint(
-  { generation }: Entry,
-  plan: Pipeline,
-  context: EditContext,
-  entries: ReadonlyMap<string, Entry>,
-): Verdict {
-  const isCarried = context.carry.includes(plan.name);
-  const fingerprint = fingerprintOf(plan, sourceIdentityOf(plan));
-  const changes = changesBetween(generation, plan, fingerprint);
-  if (changes === null) return { action: 'keep', sentences: ['Its state is kept.'] };
-  if (generation.meaning.source !== fingerprint.source || !keepsShape(generation.meaning, fingerprint)) {
-    return refuse(
-      changes,
-      `None of its state fits, and a cluster does not rebuild beside the old. To go on, ${resetAdvice(plan.name, context)}`,
-    );
-  }
-  if (plan.operator.shows === null) {
-    const misled = isCarried
-      ? []
-      : misledBy(plan, [generation.meaning, fingerprint], {}, context, (name) => entries.has(name));
-    if (misled.length > 0) return refuse(changes, ...misledSentences(misled));
-    return { action: 'carry', sentences: [changes, 'It keeps no state, and goes on where it was.'] };
-  }
-  if (isCarried) return { action: 'carry', sentences: [changes, carrySentence(generation, plan, true)] };
-  return refuse(
-    changes,
-    `A cluster does not rebuild beside the old state. Use "weir run --carry ${plan.name}" to keep what still fits and count the rest from now,`,
-    `or ${resetAdvice(plan.name, context)}`,
-  );
-}
-
-export const matchesManifest = (entry: Entry | undefined, plan: Pipeline): entry is Entry =>
-  entry?.format === formatVersion && entry.fingerprint === pipelineDigestOf(plan);
-
-/** Refuses edits that do not fit the records left in the internal topics. Reliable only while no task writes. */
-export async function checkLeftovers(
-  edits: Edit[],
-  entries: ReadonlyMap<string, Entry>,
-  context: EditContext,
-  signal: AbortSignal,
-): Promise<Edit[]> {
-  const checked: Edit[] = [];
-  for (const edit of edits) {
-    const plan = context.pipelines.find(({ name }) => name === edit.pipeline);
-    const verdict =
-      plan && edit.action !== 'refuse' ? await leftover(entries.get(plan.name), plan, context, signal) : undefined;
-    checked.push({ ...edit, ...verdict });
-  }
-  return checked;
-}
-
-async function leftover(
-  entry: Entry | undefined,
-  plan: Pipeline,
-  { name, shards, clusterLog }: EditContext,
-  signal: AbortSignal,
-): Promise<Verdict | undefined> {
-  const { topics } = new Names(name, plan.name, shards);
+async function judgeTopics(plan: Pipeline, manifest: Manifest, context: EditContext): Promise<Edit | undefined> {
+  const { name, clusterLog, pipelines } = context;
+  const entry = manifest.entries.get(plan.name);
   if (!entry) {
-    for (const { name: topic } of Object.values(topics)) {
+    for (const topic of topicsOf(name, { name: plan.name, shards: 1, set: lastSetOf(manifest, plan.name) + 1 })) {
       if (!(await clusterLog.describe(topic)) || (await clusterLog.extent(topic)).every(({ end }) => end === 0))
         continue;
-      return refuse(
+      return refusal(
+        plan.name,
         `Topic ${topic} holds records that this cluster knows nothing of.`,
         `Give the topology another name, or delete them with "weir reset ${plan.name}".`,
       );
     }
     return undefined;
   }
-  if (entry.rowShape === rowShapeOf(plan)) return undefined;
-  for (const [shard, { start }] of (await clusterLog.extent(topics.deltas.name)).entries()) {
-    for await (const { records } of clusterLog.read(topics.deltas.name, shard, {
-      from: start,
-      until: 'written',
-      signal,
-    })) {
-      if (!holdsRows(records)) continue;
-      return refuse(
-        'Its columns or their order changed, and rows with the old ones may still be on their way to the shards.',
-        'Run "weir run --once" with the topology as it was, then start this one.',
-      );
-    }
+  const { topics } = namesOf(name, entry);
+  for (const role of ['deltas', 'changelog', 'board'] as const) {
+    const found = await clusterLog.describe(topics[role].name);
+    if (found && (found.id ?? entry.topicIds[role]) === (entry.topicIds[role] ?? found.id)) continue;
+    const readers = pipelines.filter(({ writers }) => writers.includes(plan.name)).map((reader) => reader.name);
+    return refusal(
+      plan.name,
+      `Topic ${topics[role].name} held a part of its state, and has been deleted.`,
+      `To go on, stop every instance and run "weir reset ${plan.name}": what its source still holds is read from its ` +
+        '"start", table sinks are filled again, and append sinks get rows again.',
+      ...(readers.length > 0 ? [repeatsSentence(plan.name, readers)] : []),
+    );
   }
   return undefined;
+}
+
+/** Says how each pipeline's state is made, in the groups that cannot simply go on. */
+function withSuccessions(
+  judged: Judgement[],
+  entries: ReadonlyMap<string, Entry>,
+  context: EditContext,
+): ClusterEdit[] {
+  const { pipelines } = context;
+  const successions = new Map<string, Required<ClusterEdit>['succession']>();
+  for (const [index, plan] of pipelines.entries()) {
+    const hasNewEdge = inputsOf(plan).some(({ edge }) => edge && successions.get(edge.from.name)?.state !== 'kept');
+    successions.set(plan.name, successionOf(judged[index], plan, entries.get(plan.name), hasNewEdge, context));
+  }
+  const mustSettle = (plan: Pipeline): boolean =>
+    successions.get(plan.name)?.state !== 'kept' || entries.get(plan.name)?.rowShape !== rowShapeOf(plan);
+  return pipelines.map((plan, index) => {
+    const group = groupOf(plan, pipelines, entries);
+    const switches = group.some(({ name }) => entries.has(name)) && group.some(mustSettle);
+    return switches ? { ...judged[index], succession: successions.get(plan.name) } : judged[index];
+  });
+}
+
+function successionOf(
+  { action, keepsState, staleInputs = [], old }: Judgement,
+  plan: Pipeline,
+  entry: Entry | undefined,
+  hasNewEdge: boolean,
+  { shards }: EditContext,
+): Required<ClusterEdit>['succession'] {
+  if (!entry || action === 'new') return { state: 'empty', keepsPositions: false, keepsTimes: false };
+  const { meaning, axis = old && timeAxisOf(old.plan) } = entry.generation;
+  const keepsPositions = meaning.source === sourceIdentityOf(plan);
+  if (action === 'rebuild') return { state: 'replayed', keepsPositions, keepsTimes: false };
+  if (action === 'carry' && !keepsState) return { state: 'empty', keepsPositions, keepsTimes: false };
+  const keepsTimes = axis === undefined || axis === timeAxisOf(plan);
+  const staysInPlace =
+    keepsPositions &&
+    keepsTimes &&
+    !hasNewEdge &&
+    !staleInputs.includes(true) &&
+    entry.shards === shardsOf(plan, shards);
+  return { state: staysInPlace ? 'kept' : 'copied', keepsPositions, keepsTimes };
+}
+
+/** The pipelines that edges join to `plan`, before the edit or after it, and `plan` itself. */
+function groupOf(plan: Pipeline, pipelines: Pipeline[], entries: ReadonlyMap<string, Entry>): Pipeline[] {
+  const reads = (reader: Pipeline, { name }: Pipeline): boolean =>
+    inputsOf(reader).some(({ edge }) => edge?.from.name === name) ||
+    Boolean(entries.get(name)?.readers?.map(pipelineOfReader).includes(reader.name));
+  const group = new Set([plan]);
+  for (const member of group)
+    for (const other of pipelines) if (reads(member, other) || reads(other, member)) group.add(other);
+  return [...group];
+}
+
+/** Adds what only a cluster has to say of an edit. */
+async function inCluster(
+  edit: ClusterEdit,
+  plan: Pipeline,
+  entry: Entry | undefined,
+  context: EditContext,
+  isCounting: (name: string) => boolean,
+): Promise<ClusterEdit> {
+  const { succession, action } = edit;
+  if (!entry || !succession || action === 'refuse') return edit;
+  const { recipe, meaning } = entry.generation;
+  const unreadable = recipe === plan.recipe ? undefined : await plan.recall(recipe).then(() => undefined, messageOf);
+  if (unreadable) return refusal(plan.name, unreadable);
+  if (succession.state === 'kept') return edit;
+  const sentences = [...edit.sentences];
+  const shards = shardsOf(plan, context.shards);
+  if (shards !== entry.shards) {
+    sentences.push(`It goes from ${entry.shards} to ${shards} shards, and the API cannot read its state meanwhile.`);
+  }
+  const tables = plan.sinks.filter(({ mode }) => mode === 'table');
+  if (succession.state === 'copied' && tables.length > 0) {
+    const refilled = tables.flatMap(({ topic }) => topic ?? []);
+    const misled = misledBy(plan, [meaning, meaning], { isKept: true, refilled }, context, isCounting);
+    sentences.push('Its table sinks are filled again.');
+    if (misled.length > 0)
+      return refusal(plan.name, ...sentences.slice(edit.sentences.length), ...misledSentences(misled));
+  }
+  const ids = sinkBindingsOf(plan).map(({ outbox }) => outbox.id);
+  for (const { id, mode } of entry.sinks ?? [])
+    if (mode === 'append' && !ids.includes(id))
+      sentences.push(`Any rows that the sink ${id} has yet to get are dropped.`);
+  return { ...edit, sentences };
 }

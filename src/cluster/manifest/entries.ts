@@ -1,16 +1,20 @@
 import { randomUUID } from 'node:crypto';
 import { fitted } from '../../engine/edits/apply.ts';
 import { CompiledPipeline } from '../../engine/state/compiled-pipeline.ts';
-import { fingerprintOf } from '../../engine/state/fingerprint.ts';
+import { readerName } from '../../engine/state/edge-log.ts';
+import { fingerprintOf, signatureOf } from '../../engine/state/fingerprint.ts';
 import { sinkBindingsOf } from '../../engine/state/outbox.ts';
 import { columnsAfter } from '../../expression/steps.ts';
-import { type Input, inputsOf, type Pipeline } from '../../plan/plan.ts';
+import { type Input, inputsOf, type Pipeline, shardsOf } from '../../plan/plan.ts';
 import { formatVersion } from '../../store/layout.ts';
-import type { Clock } from '../../system/clock.ts';
+import { stringifyJson } from '../../values/json-text.ts';
 import { digest } from '../../values/key.ts';
 import { typeName } from '../../values/value.ts';
-import { sourceIdentityOf } from '../source/partitions.ts';
-import type { Entry } from './manifest.ts';
+import type { EditContext } from '../options.ts';
+import { countPartitions, sourceIdentityOf } from '../source/partitions.ts';
+import type { Entry, Manifest } from './manifest.ts';
+
+type Topology = Pick<EditContext, 'pipelines' | 'shards'>;
 
 const sinksOf = (plan: Pipeline): string[] =>
   sinkBindingsOf(plan)
@@ -24,44 +28,92 @@ export function pipelineDigestOf(plan: Pipeline): string {
   );
 }
 
+export function topologyDigestOf({ pipelines, shards }: Topology): string {
+  return digest(JSON.stringify([shards, pipelines.map((plan) => [plan.name, pipelineDigestOf(plan)]).sort()]));
+}
+
 export function rowShapeOf(plan: Pipeline): string {
-  if (plan.operator.kind === 'aggregate' && !plan.changes) return '';
+  const { kind, delivery, calls, fingerprint } = plan.operator;
+  if (kind === 'aggregate' && !plan.changes) return '';
   const columnsOf = ({ steps, fields }: Input): string[][] =>
     columnsAfter(steps, fields).map(({ name, type }) => [name, typeName(type)]);
-  return digest(JSON.stringify(inputsOf(plan).flatMap(columnsOf)));
+  // An operator that combines rows is sent the values that it asks for.
+  const asked = delivery === 'combined' ? [calls.map(signatureOf), stringifyJson(fingerprint)] : [];
+  return digest(JSON.stringify([...inputsOf(plan).flatMap(columnsOf), ...asked]));
 }
 
-export function firstEntry(
+function readersOf({ name }: Pipeline, pipelines: readonly Pipeline[]): string[] {
+  const inputsOn = (reader: Pipeline): string[] =>
+    inputsOf(reader).flatMap(({ edge }, input) => (edge?.from.name === name ? readerName(reader.name, input) : []));
+  return pipelines.flatMap(inputsOn).sort();
+}
+
+/** The pipeline of one of `Entry.readers`. */
+export const pipelineOfReader = (reader: string): string => reader.split('/')[0];
+
+export function withReaders(entry: Entry, readers: string[]): Entry {
+  return { ...entry, readers, isRead: readers.length > 0 };
+}
+
+export function matchesEntry(entry: Entry | undefined, plan: Pipeline, { pipelines, shards }: Topology): boolean {
+  return (
+    entry?.format === formatVersion &&
+    entry.fingerprint === pipelineDigestOf(plan) &&
+    entry.shards === shardsOf(plan, shards) &&
+    String(entry.readers) === String(readersOf(plan, pipelines))
+  );
+}
+
+/** Whether the manifest stands for this topology, or for a rebuild towards it that `--carry` does not cut short. */
+export function matchesManifest({ entries, overview }: Manifest, context: Topology, carry: readonly string[]): boolean {
+  const { rebuild } = overview;
+  if (!rebuild) return context.pipelines.every((plan) => matchesEntry(entries.get(plan.name), plan, context));
+  return rebuild.topology === topologyDigestOf(context) && carry.every((name) => rebuild.carry.includes(name));
+}
+
+export const blankGeneration = { id: 1, slots: [], nextSlot: 0, tracksSilence: true };
+
+/** What an entry says of its own source. */
+export async function sourceOf(
   plan: Pipeline,
-  placement: Pick<Entry, 'source' | 'shards' | 'isRead' | 'topicIds' | 'firstPartitions' | 'firstFolds'>,
-  clock: Clock,
-): Entry {
-  const generation = { id: 1, slots: [], nextSlot: 0, tracksSilence: true };
-  const blank = { ...placement, id: randomUUID(), revision: 0, generation, tables: '', fillTurn: 0 };
-  return nextEntry(blank, plan, clock);
+  context: EditContext,
+): Promise<Pick<Entry, 'source' | 'firstPartitions'>> {
+  return { source: plan.source.topic ?? '', firstPartitions: await countPartitions(context, plan) };
 }
 
-type Lasting = 'id' | 'source' | 'shards' | 'topicIds' | 'firstPartitions' | 'revision' | 'tables' | 'fillTurn';
+/** The entry of a pipeline that has no state. It has yet to be given its topics. */
+export async function firstEntry(plan: Pipeline, context: EditContext): Promise<Entry> {
+  const topicIds = { deltas: null, changelog: null, board: null };
+  const blank = { id: randomUUID(), topicIds, revision: 0, generation: blankGeneration, tables: '', fillTurn: 0 };
+  return nextEntry({ ...blank, ...(await sourceOf(plan, context)) }, plan, context, null);
+}
 
-/** The manifest entry after an edit, with as much of the old generation as fits the new plan. */
+type Lasting = 'id' | 'source' | 'topicIds' | 'firstPartitions' | 'revision' | 'tables' | 'fillTurn';
+
+/** The entry after an edit, with as much of the generation as fits. New aggregates count from `sinceMs`. */
 export function nextEntry(
   before: Pick<Entry, Lasting> & { generation: Parameters<typeof fitted>[0] },
   plan: Pipeline,
-  clock: Clock,
+  { pipelines, shards, clock }: EditContext,
+  sinceMs: number | null,
 ): Entry {
-  const sinceMs = before.revision === 0 ? null : clock.now();
   const generation = fitted(before.generation, plan, fingerprintOf(plan, sourceIdentityOf(plan)), sinceMs);
-  const tableSinks = sinksOf(plan).filter((sink) => sink.startsWith('table'));
-  const tables = digest(JSON.stringify([new CompiledPipeline(plan, generation, clock).tableFingerprint, tableSinks]));
-  return {
+  const stamp = new CompiledPipeline(plan, generation, clock).tableFingerprint;
+  const tables = digest(JSON.stringify([stamp, sinksOf(plan).filter((sink) => sink.startsWith('table'))]));
+  const entry = {
     ...before,
     format: formatVersion,
     name: plan.name,
+    shards: shardsOf(plan, shards),
+    inputShards: inputsOf(plan).map(({ edge }) => edge && shardsOf(edge.from, shards)),
     revision: before.revision + 1,
     fingerprint: pipelineDigestOf(plan),
     generation,
     rowShape: rowShapeOf(plan),
+    stamp,
+    sinks: sinkBindingsOf(plan).map(({ outbox: { id, mode } }) => ({ id, mode })),
     tables,
     fillTurn: before.fillTurn + Number(tables !== before.tables),
   };
+  return withReaders(entry, readersOf(plan, pipelines));
 }

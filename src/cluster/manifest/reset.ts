@@ -1,47 +1,30 @@
-import { randomUUID } from 'node:crypto';
-import { joinGroup } from '../group/admission.ts';
-import { Names } from '../names.ts';
+import { withGroupAlone } from '../group/admission.ts';
 import type { ClusterContext } from '../options.ts';
 import { sourceTopicsOf } from '../source/topics.ts';
-import { foldWriters } from './apply.ts';
 import { changeManifest } from './manifest.ts';
-
-const patienceMs = 30_000;
+import { deleteDiscarded, discardSet, endRebuild, lastSetOf, topicsOf } from './topic-sets.ts';
 
 /** Deletes a pipeline's internal topics, and with them its state and undelivered rows. Returns whether it had any. */
-export async function resetInCluster(clusterContext: ClusterContext, pipeline: string): Promise<boolean> {
-  const { clusterLog, name, sessionMs } = clusterContext;
+export async function resetInCluster(context: ClusterContext, pipeline: string): Promise<boolean> {
+  const { clusterLog, name } = context;
   const { signal } = new AbortController();
-  const nothing = (): Buffer => Buffer.alloc(1);
-  // Joining with a unique protocol keeps every instance out of the group during the reset.
-  const candidate = { protocol: `weir-reset-${randomUUID()}`, describe: nothing, assign: nothing, assigned() {} };
   const refusal = 'Instances of this cluster are running. Stop them all, then reset.';
-  const membership = await joinGroup(clusterContext, candidate, {
-    refusal,
-    patienceMs: patienceMs + sessionMs,
-    signal,
-  });
-  let hadState = false;
-  try {
-    await changeManifest(clusterLog, name, signal, async (entries) => {
-      const entry = entries.get(pipeline);
-      const names = new Names(name, pipeline, entry?.shards ?? 0);
-      // Fence every task, so that a frozen instance cannot write to the new topics of the same names.
-      const merges = Array.from({ length: entry?.shards ?? 0 }, (_, shard) => names.merge(shard));
-      for (const { id } of entry ? [...(await foldWriters(clusterContext, entry)), ...merges] : [])
-        await clusterLog.transactor({ id, topics: [] });
-      for (const { name: internal } of [
-        ...Object.values(names.topics),
-        names.edge,
-        ...sourceTopicsOf(name, pipeline),
-      ]) {
-        hadState ||= entry !== undefined || (await clusterLog.describe(internal)) !== undefined;
-        await clusterLog.remove(internal);
-      }
-      return new Map(entry ? [[pipeline, null]] : []);
+  const hadState = await withGroupAlone(context, { refusal, signal }, async () => {
+    const { had, discarded } = await changeManifest(clusterLog, name, signal, async (manifest) => {
+      const { entries, successors, overview } = manifest;
+      const isKnown = entries.has(pipeline) || successors.has(pipeline);
+      if (isKnown) await endRebuild(context, manifest, false);
+      // A start refuses to use these if they hold records that the manifest knows nothing of.
+      const unknown = { name: pipeline, shards: 1, set: lastSetOf(manifest, pipeline) + 1 };
+      const found = await Promise.all(topicsOf(name, unknown).map((topic) => clusterLog.describe(topic)));
+      const sets = [entries.get(pipeline) ?? [], found.some(Boolean) ? unknown : []].flat();
+      for (const set of sets) discardSet(context, manifest, set);
+      entries.delete(pipeline);
+      return { had: isKnown || sets.length > 0, discarded: overview.discarded };
     });
-    return hadState;
-  } finally {
-    await membership?.leave();
-  }
+    for (const topic of sourceTopicsOf(name, pipeline)) await clusterLog.remove(topic.name);
+    await deleteDiscarded(context, discarded, signal);
+    return had;
+  });
+  return hadState === true;
 }

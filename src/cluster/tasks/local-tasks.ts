@@ -1,7 +1,8 @@
 import type { CommitNotice, RunningPipeline } from '../../engine/engine.ts';
 import type { Pipeline } from '../../plan/plan.ts';
+import { Failure } from '../../system/failure.ts';
 import type { TaskKind } from '../group/assignment.ts';
-import type { LocalPipeline } from '../instance.ts';
+import type { LocalPipeline, ShardStatus } from '../instance.ts';
 import { FoldTask } from './fold-task.ts';
 import { MergeTask } from './merge-task.ts';
 import type { Task, TaskContext } from './task.ts';
@@ -13,11 +14,22 @@ interface Watcher {
   unwatches: Map<RunningPipeline, () => void>;
 }
 
+/** What a rebuild shows of a pipeline, whose shards hold the old state until the switch. */
+export interface RebuildView {
+  /** The plan that reads the old state. Null if the shards are not those of the new topology. */
+  statePlan: Pipeline | null;
+  describe(shards: ShardStatus[]): ReturnType<LocalPipeline['tasks']>;
+}
+
 /** The tasks of one pipeline that this instance owns. */
 export class LocalTasks implements LocalPipeline {
   readonly partitions = new Map<number, FoldTask>();
   readonly shards = new Map<number, MergeTask>();
   isPaused = false;
+  rebuild: RebuildView | undefined;
+  /** Resolves when the steps of the last rebuild in this process have closed their files. */
+  rebuildEnded: Promise<unknown> = Promise.resolve();
+  private readonly steps = new Set<Task>();
   /** Reassigned tasks that are still stopping, by kind and number. */
   private readonly leaving = new Map<string, Promise<void>>();
   private readonly hosts = new Map<RunningPipeline, number>();
@@ -25,15 +37,19 @@ export class LocalTasks implements LocalPipeline {
 
   constructor(readonly plan: Pipeline) {}
 
+  get statePlan(): Pipeline {
+    return this.rebuild?.statePlan ?? this.plan;
+  }
+
   tasks(): ReturnType<LocalPipeline['tasks']> {
-    return {
-      folds: Array.from(this.partitions.values(), (task) => task.status()),
-      shards: Array.from(this.shards.values(), (task) => task.status()),
-    };
+    const shards = Array.from(this.shards.values(), (task) => task.status());
+    return (
+      this.rebuild?.describe(shards) ?? { folds: Array.from(this.partitions.values(), (task) => task.status()), shards }
+    );
   }
 
   shard(number: number): RunningPipeline | undefined {
-    return this.shards.get(number)?.running;
+    return this.rebuild?.statePlan === null ? undefined : this.shards.get(number)?.running;
   }
 
   pause(): void {
@@ -79,15 +95,36 @@ export class LocalTasks implements LocalPipeline {
     }
   }
 
+  /** Runs a task of a rebuild's step until it ends or `signal` aborts. It is paused and stopped with the others. */
+  async runStep(task: Task, signal: AbortSignal): Promise<void> {
+    signal.throwIfAborted();
+    const lose = (): void => void task.lose();
+    signal.addEventListener('abort', lose);
+    this.steps.add(task);
+    task.begin();
+    if (this.isPaused) task.pause();
+    await task.ended();
+    this.steps.delete(task);
+    signal.removeEventListener('abort', lose);
+    if (!task.isFinished) throw new Failure(task.error ?? 'it was stopped');
+  }
+
+  /** Resolves when the tasks that were taken away have closed their files. */
+  async left(): Promise<void> {
+    await Promise.all(this.leaving.values());
+  }
+
   async stop(): Promise<void> {
-    await Promise.all([...this.all.map((task) => task.stop()), ...this.leaving.values()]);
+    await Promise.all([...this.all.map((task) => task.stop()), ...this.leaving.values(), this.rebuildEnded]);
   }
 
   get all(): Task[] {
-    return [...this.partitions.values(), ...this.shards.values()];
+    return [...this.partitions.values(), ...this.shards.values(), ...this.steps];
   }
 
   private announce(host: RunningPipeline, shard: number): () => void {
+    // Watchers know the new topology's columns only.
+    if (this.rebuild) return () => {};
     this.hosts.set(host, shard);
     for (const watcher of this.watchers) attach(watcher, host, shard);
     return () => {

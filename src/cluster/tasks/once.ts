@@ -1,10 +1,10 @@
-import { emptyDelta } from '../../engine/fold/delta.ts';
 import { CompiledPipeline } from '../../engine/state/compiled-pipeline.ts';
+import { trimEdge } from '../edge/edge-trimming.ts';
 import type { TaskKind } from '../group/assignment.ts';
-import { ShuffleWriter } from '../shuffle/shuffle-writer.ts';
 import { countPartitions } from '../source/partitions.ts';
 import { foldCount } from './fold-numbers.ts';
 import type { LocalTasks } from './local-tasks.ts';
+import { resendProgress } from './resend.ts';
 import type { TaskContext } from './task.ts';
 
 /**
@@ -43,6 +43,7 @@ export async function runOnce(work: [LocalTasks, TaskContext][], signal: AbortSi
     if (!succeeded) failed.push(plan.name);
     if (!succeeded || missing.length > 0) unfinished.add(plan.name);
   }
+  for (const [, context] of work) if (context.entry.isRead && !signal.aborted) await trimEdge(context, signal);
   return failed;
 }
 
@@ -53,11 +54,5 @@ async function advanceWatermarks(local: LocalTasks, context: TaskContext, signal
   const compiled = new CompiledPipeline(context.plan, context.entry.generation, context.clock);
   if (!compiled.closesWindows && !context.plan.time.ordered) return;
   const lastEndMs = Math.max(...Array.from(local.shards.values(), (task) => task.lastEndMs));
-  for (const partition of local.partitions.keys()) {
-    const writer = await ShuffleWriter.open(context, partition, signal);
-    const progress = writer.record?.standing;
-    if (!progress) continue;
-    const advanced = { ...progress, watermarkMs: Math.max(progress.watermarkMs, lastEndMs) };
-    await writer.commit(emptyDelta(compiled), advanced, true).finally(() => writer.close());
-  }
+  for (const fold of local.partitions.keys()) await resendProgress(context, fold, lastEndMs, signal);
 }
