@@ -97,7 +97,15 @@ export function engineMeasured({ pipelines }: Engine, { redact, redactData }: To
         const status = pipeline.status();
         const { phase, partitions, lagMs, actors } = status;
         const state = await readStateValues(pipeline.snapshot(), { ...plan, actors }, redactData, turns);
-        figures.push({ plan, phases: [phase], holders: [{ labels: {}, status }], lags: partitions, lagMs, state });
+        figures.push({
+          plan,
+          phases: [phase],
+          holders: [{ labels: {}, status }],
+          lags: partitions,
+          sideLags: status.sides?.map(({ lag }) => lag) ?? [],
+          lagMs,
+          state,
+        });
       }
       return registryOf(figures, redact);
     },

@@ -109,12 +109,19 @@ export const rosterSchema = z.object({
     .string()
     .nullable()
     .describe('The instance that answers; null, with no instances, while it is not in the cluster.'),
-  shards: z.int().describe('Of each pipeline.'),
+  shards: z.int().describe('Of each pipeline, but one whose order matters to a reader has one.'),
   instances: z.array(
     z.object({
       url: z.string(),
       error: z.string().nullable().describe('Why it does not answer.'),
-      owns: z.array(z.object({ pipeline: z.string(), shards: numbers, partitions: numbers })),
+      owns: z.array(
+        z.object({
+          pipeline: z.string(),
+          shards: numbers,
+          partitions: numbers,
+          right_partitions: numbers.optional().describe('Of the right side of a join.'),
+        }),
+      ),
     }),
   ),
 });

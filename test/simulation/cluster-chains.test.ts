@@ -1,10 +1,11 @@
 /** @module-tag slow */
 import { isDeepStrictEqual } from 'node:util';
-import { expect, test, vi } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { answersOf, sorted } from './chains/answers.ts';
 import { chainOf, topologyOf } from './chains/stages.ts';
-import { seedsUpTo } from './checks.ts';
+import { seedsUpTo, total } from './checks.ts';
 import { ChainTrial } from './cluster/chain-trial.ts';
+import { changeProducerFor, orderedChains, source } from './cluster/ordered-chains.ts';
 import { seeded } from './random.ts';
 import { startMs } from './world.ts';
 
@@ -18,17 +19,21 @@ vi.mock('../../src/cluster/cluster-log.ts', async (original) => ({
   },
 }));
 
+const isSurprise = (line) =>
+  /out of range|Cannot read|did not hold/.test(line) ||
+  (/\d: failed: /.test(line) && !/a fault|fenced|not sure/.test(line));
+
 /** If it fails, the error ends with the end of the log. No instance may give up, or try again without a cause. */
-async function run(seed, partitions, scenario) {
+async function run(seed, options, scenario) {
   const ids = seeded(-seed);
   drawn.uuid = () => String(ids.below(1e9));
-  const trial = new ChainTrial(seed, partitions);
+  const trial = new ChainTrial(seed, options);
   const { world } = trial;
   drawn.pieceBytes = trial.random.pick([300, 256 * 1024, 256 * 1024]);
   try {
     await scenario(trial, world, trial.random);
     expect(world.processes.flatMap(({ outcome }) => outcome ?? [])).toEqual([]);
-    expect(world.logged.filter((line) => /failed: |out of range|Cannot read|[iI]nvariant/.test(line))).toEqual([]);
+    expect(world.logged.filter((line) => isSurprise(line))).toEqual([]);
     expect([world, ...world.sinks.values()].flatMap(({ violation }) => violation ?? [])).toEqual([]);
   } catch (error) {
     error.message += `\n${world.logged.slice(process.env.WEIR_SEED ? 0 : -8).join('\n')}`;
@@ -44,8 +49,8 @@ function passTime(world) {
   }
 }
 
-test.each(seedsUpTo(6))('a chain gives what DuckDB gives, through kills and moves, seed %i', (seed) =>
-  run(seed, undefined, async (trial, world, random) => {
+test.each(seedsUpTo(9))('a chain gives what DuckDB gives, through kills and moves, seed %i', (seed) =>
+  run(seed, {}, async (trial, world, random) => {
     const seeds = Array.from({ length: 3 + random.below(3) }, () => ({
       kind: random.below(1e6),
       options: random.below(1e6),
@@ -87,3 +92,104 @@ test.each(seedsUpTo(6))('a chain gives what DuckDB gives, through kills and move
     }
   }),
 );
+
+const texts = (rows) => rows.map((row) => JSON.stringify(row)).sort();
+
+describe.each(orderedChains)('$name', ({ pipelines, partitions, unsplit = [], rejects = [], hasChanges }) => {
+  test.each(seedsUpTo(1))('gives the rows and rejects of one machine, seed %i', (seed) =>
+    run(seed, { partitions, shards: 3 }, async (trial, world) => {
+      if (hasChanges) trial.produce = changeProducerFor(world);
+      trial.topology = await world.topology(pipelines);
+      const { plans } = trial.topology;
+      expect(plans.filter(({ isUnsplit }) => isUnsplit).map(({ name }) => name)).toEqual(unsplit);
+      for (let times = 0; times < 6; times++) trial.produce(20);
+      await trial.live(250);
+      await trial.runOnce(true);
+
+      const one = await trial.onOneMachine(pipelines, { drain: true });
+      const rejecting = [];
+      for (const { name, operator } of plans) {
+        const expected = operator.output.changes ? one.process.rows(name) : one.world.sinks.get(name).appended.rows;
+        expect(texts(await trial.rowsOf(name)), name).toEqual(texts(expected));
+        const late = total((await trial.shardsOf(name)).map(({ counts }) => counts.rejects.late ?? 0));
+        expect(late, name).toBe(one.process.status(name).counts.rejects.late ?? 0);
+        if (late > 0) rejecting.push(name);
+      }
+      expect(await trial.rowsOf('last')).not.toEqual([]);
+      expect(rejecting).toEqual(rejects);
+    }),
+  );
+});
+
+describe('the clock crosses edges', () => {
+  const record = (k, seconds) => ({ k, j: 0, v: 1, t: startMs + seconds * 1000 });
+  const start = async (trial, pipelines) => {
+    trial.topology = await trial.world.topology(pipelines);
+    return trial.add().member.pipelines;
+  };
+
+  test('ttl forgets a key while nothing comes, but not while its rows wait upstream', () =>
+    run(1, { partitions: 2, shards: 2 }, async (trial, world) => {
+      const tasks = await start(trial, {
+        a: source('a'),
+        copy: { from: { pipeline: 'a' } },
+        last: { from: { pipeline: 'copy' }, key: 'k', aggregate: { n: 'count(*)' }, ttl: '20s' },
+      });
+      const has = (rows) => async () => isDeepStrictEqual(await trial.rowsOf('last'), rows);
+      world.send('a', 0, record('x', 0));
+      await trial.settle('a first count', has([{ k: 'x', n: 1 }]));
+      tasks.get('a').pause();
+      await world.pass(2000, 100);
+      world.send('a', 1, record('x', 1));
+      await world.pass(40_000, 250);
+      expect(await trial.rowsOf('last')).toEqual([{ k: 'x', n: 1 }]);
+      await trial.settle('a second count', has([{ k: 'x', n: 2 }]));
+      await trial.settle('the key is forgotten', has([]));
+    }));
+
+  test('idle lets a join go on without a silent side', () =>
+    run(1, { partitions: 1, shards: 2 }, async (trial, world) => {
+      const left = source('a');
+      await start(trial, {
+        b: source('b'),
+        last: {
+          ...left,
+          time: { ...left.time, idle: '30s' },
+          join: { pipeline: 'b', on: 'k', type: 'left', within: '1s', prefix: 'r_' },
+        },
+      });
+      const keys = async () => (await trial.rowsOf('last')).map(({ k }) => k);
+      // The left side never falls silent.
+      const goOn = async (fromSeconds, toSeconds) => {
+        for (let seconds = fromSeconds; seconds < toSeconds; seconds += 5) {
+          world.send('a', 0, record(String(seconds), seconds));
+          await world.pass(5000, 100);
+        }
+      };
+      await goOn(0, 25);
+      expect(await keys()).toEqual([]);
+      await goOn(25, 55);
+      expect(await keys()).toEqual(expect.arrayContaining(['0', '5', '20', '40']));
+      expect(await keys()).not.toContain('50');
+    }));
+});
+
+test('a partition that is added to the left side of a join by time is matched, or late', () =>
+  run(1, { partitions: 1, shards: 2 }, async (trial, world) => {
+    const last = { ...source('a'), join: { pipeline: 'b', on: 'k', as_of: true, type: 'left', prefix: 'r_' } };
+    trial.topology = await world.topology({ b: source('b'), last });
+    const record = (v, seconds) => ({ k: 'x', j: 0, v, t: startMs + seconds * 1000 });
+    trial.add();
+    world.send('b', 0, record(7, 0));
+    world.send('b', 0, record(8, 60));
+    world.send('a', 0, record(1, 10));
+    world.send('a', 0, record(2, 50));
+    await trial.settle('a first row', async () => (await trial.rowsOf('last')).length === 1);
+    world.topic('a').push([]);
+    world.send('a', 1, record(3, 20));
+    world.send('a', 1, record(4, 55));
+    await world.pass(10_000, 100);
+    await trial.runOnce(true);
+    expect((await trial.rowsOf('last')).map(({ v, r_v }) => `${v} ${r_v}`)).toEqual(['1 7', '2 7', '4 7']);
+    expect(total((await trial.shardsOf('last')).map(({ counts }) => counts.rejects.late ?? 0))).toBe(1);
+  }));

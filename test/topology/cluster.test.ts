@@ -74,3 +74,45 @@ test('a message quotes the shards and the session, and hides the address', async
   expect(message).toContain('shards: 257, session_timeout: 6m');
   expect(message).not.toContain('made-up');
 });
+
+const edges = (first: string, last: string): string => `${kafka}cluster: {}
+pipelines:
+  first: { ${source}, ${fields}, ${first} }
+  last: { from: { pipeline: first }, ${last} }
+`;
+const timed = 'time: { field: at, delay: 1m }';
+const hourly = `${timed}, key: city, window: { size: 1h }, ${counting}, emit: final`;
+
+test.each([
+  ['windows', hourly, 'window: { size: 1d }, aggregate: { most: max(count) }'],
+  ['over by the same key', hourly, 'key: city, over: { before: lag(count) }'],
+  ['an ordered actor', timed, 'key: n, time: { ordered: true }, actor: { dedupe: {} }'],
+  ['a join by time', timed, 'join: { pipeline: first, on: n, as_of: true, prefix: r_ }'],
+  ['a top of changing rows', `key: city, ${counting}`, 'top: { n: 3, by: -count }'],
+])('%s behind an edge leave every pipeline all its shards', async (_, first, last) => {
+  const { pipelines, warnings } = await compiled(edges(first, last));
+  expect([pipelines.filter(({ isUnsplit }) => isUnsplit), warnings]).toEqual([[], []]);
+});
+
+test.each([
+  ['a key that leaves its own out', hourly, 'aggregate: { city: last(city) }', 'the key of last has city, unchanged'],
+  ['a key that a step changes', hourly, 'steps: [{ set: { city: lower(city) } }], key: city, table: true', 'has city'],
+  ['a delay of its own', 'steps: [{ where: n > 0 }]', hourly, 'set "time" at the head of the chain'],
+  ['an actor that takes rows as they come', timed, 'key: n, actor: { dedupe: {} }', 'time: { ordered: true }'],
+])('a reader with %s gives its upstream one shard, and says how to avoid that', async (_, first, last, advice) => {
+  const { pipelines, warnings } = await compiled(edges(first, last));
+  expect(pipelines.map(({ isUnsplit }) => isUnsplit)).toEqual([true, undefined]);
+  expect(warnings).toEqual([expect.stringContaining('first runs on one shard, since last depends on the order')]);
+  expect(warnings[0]).toContain(advice);
+});
+
+test('a watermark that is inherited from behind a topic that shards write is refused', async () => {
+  const { expected, found, message } = await marked(`${kafka}cluster: {}
+pipelines:
+  first: { ${source}, ${fields}, key: city, actor: { dedupe: {} }, to: [{ topic: firsts }] }
+  copy: { from: { topic: firsts }, ${fields}, ${timed} }
+  last: { ‸from: { pipeline: copy }, key: n, over: { before: lag(city) } }
+`);
+  expect(message).toContain('Read it with from: { pipeline: first }');
+  expect(found, message).toEqual(expected);
+});

@@ -28,7 +28,7 @@ export function commitsQuestion(instance: Instance, redact: Redact): CommitsQues
     patienceMs: 5000,
     async *answer(asked, signal) {
       const { local } = ownShards(instance, asked);
-      if (shapeOf(instance, local.plan.columns) !== asked.shape) throw otherTopology(asked);
+      if (shapeOf(instance, asked.pipeline, local.plan.columns) !== asked.shape) throw otherTopology(asked);
       if (watchers >= maxWatchers) {
         throw new ApiError(
           'busy',
@@ -105,7 +105,7 @@ export function clusterCommits(
   pipeline: string,
 ): Commits {
   const { columns } = pipelineNamed(instance, pipeline).plan;
-  const asked = { pipeline, shards: everyShard(instance), shape: shapeOf(instance, columns) };
+  const asked = { pipeline, shards: everyShard(instance, pipeline), shape: shapeOf(instance, pipeline, columns) };
   return {
     columns,
     follow: (wants, begin, signal) =>

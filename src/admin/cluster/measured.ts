@@ -1,13 +1,16 @@
 import { Gauge, type Registry } from 'prom-client';
 import type { Instance, LocalPipeline } from '../../cluster/instance.ts';
+import { foldInputOf } from '../../cluster/tasks/fold-numbers.ts';
 import type { PartitionStatus, PipelineStatus } from '../../engine/engine.ts';
 import type { Topology } from '../../plan/plan.ts';
 import { type Figures, registryOf } from '../metrics/registry.ts';
 import { readStateValues, type StateValues } from '../metrics/state-values.ts';
 import type { Redact } from '../redaction.ts';
+import { pipelineNamed } from '../route.ts';
 import type { Measured } from '../routes/metrics.ts';
 import type { Turns } from '../turns.ts';
 import { mergedSnapshot, snapshotsOf } from './merged-snapshot.ts';
+import { shardCount } from './owners.ts';
 import type { Survey, Surveyor } from './survey.ts';
 import { lagMsOf, partitionsOf } from './totals.ts';
 
@@ -25,13 +28,16 @@ export function clusterMeasured(
   // A shard that does not answer keeps its last position, so the lag grows while it has no owner.
   const lastHeard = new Map([...instance.pipelines.keys()].map((name) => [name, new Map<number, PipelineStatus>()]));
 
-  function lagsOf(name: string, surveyed: Survey): PartitionStatus[] {
+  /** By input: the partitions that this instance folds. */
+  function lagsOf(name: string, surveyed: Survey): PartitionStatus[][] {
     const tasks = surveyed.tasksOf(name);
     const heard = lastHeard.get(name) as Map<number, PipelineStatus>;
     for (const { number, report } of tasks.shards) if (report?.status) heard.set(number, report.status);
-    const folds = tasks.folds.filter(({ owner, report }) => owner === surveyed.self && report);
-    if (folds.length === 0) heard.clear();
-    return heard.size > 0 ? partitionsOf({ ...tasks, folds }, [...heard.values()]) : [];
+    const [folds, rightFolds] = [tasks.folds, tasks.rightFolds].map((all) =>
+      all.filter(({ owner, report }) => owner === surveyed.self && report),
+    );
+    if (folds.length + rightFolds.length === 0) heard.clear();
+    return heard.size > 0 ? partitionsOf({ folds, rightFolds }, [...heard.values()]) : [[], []];
   }
 
   return {
@@ -55,8 +61,9 @@ export function clusterMeasured(
           plan: local.plan,
           phases: [...tasks.folds, ...tasks.shards].map(({ phase }) => phase),
           holders,
-          lags,
-          lagMs: lagMsOf(lags),
+          lags: lags[0],
+          sideLags: local.plan.right ? lags.map((side) => side.reduce((sum, { lag }) => sum + lag, 0)) : [],
+          lagMs: lagMsOf(lags.flat()),
           state: await stateValuesOf(local, holders, redactData, turns),
         });
       }
@@ -93,7 +100,7 @@ function addOwnership(registry: Registry, instance: Instance, owned: Map<string,
   const gauge = (name: string, help: string, ...labelNames: string[]): Gauge =>
     new Gauge({ name, help, labelNames, registers: [registry] });
   const instances = gauge('weir_cluster_instances', 'Instances in the cluster; 0 while this one is not among them.');
-  const shardCount = gauge(
+  const shardsInAll = gauge(
     'weir_cluster_shards',
     'Shards that the pipeline has, on all instances together.',
     'pipeline',
@@ -112,10 +119,14 @@ function addOwnership(registry: Registry, instance: Instance, owned: Map<string,
   );
   instances.set(instance.roster()?.instances.length ?? 0);
   for (const [pipeline, { shards, folds }] of owned) {
-    shardCount.set({ pipeline }, instance.shards);
+    shardsInAll.set({ pipeline }, shardCount(instance, pipeline));
+    const { plan } = pipelineNamed(instance, pipeline);
     for (const { shard } of shards)
       shardOwned.set({ pipeline, shard }, instance.pipelines.get(pipeline)?.shard(shard) ? 1 : 0);
-    for (const { partition, phase } of folds)
+    for (const { partition: fold, phase } of folds) {
+      const own = foldInputOf(plan, instance.shards, fold);
+      const partition = own.input === 0 ? own.partition : `right ${own.partition}`;
       partitionOwned.set({ pipeline, partition }, phase === 'running' || phase === 'paused' ? 1 : 0);
+    }
   }
 }

@@ -20,7 +20,7 @@ export function outputQuestion(instance: Instance, redact: Redact): OutputQuesti
     patienceMs: 5000,
     async *answer(asked) {
       const { local } = ownShards(instance, asked);
-      if (shapeOf(instance, local.plan.columns) !== asked.shape) throw otherTopology(asked);
+      if (shapeOf(instance, asked.pipeline, local.plan.columns) !== asked.shape) throw otherTopology(asked);
       const clean = rowRedactor(local.plan.columns, redact);
       const rows = asked.shards.flatMap((shard) => local.shard(shard)?.latestRows() ?? []);
       yield newestOf(rows).map(({ row, committedMs }) => ({ row: clean(row), committedMs }));
@@ -32,7 +32,7 @@ export function outputQuestion(instance: Instance, redact: Redact): OutputQuesti
 export function clusterOutput(instance: Instance, token: string | null, question: OutputQuestion): ReadOutput {
   return async (pipeline, signal) => {
     const { columns } = pipelineNamed(instance, pipeline).plan;
-    const asked = { pipeline, shards: everyShard(instance), shape: shapeOf(instance, columns) };
+    const asked = { pipeline, shards: everyShard(instance, pipeline), shape: shapeOf(instance, pipeline, columns) };
     const emitted: EmittedRow[] = [];
     await withOwners({ instance, token, signal }, question, asked, async (answers) => {
       await Promise.all(

@@ -9,7 +9,7 @@ import { type ClusterDescription, clusterPipelineSchema } from '../schemas.ts';
 import { notJoined } from './owners.ts';
 import type { Survey, Surveyor, Tasks } from './survey.ts';
 import { judge, taskPhaseOf } from './task-phase.ts';
-import { totalsOf } from './totals.ts';
+import { allFolds, totalsOf } from './totals.ts';
 
 export function clusterOverview(instance: Instance, survey: Surveyor, redact: Redact): Overview<ClusterDescription> {
   return {
@@ -61,9 +61,9 @@ function describe(plan: Pipeline, survey: Survey, redact: Redact): ClusterDescri
 }
 
 /** A partition whose end is unknown hides its lag, unless its task says why, as when the topic does not exist. */
-function isPartial({ shards, folds }: Tasks): boolean {
+function isPartial(tasks: Tasks): boolean {
   return (
-    shards.some(({ report }) => !report?.status) ||
-    folds.some(({ report }) => !report || (report.end === null && !report.waitingFor))
+    tasks.shards.some(({ report }) => !report?.status) ||
+    allFolds(tasks).some(({ report }) => !report || (report.end === null && !report.waitingFor))
   );
 }

@@ -69,7 +69,7 @@ export function rowsQuestions(instance: Instance, redact: Redact): Record<'state
       try {
         const snapshots = snapshotsOf(ownShards(instance, asked).ready);
         snapshot = mergedSnapshot(snapshots);
-        if ([...snapshots.values()].some(({ columns }) => shapeOf(instance, columns) !== asked.shape))
+        if ([...snapshots.values()].some(({ columns }) => shapeOf(instance, asked.pipeline, columns) !== asked.shape))
           throw otherTopology(asked);
         const turns = new OwnersTurns(signal, () => ownShards(instance, asked));
         const chosen = choose(snapshot, asked, turns);

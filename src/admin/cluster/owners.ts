@@ -2,10 +2,12 @@ import { z } from 'zod';
 import type { Instance, LocalPipeline } from '../../cluster/instance.ts';
 import type { RunningPipeline } from '../../engine/engine.ts';
 import { numbered } from '../../engine/host/waiting.ts';
+import { shardsOf } from '../../plan/plan.ts';
 import { digest } from '../../values/key.ts';
 import type { Column } from '../../values/value.ts';
 import { ApiError } from '../api-error.ts';
 import { describeColumns } from '../pipeline-description.ts';
+import { pipelineNamed } from '../route.ts';
 import { NoAnswer, Peers } from './peers.ts';
 import type { Question } from './question.ts';
 
@@ -28,8 +30,8 @@ export const shardsAsked = z.object({
 export type ShardsAsked = z.infer<typeof shardsAsked>;
 
 /** A digest of the shard count and columns. Instances that differ in it would misread each other's rows. */
-export function shapeOf({ shards }: Instance, columns: readonly Column[]): string {
-  return digest(JSON.stringify([shards, describeColumns(columns)]));
+export function shapeOf(instance: Instance, pipeline: string, columns: readonly Column[]): string {
+  return digest(JSON.stringify([shardCount(instance, pipeline), describeColumns(columns)]));
 }
 
 export function shardMoving({ pipeline, shards }: Pick<ShardsAsked, 'pipeline' | 'shards'>, why: string): ApiError {
@@ -52,7 +54,7 @@ export function ownShards(
   if (!local) throw otherTopology(asked);
   const ready = new Map<number, Pick<RunningPipeline, 'snapshot'>>();
   for (const number of asked.shards) {
-    const shard = number < instance.shards ? local.shard(number) : undefined;
+    const shard = local.shard(number);
     if (shard) ready.set(number, shard);
   }
   const missing = asked.shards.filter((number) => !ready.has(number));
@@ -107,6 +109,12 @@ export async function withOwners<Asked extends ShardsAsked, Part>(
   }
 }
 
-export function everyShard({ shards }: Instance): number[] {
-  return Array.from({ length: shards }, (_, shard) => shard);
+/** A pipeline may have fewer than the cluster's setting, and keeps its old number until a rebuild has ended. */
+export function shardCount(instance: Instance, pipeline: string): number {
+  const owners = instance.roster()?.owners.get(pipeline);
+  return owners?.shards.length ?? shardsOf(pipelineNamed(instance, pipeline).plan, instance.shards);
+}
+
+export function everyShard(instance: Instance, pipeline: string): number[] {
+  return Array.from({ length: shardCount(instance, pipeline) }, (_, shard) => shard);
 }

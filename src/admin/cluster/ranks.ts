@@ -20,24 +20,23 @@ const [timeAt, partitionAt, offsetAt] = ['time', 'partition', 'offset'].map((wan
   rejectColumns.findIndex(({ name }) => name === wanted),
 );
 
-/** Ranks by window, key, and place among the rows that `then` explodes one into. It may begin before `after`. */
+/** Ranks by window, key, and place among that key's rows. It may begin before `after`. */
 export function* rankRows(snapshot: Snapshot, query: Query, after: Bytes | undefined): Ranking {
   const windowed = snapshot.plan.operator.window !== null;
   const start = after === undefined ? {} : startNear(after, query, windowed);
   const scan = snapshot.rows({ ...query, cursor: undefined, ...start, filler: leftOut });
-  // A scan's cursor moves past a stored row only with the last row that `then` made of it.
-  const siblings: Row[] = [];
+  let lastPrefix: Bytes | undefined;
+  let index = 0;
   for (const row of scan) {
-    if (row === leftOut) {
+    const place = row === leftOut ? undefined : scan.position?.();
+    if (!place) {
       yield null;
       continue;
     }
-    siblings.push(row);
-    const { after: place, skip } = readCursor(scan.cursor());
-    if (skip > 0 || !place) continue;
     const prefix = (windowed ? encodeNumber(place.startMs) + encodeNumber(place.endMs) : '') + place.address;
-    for (const [index, sibling] of siblings.entries()) yield { row: sibling, rank: prefix + encodeNumber(index) };
-    siblings.length = 0;
+    index = prefix === lastPrefix ? index + 1 : 0;
+    lastPrefix = prefix;
+    yield { row, rank: prefix + encodeNumber(index) };
   }
 }
 

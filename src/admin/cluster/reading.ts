@@ -17,7 +17,7 @@ import { Turns } from '../turns.ts';
 import { mergedListing } from './merged-listing.ts';
 import { leastPositions } from './merged-snapshot.ts';
 import type { Preface, RowsQuestion, SentRow } from './own-rows.ts';
-import { everyShard, shapeOf, withOwners } from './owners.ts';
+import { everyShard, shapeOf, shardCount, withOwners } from './owners.ts';
 
 const shardsSchema = z
   .array(z.object({ shard: z.int(), batch: z.int(), owner: z.string() }))
@@ -40,7 +40,7 @@ export function clusterReading(
     const asked = {
       pipeline: name,
       shards,
-      shape: shapeOf(instance, stateColumns(pipelineNamed(instance, name).plan)),
+      shape: shapeOf(instance, name, stateColumns(pipelineNamed(instance, name).plan)),
       path: request.url.split('?')[0],
       query: { ...(request.query as Record<string, string>) },
     };
@@ -66,7 +66,9 @@ export function clusterReading(
       const { key = [] } = rangeOf(call.request.url, call.query, plan);
       const types = plan.key.map(({ type }) => type);
       const shards =
-        key.length === types.length ? [shardOf(encodeKey(key, types), instance.shards)] : everyShard(instance);
+        key.length === types.length
+          ? [shardOf(encodeKey(key, types), shardCount(instance, call.name))]
+          : everyShard(instance, call.name);
       return gather(call, { question: questions.state, shards, columns: stateColumns(plan) }, (listing, prefaces) => {
         if (prefaces.every(({ miss }) => miss))
           throw noKey(
@@ -84,7 +86,7 @@ export function clusterReading(
     rejects: (call) =>
       gather(
         call,
-        { question: questions.rejects, shards: everyShard(instance), columns: rejectColumns },
+        { question: questions.rejects, shards: everyShard(instance, call.name), columns: rejectColumns },
         (listing, prefaces) => {
           const { shards, headers } = commitsIn(prefaces);
           return answerRows(

@@ -17,10 +17,11 @@ export function rosterRoute(instance: Instance, survey: Surveyor, redact: Redact
       const instances = [...silences].map(([url, error]) => {
         const owned = (tasks: Task<unknown>[]): number[] =>
           tasks.filter(({ owner }) => owner === url).map(({ number }) => number);
-        const owns = pipelines.map(({ pipeline, shards, folds }) => ({
+        const owns = pipelines.map(({ pipeline, shards, folds, rightFolds }) => ({
           pipeline,
           shards: owned(shards),
           partitions: owned(folds),
+          ...(rightFolds.length > 0 && { right_partitions: owned(rightFolds) }),
         }));
         return { url: redact(url), error: error && redact(error), owns };
       });

@@ -1,6 +1,8 @@
 import { z } from 'zod';
 import type { FoldStatus, Instance, LocalPipeline, ShardStatus } from '../../cluster/instance.ts';
+import { firstOwnFold } from '../../cluster/tasks/fold-numbers.ts';
 import type { Redact } from '../redaction.ts';
+import { pipelineNamed } from '../route.ts';
 import { everyShard } from './owners.ts';
 import { NoAnswer, Peers } from './peers.ts';
 import type { Question } from './question.ts';
@@ -22,7 +24,9 @@ export interface Task<Status> {
 }
 
 export interface Tasks {
+  /** By partition of the pipeline's own input, and of the right side of a join. */
   folds: Task<FoldStatus>[];
+  rightFolds: Task<FoldStatus>[];
   shards: Task<ShardStatus>[];
 }
 
@@ -105,13 +109,16 @@ export function surveyor(instance: Instance, token: string | null, question: Tas
           const report = reports.get(owner);
           return report instanceof NoAnswer ? undefined : report?.find(({ pipeline }) => pipeline === name);
         };
+        const first = firstOwnFold(pipelineNamed(instance, name).plan, instance.shards);
+        const folds = Array.from(owners?.partitions ?? [], (owner, fold) => ({
+          number: fold < first ? fold : fold - first,
+          owner: owner || null,
+          report: reportOf(owner)?.folds.find(({ partition }) => partition === fold),
+        }));
         return {
-          folds: Array.from(owners?.partitions ?? [], (owner, number) => ({
-            number,
-            owner: owner || null,
-            report: reportOf(owner)?.folds.find(({ partition }) => partition === number),
-          })),
-          shards: everyShard(instance).map((number) => ({
+          folds: folds.slice(first),
+          rightFolds: folds.slice(0, first),
+          shards: everyShard(instance, name).map((number) => ({
             number,
             owner: owners?.shards[number] || null,
             report: reportOf(owners?.shards[number])?.shards.find(({ shard }) => shard === number),

@@ -4,7 +4,7 @@ import { numbered, waitingFor } from '../../engine/host/waiting.ts';
 import type { Pipeline } from '../../plan/plan.ts';
 import { notJoined } from './owners.ts';
 import type { Survey, Task, Tasks } from './survey.ts';
-import { statusesOf, type Totals } from './totals.ts';
+import { allFolds, statusesOf, type Totals } from './totals.ts';
 
 /** `moving`: no owner runs it at the moment, as far as can be learned. */
 export type TaskPhase = Phase | 'moving';
@@ -26,7 +26,7 @@ export function judge(
   totals: Totals,
 ): { phase: TaskPhase; error: string | null; waitingFor: string | null } {
   if (survey.self === null) return { phase: 'starting', error: null, waitingFor: notJoined };
-  const all: AnyTask[] = [...tasks.shards, ...tasks.folds];
+  const all: AnyTask[] = [...tasks.shards, ...allFolds(tasks)];
   const phase = worstFirst.find((candidate) => all.some((task) => taskPhaseOf(task) === candidate)) ?? 'running';
   if (phase === 'running') return { phase, error: null, waitingFor: whileRunning(plan, tasks, totals) };
 
@@ -35,7 +35,11 @@ export function judge(
   const error = report?.error ?? null;
   const alike = (task: AnyTask): boolean =>
     task.owner === owner && worst.includes(task) && (task.report?.error ?? null) === error;
-  const named = [['shard', tasks.shards] as const, ['partition', tasks.folds] as const]
+  const named = [
+    ['shard', tasks.shards] as const,
+    ['partition', tasks.folds] as const,
+    ["the right side's partition", tasks.rightFolds] as const,
+  ]
     .map(([noun, some]) => ({ noun, numbers: (some as AnyTask[]).filter(alike).map(({ number }) => number) }))
     .flatMap(({ noun, numbers }) => (numbers.length > 0 ? [numbered(noun, numbers)] : []))
     .join(', and ');
@@ -59,7 +63,7 @@ function whileRunning(plan: Pipeline, tasks: Tasks, { counts, lag }: Totals): st
   const causes = statusesOf(tasks).map((status) => status.causes);
   const hindrances = [
     ...causes.map(({ hindrance }) => hindrance),
-    ...tasks.folds.map(({ report }) => report?.waitingFor),
+    ...allFolds(tasks).map(({ report }) => report?.waitingFor),
   ];
   const together = {
     hindrance: hindrances.find(Boolean) ?? null,

@@ -1,7 +1,7 @@
 import type { Counts, PartitionStatus, PipelineStatus, SinkStatus } from '../../engine/engine.ts';
 import { emptyCounts } from '../../engine/state/checkpoint.ts';
 import { sinkBindingsOf } from '../../engine/state/outbox.ts';
-import type { Pipeline } from '../../plan/plan.ts';
+import { inputsOf, type Pipeline } from '../../plan/plan.ts';
 import { rejectReasons } from '../../values/reject.ts';
 import type { Redact } from '../redaction.ts';
 import type { Tasks } from './survey.ts';
@@ -12,13 +12,15 @@ export function statusesOf({ shards }: Tasks): PipelineStatus[] {
   return shards.flatMap(({ report }) => report?.status ?? []);
 }
 
+export const allFolds = ({ folds, rightFolds }: Tasks): Tasks['folds'] => [...folds, ...rightFolds];
+
 /** The figures of a whole pipeline, from the tasks whose owners answered. */
 export function totalsOf(plan: Pipeline, tasks: Tasks, redact: Redact): Totals {
   const statuses = statusesOf(tasks);
-  const partitions = partitionsOf(tasks, statuses);
+  const sides = partitionsOf(tasks, statuses);
   const rebuilds = statuses.flatMap(({ rebuild }) => rebuild ?? []);
   const warnings = [
-    ...tasks.folds.flatMap(({ report }) => report?.warnings ?? []),
+    ...allFolds(tasks).flatMap(({ report }) => report?.warnings ?? []),
     ...statuses.flatMap((each) => each.warnings),
   ];
   const since = statuses.flatMap(({ countingSinceMs }) => Object.entries(countingSinceMs));
@@ -26,10 +28,11 @@ export function totalsOf(plan: Pipeline, tasks: Tasks, redact: Redact): Totals {
     batch: sum(statuses, 'batch'),
     actors: sum(statuses, 'actors'),
     counts: countsOf(statuses.map(({ counts }) => counts)),
-    lag: sum(partitions, 'lag'),
-    lagMs: lagMsOf(partitions),
+    lag: sum(sides.flat(), 'lag'),
+    lagMs: lagMsOf(sides.flat()),
     watermarkMs: earliest(statuses.map(({ watermarkMs }) => watermarkMs)),
-    partitions,
+    partitions: sides[0],
+    sides: plan.right ? sidesOf(plan, sides, statuses) : undefined,
     bufferedRows: statuses.reduce((before, { bufferedRows = 0 }) => before + bufferedRows, 0),
     sinks: sinksOf(plan, statuses, redact),
     rebuild: rebuilds.length > 0 ? { done: sum(rebuilds, 'done'), total: sum(rebuilds, 'total') } : null,
@@ -39,9 +42,38 @@ export function totalsOf(plan: Pipeline, tasks: Tasks, redact: Redact): Totals {
   };
 }
 
+function sidesOf(
+  plan: Pipeline,
+  partitions: PartitionStatus[][],
+  statuses: readonly PipelineStatus[],
+): Totals['sides'] {
+  return inputsOf(plan).map(({ source: { label } }, input) => {
+    const parts = statuses.flatMap(({ sides }) => sides?.[input] ?? []);
+    const [storedRows, unmatchedRows] = [sum(parts, 'storedRows'), sum(parts, 'unmatchedRows')];
+    return { label, lag: sum(partitions[input], 'lag'), storedRows, unmatchedRows };
+  });
+}
+
+/** The partitions of the pipeline's own input, then those of the right side of a join. */
+export function partitionsOf(
+  { folds, rightFolds }: Pick<Tasks, 'folds' | 'rightFolds'>,
+  statuses: readonly PipelineStatus[],
+): PartitionStatus[][] {
+  return [
+    mergedByAll(
+      folds,
+      statuses.map(({ partitions }) => partitions),
+    ),
+    mergedByAll(
+      rightFolds,
+      statuses.map(({ sides }) => sides?.[1].partitions ?? []),
+    ),
+  ];
+}
+
 /** A record counts as lag until every shard has merged it. */
-export function partitionsOf({ folds }: Tasks, statuses: readonly PipelineStatus[]): PartitionStatus[] {
-  const byShard = statuses.map(({ partitions }) => new Map(partitions.map((each) => [each.partition, each])));
+function mergedByAll(folds: Tasks['folds'], ofShards: PartitionStatus[][]): PartitionStatus[] {
+  const byShard = ofShards.map((partitions) => new Map(partitions.map((each) => [each.partition, each])));
   return folds.map(({ number, report }) => {
     const merged = byShard.map((partitions) => partitions.get(number));
     const position = merged.length > 0 ? Math.min(...merged.map((each) => each?.position ?? 0)) : 0;

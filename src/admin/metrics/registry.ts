@@ -24,6 +24,8 @@ export interface Figures {
   /** The statuses that have counts of their own: one for the whole pipeline, or one for each shard. */
   holders: { labels: { shard?: number }; status: PipelineStatus }[];
   lags: { partition: number; lag: number }[];
+  /** Of a join: the lag of the left side, then of the right. */
+  sideLags: number[];
   lagMs: number;
   state: StateValues;
 }
@@ -64,7 +66,7 @@ export function registryOf(pipelines: readonly Figures[], redact: Redact): Regis
   const stateValue = gauge('weir_state_value', 'A numeric column of a key, in its newest window.', 'key', 'column');
   const omitted = gauge('weir_state_keys_omitted', 'Keys beyond metrics.max_keys, which weir_state_value leaves out.');
 
-  for (const { plan, phases, holders, lags, lagMs, state } of pipelines) {
+  for (const { plan, phases, holders, lags, sideLags, lagMs, state } of pipelines) {
     const pipeline = plan.name;
     const topic = redact(plan.source.topic ?? '');
     up.set({ pipeline }, phases.includes('failed') || phases.includes('backing_off') ? 0 : 1);
@@ -88,14 +90,17 @@ export function registryOf(pipelines: readonly Figures[], redact: Redact): Regis
       if (plan.time.delayMs !== null && Number.isFinite(watermarkMs)) watermark.set(of, watermarkMs / 1000);
       actors.set(of, status.actors);
       buffered.set(of, status.bufferedRows ?? 0);
-      status.sides?.forEach(({ lag, storedRows, unmatchedRows }, index) => {
+      status.sides?.forEach(({ storedRows, unmatchedRows }, index) => {
         const side = sideNames[index];
-        joinLag.set({ ...of, side }, lag);
         joinStored.set({ ...of, side }, storedRows);
         joinUnmatched.set({ ...of, side }, unmatchedRows);
-        // The partitions are the left side's. With this series, weir_lag_records adds up to the pipeline's lag.
-        if (side === 'right') lagRecords.set({ ...of, topic: '', partition: side }, lag);
       });
+    }
+    for (const [index, lag] of sideLags.entries()) {
+      const side = sideNames[index];
+      joinLag.set({ pipeline, side }, lag);
+      // The partitions are the left side's. With this series, weir_lag_records adds up to the pipeline's lag.
+      if (side === 'right') lagRecords.set({ pipeline, topic: '', partition: side }, lag);
     }
     for (const { partition, lag } of lags) lagRecords.set({ pipeline, topic, partition }, lag);
     lagSeconds.set({ pipeline }, lagMs / 1000);

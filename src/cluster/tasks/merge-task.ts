@@ -8,7 +8,7 @@ import { type PipelineRecord, putRecord, recordOf } from '../../engine/state/cat
 import { sourcePositionOf } from '../../engine/state/checkpoint.ts';
 import { CompiledPipeline } from '../../engine/state/compiled-pipeline.ts';
 import { firstBufferedRank } from '../../engine/state/row-buffer.ts';
-import { inputsOf } from '../../plan/plan.ts';
+import { inputsOf, type Pipeline } from '../../plan/plan.ts';
 import { type FolderRecord, formatVersion, layout } from '../../store/layout.ts';
 import { read, type Transaction, type View } from '../../store/store.ts';
 import { Failure } from '../../system/failure.ts';
@@ -21,6 +21,7 @@ import { checkRevision } from '../manifest/manifest.ts';
 import { ShuffleDeltaBuilder } from '../shuffle/shuffle-delta-builder.ts';
 import { ShuffleReader } from '../shuffle/shuffle-reader.ts';
 import { isReadByClock } from './clock-readers.ts';
+import { firstOwnFold } from './fold-numbers.ts';
 import { withSharedSinks } from './shared-sinks.ts';
 import { Task, type TaskContext } from './task.ts';
 
@@ -163,7 +164,7 @@ export class MergeTask extends Task {
     const edge = record.edge && new TopicEdge(context, shard, store, record.edge.id);
     const tellsReadTime = isReadByClock(context.plan, context.pipelines);
     const open: OpenSource = {
-      plan: withSharedSinks(context, shard, () => this.isOwned),
+      plan: { ...withSharedSinks(context, shard, () => this.isOwned), right: rightSideOf(context) },
       source: edge ? withEdge(source, edge, context, shard, log) : source,
       shard: { edge },
       openDeltaBuilder: (built, committed) => new ShuffleDeltaBuilder(built, committed, tellsReadTime),
@@ -184,6 +185,12 @@ export class MergeTask extends Task {
     host.watch(() => void (++commits > 1 && this.progressed()), { rows: false });
     return host;
   }
+}
+
+/** A shard's checkpoint has a partition for each fold task. */
+function rightSideOf({ plan, shards }: TaskContext): Pipeline['right'] {
+  const { right } = plan;
+  return right?.edge ? { ...right, edge: { ...right.edge, partitions: firstOwnFold(plan, shards) } } : null;
 }
 
 function drainedAtMs({ operator }: CompiledPipeline, state: View): number {

@@ -1,6 +1,7 @@
 import { namesOf } from '../../../src/cluster/names.ts';
 import { compileTopology } from '../../../src/topology/load.ts';
 import { producerFor } from '../chains/producer.ts';
+import { ChainWorld } from '../chains/world.ts';
 import { Trial } from './trial.ts';
 import { ClusterWorld } from './world.ts';
 
@@ -30,8 +31,8 @@ class ChainClusterWorld extends ClusterWorld {
 
   async topology(pipelines) {
     const text = JSON.stringify({ kafka: { brokers: 'simulated:1' }, cluster: { shards: this.shards }, pipelines });
-    const { pipelines: plans } = await compileTopology(text, { file: 'topology.yaml', env: {} });
-    return { plans, maxOutboxRows: this.random.pick([3, 1000]) };
+    const compiled = await compileTopology(text, { file: 'topology.yaml', env: {} });
+    return { compiled, plans: compiled.pipelines, maxOutboxRows: this.random.pick([3, 1000]) };
   }
 
   pipelinesOf({ plans, maxOutboxRows }, process) {
@@ -47,8 +48,9 @@ class ChainClusterWorld extends ClusterWorld {
 
 /** One seed's run of a chain in a cluster, on the topics a and b. */
 export class ChainTrial extends Trial {
-  constructor(seed, partitions = undefined) {
+  constructor(seed, { partitions, shards } = {}) {
     super(seed, new ChainClusterWorld(seed));
+    this.world.shards = shards ?? this.world.shards;
     for (const topic of ['a', 'b']) this.world.topic(topic, partitions ?? 1 + this.random.below(3));
     this.produce = producerFor(this.world);
   }
@@ -93,6 +95,12 @@ export class ChainTrial extends Trial {
   async rowsOf(name) {
     if (this.planOf(name).operator.output.changes) return (await this.shardsOf(name)).flatMap(({ rows }) => rows);
     return this.world.sinks.get(name)?.appended.rows.map(({ row }) => row) ?? [];
+  }
+
+  /** The same topics, run to their end on one machine. Gives that world and its process. */
+  async onOneMachine(pipelines, options) {
+    const world = Object.assign(new ChainWorld(1), { topics: this.world.topics });
+    return { world, process: await world.runOnce(pipelines, options) };
   }
 
   /** How many messages the edges still hold. */
