@@ -187,7 +187,9 @@ function followEdits(world) {
   return jobs;
 }
 
+/** The source does not reach back, so nothing is rebuilt. */
 async function edits(trial, world, random) {
+  world.canReplay = false;
   const jobs = followEdits(world);
   const topologyFor = async (job, sinks) => ({ ...(await world.topology(topologyOf(job), sinks)), job });
   for (let lives = 2 + random.below(4); lives > 0; lives--) {
@@ -197,11 +199,12 @@ async function edits(trial, world, random) {
     const reordered = { ...job, aggregates: Object.fromEntries(Object.entries(job.aggregates).reverse()) };
     const grown = { ...job, aggregates: { ...job.aggregates, more: random.pick(Object.keys(aggregates)) } };
     const edited = random.pick([editOf(job, random), editOf(job, random), reordered, grown, jobs.at(-2) ?? job]);
-    // The model knows what --carry does to an added aggregate, and that no state fits another shape.
-    const carries =
-      (fingerprintOf(edited) === fingerprintOf(job) || shapeOf(edited) !== shapeOf(job)) && random.chance(0.7);
+    // The model knows what --carry does to an added aggregate.
+    const carries = fingerprintOf(edited) === fingerprintOf(job) && random.chance(0.7);
     const fits = fingerprintOf(edited) === fingerprintOf(job) && (carries || addedIn(edited, job).length === 0);
     const isRefused = jobs.length > 0 && !fits;
+    // A pipeline that has read nothing takes any edit.
+    if (isRefused && total(world.folded()) === 0) continue;
     const sinks = allSinks.filter((name) => name === 'appended' || random.chance(0.8));
     const refusal = await trial.tryOut(await topologyFor(edited, sinks), { carry: carries ? ['main'] : [] });
     expect(refusal).toEqual(isRefused ? expect.stringContaining('weir reset main') : undefined);
@@ -217,20 +220,10 @@ async function columns(trial, world, random) {
   const fields = Object.entries({ k: 'string', s: 'string', g: 'int' });
   const inOrders = [fields, fields.toReversed()].map((order) => ({ fields: Object.fromEntries(order) }));
   const [one, other] = await Promise.all(inOrders.map((pipeline) => world.topology(pipeline, ['appended'])));
-  let adopted = one;
-  world.onEdit = ({ topology }) => {
-    adopted = topology;
-  };
   for (let lives = 2 + random.below(4); lives > 0; lives--) {
     trial.produce(20);
-    const refusal = await trial.tryOut(adopted === one ? other : one, {});
-    if (!refusal) continue;
-    expect(refusal).toContain('Run "weir run --once" with the topology as it was');
-    trial.topology = adopted;
-    await trial.finish();
-    expect(await trial.tryOut(adopted === one ? other : one, {})).toBeUndefined();
+    expect(await trial.tryOut(lives % 2 === 0 ? one : other, {})).toBeUndefined();
   }
-  trial.topology = adopted;
   await trial.finish();
   const texts = (some) => some.map(({ k, s, g }) => JSON.stringify([k, s, g])).sort();
   expect(texts(world.received('appended'))).toEqual(texts(admit({ delay: null }, world.partitions).events));

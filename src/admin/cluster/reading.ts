@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { Instance } from '../../cluster/instance.ts';
 import { shardOf } from '../../cluster/shuffle/shard-of.ts';
-import type { Topology } from '../../plan/plan.ts';
+import type { Pipeline, Topology } from '../../plan/plan.ts';
 import { encodeKey } from '../../values/key.ts';
 import { rejectColumns } from '../../values/reject.ts';
 import type { Column } from '../../values/value.ts';
@@ -31,6 +31,11 @@ export function clusterReading(
 ): Reading {
   const slots = new ScanSlots();
 
+  function statePlanOf(name: string): Pipeline {
+    const { plan, statePlan } = pipelineNamed(instance, name);
+    return statePlan ?? plan;
+  }
+
   async function gather(
     { name, request, query, signal }: Call<Paging>,
     { question, shards, columns }: { question: RowsQuestion; shards: number[]; columns: readonly Column[] },
@@ -40,7 +45,7 @@ export function clusterReading(
     const asked = {
       pipeline: name,
       shards,
-      shape: shapeOf(instance, name, stateColumns(pipelineNamed(instance, name).plan)),
+      shape: shapeOf(instance, name, stateColumns(statePlanOf(name))),
       path: request.url.split('?')[0],
       query: { ...(request.query as Record<string, string>) },
     };
@@ -62,7 +67,7 @@ export function clusterReading(
   return {
     about: { shards: shardsSchema },
     state(call) {
-      const { plan } = pipelineNamed(instance, call.name);
+      const plan = statePlanOf(call.name);
       const { key = [] } = rangeOf(call.request.url, call.query, plan);
       const types = plan.key.map(({ type }) => type);
       const shards =

@@ -102,7 +102,6 @@ export class ClusterWorld extends World {
       once,
       drain,
       carry,
-      ranAlone: [],
     });
     const stop = async () => {
       process.isStopping = true;
@@ -139,7 +138,10 @@ export class ClusterWorld extends World {
 
   /** By source partition: the offset up to which folding has been committed. */
   folded() {
-    const { entries } = this.kafka.partition('simulated.main.board', 0);
+    const { entries } = this.kafka.partition(
+      namesOf('simulated', this.latest('simulated.cluster').get('main')).topics.board.name,
+      0,
+    );
     return this.partitions.map((_, number) => {
       const last = entries.findLast(
         ({ name, transaction }) => name === `fold:${number}` && transaction.outcome === 'commit',
