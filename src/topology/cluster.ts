@@ -1,6 +1,9 @@
+import { lookupsOf } from '../lookup/plan.ts';
 import type { Place } from '../plan/checking/place.ts';
 import { readOptions } from '../plan/checking/read.ts';
 import { edgeAncestorsOf, type Pipeline, type Topology } from '../plan/plan.ts';
+import type { SourcePlan } from '../plan/source-kind.ts';
+import { isUrl } from '../s3/location.ts';
 import { isLoopback } from './loopback.ts';
 import type { PlacedPipeline } from './pipeline.ts';
 import { clusterOptions } from './settings-schema.ts';
@@ -50,27 +53,19 @@ function planUrl(place: Place, text: string, { host, token }: Topology['admin'])
 export function checkForCluster(pipelines: readonly PlacedPipeline[], shards: number): void {
   const alone = 'in a second topology without "cluster"';
   for (const [index, { plan, place, sinks }] of pipelines.entries()) {
-    const { kind, topic, union } = plan.source;
     if (index === Math.floor(maxShardsInAll / shards)) {
       const count = `${pipelines.length} pipelines of ${shards} shards`;
       place.misplaced(`${count} are more than ${maxShardsInAll} in all. Use fewer shards, or several topologies.`);
     }
-    if (union) {
-      const remedy = 'Give each topic a pipeline that copies it to one topic, and read that.';
-      place.get('from').misplaced(`In a cluster a pipeline reads one topic, not a list or a pattern. ${remedy}`);
-    } else if (!plan.edge && topic === undefined && kind !== 'unavailable') {
-      const why = kind === 'file' ? 'is read by one process' : 'cannot be read again by the instance that takes over';
-      place
-        .get('from')
-        .misplaced(`A cluster reads only topics, since a ${kind} ${why}. Copy it to a topic ${alone}, and read that.`);
+    const tied = plan.edge ? undefined : (plan.source.listed ?? [plan.source]).find(isTiedToMachine);
+    if (tied) {
+      const why = tied.kind === 'file' ? 'is on one machine' : 'cannot be read again by the instance that takes over';
+      const remedy = `Copy it to a topic ${alone}, and read that.`;
+      place.get('from').misplaced(`A cluster reads only topics and buckets, since a ${tied.kind} ${why}. ${remedy}`);
     }
-    for (const lookup of place
-      .get('steps')
-      .asList()
-      .flatMap((step) => step.entries?.get('lookup') ?? [])) {
-      lookup.misplaced(
-        `A cluster cannot run a lookup. Do it ${alone} that writes to a topic, and read that topic here.`,
-      );
+    for (const { source } of lookupsOf(plan.steps).filter(({ source }) => source.isLocal)) {
+      const remedy = 'Give all the same, or put it in a bucket or PostgreSQL.';
+      place.get('steps').warn(`Each instance of a cluster looks up in its own copy of ${source.label}. ${remedy}`);
     }
     checkWatermark(plan, place, pipelines, shards);
     if (place.mistakes.secrets.redactData(plan.recipe) !== plan.recipe) {
@@ -84,10 +79,11 @@ export function checkForCluster(pipelines: readonly PlacedPipeline[], shards: nu
         .warn(`In a cluster, time.idle runs on while ${plan.writers.join(' or ')} is behind or changes owner.`);
     }
     for (const sink of sinks) {
-      if (sink.plan.path !== undefined) {
+      if (sink.plan.path !== undefined && !isUrl(sink.plan.path)) {
+        const inBucket = sink.plan.kind === 'parquet' ? 'Write to a bucket, or' : 'Write';
         sink.place.problem(
-          `A ${sink.plan.kind} sink has one writer, and in a cluster tasks move. ` +
-            `Write to a topic, and copy that to the ${sink.plan.kind} sink ${alone}.`,
+          `A ${sink.plan.kind} sink on a disk has one writer, and in a cluster tasks move. ` +
+            `${inBucket} to a topic, and copy that to the ${sink.plan.kind} sink ${alone}.`,
         );
       } else if (sink.plan.takes === 'snapshots') {
         sink.place.problem(
@@ -98,6 +94,9 @@ export function checkForCluster(pipelines: readonly PlacedPipeline[], shards: nu
     }
   }
 }
+
+const isTiedToMachine = ({ kind, isInBucket }: SourcePlan): boolean =>
+  kind !== 'topic' && kind !== 'unavailable' && !isInBucket;
 
 /** Reports the watermarks that would not move as they do on one machine. */
 function checkWatermark(plan: Pipeline, place: Place, pipelines: readonly PlacedPipeline[], shards: number): void {

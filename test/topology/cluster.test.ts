@@ -27,10 +27,16 @@ test.each([
     `${kafka}admin: { host: 0.0.0.0, token: long-enough-to-be-one }\n‸cluster: {}\n${valid}`,
     'advertise: ${WEIR_ADVERTISE}',
   ],
-  ['a file source', clustered('‸from: { file: in.csv }', fields, counting), 'a file is read by one process'],
+  ['a file source', clustered('‸from: { file: in.csv }', fields, counting), 'a file is on one machine'],
+  [
+    'a file in a list',
+    clustered('‸from: [{ topic: in }, { file: in.jsonl }]', fields, counting),
+    'only topics and buckets',
+  ],
   ['a socket', clustered('‸from: { socket: localhost:9999 }', 'to: [console]'), 'cannot be read again'],
   ['a file sink', withSinks('‸{ file: out.csv }'), 'Write to a topic, and copy that to the file sink'],
   ['a Parquet sink', withSinks('‸{ parquet: out }'), 'has one writer'],
+  ['a Parquet table in a bucket', withSinks('‸{ parquet: s3://rain/out, mode: table }'), 'Give it mode: append'],
   ['a table on the console', withSinks('‸{ console: null, mode: table }'), 'Give it mode: append'],
   ['a table to a webhook', withSinks('‸{ webhook: http://localhost:1, mode: table }'), 'each shard commits its own'],
   ['rejects to a file', clustered(source, fields, counting, 'rejects: { to: [‸{ file: bad.jsonl }] }'), 'tasks move'],
@@ -59,6 +65,14 @@ test('an empty mapping is a cluster with the defaults, and a slash at the end of
 test('windows may follow another pipeline if they never close, or if it has no key', async () => {
   for (const text of [chain('key: city,', ''), chain('', 'delay: 1m')])
     expect((await compiled(text)).warnings).toEqual([]);
+});
+
+test("a lookup in a file on each instance's own disk is warned of", async () => {
+  const lookup = (file: string) => `  - lookup: { file: ${file}, fields: { city: string, zone: string }, on: city }`;
+  const warningsOf = async (file: string) =>
+    (await compiled(clustered(source, fields, 'steps:', lookup(file), counting))).warnings;
+  expect(await warningsOf('zones.csv')).toEqual([expect.stringContaining('its own copy of file zones.csv')]);
+  expect(await warningsOf('s3://rain/zones.csv')).toEqual([]);
 });
 
 test('a secret that would be stored in Kafka is warned of, and not shown', async () => {

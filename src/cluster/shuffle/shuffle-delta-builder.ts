@@ -6,6 +6,7 @@ import type { CompiledPipeline } from '../../engine/state/compiled-pipeline.ts';
 import type { Chunk } from '../../plan/source.ts';
 import { Yielder } from '../../system/yielder.ts';
 import type { Row, Value } from '../../values/value.ts';
+import { ShardPace } from './commit-pace.ts';
 import { shufflingOf } from './row-shuffling.ts';
 import type { PartitionWatermark } from './shuffle-batch.ts';
 import type { ShuffleChunk } from './shuffle-reader.ts';
@@ -42,8 +43,8 @@ class ShardWatermarkTracker extends WatermarkTracker {
 export class ShuffleDeltaBuilder implements DeltaBuilder {
   readonly watermarks: WatermarkTracker;
   readonly busyThreads = 0;
-  /** Every fold task writes to every shard, and a commit for each shuffle batch would swamp the brokers. */
-  readonly restMs = 200;
+  readonly restMs = ShardPace.restMs;
+  private readonly pace: ShardPace;
   private readonly yielder: Yielder;
   private readonly notes = new Map<string, Value>();
   private firstOffset: number | undefined;
@@ -60,6 +61,11 @@ export class ShuffleDeltaBuilder implements DeltaBuilder {
     this.nullKey = plan.key.map(() => null);
     this.watermarks = new ShardWatermarkTracker(committed, plan.time, clock);
     this.yielder = new Yielder(clock);
+    this.pace = new ShardPace(clock);
+  }
+
+  restLeftMs(delta: Delta): number {
+    return this.pace.restLeftMs(delta);
   }
 
   async add(delta: Delta, chunk: Chunk): Promise<Added> {
@@ -90,18 +96,22 @@ export class ShuffleDeltaBuilder implements DeltaBuilder {
     delta.moved ||= bundles.length > 0 || hasNews || offset - this.firstOffset >= maxIdleOffsets;
     Object.assign(partition, progress, { isBehind });
     delta.moved ||= this.tellsReadTime && this.watermarks.readTimeMs() > this.toldReadTimeMs + tellReadTimeEveryMs;
+    this.pace.added(chunk.partition, isBehind, !delta.isEmpty);
     for (const [name, note] of notes) this.notes.set(name, note);
     return {};
   }
 
   async complete(delta: Delta): Promise<void> {
+    this.pace.began();
     for (const [name, note] of this.notes) delta.notes.set(name, note);
     this.notes.clear();
     this.firstOffset = undefined;
     this.toldReadTimeMs = this.watermarks.readTimeMs();
   }
 
-  async begin(): Promise<void> {}
+  async begin(): Promise<void> {
+    this.pace.ended();
+  }
 
   takeWarnings(): string[] {
     return [];

@@ -6,9 +6,9 @@ import { Prefetcher } from '../../engine/run/prefetcher.ts';
 import type { CompiledPipeline } from '../../engine/state/compiled-pipeline.ts';
 import { failureAt } from '../../engine/state/rejects.ts';
 import type { Chunk, Source, SourcePosition } from '../../plan/source.ts';
-import type { Store } from '../../store/store.ts';
-import { atMost, leftOfWaitMs } from '../../system/clock.ts';
+import { atMost } from '../../system/clock.ts';
 import type { Notifier } from '../../system/notifier.ts';
+import { FoldPace } from '../shuffle/commit-pace.ts';
 import { partitionWatermarkOf, trackedPartitions } from '../shuffle/partition-watermark.ts';
 import { deltaToShuffle, truncateIn } from '../shuffle/row-shuffling.ts';
 import type { PartitionWatermark } from '../shuffle/shuffle-batch.ts';
@@ -32,13 +32,6 @@ interface RunContext {
   isPaused(): boolean;
 }
 
-/** Every commit costs each shard one too, so a backlog is folded in long batches. */
-const backlogBatchMs = 2000;
-const restMs = 200;
-/** The least interval at which shards that get no keys are sent the position and the watermark. */
-const progressEveryMs = 250;
-/** Lower than one machine's bound on a delta, since an instance folds many partitions at once. */
-const maxDeltaBytes = 32 * 1024 * 1024;
 const laggingPollMs = 1000;
 const closeWithinMs = 1000;
 
@@ -51,9 +44,7 @@ export class FoldRun {
   private delta: Delta;
   private lastSent: Pick<PartitionWatermark, 'reachedMs' | 'watermarkMs'>;
   private hasFetched = false;
-  private heldSinceMs: number | undefined;
-  private committedAtMs = -Infinity;
-  private sentToAllAtMs = -Infinity;
+  private readonly pace: FoldPace;
 
   constructor(
     private readonly context: TaskContext,
@@ -66,12 +57,9 @@ export class FoldRun {
     const stored = writer.record?.standing;
     this.partition = foldInputOf(context.plan, context.shards, fold).partition;
     this.index = trackedIndexOf(context.plan, context.shards, fold);
-    this.deltaBuilder = folding(0, context.replay)(
-      compiled,
-      trackedPartitions(context, fold, stored),
-      writer.store as Store | undefined,
-    );
+    this.deltaBuilder = folding(0, context.replay)(compiled, trackedPartitions(context, fold, stored), writer.store);
     this.delta = deltaToShuffle(compiled);
+    this.pace = new FoldPace(context.clock, context.entry.shards);
     this.lastSent = { reachedMs: stored?.reachedMs ?? -Infinity, watermarkMs };
   }
 
@@ -133,7 +121,7 @@ export class FoldRun {
         }
       }
       const waitMs = this.commitInMs();
-      if (waitMs <= 0) await this.commit(leftOfWaitMs(this.context.clock, this.sentToAllAtMs, progressEveryMs) <= 0);
+      if (waitMs <= 0) await this.commit(this.pace.progressInMs() <= 0);
       else if (!chunk && !prefetcher.hasAnswer) await notifier.wait(waitMs, stop);
     }
   }
@@ -153,18 +141,13 @@ export class FoldRun {
   }
 
   private commitInMs(): number {
-    const { delta, index } = this;
-    const { clock } = this.context;
-    if (delta.isEmpty)
-      return this.hasUnsentProgress() ? leftOfWaitMs(clock, this.sentToAllAtMs, progressEveryMs) : Infinity;
-    if (delta.allBytes >= maxDeltaBytes) return 0;
+    const { delta, index, pace } = this;
+    const { partitions } = this.deltaBuilder.watermarks;
+    if (delta.isEmpty) return this.hasUnsentProgress() ? pace.progressInMs() : Infinity;
+    if (pace.isFull(delta, partitions.length)) return 0;
     // Each commit should show a state that the upstream shard has had.
     if (delta.isPartial) return Infinity;
-    this.heldSinceMs ??= clock.now();
-    const isCaughtUp = this.deltaBuilder.watermarks.partitions[index].caughtUpAtMs !== null;
-    return isCaughtUp
-      ? leftOfWaitMs(clock, this.committedAtMs, restMs)
-      : leftOfWaitMs(clock, this.heldSinceMs, backlogBatchMs);
+    return pace.commitInMs(partitions[index].caughtUpAtMs !== null, partitions.length);
   }
 
   private progress(): PartitionWatermark {
@@ -187,15 +170,14 @@ export class FoldRun {
 
   private async commit(toAll: boolean): Promise<void> {
     const { delta, writer, options } = this;
+    this.pace.began(toAll);
     await this.deltaBuilder.complete(delta);
     const truncate = truncateIn(delta);
     const progress = { ...this.progress(), truncate };
     this.delta = deltaToShuffle(this.compiled);
     this.lastSent = progress;
     await writer.commit(delta, progress, toAll || truncate !== undefined);
-    this.heldSinceMs = undefined;
-    this.committedAtMs = this.context.clock.now();
-    if (toAll) this.sentToAllAtMs = this.committedAtMs;
+    this.pace.ended();
     // A replay must not be taken for progress by the source's consumer group.
     if (!this.context.replay) options.source.committed?.(this.offsets());
     options.watcher.committed(progress.offset);
