@@ -62,5 +62,4 @@ export const plainOperator = {
   window: null,
   calls: [],
   outputs: [],
-  shardable: false,
 } satisfies Partial<OperatorPlan>;

@@ -56,7 +56,6 @@ function plan(planning: OperatorPlanning): PlannedOperator {
     calls,
     outputs,
     fingerprint: null,
-    shardable: true,
   };
   if (window?.kind === 'session') {
     const remedy = 'Give that pipeline "emit: final", or make the sessions from its source.';

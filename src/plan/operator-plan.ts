@@ -40,8 +40,6 @@ export interface OperatorPlan {
   fingerprint: Value;
   /** The text of the user's file, if there is one. The instances of a cluster must have the same. */
   code?: string;
-  /** Whether a cluster can run it. */
-  shardable?: boolean;
 }
 
 /** The rows that an operator emits, before `then`. */

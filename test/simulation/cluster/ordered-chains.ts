@@ -45,16 +45,6 @@ export const orderedChains = [
     },
   },
   {
-    name: 'actors by different keys',
-    partitions: 1,
-    pipelines: {
-      a: source('a'),
-      firsts: from('a', { key: ['k', 'v'], actor: { dedupe: { within: '4s' } } }),
-      last: from('firsts', { key: 'j', actor: { alert: { when: 'v > 1' } } }),
-    },
-    unsplit: ['a', 'firsts'],
-  },
-  {
     name: 'change events with deletes and truncates',
     hasChanges: true,
     pipelines: {
