@@ -92,7 +92,9 @@ async function settleEdited(
     const goesOnWaiting =
       plan.time.ordered && timeAxisOf(was.plan) === timeAxisOf(plan) && (action !== 'carry' || keepsState);
     const settling = was.with({ isReadFor: whatIsRead(plan, pipelines) });
-    await settle(store, settling, bindings, was.plan.time.ordered && !goesOnWaiting).catch((error: unknown) =>
+    const flushes = action === 'carry' || plan.operator.delivery === 'direct';
+    const release = { drains: was.plan.time.ordered && !goesOnWaiting, flushes };
+    await settle(store, settling, bindings, release).catch((error: unknown) =>
       log.warn(`could not emit all that it held before the edit: ${messageOf(error)}`),
     );
   }

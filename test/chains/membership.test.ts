@@ -78,14 +78,3 @@ test.each(['totals', 'table', 'top'])(
     expect(world.logged.join('\n')).not.toContain('ttl');
   },
 );
-
-test('a replay that cannot repeat ttl says so, for a new reader and for an edit', async () => {
-  const world = new Scene();
-  const upstream = { ...upstreams['windows that keep drops'], ttl: '1h' };
-  for (const t of [0, hour]) world.event('a', t);
-  await world.runOnce({ upstream });
-  await world.runOnce({ upstream, ...total });
-  expect(world.logged).toContainEqual(expect.stringMatching(/^main: .*running upstream again without ttl/));
-  await world.runOnce({ upstream: { ...upstream, aggregate: { v: 'max(v)' } }, ...total });
-  expect(world.logged).toContainEqual(expect.stringMatching(/^upstream: .*does not repeat ttl/));
-});

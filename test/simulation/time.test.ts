@@ -49,11 +49,7 @@ test.each(seedsUpTo(80))('actors and chains give what a naive model gives, seed 
   for (let lives = 1 + random.below(4); lives > 0; lives--) {
     const edited = isEdited && random.chance(0.7) ? editOf(job, random, { keepsOrdered }) : job;
     // No decision carries over to another time field.
-    if (edited !== job && (edited.field === job.field || !feed.hasDecisions)) {
-      // An edit lets out the rows that wait for other partitions, so it must not cut a backlog that is being merged.
-      if (isSealed && (isThroughTopic || !job.ordered)) await world.runOnce(pipelinesOf(job));
-      job = edited;
-    }
+    if (edited.field === job.field || !feed.hasDecisions) job = edited;
     jobs.push(job);
     feed.sendSome(20);
     if (isSealed) feed.beat();

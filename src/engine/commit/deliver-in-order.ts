@@ -36,9 +36,14 @@ export async function deliverInOrder(batch: Batch, delta: Delta, horizon: Rank, 
     break;
   }
   let isOutOfRoom = false;
+  const firedMs = checkpoint.barriers?.last.timersMs ?? -Infinity;
+  let isBehindTimers = false;
   for (const { address, key, message } of delta.envelopes()) {
     const arrivals = message as RankedArrival[];
-    for (const arrival of arrivals) arrival.sequence += firstSequence;
+    for (const arrival of arrivals) {
+      arrival.sequence += firstSequence;
+      isBehindTimers ||= (arrival.watermarkMs === -Infinity ? arrival.timeMs : arrival.watermarkMs) < firedMs;
+    }
     arrivals.sort(compareRanks);
     const due = arrivals.findLastIndex((arrival) => compareRanks(arrival, horizon) <= 0) + 1;
     let delivered = 0;
@@ -61,6 +66,7 @@ export async function deliverInOrder(batch: Batch, delta: Delta, horizon: Rank, 
     checkpoint.buffered += arrivals.length - delivered;
   }
   batch.unfinished ||= isOutOfRoom;
+  if (isBehindTimers && checkpoint.barriers) checkpoint.barriers.last.hasJumped = true;
   return isOutOfRoom ? -Infinity : timersMs;
 }
 

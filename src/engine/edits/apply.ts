@@ -1,10 +1,11 @@
-import { inputsOf, type Pipeline } from '../../plan/plan.ts';
+import { followsSource, inputsOf, type Pipeline } from '../../plan/plan.ts';
 import { layout } from '../../store/layout.ts';
 import { type Transaction, within } from '../../store/store.ts';
 import type { Clock } from '../../system/clock.ts';
 import { isSameValue, type Row } from '../../values/value.ts';
 import { tableStamp } from '../commit/backfill.ts';
 import { ActorStore } from '../state/actor-store.ts';
+import { replaceBarriers, storedBarriers } from '../state/barriers.ts';
 import {
   discard,
   type Generation,
@@ -14,8 +15,16 @@ import {
   recordOf,
   stateOf,
 } from '../state/catalog.ts';
-import { checkpointOf, putCheckpoint, replaceNotes, sourcePositionOf, unreadPartition } from '../state/checkpoint.ts';
+import {
+  type Checkpoint,
+  checkpointOf,
+  putCheckpoint,
+  replaceNotes,
+  sourcePositionOf,
+  unreadPartition,
+} from '../state/checkpoint.ts';
 import { CompiledPipeline, rowColumnsOf } from '../state/compiled-pipeline.ts';
+import { decisionsOf, replaceDecisions, withoutClocks } from '../state/decisions.ts';
 import { edgeLogAt } from '../state/edge-log.ts';
 import {
   changedAspects,
@@ -27,8 +36,10 @@ import {
 } from '../state/fingerprint.ts';
 import { inputOfPartition, isHistoryNote } from '../state/inputs.ts';
 import { Outbox, type SinkRecord, sinkBindingsOf } from '../state/outbox.ts';
+import { foldReadsClock } from '../state/reads-clock.ts';
 import { rewriteBuffered } from '../state/row-buffer.ts';
 import type { Edit } from './edit.ts';
+import { withoutTimes } from './stops.ts';
 
 /** What `adopt` needs of a judged edit. */
 export interface Adoption extends Pick<Edit, 'action'> {
@@ -42,6 +53,8 @@ export interface Adoption extends Pick<Edit, 'action'> {
   readers?: string[];
   /** The order of the columns in stored rows, for a generation that does not say. */
   rowColumns?: string[];
+  /** The pipeline as it was, if it has changed and still compiles. */
+  old?: CompiledPipeline;
 }
 
 /** Writes down what an edit means for the pipeline's generations, edge and sinks. A rebuild's replay comes later. */
@@ -68,7 +81,8 @@ export function adopt(
     const { next } = stored;
     const resumes = next && changedAspects(next.meaning, meaning).length + missingCalls(plan, next).length === 0;
     const hasSameRows = resumes && String(next.rowColumns ?? rowColumnsOf(plan)) === String(rowColumnsOf(plan));
-    record.next = hasSameRows ? fitted(next, plan, meaning, null) : fresh(null);
+    const hasSameTimes = next?.axis === timeAxisOf(plan) && next.tracksSilence === (plan.ttlMs !== null);
+    record.next = hasSameRows && hasSameTimes ? fitted(next, plan, meaning, null) : fresh(null);
   } else if (stored && action !== 'new') {
     const { live } = stored;
     const sinceMs = checkpointOf(stateOf(transaction, live)).counts.records > 0 ? clock.now() : null;
@@ -89,8 +103,18 @@ export function adopt(
     if (stored?.[part]?.id !== record[part]?.id) discard(transaction, stored?.[part]);
   }
   putRecord(transaction, record);
-  adoptSinks(transaction, new CompiledPipeline(plan, record.next ?? record.live, clock));
+  const compiled = new CompiledPipeline(plan, record.next ?? record.live, clock);
+  if (foldReadsClock(compiled)) beginNowRecord(stateOf(transaction, record.live), adoption.old, clock);
+  adoptSinks(transaction, compiled);
   return record;
+}
+
+/** Fixes what every replay gives as `now()` for the records that were read before it was recorded. */
+function beginNowRecord(state: Transaction, old: CompiledPipeline | undefined, clock: Clock): void {
+  const checkpoint = checkpointOf(state);
+  if (checkpoint.now || checkpoint.counts.records === 0) return;
+  const now = { decisions: 0, earlierMs: clock.now(), isPartial: !old || foldReadsClock(old) };
+  putCheckpoint(state, { ...checkpoint, now });
 }
 
 /** An aggregate that is gone loses its slot, so that it cannot come back with stale cells. */
@@ -127,8 +151,20 @@ function handOver(transaction: Transaction, plan: Pipeline, from: Generation, to
     return keepsTimes ? partition : { ...partition, greatestMs: -Infinity, inheritedMs: undefined, origins: undefined };
   });
   if (!keepsTimes) Object.assign(checkpoint, { watermarkMs: checkpoint.closedMs, timersMs: -Infinity });
+  // Offsets of another source, and the numbers of rows on another edge, place nothing.
+  const isPlaced = sameSource && (followsSource(plan) || Boolean(to.edges?.[0]));
+  if (!isPlaced || !keepsTimes) dropRecords(state, checkpoint, isPlaced);
   putCheckpoint(state, checkpoint);
   replaceNotes(state, new Map(sameSource ? [...notes].filter(([name]) => !isHistoryNote(name)) : []));
+}
+
+/** Leaves of the decisions and barriers what needs no time, or nothing. */
+function dropRecords(state: Transaction, checkpoint: Checkpoint, isPlaced: boolean): void {
+  const { barriers, ttl } = checkpoint;
+  const kept = isPlaced && barriers ? [...storedBarriers(state), barriers.last].map(withoutTimes) : [];
+  checkpoint.barriers = replaceBarriers(state, kept, Number(barriers?.first) > 0);
+  replaceDecisions(state, checkpoint, isPlaced ? decisionsOf(state).flatMap(withoutClocks) : []);
+  if (ttl && !isPlaced) ttl.isLost = true;
 }
 
 /** The order of `fields` is no part of a fingerprint, so the rows that actors and the buffer hold must follow it. */

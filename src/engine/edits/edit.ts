@@ -4,12 +4,11 @@ import { type View, within } from '../../store/store.ts';
 import { Failure } from '../../system/failure.ts';
 import { formatTimestamp } from '../../values/timestamp.ts';
 import type { Generation } from '../state/catalog.ts';
-import { checkpointOf } from '../state/checkpoint.ts';
+import { type Checkpoint, checkpointOf } from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
-import { keptDecisions } from '../state/decisions.ts';
 import { type Aspect, changedAspects, type Fingerprint, missingCalls } from '../state/fingerprint.ts';
 import { type SinkRecord, sinkBindingsOf } from '../state/outbox.ts';
-import { hasSameAxis, hasSameWindow, inheritsAlike, keepsWaiting, openFromMs } from './replay.ts';
+import { hasSameAxis, hasSameWindow, inheritsAlike, isSameOrder, keepsWaiting, openFromMs } from './replay.ts';
 
 /** What a start will do with one pipeline's stored state. */
 export interface Edit {
@@ -33,8 +32,13 @@ export function throwIfRefused(edits: readonly Edit[]): void {
 }
 
 export function changesBetween(live: Generation, plan: Pipeline, meaning: Fingerprint): string | null {
-  const aspects = changedAspects(live.meaning, meaning);
-  const added = aspects.length === 0 ? missingCalls(plan, live) : [];
+  const changed = changedAspects(live.meaning, meaning);
+  const added = changed.length === 0 ? missingCalls(plan, live) : [];
+  // A reader has no fields of its own, and if its text is the same then all that changed comes from upstream.
+  const upstream = live.meaning.source === meaning.source ? plan.edge?.from.name : undefined;
+  const isAsWritten = ownText(live.recipe, plan) === ownText(plan.recipe, plan);
+  const aspects =
+    upstream && changed.includes('fields') ? changed.filter((each) => !isAsWritten && each !== 'fields') : changed;
   const outputs = plan.operator.outputs.filter(({ value }) =>
     added.some(({ canonical }) => value.reads.includes(canonical)),
   );
@@ -45,9 +49,18 @@ export function changesBetween(live: Generation, plan: Pipeline, meaning: Finger
     live.meaning.source !== meaning.source && `Its source was ${live.meaning.source}, and is now ${meaning.source}.`,
     aspects.length > 0 && `Its ${names.join(', ').replace(/, ([^,]*)$/, ' and $1')} changed.`,
     added.length > 0 && `New or changed in its aggregates: ${outputs.map(({ name }) => name).join(', ')}.`,
+    upstream && aspects.length < changed.length && upstreamSentence(upstream),
   ].filter(Boolean);
   return sentences.length > 0 ? sentences.join(' ') : null;
 }
+
+export const upstreamSentence = (name: string): string => `The rows that it reads from ${name} changed.`;
+
+/** A stored definition ends with the pipeline's own entry. */
+const ownText = (recipe: string, { name }: Pipeline): string =>
+  recipe.slice(recipe.lastIndexOf(`${JSON.stringify(name)}: {from: `));
+
+export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
 
 export function carrySentence(live: Generation, plan: Pipeline, keepsState: boolean): string {
   if (!keepsState) {
@@ -61,30 +74,17 @@ export function carrySentence(live: Generation, plan: Pipeline, keepsState: bool
 
 /** What a rebuild means for the rows that sinks get. */
 export function rebuildSentences(old: CompiledPipeline, edited: CompiledPipeline, state: View): string[] {
-  const { decisions, partitions } = checkpointOf(state);
+  const { partitions } = checkpointOf(state);
   const exception = edited.final ? windowsSentence(old, edited, state) : rowsSentence(old, edited, state);
   const sentences = [
     exception
       ? `${exception} Table sinks are corrected.`
       : 'Append sinks get nothing twice, and table sinks are corrected.',
   ];
-  if (decisions > keptDecisions) {
-    sentences.push(`Only its last ${keptDecisions} decisions on time are repeated; the earlier ones are taken afresh.`);
-  }
   if (partitions.some(({ skipBelow }) => skipBelow !== undefined)) {
     sentences.push('It stopped within one part of a file, so append sinks get the rows of that part again.');
   }
   return sentences;
-}
-
-/** When `ttl` forgot each key is not recorded, so a replay keeps them all. `old` is the pipeline, if it is rebuilt. */
-export function ttlSentences(old: Pipeline | undefined, replayedAbove: Pipeline[]): string[] {
-  const forgetting = new Set(replayedAbove.filter(({ ttlMs }) => ttlMs !== null).map(({ name }) => name));
-  const above = [...forgetting].map(
-    (name) => `Its history comes from running ${name} again without ttl, as if that had never forgotten a key.`,
-  );
-  if (!old || old.ttlMs === null) return above;
-  return ['The replay does not repeat ttl: the keys that it forgot come back, with all their records.', ...above];
 }
 
 /** The final windows that append sinks miss or get twice, if there are any. */
@@ -117,10 +117,25 @@ function windowsSentence(old: CompiledPipeline, edited: CompiledPipeline, state:
 function rowsSentence(old: CompiledPipeline, edited: CompiledPipeline, state: View): string | undefined {
   if (keepsWaiting(old, edited) && inheritsAlike(old, edited)) return undefined;
   if (edited.plan.time.ordered) return 'Append sinks may get the rows again that the new watermark has yet to pass.';
-  const { buffered } = checkpointOf(state);
-  return old.plan.time.ordered && buffered > 0
-    ? `The ${buffered} rows that wait for the watermark are delivered first, as by --drain.`
-    : undefined;
+  const { buffered, behind = [], partitions } = checkpointOf(state);
+  const drained = `It first delivers the ${counted(buffered, 'row')} held for the watermark, as by --drain.`;
+  const isReordered = partitions.length > 1 && !isSameOrder(old, edited) && (behind.length > 0 || buffered > 0);
+  const said = [
+    old.plan.time.ordered && buffered > 0 && drained,
+    isReordered &&
+      edited.plan.operator.timers === 'emitting' &&
+      'It stopped within a backlog that is now merged in another order, so append sinks may get rows of timers again.',
+  ].filter(Boolean);
+  return said.length > 0 ? said.join(' ') : undefined;
+}
+
+/** For a pipeline that goes on without a rebuild. */
+export function flushSentences({ buffered, isMerged }: Checkpoint): string[] {
+  if (!isMerged || buffered === 0) return [];
+  return [
+    `It stopped within a backlog, and first delivers the ${counted(buffered, 'row')} held for other partitions, out of ` +
+      'order. To avoid that, finish the backlog with "weir run --once" before the edit.',
+  ];
 }
 
 export function sinkSentences(view: View, plan: Pipeline): string[] {

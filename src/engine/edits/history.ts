@@ -1,7 +1,7 @@
 // An edge holds only what has yet to be read. A reader that is new or rebuilt first reads the upstream's history: all
 // that it has emitted, as of its last commit. The upstream and all above it stand still meanwhile.
 import { noRecords } from '../../formats/records.ts';
-import { type Edge, edgeAncestorsOf, inputsOf, type Pipeline } from '../../plan/plan.ts';
+import { type Edge, edgeAncestorsOf, followsSource, inputsOf, type Pipeline } from '../../plan/plan.ts';
 import type { Reading } from '../../plan/source.ts';
 import { part } from '../../store/layout.ts';
 import { read, type Store, type Transaction, type View } from '../../store/store.ts';
@@ -17,6 +17,7 @@ import { EdgeLog, edgeLogAt, edgeLogOf, readerName } from '../state/edge-log.ts'
 import { firstPartitionOf, historyNote } from '../state/inputs.ts';
 import { SegmentBuilder } from '../state/segment.ts';
 import { replay, sameLimits } from './replay.ts';
+import { type Stop, stopsAt } from './stops.ts';
 
 export interface HistoryContext {
   store: Store;
@@ -30,18 +31,21 @@ export function needsReplay(readsChanges: boolean, { counts, hasExpired, expired
 
 /**
  * All of a pipeline's inputs from their beginning. Those for which `wants` is false give nothing.
- * `own` is the source of its own input, if that is no edge.
+ * `own` is the source of its own input, if that is no edge. `stops` are those of the replay that reads them.
  */
 export function inputHistories(
   reader: CompiledPipeline,
   own: InputSource,
   context: HistoryContext,
-  { wants = (_input: number): boolean => true, withoutReplay = false } = {},
+  { wants = (_input: number): boolean => true, withoutReplay = false, stops = [] as Stop[] } = {},
 ): InputSource {
+  const atSource = followsSource(reader.plan)
+    ? stops.flatMap(({ offsets }) => (offsets ? { offsets, behind: [] } : []))
+    : [];
   const sources = inputsOf(reader.plan).map(({ edge }, input) => {
     if (!wants(input)) return noInput;
     // A replay must not be taken for progress by the source's consumer group.
-    return edge ? historyOf(reader, input, context, withoutReplay) : { ...noInput, read: own.read.bind(own) };
+    return edge ? historyOf(reader, input, context, withoutReplay, atSource) : { ...noInput, read: own.read.bind(own) };
   });
   return allInputs(reader.plan, sources, reader.clock);
 }
@@ -51,6 +55,7 @@ function historyOf(
   input: number,
   context: HistoryContext,
   withoutReplay: boolean,
+  readerStops: Stop[],
 ): InputSource {
   const { store } = context;
   const { edge, changes } = inputsOf(reader.plan)[input] as { edge: Edge; changes: boolean };
@@ -69,11 +74,12 @@ function historyOf(
     const own = context.open(upstream.plan).source;
     const failed = new AbortController();
     const signal = AbortSignal.any([reading.signal, failed.signal]);
+    const limits = read(store, (view) => sameLimits(upstream.view(view)));
     const running = replay(
       upstream,
       scratch,
-      inputHistories(scratch, own, context),
-      read(store, (view) => sameLimits(upstream.view(view))),
+      inputHistories(scratch, own, context, { stops: [...stopsAt(limits.barriers), ...readerStops] }),
+      upstream.plan.edge ? limits : { ...limits, readerStops },
       {
         store,
         notifier,

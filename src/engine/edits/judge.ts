@@ -4,23 +4,36 @@ import { messageOf, UsageFailure } from '../../system/failure.ts';
 import { nearest } from '../../system/nearest.ts';
 import { type EngineOptions, type OpenSource, sourceOpener } from '../run/sources.ts';
 import { allRecords, type Generation, type PipelineRecord, recordOf, viewOf } from '../state/catalog.ts';
-import { checkpointOf, sourcePositionOf } from '../state/checkpoint.ts';
+import { type Checkpoint, checkpointOf, sourcePositionOf } from '../state/checkpoint.ts';
 import { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import { edgeLogAt, readerName } from '../state/edge-log.ts';
 import { fingerprintOf, timeAxisOf } from '../state/fingerprint.ts';
 import { positionOfInput } from '../state/inputs.ts';
 import { sinkBindingsOf } from '../state/outbox.ts';
+import { commitClockOf } from '../state/reads-clock.ts';
 import { type Adoption, fitted } from './apply.ts';
 import {
   carrySentence,
   changesBetween,
+  counted,
   type Edit,
+  flushSentences,
   keepsShape,
   rebuildSentences,
   sinkSentences,
-  ttlSentences,
+  upstreamSentence,
 } from './edit.ts';
 import { isDetached, needsReplay } from './history.ts';
+import {
+  afreshSentences,
+  isPlaced,
+  mergesMidBacklog,
+  mustMergeAgain,
+  ttlRemedy,
+  unrecordedSentences,
+  whyTtlDiffers,
+} from './repeats.ts';
+import { isSameOrder } from './replay.ts';
 import { misledBy, misledSentences } from './topic-chains.ts';
 
 /** An edit, with all that carrying it out needs. `weir plan` and `weir run` both go by it. */
@@ -81,7 +94,13 @@ class Judge {
     const record = recordOf(this.view, plan.name);
     const verdict = record ? await this.onEdited(plan, record) : await this.onNew(plan, 'It has no state yet.');
     const isReplayed = verdict.action === 'rebuild' || (verdict.action === 'new' && !verdict.withoutReplay);
-    if (isReplayed) verdict.sentences.push(...ttlSentences(verdict.old?.plan, this.replayedAbove(plan)));
+    for (const { name } of isReplayed ? new Set(this.replayedAbove(plan)) : []) {
+      const { action, old } = this.verdicts.get(name) as Verdict;
+      // One that is rebuilt has said so itself.
+      if (action === 'rebuild') continue;
+      const state = viewOf(this.view, (recordOf(this.view, name) as PipelineRecord).live);
+      verdict.sentences.push(...unrecordedSentences(old?.plan ?? this.sourceOf({ name }).plan, state, false));
+    }
     this.verdicts.set(plan.name, verdict);
     return verdict;
   }
@@ -106,8 +125,9 @@ class Judge {
     );
     const restarted = changedUpstream.find((name) => this.verdicts.get(name)?.action === 'new');
     if (restarted) return this.onNew(plan, `It starts afresh, since ${restarted} does.`);
-    const ofUpstream = [...new Set(changedUpstream)].map((name) => `The rows that it reads from ${name} changed.`);
-    const changes = [changesBetween(live, plan, meaning) ?? [], ofUpstream].flat().join(' ');
+    const ofUpstream = [...new Set(changedUpstream)].map(upstreamSentence);
+    const own = changesBetween(live, plan, meaning) ?? '';
+    const changes = [own, ...ofUpstream.filter((sentence) => !own.includes(sentence))].filter(Boolean).join(' ');
     const compiled = new CompiledPipeline(plan, fitted(live, plan, meaning, null), options.clock);
     const isEdited = live.recipe !== plan.recipe;
     const old = changes === '' && isEdited ? await this.recall(plan, live).catch(() => undefined) : undefined;
@@ -127,6 +147,15 @@ class Judge {
     if (changes === '' && misled.length > 0 && !options.carry.includes(plan.name)) {
       return { action: 'refuse', sentences: ['Its rows changed.', ...misledSentences(misled)] };
     }
+    if (changes === '' && mergesMidBacklog(plan, checkpointOf(viewOf(view, live)))) {
+      const was = old ?? (await this.recall(plan, live).catch(() => undefined));
+      const verdict = was && (await this.onMergedAgain(was, compiled, live, false));
+      if (verdict)
+        return {
+          ...verdict,
+          sentences: ['Its readers need its rows in another order.', ...verdict.sentences, ...sinks],
+        };
+    }
     if (changes === '') {
       const keepsEdge = record.edge?.stamp === compiled.tableFingerprint;
       return {
@@ -137,16 +166,22 @@ class Judge {
         old: isSameResult ? undefined : old,
       };
     }
-    const verdict = await this.onChanged(compiled, live, misled);
+    const verdict = await this.onChanged(compiled, live, misled, staleInputs);
     const sentences = [changes, ...verdict.sentences, ...(verdict.action === 'refuse' ? [] : sinks)];
     return { ...verdict, sentences, staleInputs };
   }
 
-  private async onChanged(compiled: CompiledPipeline, live: Generation, misled: string[]): Promise<Verdict> {
+  private async onChanged(
+    compiled: CompiledPipeline,
+    live: Generation,
+    misled: string[],
+    staleInputs: boolean[],
+  ): Promise<Verdict> {
     const { plan } = compiled;
     const { identity } = this.sourceOf(plan);
     const state = viewOf(this.view, live);
-    const { records } = checkpointOf(state).counts;
+    const checkpoint = checkpointOf(state);
+    const { records } = checkpoint.counts;
     const recalled = await this.recall(plan, live).catch(messageOf);
     const old = typeof recalled === 'string' ? undefined : recalled;
     const isNewAxis = (live.axis ?? (old && timeAxisOf(old.plan)) ?? timeAxisOf(plan)) !== timeAxisOf(plan);
@@ -157,7 +192,14 @@ class Judge {
       !(plan.right && live.meaning.source !== identity);
     const carry = (sentence: string, withoutReplay = true): Verdict => {
       const rowColumns = old?.rowColumns;
-      return { action: 'carry', sentences: [sentence], keepsState, withoutReplay, old, rowColumns };
+      return {
+        action: 'carry',
+        sentences: [sentence, ...flushSentences(checkpoint)],
+        keepsState,
+        withoutReplay,
+        old,
+        rowColumns,
+      };
     };
     if (this.options.carry.includes(plan.name)) return carry(carrySentence(live, plan, keepsState));
     if (records === 0 && (await this.whyNoHistory(plan)) === null) {
@@ -170,9 +212,11 @@ class Judge {
     if (plan.operator.shows === null) {
       const isRetimed = isNewAxis || old?.plan.time.delayMs !== plan.time.delayMs;
       if (isSameSource && old && isRetimed && this.lendsWatermark(plan) && !(await this.whyNoReplay(plan, live))) {
-        const sentence = `It reads ${records} records again for its readers' watermark. Its sinks get nothing twice.`;
+        const sentence = `It reads ${counted(records, 'record')} again for its readers' watermark. Its sinks get nothing twice.`;
         return { action: 'rebuild', sentences: [sentence], old };
       }
+      const merged = isSameSource && old && (await this.onMergedAgain(old, compiled, live, true));
+      if (merged) return merged;
       if (isSameSource) return carry('It keeps no state, and goes on where it was.');
       if (!plan.edge) return carry('It keeps no state, and goes on from the start of the new source.');
     }
@@ -185,8 +229,58 @@ class Judge {
       `"weir reset ${plan.name}" to start it afresh.`;
     if (why !== null) return { action: 'refuse', sentences: [`Its state cannot be rebuilt: ${why}.`, remedy] };
     if (!old) return { action: 'refuse', sentences: [String(recalled)] };
-    const replayed = `Its state is rebuilt by reading ${records} records again; the old state can be read until then.`;
-    return { action: 'rebuild', sentences: [replayed, ...rebuildSentences(old, compiled, state)], old };
+    const placed = isPlaced(old.plan, plan, !staleInputs.includes(true));
+    const differs = this.whyDiffers(old.plan, plan, checkpoint, placed);
+    if (differs)
+      return { action: 'refuse', sentences: [`Its state cannot be rebuilt: ${differs[0]}.`, differs[1], remedy] };
+    const sentences = [
+      `Its state is rebuilt by reading ${counted(records, 'record')} again; the old state can be read until then.`,
+      ...rebuildSentences(old, compiled, state),
+      ...unrecordedSentences({ ...old.plan, ttlMs: plan.ttlMs && old.plan.ttlMs }, state, true),
+      ...(placed ? [] : afreshSentences(plan, state)),
+    ];
+    return { action: 'rebuild', sentences, old };
+  }
+
+  /** What the clock did to the old state that a replay would not do again, and the remedy. */
+  private whyDiffers(old: Pipeline, plan: Pipeline, checkpoint: Checkpoint, isPlaced: boolean): string[] | undefined {
+    const ofTtl = old.ttlMs !== null && plan.ttlMs !== null ? whyTtlDiffers(plan, checkpoint, isPlaced) : null;
+    if (ofTtl) return [ofTtl, ttlRemedy(plan.name)];
+    const replayed = this.replayedAbove(plan).map(({ name }) => name);
+    const [before, after] = [old, plan].map((each) => commitClockOf(each, (name) => replayed.includes(name)));
+    if (!before || !after) return undefined;
+    return [
+      `it depends on what now() gave when ${after} handled its rows, and that is recorded only in steps`,
+      `Set a column to now() in the steps of ${after}, and use that.`,
+    ];
+  }
+
+  /** For a pipeline of steps alone that stopped within a backlog. Undefined if it can go on as it stands. */
+  private async onMergedAgain(
+    old: CompiledPipeline,
+    compiled: CompiledPipeline,
+    live: Generation,
+    hasNewRows: boolean,
+  ): Promise<Verdict | undefined> {
+    const { plan } = compiled;
+    const checkpoint = checkpointOf(viewOf(this.view, live));
+    const isRead = whatIsRead(plan, this.options.pipelines) !== undefined;
+    if (!mustMergeAgain(plan, checkpoint, { hasNewRows, isSameOrder: isSameOrder(old, compiled), isRead })) {
+      return undefined;
+    }
+    if (this.options.carry.includes(plan.name)) {
+      return { action: 'carry', sentences: flushSentences(checkpoint), keepsState: true, withoutReplay: true, old };
+    }
+    const why = await this.whyNoReplay(plan, live);
+    if (why === null) {
+      const sentence = `It stopped within a backlog, so it reads ${counted(checkpoint.counts.records, 'record')} again to keep its rows in order.`;
+      return { action: 'rebuild', sentences: [sentence, 'Its sinks get nothing twice.'], old };
+    }
+    const remedy = `Finish the backlog with "weir run --once" before the edit, or use "weir run --carry ${plan.name}" to let the rows that wait out of order.`;
+    return {
+      action: 'refuse',
+      sentences: [`It stopped within a backlog, which cannot be merged again: ${why}.`, remedy],
+    };
   }
 
   /** Whether readers judge its rows by the times that it keeps for its source's partitions. */
@@ -195,7 +289,11 @@ class Judge {
   }
 
   private async recall(plan: Pipeline, live: Generation): Promise<CompiledPipeline> {
-    return new CompiledPipeline(await plan.recall(live.recipe), live, this.options.clock);
+    const old = await plan.recall(live.recipe);
+    // Whether steps alone merge their partitions depends on their readers, which a stored definition lacks.
+    const { isMerged } = checkpointOf(viewOf(this.view, live));
+    if (old.operator.shows === null) old.operator = { ...old.operator, delivery: isMerged ? 'merged' : 'direct' };
+    return new CompiledPipeline(old, live, this.options.clock);
   }
 
   /** The topics that hold its result as a table, and would be sent all of it again. */
@@ -240,6 +338,8 @@ class Judge {
     if (changes && action === 'carry' && !keepsState) return null;
     if (changes && checkpoint.hasForgotten) return `${name} has forgotten some of its rows by its ttl`;
     if (!needsReplay(changes, checkpoint)) return null;
+    const ofTtl = whyTtlDiffers(edge.from, checkpoint, true);
+    if (ofTtl) return `${name} would have to be run again, but ${ofTtl}`;
     if (live.meaning.source !== this.sourceOf(edge.from).identity) return `${name} reads another source now`;
     const why = await this.whyNoReplay(edge.from, live);
     return why && `${name} would have to be run again, and ${why}`;
@@ -255,7 +355,7 @@ class Judge {
     });
   }
 
-  private sourceOf({ name }: Pipeline): OpenSource {
+  private sourceOf({ name }: Pick<Pipeline, 'name'>): OpenSource {
     return this.sources.get(name) as OpenSource;
   }
 }

@@ -1,17 +1,20 @@
 import { lookupsOf } from '../../lookup/plan.ts';
-import { followsSource, inputsOf, type Pipeline } from '../../plan/plan.ts';
+import { inputsOf, type Pipeline } from '../../plan/plan.ts';
 import { read, type Transaction, type View } from '../../store/store.ts';
 import { type Reject, rejectColumns } from '../../values/reject.ts';
 import type { Row } from '../../values/value.ts';
 import type { InputSource } from '../run/edge-source.ts';
+import { replaceBarriers } from '../state/barriers.ts';
 import { countersOf, discard, type PipelineRecord, putRecord, recordOf } from '../state/catalog.ts';
 import { type Checkpoint, checkpointOf, putCheckpoint, replaceNotes, sourcePositionOf } from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
-import { type Decision, keepDecisions } from '../state/decisions.ts';
+import { replaceDecisions } from '../state/decisions.ts';
 import { copyLookups } from '../state/lookup-versions.ts';
 import { keepRejects, rejectKey } from '../state/rejects.ts';
 import { attachEdges, type HistoryContext, inputHistories } from './history.ts';
-import { editedLimits, hasSameAxis, type ReplayContext, replay } from './replay.ts';
+import { isPlaced } from './repeats.ts';
+import { editedLimits, hasSameAxis, type ReplayContext, type ReplayLimits, repeatsTtl, replay } from './replay.ts';
+import { deliveredOffsets, stopsAt } from './stops.ts';
 
 export interface Rebuilding {
   /** The state from before the edit, as it was compiled then. */
@@ -27,12 +30,20 @@ export interface Rebuilding {
 export async function rebuild({ old, compiled, source, context, report }: Rebuilding): Promise<boolean> {
   const { store } = context;
   const limits = read(store, (view) => editedLimits(old, compiled, old.view(view)));
-  limits.decisions = read(store, (view) => stillPlaced(limits.decisions, compiled.plan, view));
+  const placed = read(store, (view) => placedInputs(old.plan, compiled.plan, view));
+  limits.decisions = limits.decisions.filter(({ input = 0 }) => placed[input]);
+  if (!placed[0]) limits.barriers = [];
   const { records } = read(store, (view) => checkpointOf(old.view(view))).counts;
-  const isDone = await replay(old, compiled, inputHistories(compiled, source, context), limits, {
-    ...context,
-    committed: ({ checkpoint }) => report(Math.min(checkpoint.counts.records, records), records),
-  });
+  const isDone = await replay(
+    old,
+    compiled,
+    inputHistories(compiled, source, context, { stops: stopsAt(limits.barriers) }),
+    limits,
+    {
+      ...context,
+      committed: ({ checkpoint }) => report(Math.min(checkpoint.counts.records, records), records),
+    },
+  );
   if (!isDone) return false;
   await store.write((transaction) => {
     const { name } = compiled.plan;
@@ -41,7 +52,9 @@ export async function rebuild({ old, compiled, source, context, report }: Rebuil
     const checkpoint = joined(checkpointOf(before), checkpointOf(state), hasSameAxis(old, compiled));
     if (old.final && !compiled.final && hasSameAxis(old, compiled)) checkpoint.withheldAfterMs = limits.closeByMs;
     checkpoint.shownBatch = countersOf(transaction, name).batch;
-    keepDecisions(state, checkpoint, limits.decisions);
+    keepRecords(before, state, checkpoint, limits);
+    checkpoint.isMerged = compiled.plan.operator.delivery === 'merged';
+    if (!compiled.plan.edge && checkpoint.isMerged && checkpoint.buffered > 0) markSent(before, checkpoint);
     copyLookups(
       before,
       state,
@@ -52,20 +65,39 @@ export async function rebuild({ old, compiled, source, context, report }: Rebuil
     replaceNotes(state, sourcePositionOf(before).notes);
     const { live, next } = recordOf(transaction, name) as PipelineRecord & { next: object };
     const edges = attachEdges(transaction, compiled, undefined);
-    putRecord(transaction, { name, live: { ...next, edges, tracksSilence: false }, next: null });
+    putRecord(transaction, { name, live: { ...next, edges, tracksSilence: repeatsTtl(limits) }, next: null });
     discard(transaction, live);
   });
   return true;
 }
 
-/** A decision that is placed by the number of a row would fall on another row once the upstream emits other rows. */
-function stillPlaced(decisions: Decision[], plan: Pipeline, view: View): Decision[] {
-  if (followsSource(plan)) return decisions;
+/** By input: whether its rows have the positions that they had. */
+function placedInputs(old: Pipeline, plan: Pipeline, view: View): boolean[] {
   const { edges } = (recordOf(view, plan.name) as PipelineRecord).live;
-  const isSameEdge = inputsOf(plan).map(
-    ({ edge }, input) => edge && recordOf(view, edge.from.name)?.edge?.id === edges?.[input],
+  return inputsOf(plan).map(
+    ({ edge }, input) => !edge || isPlaced(old, plan, recordOf(view, edge.from.name)?.edge?.id === edges?.[input]),
   );
-  return decisions.filter(({ input }) => input === undefined || isSameEdge[input]);
+}
+
+/** Hands on what the replay has repeated, so that the next one can repeat it too. */
+function keepRecords(old: View, state: Transaction, checkpoint: Checkpoint, limits: ReplayLimits): void {
+  const { barriers, now, behind } = checkpointOf(old);
+  const { watermarkMs, timersMs, ttl } = checkpoint;
+  checkpoint.behind = behind;
+  checkpoint.now = now && { ...now, isPartial: false };
+  checkpoint.ttl = repeatsTtl(limits) ? { ...ttl, forgotten: ttl?.forgotten ?? 0, isPartial: false } : undefined;
+  checkpoint.barriers = replaceBarriers(state, limits.barriers, Number(barriers?.first) > 0);
+  if (checkpoint.barriers) checkpoint.barriers.last = { ...checkpoint.barriers.last, watermarkMs, timersMs };
+  delete checkpoint.stopsPassed;
+  replaceDecisions(state, checkpoint, limits.decisions);
+}
+
+/** In a new order, rows that the old state had delivered can be waiting again. */
+function markSent(old: View, { partitions }: Checkpoint): void {
+  const before = checkpointOf(old).partitions;
+  for (const [index, offset] of deliveredOffsets(old).entries()) {
+    partitions[index].sentBelow = Math.max(offset, before[index].sentBelow ?? 0);
+  }
 }
 
 function joined(old: Checkpoint, rebuilt: Checkpoint, hasSameAxis: boolean): Checkpoint {

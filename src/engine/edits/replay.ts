@@ -3,18 +3,25 @@ import { read, type View } from '../../store/store.ts';
 import { isSameValue, type Value } from '../../values/value.ts';
 import type { CommitTargets, CommitTimes } from '../commit/commit.ts';
 import type { InputSource } from '../run/edge-source.ts';
-import { folding } from '../run/folding.ts';
-import { Processor } from '../run/processor.ts';
+import type { Processor } from '../run/processor.ts';
 import { Run, type RunContext } from '../run/run.ts';
+import type { Barrier } from '../state/barriers.ts';
 import { type Checkpoint, checkpointOf, offsetsOf, sourcePositionOf } from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
-import { type Decision, decisionsOf } from '../state/decisions.ts';
+import { type Decision, decisionsOf, withoutClocks } from '../state/decisions.ts';
 import { timeAxisOf } from '../state/fingerprint.ts';
 import { lastRank } from '../state/row-buffer.ts';
+import { AlignedProcessor } from './aligned-processor.ts';
+import { barriersOf, type Stop, stopsAt, stopsUpTo, withoutTimes, withoutTtl } from './stops.ts';
 
 /** How a replay's clocks must end, so that it has done just what the original has done. */
 export interface ReplayLimits {
   decisions: Decision[];
+  /** What `now()` gives for the records that no decision covers. */
+  earlierNowMs?: number;
+  barriers: Barrier[];
+  /** Where a reader's replay stops, so that the rows before each of those come first. */
+  readerStops?: Stop[];
   /** The watermark goes no further than the first, and ends at least at the second. */
   maxWatermarkMs: number;
   minWatermarkMs: number;
@@ -43,24 +50,36 @@ export async function replay(
 ): Promise<boolean> {
   const { store, spareThreads } = context;
   const targets = { bindings: [], edge, acknowledge: source.acknowledge };
-  const processor = new Processor(
-    store,
-    target.with({}, withoutClock(target.plan)),
-    targets,
-    folding(spareThreads, { original, decisions: limits.decisions }),
-  );
+  const { decisions, earlierNowMs, barriers, readerStops = [] } = limits;
   const until = read(store, (view) => sourcePositionOf(original.view(view)));
-  return new Run(processor, {
-    ...context,
-    source,
-    reading: { waiting: context.reading.waiting, until },
-    ...replayTimes(processor, limits),
-    committed(committed, tookMs) {
-      if (source.acknowledge) source.committed?.(offsetsOf(committed.checkpoint));
-      context.committed?.(committed, tookMs);
-    },
-  }).toEnd();
+  const stops = [...stopsAt(barriers), ...(until.offsets.size > 1 ? readerStops : [])];
+  const aligning = {
+    ...read(store, (view) => stopsUpTo(original.view(view), target, stops, isSameOrder(original, target))),
+    repeated: { original, decisions, earlierNowMs },
+    spareThreads,
+  };
+  // Keys are listed by when they were seen, but only a stop forgets them.
+  const plan = { ...withoutClock(target.plan), ttlMs: repeatsTtl(limits) ? Infinity : null };
+  for (;;) {
+    const processor = new AlignedProcessor(store, target.with({}, plan), targets, aligning);
+    const { adjust, lastTimes } = replayTimes(processor, limits);
+    const isDone = await new Run(processor, {
+      ...context,
+      source: processor.aligned(source),
+      reading: { waiting: context.reading.waiting, until },
+      adjust,
+      lastTimes: () =>
+        processor.mustReadAgain ? processor.times(true) : { ...lastTimes(), mergedThrough: processor.lastHorizon },
+      committed(committed, tookMs) {
+        if (source.acknowledge) source.committed?.(offsetsOf(committed.checkpoint));
+        context.committed?.(committed, tookMs);
+      },
+    }).toEnd();
+    if (!isDone || !processor.mustReadAgain) return isDone;
+  }
 }
+
+export const repeatsTtl = ({ barriers }: ReplayLimits): boolean => barriers.some(({ seenMs }) => seenMs !== undefined);
 
 /** The pipeline as a replay runs it, by the input's time alone. */
 export function withoutClock(plan: Pipeline): Pipeline {
@@ -68,7 +87,10 @@ export function withoutClock(plan: Pipeline): Pipeline {
 }
 
 /** Holds the commits of a replay to its limits. */
-export function replayTimes(processor: Processor, limits: ReplayLimits): Pick<RunContext, 'adjust' | 'lastTimes'> {
+export function replayTimes(
+  processor: Processor,
+  limits: ReplayLimits,
+): Required<Pick<RunContext, 'adjust' | 'lastTimes'>> {
   const { maxWatermarkMs, minWatermarkMs, maxTimersMs, minTimersMs, closeByMs, expireByMs } = limits;
   const { plan, final } = processor.compiled;
   return {
@@ -90,9 +112,11 @@ export function replayTimes(processor: Processor, limits: ReplayLimits): Pick<Ru
 
 /** For a replay of a pipeline as it is. */
 export function sameLimits(state: View): ReplayLimits {
-  const { watermarkMs, timersMs, closedMs, expiredMs } = checkpointOf(state);
+  const { watermarkMs, timersMs, closedMs, expiredMs, now } = checkpointOf(state);
   return {
     decisions: decisionsOf(state),
+    earlierNowMs: now?.earlierMs,
+    barriers: barriersOf(state),
     maxWatermarkMs: watermarkMs,
     minWatermarkMs: watermarkMs,
     maxTimersMs: timersMs,
@@ -103,7 +127,11 @@ export function sameLimits(state: View): ReplayLimits {
 }
 
 export const hasSameAxis = (old: CompiledPipeline, edited: CompiledPipeline): boolean =>
-  timeAxisOf(old.plan) === timeAxisOf(edited.plan);
+  (old.generation.axis ?? timeAxisOf(old.plan)) === timeAxisOf(edited.plan);
+
+/** Whether it merges its partitions in the order that it did. */
+export const isSameOrder = (old: CompiledPipeline, edited: CompiledPipeline): boolean =>
+  old.plan.operator.delivery === 'merged' && edited.plan.operator.delivery === 'merged' && hasSameAxis(old, edited);
 
 /** Whether the rows that wait for the watermark can go on waiting across the edit. */
 export const keepsWaiting = (old: CompiledPipeline, edited: CompiledPipeline): boolean =>
@@ -145,6 +173,8 @@ export function editedLimits(old: CompiledPipeline, edited: CompiledPipeline, st
   const decisions = decisionsOf(state);
   const limits: ReplayLimits = {
     decisions: decisions.flatMap(withoutClocks),
+    earlierNowMs: before.now?.earlierMs,
+    barriers: editedBarriers(old, edited, barriersOf(state)),
     maxWatermarkMs: Infinity,
     minWatermarkMs: -Infinity,
     maxTimersMs: Infinity,
@@ -179,9 +209,18 @@ export function editedLimits(old: CompiledPipeline, edited: CompiledPipeline, st
   return { ...limits, decisions };
 }
 
-/** What is left of a decision on another axis. */
-function withoutClocks({ watermarkMs: _watermark, timersMs: _timers, clock: _clock, ...rest }: Decision): Decision[] {
-  return Object.keys(rest).some((name) => !['partition', 'offset', 'input'].includes(name)) ? [rest] : [];
+/** Times that followed from the old `delay` are dropped. Jumps stay, as long as timers follow the same time. */
+function editedBarriers(old: CompiledPipeline, edited: CompiledPipeline, barriers: Barrier[]): Barrier[] {
+  const [before, after] = [old.plan, edited.plan];
+  if (after.right || after.changes) return [];
+  const keepsJumps = hasSameAxis(old, edited) && before.operator.delivery === after.operator.delivery;
+  const keepsTimes = keepsJumps && before.time.delayMs === after.time.delayMs && inheritsAlike(old, edited);
+  return barriers.map((barrier) => {
+    const kept = before.ttlMs === null || after.ttlMs === null ? withoutTtl(barrier) : barrier;
+    if (keepsTimes) return kept;
+    if (!keepsJumps || !kept.hasJumped) return withoutTimes(kept);
+    return after.operator.delivery === 'ordered' ? kept : { ...kept, watermarkMs: undefined };
+  });
 }
 
 /** Where the watermark would stand by the input alone. */

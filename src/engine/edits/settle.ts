@@ -16,14 +16,15 @@ const atRest = { hasEnded: true, readTimeMs: -Infinity, isUpstreamBehind: false,
 
 /**
  * Before an edit takes effect: lets a pipeline, as it was, finish what it has been given. It reads its edges to their
- * ends and emits what waits for a trigger, for room or for other partitions. A replay sends nothing to append sinks,
- * so these rows would otherwise never reach them. `drains` also delivers the rows that wait for the watermark.
+ * ends and emits what waits for a trigger or for room. A replay sends nothing to append sinks, so these rows would
+ * otherwise never reach them. `drains` also delivers the rows that wait for the watermark, and `flushes` those that
+ * wait for other partitions.
  */
 export async function settle(
   store: Store,
   old: CompiledPipeline,
   bindings: SinkBinding[],
-  drains: boolean,
+  { drains, flushes }: { drains: boolean; flushes: boolean },
 ): Promise<void> {
   const { plan, clock } = old;
   const notifier = new Notifier(clock);
@@ -43,21 +44,28 @@ export async function settle(
     notifier,
     stop: new AbortController().signal,
     reading: { until: 'now' },
-    ...settleTimes(processor, drains),
+    ...settleTimes(processor, drains, flushes),
   }).toEnd();
 }
 
 /** The clock stands still while a pipeline settles. */
-export function settleTimes(processor: Processor, drains: boolean): Pick<RunContext, 'adjust' | 'lastTimes'> {
+export function settleTimes(
+  processor: Processor,
+  drains: boolean,
+  flushes = true,
+): Pick<RunContext, 'adjust' | 'lastTimes'> {
   const { plan } = processor.compiled;
-  const { timersMs } = processor.checkpoint;
+  const { timersMs, behind = [], isMerged } = processor.checkpoint;
+  const waits = !flushes && isMerged && !plan.edge;
+  const mergedThrough = waits ? processor.watermarks.mergedThrough((each) => behind.includes(each)) : lastRank;
   const followsEdge = plan.edge !== null && plan.time.kind === 'event';
   return {
     adjust: (times) => ({
       ...times,
+      mergedThrough: waits ? mergedThrough : times.mergedThrough,
       readTimeMs: -Infinity,
       timersMs: followsEdge ? Math.max(times.timersMs, timersMs) : timersMs,
     }),
-    lastTimes: (): CommitTimes => ({ ...processor.times(true), mergedThrough: lastRank, draining: drains }),
+    lastTimes: (): CommitTimes => ({ ...processor.times(true), mergedThrough, draining: drains }),
   };
 }

@@ -23,7 +23,7 @@ type CommittedTimes = Pick<Checkpoint, 'watermarkMs' | 'timersMs'>;
  */
 export function folding(spareThreads = 0, repeated?: Repeated): OpenDeltaBuilder {
   return (compiled, committed, store) => {
-    const decisions = decisionsFor(compiled, committed, repeated);
+    const decisions = decisionsFor(compiled, repeated);
     const lookups = store && new Lookups(store, compiled, repeated?.original);
     // Other threads have no lookup tables.
     return new Folding(compiled, committed, lookups?.isEmpty === false ? 0 : spareThreads, decisions, lookups);

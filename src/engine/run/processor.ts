@@ -1,6 +1,8 @@
 import { part } from '../../store/layout.ts';
 import { read, type Store } from '../../store/store.ts';
+import type { Batch } from '../commit/batch.ts';
 import { type CommitTargets, type CommitTimes, type Committed, Committer } from '../commit/commit.ts';
+import { seenMsAt } from '../commit/ttl.ts';
 import { type Delta, emptyDelta } from '../fold/delta.ts';
 import { directLines } from '../fold/direct-lines.ts';
 import { latestMs } from '../state/actor-store.ts';
@@ -26,6 +28,10 @@ export class Processor {
   private isCommitting = false;
   private isUnfinished = true;
   private emittedUpToMs = -Infinity;
+  /** For `ttl`: when it next looks at a key, what was due as this batch began, and when the batch counts as seen. */
+  private nextTtlMs = -Infinity;
+  private forgottenByMs = -Infinity;
+  private seenMs = -Infinity;
 
   constructor(
     private readonly store: Store,
@@ -38,7 +44,10 @@ export class Processor {
     this.deltaBuilder = openDeltaBuilder(this.compiled, this.checkpoint.partitions, store);
     this.watermarks = this.deltaBuilder.watermarks;
     this.delta = emptyDelta(this.compiled, directLines(this.compiled, targets));
-    this.committer = new Committer(store, this.compiled, targets);
+    this.committer = new Committer(store, this.compiled, {
+      ...targets,
+      finishing: (batch, delta) => this.finishing(batch, delta),
+    });
   }
 
   /** Whether some of what it has read has yet to be emitted, other than by the watermark. */
@@ -53,6 +62,10 @@ export class Processor {
   }
 
   add(chunk: ChunkRest): Promise<Added> {
+    const { ttlMs } = this.compiled.plan;
+    if (ttlMs !== null && this.delta.records === 0) {
+      this.forgottenByMs = Math.min(this.watermarks.readTimeMs(), this.nextTtlMs - 1) - ttlMs;
+    }
     return this.deltaBuilder.add(this.delta, chunk, this.checkpoint);
   }
 
@@ -90,12 +103,25 @@ export class Processor {
     await deltaBuilder.complete(delta);
     this.delta = emptyDelta(this.compiled, directLines(this.compiled, this.targets));
     const asked = times();
-    const committed = await this.committer.commit(delta, asked, maxWatched);
+    this.seenMs = this.seenMsOf(asked);
+    const committed = await this.committer.commit(delta, { ...asked, steadyNowMs: this.seenMs }, maxWatched);
+    this.nextTtlMs = committed.nextTtlMs;
+    this.forgottenByMs = -Infinity;
     this.checkpoint = committed.checkpoint;
     this.isUnfinished = committed.unfinished;
     this.isCommitting = false;
     if (!this.holdsRows) this.emittedUpToMs = asked.readTimeMs;
     await deltaBuilder.begin(this.delta);
     return committed;
+  }
+
+  protected seenMsOf({ steadyNowMs }: CommitTimes): number {
+    return seenMsAt(steadyNowMs, this.compiled.plan.ttlMs);
+  }
+
+  protected finishing(batch: Batch, { records }: Delta): void {
+    const { checkpoint: before, seenMs, forgottenByMs, watermarks } = this;
+    const unread = watermarks.unreadPartitions();
+    this.deltaBuilder.decisions?.barriers?.note(batch, { before, records, unread, seenMs, forgottenByMs });
   }
 }

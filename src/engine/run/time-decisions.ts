@@ -2,10 +2,11 @@ import type { Records } from '../../formats/records.ts';
 import type { Delta } from '../fold/delta.ts';
 import type { RowDecisions } from '../fold/edge-fold.ts';
 import type { FoldTime } from '../fold/fold.ts';
-import type { Checkpoint, PartitionRecord } from '../state/checkpoint.ts';
+import type { Checkpoint } from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import type { Decision, Position } from '../state/decisions.ts';
-import { firstPartitionOf } from '../state/inputs.ts';
+import { foldReadsClock } from '../state/reads-clock.ts';
+import { BarrierRecorder } from './barrier-recorder.ts';
 
 /** The records from `from` on that are about to be folded. */
 export interface RecordRun {
@@ -19,8 +20,18 @@ export interface RecordRun {
 export interface TimeDecisions extends RowDecisions {
   /** Whether it must see each record's place, so that no other thread can fold. */
   readonly splitsChunks: boolean;
+  /** Absent in a replay. */
+  readonly barriers?: BarrierRecorder;
   /** May change the run's times. Returns the index up to which they hold; `from` asks for a commit first. */
-  decide(delta: Delta, run: RecordRun, committed: Pick<Checkpoint, 'watermarkMs' | 'timersMs'>): number;
+  decide(delta: Delta, run: RecordRun, committed: Pick<Checkpoint, 'watermarkMs'>): number;
+}
+
+/** Keeps a replay from folding past its next barrier. */
+export interface Gate {
+  /** The first offset that must wait. */
+  limitOf(partition: number): number;
+  /** Hears that a record has been turned away. */
+  meet(partition: number): void;
 }
 
 /** What a replay repeats. */
@@ -28,55 +39,60 @@ export interface Repeated {
   /** Its lookups give each record the version that it first saw. */
   original: CompiledPipeline;
   decisions: readonly Decision[];
+  /** What `now()` gives for the records that no decision covers. */
+  earlierNowMs?: number;
+  gate?: Gate;
 }
 
-export function decisionsFor(
-  compiled: CompiledPipeline,
-  committed: readonly PartitionRecord[],
-  repeated: Repeated | undefined,
-): TimeDecisions {
-  const resumeAt = (partition: number): number =>
-    committed[partition + firstPartitionOf(compiled.plan, 0)]?.offset ?? 0;
-  return repeated ? new RepeatedDecisions(repeated.decisions, resumeAt) : new RecordingDecisions(compiled);
+export function decisionsFor(compiled: CompiledPipeline, repeated: Repeated | undefined): TimeDecisions {
+  return repeated ? new RepeatedDecisions(repeated) : new RecordingDecisions(compiled);
 }
 
-export class RecordingDecisions implements TimeDecisions {
+type Recorded = Pick<Decision, 'watermarkMs' | 'nowMs'>;
+
+class RecordingDecisions implements TimeDecisions {
   readonly splitsChunks = false;
-  /** By partition: what has been recorded since this run began. */
-  private readonly recorded = new Map<number, Pick<Decision, 'watermarkMs' | 'timersMs'>>();
-  /** The same for edges, by input and then partition. */
-  private readonly rowWatermarksMs: number[][] = [[], []];
+  readonly barriers: BarrierRecorder;
+  /** By input and then partition: what has been recorded since this run began. */
+  private readonly recorded: Recorded[][] = [[], []];
+  private readonly readsClock: boolean;
 
-  constructor(private readonly compiled: CompiledPipeline) {}
+  constructor(private readonly compiled: CompiledPipeline) {
+    this.barriers = new BarrierRecorder(compiled.plan);
+    this.readsClock = foldReadsClock(compiled);
+  }
 
-  decideRow(delta: Delta, position: Required<Position>, { watermarkMs }: FoldTime, ownMs: number): boolean {
-    const recorded = this.rowWatermarksMs[position.input];
-    if (watermarkMs <= ownMs || watermarkMs === recorded[position.partition]) return true;
-    recorded[position.partition] = watermarkMs;
-    delta.decisions.push({ ...position, watermarkMs });
+  decideRow(delta: Delta, position: Required<Position>, time: FoldTime, ownMs: number): boolean {
+    const offset = this.barriers.pass(position.partition, position.offset);
+    if (time.watermarkMs > ownMs || this.readsClock) this.record(delta, position, offset, time, ownMs);
     return true;
   }
 
-  decide(
-    delta: Delta,
-    { records, partition, from, time }: RecordRun,
-    committed: Pick<Checkpoint, 'watermarkMs' | 'timersMs'>,
-  ): number {
-    const { time: timing, operator } = this.compiled.plan;
-    const { watermarkMs, timersMs } = committed;
-    const ownMs = time.greatestMs - (timing.delayMs ?? 0);
-    const last = this.recorded.get(partition);
-    const followsEvents = operator.timers !== 'none' && operator.delivery === 'merged' && timing.kind === 'event';
-    const decided = {
-      ...(watermarkMs > ownMs && watermarkMs !== last?.watermarkMs && { watermarkMs }),
-      ...(followsEvents && timersMs > ownMs && timersMs !== last?.timersMs && { timersMs }),
-      ...(records.file && { readAtMs: records.timesMs[from] }),
-    };
-    if (Object.keys(decided).length > 0) {
-      delta.decisions.push({ partition, offset: records.offsets[from], ...decided });
-      this.recorded.set(partition, { ...last, ...decided });
-    }
+  decide(delta: Delta, { records, partition, from, time }: RecordRun): number {
+    const position = { partition, offset: records.offsets[from] };
+    this.record(delta, position, position.offset, time, time.greatestMs - (this.compiled.plan.time.delayMs ?? 0));
+    if (records.file) delta.decisions.push({ ...position, readAtMs: records.timesMs[from] });
     return records.count;
+  }
+
+  private record(
+    { decisions }: Delta,
+    position: Position,
+    offset: number,
+    { watermarkMs, nowMs }: FoldTime,
+    ownMs: number,
+  ): void {
+    const ofInput = this.recorded[position.input ?? 0];
+    ofInput[position.partition] ??= {};
+    const last = ofInput[position.partition];
+    if (watermarkMs > ownMs && watermarkMs !== last.watermarkMs) {
+      last.watermarkMs = watermarkMs;
+      decisions.push({ ...position, offset, watermarkMs });
+    }
+    if (this.readsClock && nowMs !== last.nowMs) {
+      last.nowMs = nowMs;
+      decisions.push({ ...position, offset, nowMs });
+    }
   }
 }
 
@@ -86,58 +102,61 @@ interface DecisionCursor {
   inForce: Partial<Decision>;
 }
 
-export class RepeatedDecisions implements TimeDecisions {
+class RepeatedDecisions implements TimeDecisions {
   readonly splitsChunks: boolean;
-  private readonly partitions = new Map<number, DecisionCursor>();
-  /** The same for edges, by input. */
-  private readonly edges = [new Map<number, DecisionCursor>(), new Map<number, DecisionCursor>()];
+  /** By input and then partition. */
+  private readonly cursors: DecisionCursor[][] = [[], []];
+  private readonly gate: Gate | undefined;
+  private readonly earlierNowMs: number | undefined;
 
-  /** `resumeAt` gives the offset of a partition's next record, if an earlier replay has read some. */
-  constructor(
-    decisions: readonly Decision[],
-    private readonly resumeAt: (partition: number) => number,
-  ) {
-    this.splitsChunks = decisions.length > 0;
+  constructor({ decisions, gate, earlierNowMs }: Repeated) {
+    this.gate = gate;
+    this.earlierNowMs = earlierNowMs;
+    this.splitsChunks = decisions.length > 0 || gate !== undefined;
     for (const decision of decisions.toSorted((a, b) => a.offset - b.offset).reverse()) {
-      const cursors = decision.input === undefined ? this.partitions : this.edges[decision.input];
-      const own = cursors.get(decision.partition) ?? { ahead: [], inForce: {} };
-      cursors.set(decision.partition, own);
-      own.ahead.push(decision);
+      this.cursorOf(decision.input ?? 0, decision.partition).ahead.push(decision);
     }
   }
 
   decideRow(_delta: Delta, { input, partition, offset }: Required<Position>, time: FoldTime): boolean {
-    const own = this.edges[input].get(partition);
-    if (!own) return true;
-    const { ahead, inForce } = own;
-    while (Number(ahead.at(-1)?.offset) <= offset) Object.assign(inForce, ahead.pop());
-    time.watermarkMs = Math.max(time.watermarkMs, inForce.watermarkMs ?? -Infinity);
-    if (inForce.clock && offset <= inForce.clock[0]) time.nowMs = inForce.clock[1];
+    if (!this.admits(partition, offset)) return false;
+    repeatAt(this.cursorOf(input, partition), offset, time);
     return true;
   }
 
-  decide(delta: Delta, { records, partition, from, time }: RecordRun): number {
-    const own = this.partitions.get(partition);
-    if (!own) return records.count;
-    const { ahead, inForce } = own;
+  decide(_delta: Delta, { records, partition, from, time }: RecordRun): number {
     const offset = records.offsets[from];
-    for (let next = ahead.at(-1); next && next.offset <= offset; next = ahead.at(-1)) {
-      const { timersMs, ...lasting } = ahead.pop() as Decision;
-      Object.assign(inForce, lasting);
-      if (timersMs === undefined || next.offset < this.resumeAt(partition) || this.partitions.size > 1) continue;
-      delta.timersMs = timersMs;
-      return from;
-    }
-    const { watermarkMs = -Infinity, readAtMs, clock } = inForce;
-    time.watermarkMs = Math.max(time.watermarkMs, watermarkMs);
-    let endOffset = ahead.at(-1)?.offset ?? Infinity;
-    if (clock && offset <= clock[0]) {
-      time.nowMs = clock[1];
-      endOffset = Math.min(endOffset, clock[0] + 1);
-    }
-    let to = from + 1;
+    if (!this.admits(partition, offset)) return from;
+    const cursor = this.cursorOf(0, partition);
+    repeatAt(cursor, offset, time);
+    const { readAtMs, clock } = cursor.inForce;
+    const endOffset = Math.min(
+      cursor.ahead.at(-1)?.offset ?? Infinity,
+      clock && offset <= clock[0] ? clock[0] + 1 : Infinity,
+      this.gate?.limitOf(partition) ?? Infinity,
+    );
+    let to = endOffset === Infinity ? records.count : from + 1;
     while (to < records.count && records.offsets[to] < endOffset) to++;
     if (readAtMs !== undefined) records.timesMs.fill(readAtMs, from, to);
     return to;
   }
+
+  private admits(partition: number, offset: number): boolean {
+    if (!this.gate || offset < this.gate.limitOf(partition)) return true;
+    this.gate.meet(partition);
+    return false;
+  }
+
+  private cursorOf(input: number, partition: number): DecisionCursor {
+    this.cursors[input][partition] ??= { ahead: [], inForce: { nowMs: this.earlierNowMs } };
+    return this.cursors[input][partition];
+  }
+}
+
+/** Moves the cursor to this record, and gives `time` what holds there. */
+function repeatAt({ ahead, inForce }: DecisionCursor, offset: number, time: FoldTime): void {
+  while (ahead.length > 0 && ahead[ahead.length - 1].offset <= offset) Object.assign(inForce, ahead.pop());
+  const { watermarkMs = -Infinity, clock, nowMs = time.nowMs } = inForce;
+  time.watermarkMs = Math.max(time.watermarkMs, watermarkMs);
+  time.nowMs = clock && offset <= clock[0] ? clock[1] : nowMs;
 }

@@ -98,6 +98,10 @@ export class WatermarkTracker {
     return this.partitions.every(({ caughtUpAtMs }) => caughtUpAtMs !== null);
   }
 
+  unreadPartitions(): number[] {
+    return this.partitions.flatMap((partition, index) => (this.hasUnread(partition) ? index : []));
+  }
+
   records(): PartitionRecord[] {
     return this.partitions.map(({ caughtUpAtMs: _at, isUpstreamBehind: _behind, isExhausted: _ended, ...record }) =>
       record.origins ? structuredClone(record) : record,
@@ -162,10 +166,10 @@ export class WatermarkTracker {
   }
 
   /** A partition with unread records may still give rows from its greatest time on, so later ones must wait. */
-  mergedThrough(): Rank {
+  mergedThrough(holds = (index: number): boolean => this.hasUnread(this.partitions[index])): Rank {
     let rank = lastRank;
-    for (const [index, partition] of this.partitions.entries()) {
-      if (this.hasUnread(partition) && partition.greatestMs < rank.atMs) rank = rankAfter(partition.greatestMs, index);
+    for (const [index, { greatestMs }] of this.partitions.entries()) {
+      if (greatestMs < rank.atMs && holds(index)) rank = rankAfter(greatestMs, index);
     }
     return rank;
   }

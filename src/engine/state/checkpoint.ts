@@ -6,6 +6,7 @@ import { invariant } from '../../system/invariant.ts';
 import { encodeKey } from '../../values/key.ts';
 import type { RejectReason } from '../../values/reject.ts';
 import type { Value } from '../../values/value.ts';
+import type { BarrierLog } from './barriers.ts';
 import type { Counters } from './catalog.ts';
 
 /** Since the pipeline's state began; they outlive restarts. */
@@ -83,6 +84,37 @@ export interface Checkpoint extends WindowTimes {
   decisions: number;
   /** How many rows wait in the buffer. */
   buffered: number;
+  /** Whether its partitions are merged by time, and which of them had unread records. */
+  isMerged?: boolean;
+  behind?: number[];
+  barriers?: BarrierLog;
+  ttl?: TtlRecord;
+  now?: NowRecord;
+  /** Of a replay that is under way: how many of its stops it has passed. */
+  stopsPassed?: number;
+}
+
+export interface TtlRecord {
+  /** How many keys it has forgotten. */
+  forgotten: number;
+  /** Its last pass took the keys that were last seen by this time. One that is unfinished goes on with the same. */
+  forgetByMs?: number;
+  isUnfinished?: boolean;
+  /** For a `ttl` that was added: the number of the next barrier then, and when the keys so far count as seen. */
+  since?: [barrier: number, seenMs: number];
+  /** Whether the barriers no longer tell where keys were forgotten. */
+  isLost?: boolean;
+  /** Whether it ran under the first format, which does not say if it forgot any. */
+  isPartial?: boolean;
+}
+
+/** Of a pipeline whose fold calls `now()`. */
+export interface NowRecord {
+  /** Numbers the next decision that says what it gave. */
+  decisions: number;
+  /** What a replay gives for the records before the oldest of those, and whether they first saw another time. */
+  earlierMs: number;
+  isPartial: boolean;
 }
 
 export function emptyCounts(): Counts {

@@ -60,7 +60,7 @@ export class CompiledPipeline {
 
   constructor(
     readonly plan: Pipeline,
-    readonly generation: Pick<Generation, 'id' | 'slots'>,
+    readonly generation: Pick<Generation, 'id' | 'slots' | 'axis'>,
     readonly clock: Clock,
     readonly variant: Variant = {},
   ) {
