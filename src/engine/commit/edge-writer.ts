@@ -64,7 +64,7 @@ export class EdgeWriter {
     if (isFinished && target.sends !== 'expired')
       head.watermarkMs = outputWatermarkMs(compiled, state, checkpoint, head.watermarkMs);
     if (compiled.plan.operator.shows === null) {
-      head.origins = checkpoint.partitions.reduce((sum, { origins }) => sum + (origins?.length ?? 1), 0);
+      head.origins = checkpoint.partitions.reduce((sum, { originCount = 1 }) => sum + originCount, 0);
     }
     if (this.rows.count > 0) target.log.append(transaction, head, this.rows.take(head.watermarkMs, this.readTimeMs));
     target.log.endCommit(transaction, head, isFinished || !checkpoint.unemitted ? this.readTimeMs : -Infinity);

@@ -120,6 +120,7 @@ class Folding implements DeltaBuilder {
     const progress = watermarks.partitionOf(chunk);
     const { isInherited } = inputsOf(compiled.plan)[input].time;
     progress.inheritedMs = isInherited ? (progress.inheritedMs ?? -Infinity) : undefined;
+    progress.originCount = Math.max(origins, progress.originCount ?? 0);
     progress.origins = isInherited ? undefined : (progress.origins ?? []);
     while (progress.origins && progress.origins.length < origins) {
       progress.origins.push({ greatestMs: -Infinity, heardAtMs: -Infinity });

@@ -38,6 +38,8 @@ export interface PartitionRecord {
   rowsRead?: number;
   /** Of an edge whose time is inherited: the upstream's watermark. */
   inheritedMs?: number;
+  /** Of an edge: how many partitions the positions of its rows come from. */
+  originCount?: number;
   /** Of an edge whose reader tells time itself: the progress of each partition that the upstream reads. */
   origins?: Pick<PartitionRecord, 'greatestMs' | 'heardAtMs'>[];
 }
