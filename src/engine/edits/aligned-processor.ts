@@ -9,11 +9,13 @@ import { folding } from '../run/folding.ts';
 import { Processor } from '../run/processor.ts';
 import type { Gate, Repeated } from '../run/time-decisions.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
-import { firstRank, lastRank, type Rank } from '../state/row-buffer.ts';
+import { lastRank, type Rank, rankAfter } from '../state/row-buffer.ts';
 import type { Stop, Stops } from './stops.ts';
 
 /** Of the chunks that wait in memory for the other partitions. Those beyond it are dropped, and read again. */
 export const maxHeldBytes = 64 * 1024 * 1024;
+
+const firstRank = rankAfter(-Infinity, -Infinity);
 
 /** Asks the run for a commit, and is never folded. */
 const barrierChunk: Chunk = { records: noRecords, partition: 0, partitions: 0, next: 0, end: 0, asOfMs: -Infinity };

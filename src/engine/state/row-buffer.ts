@@ -24,8 +24,6 @@ export function compareRanks(a: Rank, b: Rank): number {
 /** After every row of this time and lane. */
 export const rankAfter = (atMs: number, lane: number): Rank => ({ atMs, lane, position: Infinity, sequence: Infinity });
 
-/** Before every row. */
-export const firstRank: Rank = rankAfter(-Infinity, -Infinity);
 export const lastRank: Rank = rankAfter(Infinity, Infinity);
 
 type StoredArrival = [
@@ -74,13 +72,6 @@ export function* takeBuffered(state: Transaction, through: Rank): Iterable<[key:
 export function firstBufferedRank(state: View, order?: 'reverse'): Rank | undefined {
   const entry = first(within(state, part.buffer, order));
   return entry && rankOf(entry.key);
-}
-
-/** By partition: the offset of the first row that waits. Only for rows that are merged, since those keep their order. */
-export function firstBufferedOffsets(state: View): number[] {
-  const offsets: number[] = [];
-  for (const { value } of within<StoredArrival>(state, part.buffer)) offsets[value[3]] ??= value[4];
-  return offsets;
 }
 
 /** For the rows of the pipeline's own input. */
