@@ -6,7 +6,7 @@ import type { InputSource } from '../run/edge-source.ts';
 import type { Processor } from '../run/processor.ts';
 import { Run, type RunContext } from '../run/run.ts';
 import type { Barrier } from '../state/barriers.ts';
-import { type Checkpoint, checkpointOf, offsetsOf, sourcePositionOf } from '../state/checkpoint.ts';
+import { type Checkpoint, checkpointOf, type NowRecord, offsetsOf, sourcePositionOf } from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import { type Decision, decisionsOf, withoutClocks } from '../state/decisions.ts';
 import { timeAxisOf } from '../state/fingerprint.ts';
@@ -17,8 +17,7 @@ import { barriersOf, type Stop, stopsAt, stopsUpTo, withoutTimes, withoutTtl } f
 /** How a replay's clocks must end, so that it has done just what the original has done. */
 export interface ReplayLimits {
   decisions: Decision[];
-  /** What `now()` gives for the records that no decision covers. */
-  earlierNowMs?: number;
+  now?: Pick<NowRecord, 'earlierMs'>;
   barriers: Barrier[];
   /** Where a reader's replay stops, so that the rows before each of those come first. */
   readerStops?: Stop[];
@@ -50,12 +49,12 @@ export async function replay(
 ): Promise<boolean> {
   const { store, spareThreads } = context;
   const targets = { bindings: [], edge, acknowledge: source.acknowledge };
-  const { decisions, earlierNowMs, barriers, readerStops = [] } = limits;
+  const { decisions, now, barriers, readerStops = [] } = limits;
   const until = read(store, (view) => sourcePositionOf(original.view(view)));
   const stops = [...stopsAt(barriers), ...(until.offsets.size > 1 ? readerStops : [])];
   const aligning = {
     ...read(store, (view) => stopsUpTo(original.view(view), target, stops, isSameOrder(original, target))),
-    repeated: { original, decisions, earlierNowMs },
+    repeated: { original, decisions, earlierNowMs: now?.earlierMs },
     spareThreads,
   };
   // Keys are listed by when they were seen, but only a stop forgets them.
@@ -115,7 +114,7 @@ export function sameLimits(state: View): ReplayLimits {
   const { watermarkMs, timersMs, closedMs, expiredMs, now } = checkpointOf(state);
   return {
     decisions: decisionsOf(state),
-    earlierNowMs: now?.earlierMs,
+    now,
     barriers: barriersOf(state),
     maxWatermarkMs: watermarkMs,
     minWatermarkMs: watermarkMs,
@@ -173,7 +172,7 @@ export function editedLimits(old: CompiledPipeline, edited: CompiledPipeline, st
   const decisions = decisionsOf(state);
   const limits: ReplayLimits = {
     decisions: decisions.flatMap(withoutClocks),
-    earlierNowMs: before.now?.earlierMs,
+    now: before.now,
     barriers: editedBarriers(old, edited, barriersOf(state)),
     maxWatermarkMs: Infinity,
     minWatermarkMs: -Infinity,
