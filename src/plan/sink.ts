@@ -181,7 +181,7 @@ export interface BatchSinkPlan extends SinkDescription {
   gatherMs?: number;
   /** How many rows may wait before the pipeline stops reading, if not the usual million. */
   maxOutboxRows?: number;
-  /** Append mode: it sends rows as JSON, so its outbox stores them so, and beside that the values of these columns. */
+  /** Append mode: its outbox stores rows as JSON, and beside that the values of these columns. */
   lines?: { beside: string[] };
   /** Table mode: it is sent no removal for a row that `keep` or `ttl` forgets, and a fill deletes nothing from it. */
   retain?: boolean;

@@ -1,16 +1,25 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { createDecoder } from '../../src/formats/decoder.ts';
+import { csvEncoder } from '../../src/formats/output/csv.ts';
+import { csvOfLines } from '../../src/formats/output/csv-lines.ts';
 import { jsonEncoder } from '../../src/formats/output/json.ts';
-import { LinesBuilder, linesOfStored, rowsOfLines, storedLines } from '../../src/formats/output/json-lines.ts';
+import {
+  LinesBuilder,
+  linesOfRows,
+  linesOfStored,
+  rowsOfLines,
+  storedLines,
+} from '../../src/formats/output/json-lines.ts';
 import { packToKeep, unpack } from '../../src/store/packing.ts';
 import { integer } from '../../src/values/integer.ts';
 import { Rejection } from '../../src/values/reject.ts';
 import { decode, fieldsOf, recordsOf } from './decoding.ts';
 
-const awkward = [...'a "\\/\n\t\0\x1f\x7f\x80é\u2028\ufffd😀'];
+const awkward = [...'a1,;=+-@\'\xa0 "\\/\n\t\0\x1f\x7f\x80é\u2028\ufffd😀'];
 const texts = fc.oneof(
   fc.string({ unit: fc.constantFrom(...awkward), maxLength: 8 }),
+  fc.string({ unit: fc.constantFrom(...awkward), maxLength: 2 }),
   fc
     .tuple(fc.nat(70), fc.constantFrom('', ...awkward), fc.nat(5))
     .map(([a, odd, b]) => 'x'.repeat(a) + odd + 'y'.repeat(b)),
@@ -73,6 +82,16 @@ test('lines are what the text encoder writes, and give their rows back after bei
     expect(rowsOfLines(lines, columns)).toEqual(rows);
   });
   fc.assert(agrees, { seed: 5, numRuns: 600 });
+});
+
+test('lines give the CSV that their rows give', () => {
+  const agrees = fc.property(tables, ({ columns, rows }) => {
+    fc.pre(columns.length > 0);
+    const expected = rows.map((row) => `${csvEncoder(columns)(row)}\n`);
+    const { bytes, ends } = csvOfLines(linesOfRows(rows, columns), columns);
+    expect(Array.from(ends, (end, index) => bytes.toString('utf8', ends[index - 1], end))).toEqual(expected);
+  });
+  fc.assert(agrees, { seed: 9, numRuns: 600 });
 });
 
 test('a whole record is its own line', () => {

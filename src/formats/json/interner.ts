@@ -2,6 +2,8 @@ import { ByteCache } from '../byte-cache.ts';
 import { stringAt } from './parse.ts';
 
 const capacity = 16_384;
+/** A look-up in a full cache costs nearly what building a string does, so it pays only if nearly all are hits. */
+const payingHits = 8 * capacity;
 /** How many strings go past a cache that has not paid, before it is tried again. */
 const restLength = 64 * capacity;
 
@@ -21,13 +23,13 @@ export class Interner {
     }
     const known = this.cache.find(view, start, end);
     if (known === undefined) return this.add(this.build(bytes, start, end));
-    if (this.hits < capacity) this.hits++;
+    if (this.hits < payingHits) this.hits++;
     return known;
   }
 
   private add(text: string): string {
     if (this.cache.isFull) {
-      if (this.hits < capacity) this.resting = restLength;
+      if (this.hits < payingHits) this.resting = restLength;
       this.hits = 0;
     }
     this.cache.keep(text);

@@ -24,7 +24,7 @@ function textCell(text: string): string {
   return needsQuotes.test(harmless) ? `"${harmless.replaceAll('"', '""')}"` : harmless;
 }
 
-function cell(value: Value, type: Type): string {
+export function csvCell(value: Value, type: Type): string {
   if (value === null) return '';
   const isJsonString = type.kind === 'json' && typeof value === 'string' && looksLikeJson(value);
   const text = isJsonString ? JSON.stringify(value) : textOf(value, type);
@@ -47,7 +47,7 @@ export function csvEncoder(columns: readonly Column[]): (row: Row) => string {
       const value = row[index];
       if (value !== lastValues[index] || typeof value === 'object') {
         lastValues[index] = value;
-        lastCells[index] = index === 0 ? cell(value, types[0]) : `,${cell(value, types[index])}`;
+        lastCells[index] = index === 0 ? csvCell(value, types[0]) : `,${csvCell(value, types[index])}`;
       }
       line += lastCells[index];
     }

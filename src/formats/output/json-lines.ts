@@ -6,11 +6,14 @@ import { stringAt, valueAt, walkContainer } from '../json/parse.ts';
 import { skipValue } from '../json/scan.ts';
 import { JsonWriter } from './json-writer.ts';
 
-/** Rows as the JSON that a sink will send.  */
-export interface JsonLines {
+export interface Lines {
   bytes: Buffer;
   /** Where each line ends, after its line end. */
   ends: Int32Array;
+}
+
+/** Rows as the JSON that a sink will send. */
+export interface JsonLines extends Lines {
   /** How many of the rows' columns the lines hold. The others come last, and are among `names`. */
   width: number;
   /** The columns that a sink needs as values, for keys, times and headers. */
@@ -79,6 +82,12 @@ export class LinesBuilder {
   }
 }
 
+export function linesOfRows(rows: readonly Row[], columns: readonly Column[]): JsonLines {
+  const builder = new LinesBuilder(columns, columns.length, []);
+  for (const row of rows) builder.add(row, 0);
+  return builder.take();
+}
+
 /** `JsonLines` as plain data, with the ends in little-endian bytes. */
 export type StoredLines = Omit<JsonLines, 'ends'> & { ends: Buffer };
 
@@ -97,7 +106,7 @@ export function linesOfStored(stored: StoredLines): JsonLines {
   return { ...stored, ends };
 }
 
-export function lineStart({ ends }: Pick<JsonLines, 'ends'>, index: number): number {
+export function lineStart({ ends }: Pick<Lines, 'ends'>, index: number): number {
   return index === 0 ? 0 : ends[index - 1];
 }
 
@@ -121,11 +130,16 @@ export function rowsOfLines(lines: JsonLines, columns: readonly Column[], from =
 /** Steps can nest a value deeper than a record may be. */
 const anyDepth = -(2 ** 20);
 
+export function valueEnd(bytes: Buffer, start: number, limit: number): number {
+  const end = skipValue(bytes, start, limit, anyDepth);
+  if (end < 0) throw new Error('A stored line is not JSON');
+  return end;
+}
+
 function itemsAt(bytes: Buffer, start: number, end: number, typeOf: (index: number) => Type): Value[] {
   const items: Value[] = [];
   walkContainer(bytes, start, end, (_, __, itemStart) => {
-    const itemEnd = skipValue(bytes, itemStart, end, anyDepth);
-    if (itemEnd < 0) throw new Error('A stored line is not JSON');
+    const itemEnd = valueEnd(bytes, itemStart, end);
     items.push(typedValueAt(bytes, itemStart, itemEnd, typeOf(items.length)));
     return itemEnd;
   });
@@ -133,7 +147,7 @@ function itemsAt(bytes: Buffer, start: number, end: number, typeOf: (index: numb
 }
 
 /** The inverse of `jsonOf`. */
-function typedValueAt(bytes: Buffer, start: number, end: number, type: Type): Value {
+export function typedValueAt(bytes: Buffer, start: number, end: number, type: Type): Value {
   if (type.kind === 'record') return bytes.toString('utf8', start, end);
   if (bytes[start] === 0x6e) return null;
   switch (type.kind) {

@@ -1,10 +1,10 @@
 import { type FileHandle, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { csvEncoder, csvHeader } from '../../formats/output/csv.ts';
-import { jsonEncoder } from '../../formats/output/json.ts';
-import { type JsonLines, lineStart } from '../../formats/output/json-lines.ts';
+import { csvHeader } from '../../formats/output/csv.ts';
+import { csvOfLines } from '../../formats/output/csv-lines.ts';
+import { type Lines, lineStart, linesOfRows } from '../../formats/output/json-lines.ts';
 import type { BatchWriter, Delivery, Inspection, OutboxBatch, SinkContext } from '../../plan/sink.ts';
-import type { Row } from '../../values/value.ts';
+import type { Column } from '../../values/value.ts';
 import { syncFolder } from '../durable-files.ts';
 import { openWithHeader, readAt } from './header.ts';
 
@@ -12,8 +12,6 @@ export type FileFormat = 'csv' | 'jsonl';
 
 /** Every row before `row` of the outbox batch numbered `parcel` is written. That row starts at `offset`, if it is in the file at all. */
 type Cursor = { parcel: number; row: number; offset: number; header: string | null };
-
-type Lines = Pick<JsonLines, 'bytes' | 'ends'>;
 
 const newline = 0x0a;
 const zeroScanBytes = 1024 * 1024;
@@ -102,14 +100,14 @@ export function appendingWriter(path: string, format: FileFormat, context: SinkC
     return bytes.subarray(kept.bytes);
   }
 
-  async function append(file: FileHandle, { batches }: Delivery, encode: (row: Row) => string): Promise<void> {
+  async function append(file: FileHandle, { batches, columns }: Delivery): Promise<void> {
     let start: number | undefined;
     rememberedOffset = 0;
     for (const batch of batches) {
       const { number } = batch;
       if (number < cursor.parcel) continue;
       const firstRow = number === cursor.parcel ? cursor.row : 0;
-      const lines = linesFrom(batch, firstRow, encode);
+      const lines = linesFrom(linesOf(batch, columns, format), firstRow);
       const bytes = await missingPart(file, number, firstRow, lines);
       start ??= cursor.offset;
       try {
@@ -156,8 +154,7 @@ export function appendingWriter(path: string, format: FileFormat, context: SinkC
       const header = format === 'csv' ? csvHeader(delivery.columns) : null;
       const file = await openWithHeader(path, header, cursor.header, context.log);
       cursor = { ...cursor, header };
-      const encode = (format === 'csv' ? csvEncoder : jsonEncoder)(delivery.columns);
-      await append(file, delivery, encode).finally(() => file.close());
+      await append(file, delivery).finally(() => file.close());
       return { memo: { ...cursor } };
     },
     inspect,
@@ -165,24 +162,16 @@ export function appendingWriter(path: string, format: FileFormat, context: SinkC
   };
 }
 
-function linesFrom(batch: OutboxBatch, firstRow: number, encode: (row: Row) => string): Lines {
-  if (batch.lines) {
-    if (firstRow === 0) return batch.lines;
-    const start = lineStart(batch.lines, firstRow);
-    return {
-      bytes: batch.lines.bytes.subarray(start),
-      ends: batch.lines.ends.slice(firstRow).map((end) => end - start),
-    };
-  }
-  const texts = batch.rows.slice(firstRow).map((row) => `${encode(row)}\n`);
-  return {
-    bytes: Buffer.from(texts.join('')),
-    // Only a recovery asks.
-    get ends() {
-      let end = 0;
-      return Int32Array.from(texts, (text) => (end += Buffer.byteLength(text)));
-    },
-  };
+/** An outbox batch of rejects, or in state format 1, has only rows. */
+function linesOf(batch: OutboxBatch, columns: readonly Column[], format: FileFormat): Lines {
+  const lines = batch.lines ?? linesOfRows(batch.rows, columns);
+  return format === 'csv' ? csvOfLines(lines, columns) : lines;
+}
+
+function linesFrom(lines: Lines, firstRow: number): Lines {
+  if (firstRow === 0) return lines;
+  const start = lineStart(lines, Math.min(firstRow, lines.ends.length));
+  return { bytes: lines.bytes.subarray(start), ends: lines.ends.subarray(firstRow).map((end) => end - start) };
 }
 
 /** How many of the lines are whole at the start of `found`. */

@@ -37,12 +37,11 @@ file if that one is moved away. Table mode replaces the file atomically each tim
     const path = resolve(checking.folder, file);
     const sink = { kind: 'file', id: `file:${pathInId(checking.folder, path)}`, path };
     if (mode === 'append') {
-      const lines = format === 'jsonl' ? { beside: [] } : undefined;
       return {
         ...sink,
         mode,
         takes: 'batches',
-        lines,
+        lines: { beside: [] },
         open: async (context) => appendingWriter(path, format, context),
       };
     }
