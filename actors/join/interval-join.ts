@@ -4,7 +4,7 @@ import type { Value } from '../../src/values/value.ts';
 import type { Actor, Arrival, Operator, OperatorContext } from '../operator.ts';
 import type { CompileOptions } from '../operator-kind.ts';
 import { type JoinPlan, left, right } from './join.ts';
-import { SideRows } from './side-rows.ts';
+import { SideRows, sideRow } from './side-rows.ts';
 import { TwoSidedJoin } from './two-sided-join.ts';
 
 /** The row of the other side to go on from, and how many matches came before it. */
@@ -34,8 +34,9 @@ export class IntervalJoin extends TwoSidedJoin<SideRows> implements Operator {
     const { input: side, row, timeMs, sequence } = arrival;
     const sides = this.rowsOf(context, actor);
     const others = sides[1 - side];
-    let [fromId, matches] = (arrival.resume as Resume | undefined) ?? ['', 0];
-    for (const other of others.size > 0 && !actor.key.includes(null) ? others.from(fromId) : []) {
+    const resume = arrival.resume as Resume | undefined;
+    let matches = resume?.[1] ?? 0;
+    for (const other of others.size > 0 && !actor.key.includes(null) ? others.from(resume?.[0] ?? '') : []) {
       if (!context.hasRoom) return [other.id, matches] satisfies Resume;
       const joined = this.match(context, actor.key, arrival, other.row);
       if (!joined) continue;
@@ -43,7 +44,7 @@ export class IntervalJoin extends TwoSidedJoin<SideRows> implements Operator {
       matches++;
       if (other.matches++ === 0) others.update(other);
     }
-    sides[side].add({ id: encodeNumber(timeMs) + encodeNumber(sequence), row, timeMs, count: 1, matches });
+    sides[side].add(sideRow(encodeNumber(timeMs) + encodeNumber(sequence), row, timeMs, 1, matches));
     const expiries = this.expiriesOf(actor);
     expiries[side] = Math.min(expiries[side], this.expiryMs(side, timeMs));
     actor.wakeAtMs = Math.min(expiries[left], expiries[right]);
@@ -54,7 +55,7 @@ export class IntervalJoin extends TwoSidedJoin<SideRows> implements Operator {
   wake(context: OperatorContext, actor: Actor): void {
     const nowMs = actor.wakeAtMs as number;
     const expiries = this.expiriesOf(actor);
-    for (const side of [right, left]) {
+    for (let side = right; side >= left; side--) {
       if (expiries[side] > nowMs) continue;
       const rows = this.rowsOf(context, actor)[side];
       expiries[side] = Infinity;

@@ -43,6 +43,8 @@ export abstract class Join {
   protected growth = blankTotals();
   private readonly leftKeyIndexes: number[];
   private readonly rightIndexes: number[];
+  /** A result row of nulls. */
+  private readonly blank: Row;
   private readonly condition: Projection | undefined;
 
   constructor(
@@ -61,6 +63,7 @@ export abstract class Join {
     this.rightIndexes = [...rightInputs.keys()].filter(
       (index) => !on.some((pair) => pair.right === rightInputs[index]),
     );
+    this.blank = Array.from({ length: this.inputs.length + this.rightIndexes.length }, () => null);
     this.condition = where
       ? compileProjection(output.columns, [{ kind: 'where', condition: where }], [], now)
       : undefined;
@@ -87,9 +90,12 @@ export abstract class Join {
   }
 
   private joined(key: Row, leftRow: Row | null, rightRow: Row | null): Row {
-    const row = leftRow ? leftRow.slice() : this.inputs.map(() => null);
+    const { rightIndexes } = this;
+    const width = this.inputs.length;
+    const row = this.blank.slice();
+    if (leftRow) for (let index = 0; index < width; index++) row[index] = leftRow[index];
     if (this.plan.type === 'full') for (const [at, index] of this.leftKeyIndexes.entries()) row[index] = key[at];
-    for (const index of this.rightIndexes) row.push(rightRow ? rightRow[index] : null);
+    if (rightRow) for (let at = 0; at < rightIndexes.length; at++) row[width + at] = rightRow[rightIndexes[at]];
     return row;
   }
 

@@ -6,7 +6,7 @@ import type { CompileOptions } from '../operator-kind.ts';
 import { ResultTable } from '../weighted/result-table.ts';
 import { GrowingRows } from './growing-rows.ts';
 import { type JoinPlan, left } from './join.ts';
-import { type KeptRows, type SideRow, SideRows } from './side-rows.ts';
+import { type KeptRows, type SideRow, SideRows, sideRow } from './side-rows.ts';
 import { TwoSidedJoin } from './two-sided-join.ts';
 
 /** The row of the other side to go on from, and how many matches came before it. */
@@ -45,17 +45,19 @@ export class PlainJoin extends TwoSidedJoin<KeptRows> implements Operator {
       return undefined;
     }
     const sides = this.rowsOf(context, actor);
-    const [own, others] = [sides[side], sides[1 - side]];
+    const own = sides[side];
+    const others = sides[1 - side];
     const types = this.changingTypes[side];
     const changing = own instanceof SideRows ? own : undefined;
-    const id = types ? shortenKey(encodeNumber(timeMs || 0) + encodeKey(row, types)) : encodeNumber(own.size);
+    const id = types ? shortenKey(encodeNumber(timeMs || 0) + encodeKey(row, types)) : '';
     const known = changing?.get(id);
     // A row that `ttl` has forgotten cannot be taken back.
     const weight = Math.max(arrival.weight, -(known?.count ?? 0));
     if (weight === 0) return undefined;
-    let [fromId, matches] = (arrival.resume as Resume | undefined) ?? ['', 0];
-    for (const other of canMatch && others.size > 0 ? others.from(fromId) : []) {
-      if (!context.hasRoom || this.table?.hasRoom === false) return [other.id, matches] satisfies Resume;
+    const resume = arrival.resume as Resume | undefined;
+    let matches = resume?.[1] ?? 0;
+    for (const other of canMatch && others.size > 0 ? others.from(resume?.[0] ?? '') : []) {
+      if (!context.hasRoom || this.table?.hasRoom === false) return [others.idOf(other), matches] satisfies Resume;
       const joined = this.match(context, key, arrival, other.row);
       if (!joined) continue;
       this.give(context, joined, side === left ? timeMs : other.timeMs, weight * other.count);
@@ -63,7 +65,7 @@ export class PlainJoin extends TwoSidedJoin<KeptRows> implements Operator {
       matches += other.count;
     }
     if (matches === 0) this.giveUnmatched(context, key, side, arrival, weight);
-    if (!known) return void own.add({ id, row, timeMs, count: weight, matches });
+    if (!known) return void own.add(sideRow(id, row, timeMs, weight, matches));
     known.count += weight;
     if (known.count > 0) own.update(known);
     else changing?.remove(known);

@@ -14,19 +14,21 @@ export abstract class TwoSidedJoin<Rows extends KeptRows> extends Join {
   protected abstract openSide(state: Transaction, address: Bytes, side: number, size: number): Rows;
 
   protected rowsOf({ state }: OperatorContext, actor: Actor): Rows[] {
-    this.open ??= [left, right].map((side) => this.openSide(state, actor.address, side, sizeOf(actor, side)));
+    this.open ??= [
+      this.openSide(state, actor.address, left, sizeOf(actor, left)),
+      this.openSide(state, actor.address, right, sizeOf(actor, right)),
+    ];
     return this.open;
   }
 
   /** Ends the visit. `more` is the rest of the actor's state. */
   protected close(context: OperatorContext, actor: Actor, more: Row): void {
     const sides = this.rowsOf(context, actor);
-    for (const [side, rows] of sides.entries()) {
-      rows.flush();
-      this.growth.sides[side].storedRows += rows.size - sizeOf(actor, side);
+    for (let side = left; side <= right; side++) {
+      sides[side].flush();
+      this.growth.sides[side].storedRows += sides[side].size - sizeOf(actor, side);
     }
-    const sizes = sides.map(({ size }) => size);
-    actor.state = sizes.some((size) => size > 0) ? [...sizes, ...more] : null;
+    actor.state = sides[left].size + sides[right].size > 0 ? [sides[left].size, sides[right].size, ...more] : null;
     this.open = undefined;
   }
 

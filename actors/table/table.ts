@@ -2,24 +2,10 @@ import type { Expression } from '../../src/expression/expression.ts';
 import { part } from '../../src/store/layout.ts';
 import type { View } from '../../src/store/store.ts';
 import type { Bytes } from '../../src/values/key.ts';
-import { valueBytes } from '../../src/values/size.ts';
 import type { Row } from '../../src/values/value.ts';
 import type { Actor, Changes, Combiner, DirtyRange, Operator, OperatorContext, RowInfo } from '../operator.ts';
 import type { CompileOptions } from '../operator-kind.ts';
-
-/**
- * An actor's state. A deleted key keeps the time and position of its delete, so that an older row cannot undo it.
- * `byPosition` marks a tombstone, which has no event time and goes by position alone.
- */
-type Latest = [timeMs: number, partition: number, offset: number, recordMs: number, row: Row | null, byPosition?: true];
-
-interface Version {
-  latest: Latest;
-  /** With the key's columns, even if it is a delete. */
-  row: Row;
-  watermarkMs: number;
-  unchanged: readonly string[];
-}
+import { type Latest, outranks, type Version, Versions } from './versions.ts';
 
 /** The last truncate, and while its rows are being removed, the address to go on from. */
 type Truncation = [
@@ -32,11 +18,10 @@ type Truncation = [
 ];
 
 const wholeRow: DirtyRange[] = [[0, 0]];
-const versionBytes = 250;
 const actorsPerCommit = 100_000;
 
 /** Keeps each key's latest row. */
-export class Table implements Operator<Version[]> {
+export class Table implements Operator<number> {
   readonly inputs: (Expression | string)[];
   readonly isLate: Operator['isLate'];
   private readonly names: string[];
@@ -59,51 +44,40 @@ export class Table implements Operator<Version[]> {
     if (deletes && this.byTime) this.isLate = (timeMs, watermarkMs) => timeMs < watermarkMs;
   }
 
-  combiner(): Combiner<Version[]> {
+  combiner(): Combiner<number> {
     const width = this.names.length;
+    const versions = new Versions(width, this.byTime, this.keepsVersions);
     let truncate: Truncation | undefined;
     let truncated: Truncation | null | undefined;
-    const combiner = {
-      bytes: 0,
-      open: (): Version[] => [],
-      add: (versions: Version[], values: Row, at: number, info: RowInfo): void => {
-        const { timeMs, partition, offset, recordMs, weight, watermarkMs, unchanged } = info;
-        if (weight === 0) {
-          truncate = [partition, offset, recordMs, '', timeMs, watermarkMs];
-          // A truncate ends its batch, so that no row after it is weighed against one before it.
-          combiner.bytes = Infinity;
-          return;
-        }
-        const row = values.slice(at, at + width);
-        const isDeleted = weight < 0 || (this.deletes !== null && values[at + width] === true);
-        const latest: Latest = [timeMs, partition, offset, recordMs, isDeleted ? null : row];
-        if (weight < 0) latest[5] = true;
-        const last = versions.at(-1);
-        const canDropOne =
-          last && !this.keepsVersions && !last.latest[5] && unchanged.length + last.unchanged.length === 0;
-        if (!canDropOne) combiner.bytes += versionBytes + valueBytes(row);
-        else if (this.outranks(latest, last.latest)) versions.pop();
-        else return;
-        versions.push({ latest, row, watermarkMs, unchanged });
+    return {
+      // A truncate ends its batch, so that no row after it is weighed against one before it.
+      get bytes(): number {
+        return truncate ? Infinity : versions.bytes;
       },
-      deliver: (context: OperatorContext, actor: Actor, versions: Version[]): DirtyRange[] => {
+      open: (): number => versions.open(),
+      add: (message: number, values: Row, at: number, info: RowInfo): void => {
+        if (info.weight === 0)
+          truncate = [info.partition, info.offset, info.recordMs, '', info.timeMs, info.watermarkMs];
+        else versions.add(message, values, at, info, this.deletes !== null && values[at + width] === true);
+      },
+      deliver: (context: OperatorContext, actor: Actor, message: number): DirtyRange[] => {
         if (truncated === undefined) {
           if (truncate) context.state.put(part.shared, truncate);
           truncated = context.state.get<Truncation>(part.shared) ?? null;
         }
         const before = actor.state;
-        for (const version of versions) this.apply(context, actor, version, truncated);
+        for (const version of versions.of(message)) this.apply(context, actor, version, truncated);
         return actor.state === before ? [] : wholeRow;
       },
     };
-    return combiner;
   }
 
   private apply({ changes }: OperatorContext, actor: Actor, version: Version, truncated: Truncation | null): void {
     const { latest, row, watermarkMs, unchanged } = version;
     const stored = actor.state as Latest | null;
     const [timeMs, partition, offset] = latest;
-    for (const index of unchanged.map((name) => this.names.indexOf(name))) {
+    for (const name of unchanged) {
+      const index = this.names.indexOf(name);
       if (index >= 0) row[index] = stored?.[4]?.[index] ?? null;
     }
     const isOutdated = stored && truncated && isTruncated(stored, truncated);
@@ -114,7 +88,7 @@ export class Table implements Operator<Version[]> {
       this.endVersion(changes, latest, truncated);
       return;
     }
-    if (stored && !isOutdated && !this.outranks(latest, stored)) return;
+    if (stored && !isOutdated && !outranks(latest, stored, this.byTime)) return;
     actor.state = latest as Row;
     actor.wakeAtMs = latest[4] === null && this.forgetsDeletes && Number.isFinite(timeMs) ? timeMs + 1 : null;
   }
@@ -127,12 +101,6 @@ export class Table implements Operator<Version[]> {
     const [timeMs, partition, offset] =
       rowMs < ownMs ? [ownMs, ownPartition, ownOffset] : [rowMs, rowPartition, rowOffset];
     changes.version(row, { timeMs, partition, offset, watermarkMs, weight: -1 });
-  }
-
-  /** Rows of one record tie, and the later one wins. */
-  private outranks(one: Latest, other: Latest): boolean {
-    const byTime = this.byTime && !one[5] && !other[5] ? one[0] - other[0] : 0;
-    return (byTime || one[1] - other[1] || one[2] - other[2]) >= 0;
   }
 
   wake(_context: OperatorContext, actor: Actor): void {

@@ -1,14 +1,25 @@
 import type { Row, Value } from './value.ts';
 
-/** What holding a row until the commit costs, erring high: it is packed and written, and may dirty a page of state. */
+/** What holding a row until the commit costs besides its values, erring high: it may dirty a page of state. */
+export const heldRowBytes = 8192;
+
 export function rowBytes(row: Row): number {
-  return 8192 + valueBytes(row);
+  return heldRowBytes + valueBytes(row);
+}
+
+/** Of the `width` values from `at`. */
+export function rowSize(values: Row, at: number, width: number): number {
+  let bytes = 32;
+  for (let index = at; index < at + width; index++) {
+    const value = values[index];
+    bytes += typeof value === 'number' ? 16 : valueBytes(value);
+  }
+  return bytes;
 }
 
 export function valueBytes(value: Value): number {
   if (typeof value === 'string') return 16 + value.length * 2;
   if (typeof value !== 'object' || value === null) return 16;
-  let bytes = 32;
-  for (const item of Array.isArray(value) ? value : Object.values(value)) bytes += valueBytes(item);
-  return bytes;
+  const items = Array.isArray(value) ? value : Object.values(value);
+  return rowSize(items, 0, items.length);
 }

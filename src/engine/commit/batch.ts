@@ -2,9 +2,7 @@ import type { KeyedView, OperatorContext, Order } from '../../../actors/operator
 import { columnsAfter } from '../../expression/steps.ts';
 import type { Transaction } from '../../store/store.ts';
 import { Yielder } from '../../system/yielder.ts';
-import type { Bytes } from '../../values/key.ts';
 import type { Reject, Rejection } from '../../values/reject.ts';
-import { valueBytes } from '../../values/size.ts';
 import type { Row } from '../../values/value.ts';
 import { type ActorCache, ActorStore, keyedViewOf, type LoadedActor } from '../state/actor-store.ts';
 import { type Counters, countersOf } from '../state/catalog.ts';
@@ -12,7 +10,8 @@ import { type Checkpoint, checkpointOf } from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import type { Packing, SinkBinding } from '../state/outbox.ts';
 import { rejectOfRow } from '../state/rejects.ts';
-import { compareRanks, lastRank, type Rank } from '../state/row-buffer.ts';
+import { lastRank } from '../state/row-buffer.ts';
+import { type Cause, Emissions } from './emissions.ts';
 import { bytesPerCommit, Output, type OutputOptions, rowsPerCommit } from './output.ts';
 
 export interface BatchOptions extends OutputOptions {
@@ -22,18 +21,7 @@ export interface BatchOptions extends OutputOptions {
   steadyNowMs: number;
 }
 
-/** The arrival or the timer that an operator is handling. */
-export interface Cause extends Rank, Partial<Pick<Order, 'partition' | 'offset'>> {
-  /** Of a timer: it orders those that are due together. */
-  address?: Bytes;
-}
-
-interface Emission {
-  row: Row;
-  timeMs: number;
-  watermarkMs: number;
-  cause: Cause;
-}
+export type { Cause };
 
 /** The working set of one commit, shared by its steps. To the operator it is its context. */
 export class Batch implements OperatorContext {
@@ -54,8 +42,7 @@ export class Batch implements OperatorContext {
   causeWatermarkMs = -Infinity;
   /** Timers that have fired. Like emitted rows, they use up the commit's room. */
   wakes = 0;
-  private emissions: Emission[] = [];
-  private emittedBytes = 0;
+  private emissions: Emissions | undefined;
   private readonly steadyNowMs: number;
 
   constructor(
@@ -87,30 +74,31 @@ export class Batch implements OperatorContext {
   }
 
   get hasRoom(): boolean {
-    const rows = Math.max(this.emissions.length + this.rejects.length, this.wakes);
-    return rows < rowsPerCommit && this.emittedBytes < bytesPerCommit && this.output.hasRoom;
+    const { emissions } = this;
+    const rows = Math.max((emissions?.size ?? 0) + this.rejects.length, this.wakes);
+    return rows < rowsPerCommit && (emissions?.bytes ?? 0) < bytesPerCommit && this.output.hasRoom;
   }
 
   emit(row: Row, timeMs: number): void {
-    this.emissions.push({ row, timeMs, watermarkMs: this.causeWatermarkMs, cause: this.cause });
-    this.emittedBytes += valueBytes(row);
+    this.emissions ??= new Emissions(row.length);
+    this.emissions.add(row, timeMs, this.causeWatermarkMs, this.cause);
   }
 
-  /** Passes on what the actors have emitted. Each key was handled by itself, so this is where their rows interleave. */
+  /** Passes on what the actors have emitted. */
   async sendEmitted(): Promise<void> {
-    const { output, yielder } = this;
+    const { output, yielder, emissions } = this;
     const { shows, output: emitted } = this.compiled.plan.operator;
-    const inOrder = this.emissions.sort(({ cause: a }, { cause: b }) => compareRanks(a, b) || compareAddresses(a, b));
-    this.emissions = [];
-    for (const { row, timeMs, watermarkMs, cause } of inOrder) {
-      const { partition = -1, offset = Infinity } = cause;
+    if (!emissions) return;
+    for (const index of emissions.inOrder()) {
+      const { row, timeMs, watermarkMs, partition, offset } = emissions.at(index);
       output.isRepeat = partition >= 0 && offset < (this.checkpoint.partitions[partition]?.sentBelow ?? -Infinity);
       // A row that only passes through keeps its position.
-      if (shows === null) output.append(row, timeMs, watermarkMs, cause.partition, cause.offset);
+      if (shows === null) output.append(row, timeMs, watermarkMs, partition, offset);
       else output.append(row, timeMs, emitted.watermark === 'passed' ? watermarkMs : -Infinity);
       if (yielder.due()) await yielder.yield();
     }
     output.isRepeat = false;
+    this.emissions = undefined;
   }
 
   /** Stores an actor that has had a message, which `ttl` counts from. */
@@ -127,8 +115,4 @@ export class Batch implements OperatorContext {
     const reject = rejectOfRow(rejection, row, order ? columnsAfter(steps, fields) : key, this.packing.nowMs);
     this.rejects.push({ ...reject, partition: order?.partition ?? null, offset: order?.offset ?? null });
   }
-}
-
-function compareAddresses({ address: a = '' }: Cause, { address: b = '' }: Cause): number {
-  return a === b ? 0 : a < b ? -1 : 1;
 }

@@ -18,14 +18,15 @@ const bufferedBytesPerCommit = 64 * 1024 * 1024;
 export async function deliverInOrder(batch: Batch, delta: Delta, horizon: Rank, timersMs: number): Promise<number> {
   const { state, checkpoint, actors, yielder } = batch;
   const firstSequence = checkpoint.arrivals;
-  checkpoint.arrivals += (delta.combiner as Arrivals).count;
+  const combiner = delta.combiner as Arrivals;
+  checkpoint.arrivals += combiner.count;
   let rows = 0;
   let bytes = 0;
   for (const [key, arrival] of checkpoint.buffered > 0 ? takeBuffered(state, horizon) : []) {
     const { atMs, lane, position, sequence } = arrival;
     // Like those of the delta, for now.
     arrival.sequence -= firstSequence;
-    (delta.messageFor(key, 0) as RankedArrival[]).push(arrival);
+    combiner.addBuffered(delta.messageFor(key, 0) as number, arrival);
     checkpoint.buffered--;
     bytes += valueBytes(arrival.row);
     if (yielder.due()) await yielder.yield();
@@ -39,13 +40,12 @@ export async function deliverInOrder(batch: Batch, delta: Delta, horizon: Rank, 
   const firedMs = checkpoint.barriers?.last.timersMs ?? -Infinity;
   let isBehindTimers = false;
   for (const { address, key, message } of delta.envelopes()) {
-    const arrivals = message as RankedArrival[];
+    const arrivals = combiner.of(message as number);
     for (const arrival of arrivals) {
       arrival.sequence += firstSequence;
       isBehindTimers ||= (arrival.watermarkMs === -Infinity ? arrival.timeMs : arrival.watermarkMs) < firedMs;
     }
-    arrivals.sort(compareRanks);
-    const due = arrivals.findLastIndex((arrival) => compareRanks(arrival, horizon) <= 0) + 1;
+    const due = sortUpTo(arrivals, horizon);
     let delivered = 0;
     if (due > 0 && batch.hasRoom) {
       const actor = actors.load(address, key);
@@ -68,6 +68,16 @@ export async function deliverInOrder(batch: Batch, delta: Delta, horizon: Rank, 
   batch.unfinished ||= isOutOfRoom;
   if (isBehindTimers && checkpoint.barriers) checkpoint.barriers.last.hasJumped = true;
   return isOutOfRoom ? -Infinity : timersMs;
+}
+
+/** Puts the rows in order, as most are already, and returns how many are not after `horizon`. */
+function sortUpTo(arrivals: RankedArrival[], horizon: Rank): number {
+  let sorted = 1;
+  while (sorted < arrivals.length && compareRanks(arrivals[sorted - 1], arrivals[sorted]) <= 0) sorted++;
+  if (sorted < arrivals.length) arrivals.sort(compareRanks);
+  let due = arrivals.length;
+  while (due > 0 && compareRanks(arrivals[due - 1], horizon) > 0) due--;
+  return due;
 }
 
 /** Returns false if the commit ran out of room first. */
