@@ -4,7 +4,7 @@ import { invariant } from '../../src/system/invariant.ts';
 import { type Bytes, hashBytes, isShortened, shortenKey } from '../../src/values/key.ts';
 import { valueBytes } from '../../src/values/size.ts';
 import type { Row } from '../../src/values/value.ts';
-import type { CountedRow, RowInfo } from '../operator.ts';
+import type { CountedRow, RowInfo, Shuffling } from '../operator.ts';
 import type { Ranking, RowOrder } from './ranking.ts';
 
 /** Gathers the rows of one batch that may change a key's top. */
@@ -20,6 +20,13 @@ const candidateBytes = 300;
 
 /** Over growing input, a row that is not in the top never will be. A message is the batch's own top, in order. */
 export class GrowingCandidates implements Candidates<CountedRow[]> {
+  /** Only each batch's own top crosses a cluster's shuffle. */
+  readonly shuffling: Shuffling<CountedRow[]> = {
+    toPlain: (rows) => rows,
+    addPlain: (own, plain) => {
+      for (const [row, timeMs, weight] of plain as CountedRow[]) this.add(own, row, 0, { timeMs, weight });
+    },
+  };
   bytes = 0;
 
   constructor(
@@ -32,7 +39,7 @@ export class GrowingCandidates implements Candidates<CountedRow[]> {
     return [];
   }
 
-  add(rows: CountedRow[], values: Row, at: number, { timeMs, weight }: RowInfo): void {
+  add(rows: CountedRow[], values: Row, at: number, { timeMs, weight }: Pick<RowInfo, 'timeMs' | 'weight'>): void {
     const { order } = this;
     const { n, ties } = this.ranking;
     if (rows.length >= n && order.compareRanks(values, at, rows[n - 1][0]) > 0) return;
