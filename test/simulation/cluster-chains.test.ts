@@ -1,6 +1,7 @@
 /** @module-tag slow */
 import { isDeepStrictEqual } from 'node:util';
 import { describe, expect, test, vi } from 'vitest';
+import { maxUnreadOffsets } from '../../src/cluster/edge/topic-edge.ts';
 import { answersOf, sorted } from './chains/answers.ts';
 import { chainOf, topologyOf } from './chains/stages.ts';
 import { seedsUpTo, total } from './checks.ts';
@@ -192,4 +193,30 @@ test('a partition that is added to the left side of a join by time is matched, o
     await trial.runOnce(true);
     expect((await trial.rowsOf('last')).map(({ v, r_v }) => `${v} ${r_v}`)).toEqual(['1 7', '2 7', '4 7']);
     expect(total((await trial.shardsOf('last')).map(({ counts }) => counts.rejects.late ?? 0))).toBe(1);
+  }));
+
+test('a shard waits while its edge is full, and goes on when the slowest reader has read it', () =>
+  run(1, { partitions: 1, shards: 1 }, async (trial, world) => {
+    const counting = { from: { pipeline: 'a' }, aggregate: { n: 'count(*)' } };
+    trial.topology = await world.topology({ a: source('a'), quick: counting, slow: counting });
+    const send = () => world.send('a', 0, { k: 'x', j: 0, v: 1, t: startMs });
+    const startPaused = async () => {
+      const tasks = trial.add().member.pipelines;
+      tasks.get('slow').pause();
+      await world.pass(8000, 100);
+      return tasks;
+    };
+    await startPaused();
+    send();
+    await world.pass(3000, 100);
+    await trial.stopAll();
+    // Offsets that hold nothing to read, as aborted writes leave them.
+    world.kafka.partition('simulated.a.edge', 0).end += maxUnreadOffsets + 1;
+    send();
+    const [shard] = (await startPaused()).get('a').tasks().shards;
+    expect(shard.status.waitingFor).toContain('waits until the pipelines that read this one');
+    expect(await trial.rowsOf('quick')).toEqual([{ n: 1 }]);
+    const hasCounted = async () => isDeepStrictEqual(await trial.rowsOf('slow'), [{ n: 2 }]) && trial.untrimmed() === 0;
+    await trial.settle('both have read it', hasCounted);
+    expect(await trial.rowsOf('quick')).toEqual([{ n: 2 }]);
   }));

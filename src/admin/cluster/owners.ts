@@ -29,9 +29,9 @@ export const shardsAsked = z.object({
 
 export type ShardsAsked = z.infer<typeof shardsAsked>;
 
-/** A digest of the shard count and columns. Instances that differ in it would misread each other's rows. */
+/** A digest of the shard counts and columns. Instances that differ in it would misread each other's rows. */
 export function shapeOf(instance: Instance, pipeline: string, columns: readonly Column[]): string {
-  return digest(JSON.stringify([shardCount(instance, pipeline), describeColumns(columns)]));
+  return digest(JSON.stringify([instance.shards, shardCount(instance, pipeline), describeColumns(columns)]));
 }
 
 export function shardMoving({ pipeline, shards }: Pick<ShardsAsked, 'pipeline' | 'shards'>, why: string): ApiError {

@@ -50,6 +50,9 @@ export function judge(
       return `The pipeline will try again in ${named}, on ${owner}, after this error: ${error}`;
     if (phase === 'paused' && worst.length === all.length) return 'The pipeline is paused until it is resumed.';
     if (phase === 'paused') return `The pipeline is paused on ${owner}, but not everywhere. Pause or resume it again.`;
+    // A rebuild says which step it is at.
+    const step = phase === 'restoring' && allFolds(tasks).find((task) => task.report?.waitingFor)?.report?.waitingFor;
+    if (step) return step;
     if (owner === null) return `It waits for an owner of ${named}.`;
     if (silence) return `It waits for ${named} to move, since the owner ${owner} does not answer (${silence}).`;
     return phase === 'moving'

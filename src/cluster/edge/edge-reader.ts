@@ -9,6 +9,8 @@ import type { TaskContext } from '../tasks/task.ts';
 import { type EdgeBatch, pieceKeys } from './edge-batch.ts';
 
 const lookEveryMs = 2000;
+/** Aborted writes move the position only when they are this many, since that costs a commit. They fill the edge too. */
+const maxIdleOffsets = 1000;
 
 /** The source of a fold task behind an edge: the partition that one shard of `upstream` writes. */
 export function edgeReader(upstream: TaskContext, partition: number): Source {
@@ -64,6 +66,7 @@ export function edgeReader(upstream: TaskContext, partition: number): Source {
         yield chunkOf(batch, next + 1);
       }
       fetchedTo = fetched.next;
+      if (pieces.length === 0 && fetchedTo - next > maxIdleOffsets) next = fetchedTo;
       if (isLast) yield chunkOf({ segment: null, watermarkMs: null }, next);
     }
   }

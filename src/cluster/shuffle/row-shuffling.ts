@@ -1,5 +1,5 @@
-// Some messages cannot be combined before the shuffle: a table's versions, a top's candidates, and aggregates of rows
-// that may be taken back. Their rows cross as they are, and the shard folds them.
+// Some messages cannot be combined before the shuffle: a table's versions, and rows that may be taken back.
+// Their rows cross as they are, and the shard folds them.
 import type { Combiner, DirtyRange, RowInfo, Shuffling } from '../../../actors/operator.ts';
 import { Delta, emptyDelta } from '../../engine/fold/delta.ts';
 import type { CompiledPipeline } from '../../engine/state/compiled-pipeline.ts';
