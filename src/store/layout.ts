@@ -24,8 +24,11 @@ export const layout = {
   marker: (name: string, writer: string): Bytes => `M${digest(name)}${digest(writer)}`,
 };
 
-/** The keys of all generations lie between these. Only weir's one writer changes them. */
-export const generations = { start: 'G', end: 'H' };
+/** The keys of all generations lie between these. Only the one process that runs pipelines changes them. */
+export const generations = { start: 'G', end: 'H', prefixLength: 4 };
+
+/** The prefix of the generation that a key is in. */
+export const generationOf = (key: Bytes): Bytes => key.slice(0, generations.prefixLength);
 
 /** The parts of a generation. */
 export const part = {

@@ -2,15 +2,26 @@ import { randomUUID } from 'node:crypto';
 import { accessSync, constants, existsSync, mkdirSync, statfsSync } from 'node:fs';
 import { link, rename } from 'node:fs/promises';
 import { Failure, messageOf } from '../system/failure.ts';
+import { invariant } from '../system/invariant.ts';
 import { type Log, silentLog } from '../system/log.ts';
-import { afterAll } from '../values/key.ts';
+import { Yielder } from '../system/yielder.ts';
+import { afterAll, type Bytes } from '../values/key.ts';
 import { Arena } from './blocks/arena.ts';
+import { StagedBlocks } from './blocks/staged-blocks.ts';
 import { DataFile, dataFile, missingDataFile } from './data-file.ts';
 import { canLock, giveToOwner, lockFile, ownerOf, putInPlace } from './folder.ts';
 import { type FolderRecord, formatVersion, layout } from './layout.ts';
-import { type Database, LmdbSnapshot, LmdbWriting, openDatabase, UnlockedSnapshot } from './lmdb-views.ts';
+import {
+  commitOffThread,
+  type Database,
+  LmdbSnapshot,
+  LmdbWriting,
+  openDatabase,
+  RawLmdb,
+  UnlockedSnapshot,
+} from './lmdb-views.ts';
 import { readerWatch } from './readers.ts';
-import { first, type HeldView, read, type Store, type Transaction, type View } from './store.ts';
+import { type Entry, first, type HeldView, read, type Store, type Transaction, type View } from './store.ts';
 import { lockForWriting } from './writer-lock.ts';
 
 /** `write` runs pipelines, and only one process may. `append` adds to embedded topics, beside it. */
@@ -107,6 +118,8 @@ class LmdbStore implements FolderStore {
   private readonly unlockedCommit: number | undefined;
   private readonly held = new Set<HeldView>();
   private queue: Promise<unknown> = Promise.resolve();
+  /** The generations that have staged work, until another transaction changes them. */
+  private readonly staging = new Set<Bytes>();
   private arena: Arena | undefined;
   private closing: Promise<void> | undefined;
 
@@ -162,9 +175,9 @@ class LmdbStore implements FolderStore {
     return { format: record.format, id: record.id };
   }
 
-  hold(): HeldView {
+  hold(): LmdbSnapshot {
     const onRelease = (): void => void this.held.delete(view);
-    const view: HeldView =
+    const view: LmdbSnapshot =
       this.unlockedCommit === undefined
         ? new LmdbSnapshot(this.reader, onRelease)
         : new UnlockedSnapshot(this.reader, onRelease, (look) => this.whileUnchanged(look));
@@ -195,14 +208,55 @@ class LmdbStore implements FolderStore {
   }
 
   write<Result>(work: (transaction: Transaction) => Result | Promise<Result>): Promise<Result> {
+    return this.enqueue(work, (writer, whole) => writer.transactionSync(whole));
+  }
+
+  async writeStaged<Result>(
+    generation: Bytes,
+    firstPart: (transaction: Transaction) => Promise<void>,
+    rest: (transaction: Transaction) => Promise<Result>,
+  ): Promise<Result> {
+    const snapshot = this.hold();
+    const blocks = new StagedBlocks(snapshot.raw);
+    try {
+      this.staging.add(generation);
+      const writing = new LmdbWriting(snapshot.raw, new Arena(writerArenaBytes), blocks);
+      await firstPart(writing);
+      writing.flush();
+    } catch (error) {
+      this.staging.delete(generation);
+      throw error;
+    } finally {
+      snapshot.release();
+    }
+    const work = async (writing: LmdbWriting): Promise<Result> => {
+      if (!this.staging.delete(generation)) throw new Error('The state was changed during a commit.');
+      const yielder = new Yielder();
+      // Each block is let go once LMDB has it.
+      for (const changes = blocks.changes.reverse(); changes.length > 0; writing.puts++) {
+        const { key, value } = changes.pop() as Entry<Buffer | undefined>;
+        invariant(key.startsWith(generation), 'staged work stays within its generation');
+        if (value) writing.raw.put(key, value);
+        else writing.raw.remove(key);
+        if (yielder.due()) await yielder.yield();
+      }
+      return rest(writing);
+    };
+    return this.enqueue(work, commitOffThread);
+  }
+
+  private enqueue<Result>(
+    work: (transaction: LmdbWriting) => Result | Promise<Result>,
+    transact: (writer: Database, whole: () => Promise<Result>) => Promise<Result>,
+  ): Promise<Result> {
     const { writer } = this;
     if (!writer || this.closing) return Promise.reject(new Failure(`${this.folder} is not open for writing.`));
     const result = this.queue.then(async () => {
+      this.arena ??= new Arena(writerArenaBytes);
+      const writing = new LmdbWriting(new RawLmdb(writer), this.arena);
       try {
         this.watchReaders();
-        this.arena ??= new Arena(writerArenaBytes);
-        const writing = new LmdbWriting(writer, this.arena);
-        const outcome = await writer.transactionSync(async () => {
+        const outcome = await transact(writer, async () => {
           const result = await work(writing);
           writing.flush();
           return result;
@@ -214,6 +268,8 @@ class LmdbStore implements FolderStore {
         return outcome;
       } catch (error) {
         throw this.explain(error);
+      } finally {
+        for (const generation of writing.raw.changed) this.staging.delete(generation);
       }
     });
     this.queue = result.catch(() => {});

@@ -1,14 +1,20 @@
 import { type Transaction as LmdbTransaction, open, type RootDatabase, type RootDatabaseOptions } from 'lmdb';
-import type { Bytes } from '../values/key.ts';
+import { invariant } from '../system/invariant.ts';
+import { afterPrefix, type Bytes } from '../values/key.ts';
 import { Arena } from './blocks/arena.ts';
 import { BlockReader } from './blocks/block-reader.ts';
 import { BlockWriter, type RawTransaction } from './blocks/block-writer.ts';
-import { generations } from './layout.ts';
+import type { StagedBlocks } from './blocks/staged-blocks.ts';
+import { generationOf, generations } from './layout.ts';
 import { Prepacked, pack, unpack } from './packing.ts';
 import { PagedView } from './paged-view.ts';
 import type { Entry, HeldView, Transaction } from './store.ts';
 
 export type Database = RootDatabase<Buffer, Bytes>;
+
+type Range = [start: Bytes, end: Bytes];
+
+const { charCodeAt } = String.prototype;
 
 // Address space, not memory or disk. Growing a map while snapshots are open is what this avoids.
 const mapBytes = process.platform === 'win32' ? 2 ** 30 : 2 ** 36;
@@ -40,7 +46,21 @@ export function openDatabase(folder: string, readOnly: boolean): Database {
   return Object.assign(database, keyEncoder, { defaultBeginningKey: '\0' });
 }
 
-class RawLmdb implements RawTransaction {
+/** A transaction whose pages are written and synced on LMDB's own thread, so that the API is not held up. */
+export async function commitOffThread<Result>(database: Database, work: () => Promise<Result>): Promise<Result> {
+  try {
+    return await database.childTransaction(work);
+  } catch (error) {
+    // lmdb gives the cause of a failed commit as a second promise, which rejects.
+    await (error as { commitError?: Promise<unknown> } | null)?.commitError;
+    throw error;
+  }
+}
+
+export class RawLmdb implements RawTransaction {
+  /** The generations that it has written to. */
+  readonly changed = new Set<Bytes>();
+
   constructor(
     private readonly database: Database,
     private readonly reading?: { transaction: LmdbTransaction },
@@ -50,11 +70,11 @@ class RawLmdb implements RawTransaction {
     return this.database.get(key, this.reading);
   }
 
-  range(start: Bytes, end: Bytes, reverse: boolean, limit?: number): Iterable<Entry<Buffer>> {
+  range(start: Bytes, end: Bytes, reverse: boolean): Iterable<Entry<Buffer>> {
     const bounds = reverse
       ? { start: end, end: start, reverse, exclusiveStart: true, inclusiveEnd: true }
       : { start, end };
-    return this.database.getRange({ ...bounds, limit, ...this.reading });
+    return this.database.getRange({ ...bounds, ...this.reading });
   }
 
   keys(start: Bytes, end: Bytes, limit: number): Bytes[] {
@@ -63,30 +83,29 @@ class RawLmdb implements RawTransaction {
 
   put(key: Bytes, value: Buffer): void {
     this.database.putSync(key, value);
+    if (isInBlocks(key)) this.changed.add(generationOf(key));
   }
 
   remove(key: Bytes): void {
     this.database.removeSync(key);
+    if (isInBlocks(key)) this.changed.add(generationOf(key));
   }
 }
 
 const generationByte = generations.start.charCodeAt(0);
-const isInBlocks = (key: Bytes): boolean => key.charCodeAt(0) === generationByte;
-
-/** A range, cut where the generations begin and end. */
-function partsOf(start: Bytes, end: Bytes): [start: Bytes, end: Bytes][] {
-  if (isInBlocks(start) && isInBlocks(end)) return [[start, end]];
-  const bounds = [start, ...[generations.start, generations.end].filter((cut) => start < cut && cut < end), end];
-  return bounds.slice(1).map((bound, index) => [bounds[index], bound]);
-}
+const isInBlocks = (key: Bytes): boolean =>
+  key.length >= generations.prefixLength && charCodeAt.call(key, 0) === generationByte;
 
 /** Reads generations through blocks. The other entries are LMDB's own, since other processes and releases write some. */
 abstract class LmdbView extends PagedView {
   protected abstract readonly blocks: BlockReader;
 
-  constructor(protected readonly raw: RawLmdb) {
+  constructor(readonly raw: RawLmdb) {
     super();
   }
+
+  /** Makes LMDB hold all that was put. */
+  flush(): void {}
 
   get<Stored>(key: Bytes): Stored | undefined {
     if (isInBlocks(key)) return this.blocks.get(key);
@@ -95,30 +114,47 @@ abstract class LmdbView extends PagedView {
   }
 
   protected entryPage<Stored>(start: Bytes, end: Bytes, reverse: boolean, limit: number): Entry<Stored>[] {
-    const parts = partsOf(start, end);
-    let page: Entry<Stored>[] = [];
+    const parts = this.partsOf(start, end);
+    const page: Entry<Stored>[] = [];
     for (const [from, to] of reverse ? parts.reverse() : parts) {
-      const left = limit - page.length;
-      if (left === 0) break;
-      const more = isInBlocks(from)
-        ? this.blocks.entryPage<Stored>(from, to, reverse, left)
-        : Array.from(this.raw.range(from, to, reverse, left), ({ key, value }) => ({
-            key,
-            value: unpack<Stored>(value),
-          }));
-      page = page.length === 0 ? more : page.concat(more);
+      if (isInBlocks(from)) page.push(...this.blocks.entryPage<Stored>(from, to, reverse, limit - page.length));
+      else {
+        for (const { key, value } of this.raw.range(from, to, reverse)) {
+          if (page.push({ key, value: unpack(value) }) === limit) break;
+        }
+      }
+      if (page.length === limit) break;
     }
     return page;
   }
 
   protected keyPage(start: Bytes, end: Bytes, limit: number): Bytes[] {
-    let page: Bytes[] = [];
-    for (const [from, to] of partsOf(start, end)) {
+    const page: Bytes[] = [];
+    for (const [from, to] of this.partsOf(start, end)) {
       const left = limit - page.length;
-      if (left === 0) break;
-      page = page.concat(isInBlocks(from) ? this.blocks.keyPage(from, to, left) : this.raw.keys(from, to, left));
+      page.push(...(isInBlocks(from) ? this.blocks.keyPage(from, to, left) : this.raw.keys(from, to, left)));
+      if (page.length === limit) break;
     }
     return page;
+  }
+
+  /** A range, cut so that each part lies within one generation or outside them all. */
+  private partsOf(start: Bytes, end: Bytes): Range[] {
+    const isWhole = isInBlocks(start)
+      ? end.startsWith(generationOf(start)) || end <= afterPrefix(generationOf(start))
+      : end <= generations.start || start >= generations.end;
+    if (isWhole) return [[start, end]];
+    this.flush();
+    const parts: Range[] = [['', generations.start]];
+    for (let from = generations.start; from < generations.end; from = parts[parts.length - 1][1]) {
+      const [key] = this.raw.keys(from, generations.end, 1);
+      if (key === undefined) break;
+      parts.push([generationOf(key), afterPrefix(generationOf(key))]);
+    }
+    parts.push([generations.end, end]);
+    return parts
+      .map(([from, to]): Range => [from > start ? from : start, to < end ? to : end])
+      .filter(([from, to]) => from < to);
   }
 }
 
@@ -190,9 +226,14 @@ export class LmdbWriting extends LmdbView implements Transaction {
   puts = 0;
   protected readonly blocks: BlockWriter;
 
-  constructor(database: Database, arena: Arena) {
-    super(new RawLmdb(database));
-    this.blocks = new BlockWriter(this.raw, arena);
+  /** With `staged`, it changes only that. */
+  constructor(
+    raw: RawLmdb,
+    arena: Arena,
+    private readonly staged?: StagedBlocks,
+  ) {
+    super(raw);
+    this.blocks = new BlockWriter(staged ?? raw, arena);
   }
 
   put(key: Bytes, value: unknown): number {
@@ -200,17 +241,21 @@ export class LmdbWriting extends LmdbView implements Transaction {
     const packed: Buffer & { start?: number; end?: number } = value instanceof Prepacked ? value.bytes : pack(value);
     const { start = 0, end = packed.length } = packed;
     if (isInBlocks(key)) this.blocks.put(key, packed, start, end);
-    else this.raw.put(key, packed);
+    else this.unstaged().put(key, packed);
     return end - start;
   }
 
   remove(key: Bytes): void {
     if (isInBlocks(key)) this.blocks.remove(key);
-    else this.raw.remove(key);
+    else this.unstaged().remove(key);
   }
 
-  /** Call it before the commit. */
-  flush(): void {
+  override flush(): void {
     this.blocks.closeAll();
+  }
+
+  private unstaged(): RawLmdb {
+    invariant(!this.staged, 'staged work stays within its generation');
+    return this.raw;
   }
 }

@@ -39,6 +39,15 @@ export interface Store {
    * let the event loop turn. After an error it is unknown whether it took effect: read again.
    */
   write<Result>(work: (transaction: Transaction) => Result | Promise<Result>): Promise<Result>;
+  /**
+   * As `write`, for work whose long first part changes one generation and nothing else. Other transactions go on during
+   * that part, which sees the commit before it. They must leave the generation alone.
+   */
+  writeStaged?<Result>(
+    generation: Bytes,
+    first: (transaction: Transaction) => Promise<void>,
+    rest: (transaction: Transaction) => Promise<Result>,
+  ): Promise<Result>;
   close(): Promise<void>;
 }
 

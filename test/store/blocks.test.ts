@@ -4,7 +4,8 @@ import { join } from 'node:path';
 import { pack } from 'msgpackr';
 import { expect, onTestFinished, test } from 'vitest';
 import { Arena } from '../../src/store/blocks/arena.ts';
-import { LmdbSnapshot, LmdbWriting, openDatabase } from '../../src/store/lmdb-views.ts';
+import { StagedBlocks } from '../../src/store/blocks/staged-blocks.ts';
+import { LmdbSnapshot, LmdbWriting, openDatabase, RawLmdb } from '../../src/store/lmdb-views.ts';
 import { seeded } from '../simulation/random.ts';
 
 function scratchDatabase() {
@@ -18,10 +19,22 @@ function scratchDatabase() {
 }
 
 function write(database, arenaBytes, work) {
-  const writing = new LmdbWriting(database, new Arena(arenaBytes));
+  const writing = new LmdbWriting(new RawLmdb(database), new Arena(arenaBytes));
   database.transactionSync(() => {
     work(writing);
     writing.flush();
+  });
+}
+
+function writeStaged(database, arenaBytes, work) {
+  const snapshot = new LmdbSnapshot(database, () => {});
+  const staged = new StagedBlocks(snapshot.raw);
+  const writing = new LmdbWriting(snapshot.raw, new Arena(arenaBytes), staged);
+  work(writing);
+  writing.flush();
+  snapshot.release();
+  database.transactionSync(() => {
+    for (const { key, value } of staged.changes) value ? database.putSync(key, value) : database.removeSync(key);
   });
 }
 
@@ -36,12 +49,15 @@ test.each([1, 2, 3])('any puts, removes and reads agree with a map, seed %i', (s
   const database = scratchDatabase();
   const model = new Map();
   const spread = random.pick([60, 3000]);
-  const prefixes = ['F', 'G\0\0\x01a', 'G\0\0\x01m', `G\0\0\x02${'x'.repeat(1900)}`, 'G\xff\xff\xff\xff', 'H'];
+  const allPrefixes = ['F', 'G\0\0\x01a', 'G\0\0\x01m', `G\0\0\x02${'x'.repeat(900)}`, 'G\xff\xff\xff\xff', 'H'];
+  let prefixes = allPrefixes;
   const keyAt = (prefix, at) => prefix + String.fromCharCode(at >> 8, at & 255) + (at % 7 === 0 ? '\0' : '');
   const anyKey = () =>
-    random.below(20) === 0 ? random.pick(['\0', 'G', 'H', 'Z']) : keyAt(random.pick(prefixes), random.below(spread));
+    prefixes === allPrefixes && random.below(20) === 0
+      ? random.pick(['\0', 'G\0\0\x01', 'G\0\0\x02', 'H', 'Z'])
+      : keyAt(random.pick(prefixes), random.below(spread));
   const anyValue = () =>
-    random.below(12) > 0 ? random.below(1e6) : 'v'.repeat(random.pick([70, 900, 1997, 1998, 3990, 20_000]));
+    random.below(12) > 0 ? random.below(1e6) : 'v'.repeat(random.pick([70, 900, 1997, 1998, 3990, 6000]));
   function compare(view) {
     const key = anyKey();
     expect(view.get(key)).toBe(model.get(key));
@@ -64,7 +80,9 @@ test.each([1, 2, 3])('any puts, removes and reads agree with a map, seed %i', (s
     }
   });
   for (let round = 0; round < 4; round++) {
-    write(database, random.pick([8000, 60_000, 4e6]), (transaction) => {
+    const isStaged = round % 2 === 1;
+    prefixes = isStaged ? allPrefixes.slice(1, 3) : allPrefixes;
+    (isStaged ? writeStaged : write)(database, random.pick([8000, 60_000, 4e6]), (transaction) => {
       for (let burst = 0; burst < 12; burst++) {
         const prefix = random.pick(prefixes);
         const [step, removes] = [random.pick([1, 1, -1, 37]), random.pick([0, 0, 5, 10])];

@@ -105,6 +105,29 @@ describe('a state folder', () => {
     await again.close();
   });
 
+  test('lets other transactions commit during staged work, which is all or nothing', async () => {
+    const store = await openStore(newFolder(), 'write');
+    const [own, neighbour] = ['G\0\0\x02', 'G\0\0\x01'];
+    const all = () =>
+      read(store, (view) => Array.from(view.range('G', 'H'), ({ key, value }) => `${key.slice(4)}=${value}`));
+    const stage = (value, meanwhile, rest = async (transaction) => transaction.get(`${own}b`)) =>
+      store.writeStaged(
+        own,
+        async (staged) => {
+          staged.put(`${own}b`, value);
+          await store.write((transaction) => transaction.put(meanwhile, value));
+        },
+        rest,
+      );
+    await store.write((transaction) => transaction.put(`${own}c`, 0));
+    expect(await stage(1, `${neighbour}a`)).toBe(1);
+    expect(all()).toEqual(['a=1', 'b=1', 'c=0']);
+    await expect(stage(2, `${neighbour}a`, () => Promise.reject(new Error('undone')))).rejects.toThrow('undone');
+    await expect(stage(3, `${own}c`)).rejects.toThrow('The state was changed during a commit');
+    expect(all()).toEqual(['a=2', 'b=1', 'c=3']);
+    await store.close();
+  });
+
   test('is refused when cut short', async () => {
     const { folder, store } = await filled();
     await store.close();

@@ -26,6 +26,9 @@ import { emitDirty, merge, passRows } from './merge.ts';
 import { fireTimers } from './timers.ts';
 import { expireKeys } from './ttl.ts';
 
+/** A merge of this many keys takes long enough to hold up other pipelines, so it is done beside their commits. */
+const stagedFromKeys = 100_000;
+
 /** Where reading stands at a commit, and what time that makes it. */
 export interface CommitTimes extends Partial<WindowBounds> {
   partitions: PartitionRecord[];
@@ -96,12 +99,19 @@ export class Committer {
     // More keys than the cache holds would only push each other out of it.
     const cache = delta.keys <= cachedActors ? this.cache : undefined;
     if (!cache) this.cache = new ActorCache();
-    return this.store.write(async (transaction) => {
-      const batch = new Batch(transaction, { compiled, cache, bindings, edge, maxWatched, readTimeMs, steadyNowMs });
+    const options = { compiled, cache, bindings, edge, maxWatched, readTimeMs, steadyNowMs };
+    let merged: Batch | undefined;
+    const mergeFirst = (staged: Transaction): Promise<void> => {
+      merged = new Batch(staged, options);
+      return merge(merged, delta, false);
+    };
+    const work = async (transaction: Transaction): Promise<Committed> => {
+      const batch = new Batch(transaction, options);
       const before = { ...batch.checkpoint };
+      batch.actors.growth = merged?.actors.growth ?? 0;
       await backfillTables(batch);
       if (!batch.unfinished) {
-        await this.apply(batch, delta, times);
+        await this.apply(batch, delta, times, merged !== undefined);
         if (times.emitting) await this.emit(batch, times);
       } else if (delta.moved) {
         throw new Error('Records were read while a table was being filled');
@@ -109,11 +119,21 @@ export class Committer {
       const committed = this.record(batch, delta, times);
       checkInvariants(before, batch.checkpoint, batch.counters);
       return committed;
-    });
+    };
+    const isStaged = delta.keys >= stagedFromKeys && this.mergesWithinState(maxWatched);
+    return (isStaged && this.store.writeStaged?.(compiled.prefix, mergeFirst, work)) || this.store.write(work);
+  }
+
+  /** Whether a merge can leave all its rows for later, and so write nothing but the pipeline's own generation. */
+  private mergesWithinState(maxWatched: number): boolean {
+    const { operator, variant } = this.compiled;
+    const { bindings, edge } = this.targets;
+    if (!operator.combiner || variant.prefix !== undefined || variant.isReadFor === 'versions') return false;
+    return operator.report !== undefined || (bindings.length === 0 && !edge && maxWatched === 0);
   }
 
   /** Moves the position and the watermark on, and hands the actors their messages and timers. */
-  private async apply(batch: Batch, delta: Delta, times: CommitTimes): Promise<void> {
+  private async apply(batch: Batch, delta: Delta, times: CommitTimes, isMerged: boolean): Promise<void> {
     const { checkpoint, state, compiled } = batch;
     const isOrdered = compiled.plan.operator.delivery === 'ordered';
     checkpoint.watermarkMs = Math.max(checkpoint.watermarkMs, times.watermarkMs);
@@ -124,7 +144,7 @@ export class Committer {
     delta.lookups?.save(state);
     let timersMs = Math.max(times.timersMs, delta.timersMs);
     if (compiled.operator.combiner) {
-      await merge(batch, delta, times.emitting);
+      if (!isMerged) await merge(batch, delta, times.emitting);
       if (times.draining) this.drain(batch);
     } else {
       // Only rows that are in the buffer tell how far a drain must go.

@@ -1,9 +1,8 @@
-import { part } from '../../store/layout.ts';
-import { type View, within } from '../../store/store.ts';
+import type { View } from '../../store/store.ts';
 import { type Barrier, storedBarriers } from '../state/barriers.ts';
 import { type Checkpoint, checkpointOf } from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
-import { firstBufferedRank, type Rank } from '../state/row-buffer.ts';
+import { firstBufferedOffsets, firstBufferedRank, type Rank } from '../state/row-buffer.ts';
 
 /** Where a replay commits before it reads on. Without `offsets` that is at the end of the input. */
 export interface Stop extends Omit<Barrier, 'offsets'> {
@@ -94,11 +93,4 @@ export function stopsUpTo(state: View, target: CompiledPipeline, stops: Stop[], 
     fitted.push({ offsets, behind: [], through: { ...(firstBufferedRank(state) as Rank), sequence: -Infinity } });
   }
   return { stops: fitted, holdsRest };
-}
-
-/** By partition: the offset of the first row that waits. Only for rows that are merged, since those keep their order. */
-function firstBufferedOffsets(state: View): number[] {
-  const offsets: number[] = [];
-  for (const { value } of within<number[]>(state, part.buffer)) offsets[value[3]] ??= value[4];
-  return offsets;
 }

@@ -74,6 +74,13 @@ export function firstBufferedRank(state: View, order?: 'reverse'): Rank | undefi
   return entry && rankOf(entry.key);
 }
 
+/** By partition: the offset of the first row that waits. Only for rows that are merged, since those keep their order. */
+export function firstBufferedOffsets(state: View): number[] {
+  const offsets: number[] = [];
+  for (const { value } of within<StoredArrival>(state, part.buffer)) offsets[value[3]] ??= value[4];
+  return offsets;
+}
+
 /** For the rows of the pipeline's own input. */
 export function rewriteBuffered(state: Transaction, rewritten: (row: Row) => Row): void {
   for (const { key, value } of within<StoredArrival>(state, part.buffer)) {

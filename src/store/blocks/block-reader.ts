@@ -1,8 +1,8 @@
 // A call to LMDB costs ten times what copying a small entry does, and actors are visited in order of key. So neighbouring
 // small entries of a generation share one LMDB value, a block, which is stored under the last of their keys.
 // A plain value is a block of one entry, so state that was written without blocks is read as it is.
-import type { Bytes } from '../../values/key.ts';
-import { generations } from '../layout.ts';
+import { afterPrefix, type Bytes } from '../../values/key.ts';
+import { generationOf } from '../layout.ts';
 import { unpack } from '../packing.ts';
 import type { Entry } from '../store.ts';
 import { type Arena, blockMark, maxBlockBytes } from './arena.ts';
@@ -10,7 +10,7 @@ import { type Arena, blockMark, maxBlockBytes } from './arena.ts';
 /** LMDB's own entries. A value's bytes last until the next call. */
 export interface RawView {
   get(key: Bytes): Buffer | undefined;
-  range(start: Bytes, end: Bytes, reverse: boolean, limit?: number): Iterable<Entry<Buffer>>;
+  range(start: Bytes, end: Bytes, reverse: boolean): Iterable<Entry<Buffer>>;
 }
 
 /** The entries from the key `low` up to the key `high`. Nothing between the two is read from LMDB again. */
@@ -29,7 +29,7 @@ export interface OpenBlock {
 const leastBlockBytes = maxBlockBytes / 4;
 const lanes = 64;
 
-/** Reads the generations' entries through the blocks that it has open. */
+/** Reads through the blocks that it has open. No block spans two generations, and no range may. */
 export class BlockReader {
   /** In order, and none overlaps another. */
   protected open: OpenBlock[] = [];
@@ -127,16 +127,14 @@ export class BlockReader {
   /** For a key that no open block covers. */
   private load(key: Bytes, place: number): OpenBlock {
     const { arena } = this;
-    const next = this.open[place] as OpenBlock | undefined;
+    const generationEnd = afterPrefix(generationOf(key));
+    const nextLow = place < this.open.length ? arena.keyOf(this.open[place].low) : generationEnd;
+    const next = nextLow < generationEnd ? this.open[place] : undefined;
     const entries: number[] = [];
     const storedKeys: Bytes[] = [];
     let low = arena.keepKey(key);
     let bytes = 0;
-    for (const { key: storedKey, value } of this.raw.range(
-      key,
-      next ? arena.keyOf(next.low) : generations.end,
-      false,
-    )) {
+    for (const { key: storedKey, value } of this.raw.range(key, next ? nextLow : generationEnd, false)) {
       if (value[0] === blockMark && value.length <= maxBlockBytes) arena.keepBlock(value, entries);
       else entries.push(arena.keep(arena.begin(storedKey), value, 0, value.length));
       storedKeys.push(storedKey);
@@ -149,9 +147,7 @@ export class BlockReader {
     }
     if (entries.length > 0 && arena.compare(entries[0], low) < 0) low = entries[0];
     const high =
-      bytes >= leastBlockBytes
-        ? arena.keepKey(`${storedKeys.at(-1)}\0`)
-        : (next?.low ?? arena.keepKey(generations.end));
+      bytes >= leastBlockBytes ? arena.keepKey(`${storedKeys.at(-1)}\0`) : (next?.low ?? arena.keepKey(generationEnd));
     const block = { low, high, entries, index: 0, storedKeys, isDirty: false };
     this.open.splice(place, 0, block);
     return block;
@@ -196,11 +192,13 @@ export class BlockReader {
   private keyBefore(start: Bytes, end: Bytes): Bytes | undefined {
     const { arena } = this;
     if (end <= start) return undefined;
-    const own = end < generations.end ? this.seek(end) : undefined;
+    const generation = generationOf(start);
+    const own = end.startsWith(generation) ? this.seek(end) : undefined;
     if (own && arena.compare(own.low, this.sought) < 0) return arena.keyOf(own.low);
-    const before = this.open[(own ? this.placeOf(own.low) : this.open.length) - 1] as OpenBlock | undefined;
+    const last = this.open[this.placeOf(arena.begin(end)) - 1] as OpenBlock | undefined;
+    const before = last && arena.keyOf(last.low) >= generation ? last : undefined;
     const unread = before ? arena.keyOf(before.high) : start;
-    if (unread < end) for (const { key } of this.raw.range(unread, end, true, 1)) return key;
+    if (unread < end) for (const { key } of this.raw.range(unread, end, true)) return key;
     return before && arena.keyOf(before.low);
   }
 }
