@@ -198,9 +198,14 @@ export interface Shuffling<Message> {
   /** Adds such data to one of this combiner's messages, after what that holds. */
   addPlain(own: Message, plain: unknown): void;
   /** In place of `toPlain`, for messages that are only cells: each cell's slot, and a way to add each to its column. */
-  readonly cells?: { slots: readonly number[]; toColumns(message: Message, columns: unknown[][]): void };
+  readonly cells?: {
+    slots: readonly number[];
+    toColumns(message: Message, columns: unknown[][]): void;
+    /** Makes a message that has been delivered like a new one. */
+    emptied(message: Message): Message;
+  };
   /** Gives the way to add the message at one index of such columns, which may be from before an edit. */
-  cellAdder?(slots: readonly number[], columns: unknown[][]): (own: number, index: number) => void;
+  cellAdder?(slots: readonly number[], columns: ArrayLike<unknown>[]): (own: number, index: number) => void;
 }
 
 export interface Sharing<Message> {

@@ -56,7 +56,13 @@ class AggregateCombiner implements Combiner<number> {
     return {
       toPlain: (partial) => partials.toPlain(partial),
       addPlain: (own, plain) => partials.addPlain(own, plain as PlainPartial),
-      cells: isOnlyCells ? { slots: aggregates.cellSlots, toColumns: partials.toColumns.bind(partials) } : undefined,
+      cells: isOnlyCells
+        ? {
+            slots: aggregates.cellSlots,
+            toColumns: (partial, columns) => partials.toColumns(partial, columns),
+            emptied: (partial) => partials.emptied(partial),
+          }
+        : undefined,
       cellAdder: (slots, columns) => partials.cellAdder(slots, columns),
     };
   }

@@ -119,12 +119,20 @@ export class Partials implements Sharing<number> {
     for (let cell = 0; cell < columns.length; cell++) columns[cell].push(this.cells[partial + cell]);
   }
 
-  cellAdder(slots: readonly number[], columns: unknown[][]): (own: number, index: number) => void {
+  emptied(partial: number): number {
+    const { empty } = this.aggregates;
+    for (let cell = 0; cell < empty.length; cell++) this.cells[partial + cell] = empty[cell];
+    return partial;
+  }
+
+  cellAdder(slots: readonly number[], columns: ArrayLike<unknown>[]): (own: number, index: number) => void {
     const { aggregates } = this;
     const { cellSlots } = aggregates;
     // By cell. An aggregate that was added since has no column, so its cells stay empty.
     const sources = cellSlots.map((slot, cell) =>
-      slots.includes(slot) ? (columns[slots.indexOf(slot) + cell - cellSlots.indexOf(slot)] as Cell[]) : undefined,
+      slots.includes(slot)
+        ? (columns[slots.indexOf(slot) + cell - cellSlots.indexOf(slot)] as ArrayLike<Cell>)
+        : undefined,
     );
     const cells = aggregates.empty.slice();
     return (own, index) => {

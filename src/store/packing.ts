@@ -6,13 +6,13 @@ const packr = new Packr({ useRecords: false, mapsAsObjects: false, useBigIntExte
 
 /** A value that has been packed, which a store takes as it is. */
 export class Prepacked {
-  constructor(readonly bytes: Buffer) {}
+  /** It may be what `pack` returned, if it is stored before the next call. */
+  constructor(readonly bytes: Buffer & Partial<Pick<Packed, 'start' | 'end'>>) {}
 }
 
 /** As `pack`, in a buffer of its own. */
 export function packToKeep(value: unknown): Buffer {
-  if (value instanceof Prepacked) return Buffer.from(value.bytes);
-  const packed = pack(value);
+  const packed = value instanceof Prepacked ? value.bytes : pack(value);
   return Buffer.from(packed.subarray(packed.start, packed.end));
 }
 

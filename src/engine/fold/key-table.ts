@@ -7,6 +7,7 @@ export const unfit = -2;
 /** A slot of one cache line, less its number and its length. */
 export const maxAddressBytes = 59;
 const smallRun = 12;
+const sortedAtOnce = 64;
 /** Chosen at each start, so that no input can be made to fill one run of slots. Order never depends on it. */
 const seed = (Math.random() * 2 ** 32) | 0;
 
@@ -60,10 +61,36 @@ export class KeyTable {
     if (++this.size > this.mask * 0.7) this.resize(this.mask * 2 + 1, this.width);
   }
 
-  /** In order of address. It sorts as it goes, so no step takes long, and that is the end of the table. */
+  /** In order of address. That is the end of the table. */
   *drain(): Iterable<[address: Bytes, number: number]> {
     const { slots, width } = this;
     const bytes = Buffer.from(slots.buffer);
+    let at = 0;
+    for (const sorted of this.sort(bytes)) {
+      for (; at < sorted; at += width) {
+        yield [bytes.toString('latin1', at * 4 + 4, at * 4 + 4 + bytes[(at + width) * 4 - 1]), slots[at] - 1];
+      }
+    }
+  }
+
+  /** As `drain`, with no string for an address. After every few keys it yields how many they were. */
+  *drainBytes(visit: (bytes: Buffer, start: number, end: number, number: number) => void): Iterable<number> {
+    const { slots, width } = this;
+    const bytes = Buffer.from(slots.buffer);
+    let at = 0;
+    for (const sorted of this.sort(bytes)) {
+      const keys = (sorted - at) / width;
+      for (; at < sorted; at += width)
+        visit(bytes, at * 4 + 4, at * 4 + 4 + bytes[(at + width) * 4 - 1], slots[at] - 1);
+      yield keys;
+    }
+  }
+
+  /** Sorts the slots a few at a time, so that no step takes long, and yields where the sorted ones end. */
+  private *sort(bytes: Buffer): Iterable<number> {
+    const { slots, width } = this;
+    if (this.size === 0) return;
+    this.size = 0;
     let end = 0;
     for (let at = 0; at < slots.length; at += width) {
       if (slots[at] === 0) continue;
@@ -72,7 +99,7 @@ export class KeyTable {
     }
     // The runs still to sort, the next one last: where each ends, and how many bytes of a slot are alike in it.
     const runs = [end, 4];
-    for (let start = 0; start < end; ) {
+    for (let start = 0, told = 0; start < end; ) {
       const alike = runs.pop() as number;
       const stop = runs.pop() as number;
       if (stop - start > smallRun * width) {
@@ -84,8 +111,10 @@ export class KeyTable {
           const differing = this.firstDifference(bytes, at, start, alike, width * 4);
           if (bytes[at * 4 + differing] < bytes[start * 4 + differing]) this.swap(at, start);
         }
-        const from = start * 4 + 4;
-        yield [bytes.toString('latin1', from, from + bytes[(start + width) * 4 - 1]), slots[start] - 1];
+      }
+      if (start === end || start - told >= sortedAtOnce * width) {
+        told = start;
+        yield start;
       }
     }
   }

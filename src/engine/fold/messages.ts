@@ -77,6 +77,14 @@ export class Messages {
     yield* long.reverse();
   }
 
+  /** Visits the keys that fit the table, as `KeyTable.drainBytes` does. `drain` then gives the others. */
+  drainShort(visit: (bytes: Buffer, start: number, end: number, message: unknown) => void): Iterable<number> {
+    const { table, objects } = this;
+    return table.drainBytes(
+      objects.length > 0 ? (bytes, start, end, at) => visit(bytes, start, end, objects[at]) : visit,
+    );
+  }
+
   private find(values: Row, at: number): unknown {
     const { table, objects } = this;
     const found = table.find(values, at);
