@@ -59,7 +59,7 @@ export interface Committed {
   nextBuffered: Rank | undefined;
   rejects: Reject[];
   watched: Row[];
-  latest: Row[];
+  latest(): Row[];
   emitted: number;
 }
 

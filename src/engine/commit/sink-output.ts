@@ -26,6 +26,8 @@ export class SinkOutput {
   /** Sinks that take lines, or something of the source's record: `indexes` says where that lies in a row before `then`. */
   private readonly apart: { packer: Packer | LinesPacker | undefined; indexes: number[] }[];
   private readonly columns: readonly Column[];
+  /** In place of the ring: the last parts of the lines that were appended. */
+  private lastLines: readonly PackedLines[] = [];
 
   constructor({ plan }: CompiledPipeline, { bindings, maxWatched }: Audience, packing: Packing) {
     const ofRows = bindings.filter(({ carries }) => carries === 'rows');
@@ -75,18 +77,17 @@ export class SinkOutput {
     if (this.watched.length < this.maxWatched) this.watched.push(row);
   }
 
-  /** For a pipeline whose sinks all take lines. Only the rows that someone will look at are parsed. */
+  /** In place of `append`, for a pipeline whose sinks all take lines. Only rows that someone looks at are parsed. */
   appendLines(parts: readonly PackedLines[]): void {
     const { columns, watched } = this;
-    let rowsLeft = parts.reduce((sum, { count }) => sum + count, 0);
     for (const part of parts) {
       for (const { packer } of this.apart) (packer as LinesPacker).addPacked(part);
       for (const row of part.rows(columns, 0, this.maxWatched - watched.length)) watched.push(row);
-      const unseen = Math.min(part.count, Math.max(0, rowsLeft - maxLatestRows));
-      this.emitted += unseen;
-      for (const row of part.rows(columns, unseen)) this.ring[this.emitted++ % maxLatestRows] = row;
-      rowsLeft -= part.count;
+      this.emitted += part.count;
     }
+    let first = parts.length;
+    for (let rows = 0; first > 0 && rows < maxLatestRows; ) rows += parts[--first].count;
+    this.lastLines = parts.slice(first);
   }
 
   mirror(row: Row): void {
@@ -99,14 +100,20 @@ export class SinkOutput {
     if (!isForgotten) this.retained?.remove(identity);
   }
 
-  /** The last rows that were emitted, in order. */
-  latest(): Row[] {
+  /** Gives the last rows that were emitted, in order. */
+  latest(): () => Row[] {
+    const { ring, lastLines, columns } = this;
+    if (lastLines.length > 0) return () => lastRowsOf(lastLines, columns);
     const oldest = this.emitted % maxLatestRows;
-    return [...this.ring.slice(oldest), ...this.ring.slice(0, oldest)];
+    return () => [...ring.slice(oldest), ...ring.slice(0, oldest)];
   }
 
   flush(): void {
     for (const packer of [this.appended, this.mirrored, this.retained]) packer?.flush();
     for (const { packer } of this.apart) packer?.flush();
   }
+}
+
+function lastRowsOf(parts: readonly PackedLines[], columns: readonly Column[]): Row[] {
+  return parts.flatMap((part) => part.rows(columns, Math.max(0, part.count - maxLatestRows))).slice(-maxLatestRows);
 }

@@ -12,11 +12,25 @@ export interface EmittedRow {
 /** The last rows that a pipeline has emitted since this process began, so that a viewer need not wait for new ones. */
 export class LatestRows {
   private kept: (EmittedRow & { bytes: number })[] = [];
+  /** The last commit's rows are made only once they are needed, since the next may replace them all. */
+  private pending: { rows(): Row[]; committedMs: number } | undefined;
 
-  /** `rows` are in the order of their emission. The newest row is kept whatever its size. */
-  add(rows: readonly Row[], committedMs: number): void {
-    if (rows.length === 0) return;
-    const added = rows.map((row) => ({ row, committedMs, bytes: valueBytes(row) })).reverse();
+  /** `rows` gives the last of a commit's `emitted` rows, in order. */
+  add(rows: () => Row[], emitted: number, committedMs: number): void {
+    if (emitted === 0) return;
+    if (emitted < maxLatestRows) this.takePending();
+    else this.kept = [];
+    this.pending = { rows, committedMs };
+  }
+
+  /** The newest row is kept whatever its size. */
+  private takePending(): void {
+    if (!this.pending) return;
+    const { rows, committedMs } = this.pending;
+    this.pending = undefined;
+    const added = rows()
+      .map((row) => ({ row, committedMs, bytes: valueBytes(row) }))
+      .reverse();
     let bytes = 0;
     this.kept = [...added, ...this.kept].filter((each, index) => {
       bytes += each.bytes;
@@ -25,6 +39,7 @@ export class LatestRows {
   }
 
   newestFirst(): readonly EmittedRow[] {
+    this.takePending();
     return this.kept;
   }
 }

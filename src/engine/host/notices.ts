@@ -37,7 +37,7 @@ export class Notices {
   }
 
   committed({ batch, watched, latest, emitted, rejects }: Committed, durationMs: number): void {
-    this.latest.add(latest, this.clock.now());
+    this.latest.add(latest, emitted, this.clock.now());
     for (const { listener, rows } of this.watchers) {
       listener({ batch, durationMs, rows: rows ? watched : [], omitted: rows ? emitted - watched.length : 0 });
     }
