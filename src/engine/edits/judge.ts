@@ -1,16 +1,14 @@
-import { type Input, inputsOf, type Pipeline, whatIsRead } from '../../plan/plan.ts';
+import { inputsOf, type Pipeline, whatIsRead } from '../../plan/plan.ts';
 import type { View } from '../../store/store.ts';
 import { messageOf, UsageFailure } from '../../system/failure.ts';
 import { nearest } from '../../system/nearest.ts';
 import { type EngineOptions, type OpenSource, sourceOpener } from '../run/sources.ts';
 import { allRecords, type Generation, type PipelineRecord, recordOf, viewOf } from '../state/catalog.ts';
-import { type Checkpoint, checkpointOf, sourcePositionOf } from '../state/checkpoint.ts';
+import { checkpointOf } from '../state/checkpoint.ts';
 import { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import { edgeLogAt, readerName } from '../state/edge-log.ts';
 import { fingerprintOf, timeAxisOf } from '../state/fingerprint.ts';
-import { positionOfInput } from '../state/inputs.ts';
 import { sinkBindingsOf } from '../state/outbox.ts';
-import { commitClockOf } from '../state/reads-clock.ts';
 import { type Adoption, fitted } from './apply.ts';
 import {
   carrySentence,
@@ -23,17 +21,9 @@ import {
   sinkSentences,
   upstreamSentence,
 } from './edit.ts';
-import { isDetached, needsReplay } from './history.ts';
-import {
-  afreshSentences,
-  isPlaced,
-  mergesMidBacklog,
-  mustMergeAgain,
-  ttlRemedy,
-  unrecordedSentences,
-  whyTtlDiffers,
-} from './repeats.ts';
-import { isSameOrder } from './replay.ts';
+import { isDetached } from './history.ts';
+import { afreshSentences, isPlaced, mergesMidBacklog, mustMergeAgain, unrecordedSentences } from './repeats.ts';
+import { ReplayChecks } from './replay-checks.ts';
 import { misledBy, misledSentences } from './topic-chains.ts';
 
 /** An edit, with all that carrying it out needs. `weir plan` and `weir run` both go by it. */
@@ -83,24 +73,21 @@ export function hasRead(view: View, name: string): boolean {
 /** Must be asked about each pipeline after those that it reads. */
 class Judge {
   private readonly verdicts = new Map<string, Verdict>();
+  private readonly replays: ReplayChecks;
 
   constructor(
     private readonly view: View,
     private readonly options: EngineOptions,
     private readonly sources: ReadonlyMap<string, OpenSource>,
-  ) {}
+  ) {
+    this.replays = new ReplayChecks(view, sources, this.verdicts);
+  }
 
   async verdictOn(plan: Pipeline): Promise<Verdict> {
     const record = recordOf(this.view, plan.name);
     const verdict = record ? await this.onEdited(plan, record) : await this.onNew(plan, 'It has no state yet.');
     const isReplayed = verdict.action === 'rebuild' || (verdict.action === 'new' && !verdict.withoutReplay);
-    for (const { name } of isReplayed ? new Set(this.replayedAbove(plan)) : []) {
-      const { action, old } = this.verdicts.get(name) as Verdict;
-      // One that is rebuilt has said so itself.
-      if (action === 'rebuild') continue;
-      const state = viewOf(this.view, (recordOf(this.view, name) as PipelineRecord).live);
-      verdict.sentences.push(...unrecordedSentences(old?.plan ?? this.sourceOf({ name }).plan, state, false));
-    }
+    if (isReplayed) verdict.sentences.push(...this.replays.sentencesOnHistory(plan));
     this.verdicts.set(plan.name, verdict);
     return verdict;
   }
@@ -108,7 +95,7 @@ class Judge {
   private async onNew(plan: Pipeline, sentence: string): Promise<Verdict> {
     const isCarried = this.options.carry.includes(plan.name);
     const isRestart = recordOf(this.view, plan.name) !== undefined;
-    const why = isCarried ? null : await this.whyNoHistory(plan);
+    const why = isCarried ? null : await this.replays.whyNoHistory(plan);
     if (why === null) return { action: 'new', sentences: [sentence], withoutReplay: isCarried, isRestart };
     const remedy = `Use "weir run --carry ${plan.name}" to begin with what the result upstream holds now.`;
     return { action: 'refuse', sentences: [sentence, `It cannot be given all the rows so far: ${why}.`, remedy] };
@@ -202,7 +189,7 @@ class Judge {
       };
     };
     if (this.options.carry.includes(plan.name)) return carry(carrySentence(live, plan, keepsState));
-    if (records === 0 && (await this.whyNoHistory(plan)) === null) {
+    if (records === 0 && (await this.replays.whyNoHistory(plan)) === null) {
       const verdict = carry('It has read nothing yet, so nothing is lost.', false);
       // A reader takes its upstream's history, so it must keep neither the old edge's watermark nor its unread rows.
       return inputsOf(plan).some(({ edge }) => edge) ? { ...verdict, keepsState: false, old: undefined } : verdict;
@@ -211,7 +198,13 @@ class Judge {
     const isSameSource = live.meaning.source === identity;
     if (plan.operator.shows === null) {
       const isRetimed = isNewAxis || old?.plan.time.delayMs !== plan.time.delayMs;
-      if (isSameSource && old && isRetimed && this.lendsWatermark(plan) && !(await this.whyNoReplay(plan, live))) {
+      if (
+        isSameSource &&
+        old &&
+        isRetimed &&
+        this.lendsWatermark(plan) &&
+        !(await this.replays.whyNoReplay(plan, live))
+      ) {
         const sentence = `It reads ${counted(records, 'record')} again for its readers' watermark. Its sinks get nothing twice.`;
         return { action: 'rebuild', sentences: [sentence], old };
       }
@@ -223,36 +216,23 @@ class Judge {
     if ((isSameSource && old && isDetached(old.plan, live)) || plan.operator.shows === null) {
       return this.onNew(plan, 'It starts afresh, from the first rows of the pipeline upstream.');
     }
-    const why = isSameSource ? await this.whyNoReplay(plan, live) : 'it is another source';
+    const why = isSameSource ? await this.replays.whyNoReplay(plan, live) : 'it is another source';
     const remedy =
       `Use "weir run --carry ${plan.name}" to keep what still fits and count the rest from now, or ` +
       `"weir reset ${plan.name}" to start it afresh.`;
     if (why !== null) return { action: 'refuse', sentences: [`Its state cannot be rebuilt: ${why}.`, remedy] };
     if (!old) return { action: 'refuse', sentences: [String(recalled)] };
     const placed = isPlaced(old.plan, plan, !staleInputs.includes(true));
-    const differs = this.whyDiffers(old.plan, plan, checkpoint, placed);
+    const differs = this.replays.whyDiffers(old.plan, plan, checkpoint, placed);
     if (differs)
       return { action: 'refuse', sentences: [`Its state cannot be rebuilt: ${differs[0]}.`, differs[1], remedy] };
     const sentences = [
       `Its state is rebuilt by reading ${counted(records, 'record')} again; the old state can be read until then.`,
       ...rebuildSentences(old, compiled, state),
-      ...unrecordedSentences({ ...old.plan, ttlMs: plan.ttlMs && old.plan.ttlMs }, state, true),
-      ...(placed ? [] : afreshSentences(plan, state)),
+      ...unrecordedSentences(old.plan, state, 'The replay', live.tracksSilence && plan.ttlMs !== null),
+      ...afreshSentences(old, compiled, state, placed),
     ];
     return { action: 'rebuild', sentences, old };
-  }
-
-  /** What the clock did to the old state that a replay would not do again, and the remedy. */
-  private whyDiffers(old: Pipeline, plan: Pipeline, checkpoint: Checkpoint, isPlaced: boolean): string[] | undefined {
-    const ofTtl = old.ttlMs !== null && plan.ttlMs !== null ? whyTtlDiffers(plan, checkpoint, isPlaced) : null;
-    if (ofTtl) return [ofTtl, ttlRemedy(plan.name)];
-    const replayed = this.replayedAbove(plan).map(({ name }) => name);
-    const [before, after] = [old, plan].map((each) => commitClockOf(each, (name) => replayed.includes(name)));
-    if (!before || !after) return undefined;
-    return [
-      `it depends on what now() gave when ${after} handled its rows, and that is recorded only in steps`,
-      `Set a column to now() in the steps of ${after}, and use that.`,
-    ];
   }
 
   /** For a pipeline of steps alone that stopped within a backlog. Undefined if it can go on as it stands. */
@@ -264,19 +244,21 @@ class Judge {
   ): Promise<Verdict | undefined> {
     const { plan } = compiled;
     const checkpoint = checkpointOf(viewOf(this.view, live));
-    const isRead = whatIsRead(plan, this.options.pipelines) !== undefined;
-    if (!mustMergeAgain(plan, checkpoint, { hasNewRows, isSameOrder: isSameOrder(old, compiled), isRead })) {
-      return undefined;
-    }
+    if (!mustMergeAgain(old, compiled, checkpoint, this.options.pipelines, hasNewRows)) return undefined;
     if (this.options.carry.includes(plan.name)) {
       return { action: 'carry', sentences: flushSentences(checkpoint), keepsState: true, withoutReplay: true, old };
     }
-    const why = await this.whyNoReplay(plan, live);
+    const why = await this.replays.whyNoReplay(plan, live);
     if (why === null) {
-      const sentence = `It stopped within a backlog, so it reads ${counted(checkpoint.counts.records, 'record')} again to keep its rows in order.`;
+      const records = counted(checkpoint.counts.records, 'record');
+      const sentence = `It stopped within a backlog, so it reads ${records} again to keep its rows in order.`;
       return { action: 'rebuild', sentences: [sentence, 'Its sinks get nothing twice.'], old };
     }
-    const remedy = `Finish the backlog with "weir run --once" before the edit, or use "weir run --carry ${plan.name}" to let the rows that wait out of order.`;
+    // Its readers cannot take new rows without `--carry` then, which accepts what they have had.
+    if (hasNewRows) return undefined;
+    const remedy =
+      'Finish the backlog with "weir run --once" before the edit, or use ' +
+      `"weir run --carry ${plan.name}" to send the rows that wait as they are.`;
     return {
       action: 'refuse',
       sentences: [`It stopped within a backlog, which cannot be merged again: ${why}.`, remedy],
@@ -312,59 +294,7 @@ class Judge {
     return !(readerName(plan.name, input) in edgeLogAt(id).head(this.view).readers);
   }
 
-  /** Why a pipeline's inputs cannot be read again up to where it stands, or null if they can. */
-  private async whyNoReplay(plan: Pipeline, live: Generation): Promise<string | null> {
-    const position = positionOfInput(plan, 0, sourcePositionOf(viewOf(this.view, live)));
-    const why = await this.sourceOf(plan).source.whyNoReplay(position, { latestIsEnough: needsOnlyLatest(plan) });
-    return why?.replace(/\.$/, '') ?? this.whyNoHistory(plan);
-  }
-
-  private async whyNoHistory(plan: Pipeline): Promise<string | null> {
-    for (const input of inputsOf(plan)) {
-      const why = await this.whyNoHistoryOf(input);
-      if (why !== null) return why;
-    }
-    return null;
-  }
-
-  private async whyNoHistoryOf({ edge, changes }: Input): Promise<string | null> {
-    const live = edge && recordOf(this.view, edge.from.name)?.live;
-    if (!edge || !live) return null;
-    const { name } = edge.from;
-    const { action, keepsState } = this.verdicts.get(name) as Verdict;
-    const checkpoint = checkpointOf(viewOf(this.view, live));
-    // An upstream that is rebuilt has just been found to reach back, and one that starts anew drops nothing.
-    if (action === 'new' || action === 'rebuild' || action === 'refuse') return null;
-    if (changes && action === 'carry' && !keepsState) return null;
-    if (changes && checkpoint.hasForgotten) return `${name} has forgotten some of its rows by its ttl`;
-    if (!needsReplay(changes, checkpoint)) return null;
-    const ofTtl = whyTtlDiffers(edge.from, checkpoint, true);
-    if (ofTtl) return `${name} would have to be run again, but ${ofTtl}`;
-    if (live.meaning.source !== this.sourceOf(edge.from).identity) return `${name} reads another source now`;
-    const why = await this.whyNoReplay(edge.from, live);
-    return why && `${name} would have to be run again, and ${why}`;
-  }
-
-  /** The pipelines that are run again to give this one their history. */
-  private replayedAbove(plan: Pipeline): Pipeline[] {
-    return inputsOf(plan).flatMap(({ edge, changes }) => {
-      const live = edge && recordOf(this.view, edge.from.name)?.live;
-      if (!edge || !live || this.verdicts.get(edge.from.name)?.action === 'new') return [];
-      const isReplayed = needsReplay(changes, checkpointOf(viewOf(this.view, live)));
-      return isReplayed ? [edge.from, ...this.replayedAbove(edge.from)] : [];
-    });
-  }
-
-  private sourceOf({ name }: Pick<Pipeline, 'name'>): OpenSource {
+  private sourceOf({ name }: Pipeline): OpenSource {
     return this.sources.get(name) as OpenSource;
   }
-}
-
-/** A table by position loses nothing by compaction, unless a step or a reader needs the rows before the latest. */
-function needsOnlyLatest({ operator, time, steps }: Pipeline): boolean {
-  return (
-    operator.takesDeletes === true &&
-    time.field === null &&
-    steps.every(({ kind }) => kind === 'set' || kind === 'select')
-  );
 }

@@ -1,10 +1,12 @@
 // What a replay cannot repeat of the first run: either the plan says so, or the edit is refused.
-import { followsSource, inputsOf, type Pipeline } from '../../plan/plan.ts';
+import { followsSource, inputsOf, type Pipeline, whatIsRead } from '../../plan/plan.ts';
 import type { View } from '../../store/store.ts';
 import { storedBarriers } from '../state/barriers.ts';
 import { type Checkpoint, checkpointOf } from '../state/checkpoint.ts';
+import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import { decisionsOf, keptDecisions } from '../state/decisions.ts';
 import { planReadsClock } from '../state/reads-clock.ts';
+import { hasSameAxis, isSameOrder } from './replay.ts';
 import { hasTtlRecord } from './stops.ts';
 
 /** Whether decisions and barriers fall on the same rows as before. `isSameEdge` says that the upstream's are the same. */
@@ -26,15 +28,15 @@ export const ttlRemedy = (name: string): string =>
   `To rebuild ${name} with the forgotten keys back, take its ttl out for one run.`;
 
 /** For what was never recorded, or no longer is. Most such replays come out the same, so they are not refused. */
-export function unrecordedSentences(plan: Pipeline, state: View, isOwn: boolean): string[] {
+export function unrecordedSentences(plan: Pipeline, state: View, subject: string, hasTtl: boolean): string[] {
   const checkpoint = checkpointOf(state);
   const { counts, ttl, now, decisions, barriers } = checkpoint;
   if (counts.records === 0) return [];
-  const subject = isOwn ? 'The replay' : `Running ${plan.name} again`;
   const isCut = decisions > keptDecisions || (Number(barriers?.first) > 0 && plan.operator.timers !== 'none');
   const said = [
     isCut && `${subject} repeats only the latest decisions on time; the earlier ones are taken afresh.`,
-    (ttl ? ttl.isPartial : plan.ttlMs !== null) &&
+    hasTtl &&
+      (ttl?.isPartial ?? !ttl) &&
       `${subject} brings back any keys that ttl forgot under weir 0.1.0, which kept no record of them.`,
     (now ? now.isPartial : planReadsClock(plan)) &&
       `${subject} gives now() a later time for the oldest records, since weir has no record of what it first gave.`,
@@ -42,16 +44,30 @@ export function unrecordedSentences(plan: Pipeline, state: View, isOwn: boolean)
   return said.filter((each) => typeof each === 'string');
 }
 
-/** For a reader whose decisions were placed by the numbers of rows that now change. */
-export function afreshSentences(plan: Pipeline, state: View): string[] {
+/** The decisions that lose their meaning by the edit itself. */
+export function afreshSentences(
+  old: CompiledPipeline,
+  edited: CompiledPipeline,
+  state: View,
+  isPlaced: boolean,
+): string[] {
+  const { plan } = edited;
+  if (plan.changes) {
+    const { late } = checkpointOf(state).counts.rejects;
+    return late ? ['It takes the result upstream as it stands, so the rows that its drains made late now count.'] : [];
+  }
+  const isRetimed = !hasSameAxis(old, edited);
+  if (isPlaced && !isRetimed && old.plan.operator.delivery === plan.operator.delivery) return [];
   const decisions = decisionsOf(state);
+  const losesJumps =
+    storedBarriers(state).some(({ hasJumped }) => hasJumped) ||
+    ((isRetimed || !isPlaced) && decisions.some(({ watermarkMs }) => watermarkMs !== undefined));
+  const cause = isPlaced ? 'It tells time in another way now' : 'The rows from upstream are new to it';
   const lost = [
-    (decisions.some(({ nowMs }) => nowMs === undefined) || storedBarriers(state).some(({ hasJumped }) => hasJumped)) &&
-      'its own jumps of time by idle or --drain are not repeated',
-    decisions.some(({ nowMs }) => nowMs !== undefined) && 'now() gives one time for all of them',
+    losesJumps && 'its own jumps of time by idle or --drain are not repeated',
+    !isPlaced && decisions.some(({ nowMs }) => nowMs !== undefined) && 'now() gives one time for all of them',
   ].filter(Boolean);
-  const names = inputsOf(plan).flatMap(({ edge }) => edge?.from.name ?? []);
-  return lost.length > 0 ? [`The rows from ${names.join(' and ')} are new to it, so ${lost.join(', and ')}.`] : [];
+  return lost.length > 0 ? [`${cause}, so ${lost.join(', and ')}.`] : [];
 }
 
 /** Whether it is a pipeline of steps alone that merges its partitions, and stopped within a backlog. */
@@ -68,10 +84,15 @@ export function mergesMidBacklog(
  * definition, or the readers of its edge need an order that its rows did not have.
  */
 export function mustMergeAgain(
-  plan: Pipeline,
+  old: CompiledPipeline,
+  edited: CompiledPipeline,
   checkpoint: Checkpoint,
-  { hasNewRows, isSameOrder, isRead }: { hasNewRows: boolean; isSameOrder: boolean; isRead: boolean },
+  pipelines: readonly Pipeline[],
+  hasNewRows: boolean,
 ): boolean {
-  if (!mergesMidBacklog(plan, checkpoint)) return false;
-  return checkpoint.buffered > 0 ? hasNewRows || !isSameOrder : isRead && !isSameOrder;
+  const { plan } = edited;
+  if (!mergesMidBacklog(plan, checkpoint) || !pipelines.some(({ upstream }) => upstream.includes(plan.name)))
+    return false;
+  if (isSameOrder(old, edited)) return hasNewRows && checkpoint.buffered > 0;
+  return checkpoint.buffered > 0 || whatIsRead(plan, pipelines) !== undefined;
 }
