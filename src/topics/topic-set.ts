@@ -21,7 +21,7 @@ type Options = Pick<TopicReading, 'start' | 'onGap'>;
 
 const memberPrefix = 'topic ';
 /** After a cluster's name: a pipeline's, the topic's role, and the number of its set. */
-const taskTopic = /^[^.].*\.(deltas|changelog|board|edge|sources|lookups)(\.\d+)?$/;
+const taskTopic = /^[^.].*\.(deltas|changelog|board|edge|sources|lookups|rebuild)(\.\d+)?$/;
 
 export function planTopicSet(
   written: z.output<typeof topicSet>,
