@@ -71,7 +71,8 @@ export class TopicWriter {
   private readonly cluster: Cluster;
   private batchBytes: number;
   private readonly packing: Packing | undefined;
-  private layout: Layout;
+  /** The leaders that it last wrote to, or later ones. */
+  layout: Layout;
   private layoutAtMs: number;
   private turn = randomInt(2 ** 20);
 
