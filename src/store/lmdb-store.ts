@@ -2,7 +2,6 @@ import { randomUUID } from 'node:crypto';
 import { accessSync, constants, existsSync, mkdirSync, statfsSync } from 'node:fs';
 import { link, rename } from 'node:fs/promises';
 import { Failure, messageOf } from '../system/failure.ts';
-import { invariant } from '../system/invariant.ts';
 import { type Log, silentLog } from '../system/log.ts';
 import { Yielder } from '../system/yielder.ts';
 import { afterAll, type Bytes } from '../values/key.ts';
@@ -21,7 +20,7 @@ import {
   UnlockedSnapshot,
 } from './lmdb-views.ts';
 import { readerWatch } from './readers.ts';
-import { type Entry, first, type HeldView, read, type Store, type Transaction, type View } from './store.ts';
+import { first, type HeldView, read, type Store, type Transaction, type View } from './store.ts';
 import { lockForWriting } from './writer-lock.ts';
 
 /** `write` runs pipelines, and only one process may. `append` adds to embedded topics, beside it. */
@@ -120,6 +119,7 @@ class LmdbStore implements FolderStore {
   private queue: Promise<unknown> = Promise.resolve();
   /** The generations that have staged work, until another transaction changes them. */
   private readonly staging = new Set<Bytes>();
+  private readonly written = new Set<Bytes>();
   private arena: Arena | undefined;
   private closing: Promise<void> | undefined;
 
@@ -216,8 +216,12 @@ class LmdbStore implements FolderStore {
     firstPart: (transaction: Transaction) => Promise<void>,
     rest: (transaction: Transaction) => Promise<Result>,
   ): Promise<Result> {
+    // Staged blocks are a second copy in memory, which is only worth it if another pipeline may be waiting.
+    if (![...this.written].some((other) => other !== generation)) {
+      return this.enqueue((writing) => firstPart(writing).then(() => rest(writing)), commitOffThread);
+    }
     const snapshot = this.hold();
-    const blocks = new StagedBlocks(snapshot.raw);
+    const blocks = new StagedBlocks(snapshot.raw, generation);
     try {
       this.staging.add(generation);
       const writing = new LmdbWriting(snapshot.raw, new Arena(writerArenaBytes), blocks);
@@ -232,10 +236,8 @@ class LmdbStore implements FolderStore {
     const work = async (writing: LmdbWriting): Promise<Result> => {
       if (!this.staging.delete(generation)) throw new Error('The state was changed during a commit.');
       const yielder = new Yielder();
-      // Each block is let go once LMDB has it.
-      for (const changes = blocks.changes.reverse(); changes.length > 0; writing.puts++) {
-        const { key, value } = changes.pop() as Entry<Buffer | undefined>;
-        invariant(key.startsWith(generation), 'staged work stays within its generation');
+      for (const { key, value } of blocks.take()) {
+        writing.puts++;
         if (value) writing.raw.put(key, value);
         else writing.raw.remove(key);
         if (yielder.due()) await yielder.yield();
@@ -269,7 +271,10 @@ class LmdbStore implements FolderStore {
       } catch (error) {
         throw this.explain(error);
       } finally {
-        for (const generation of writing.raw.changed) this.staging.delete(generation);
+        for (const generation of writing.raw.changed) {
+          this.staging.delete(generation);
+          this.written.add(generation);
+        }
       }
     });
     this.queue = result.catch(() => {});

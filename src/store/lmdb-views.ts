@@ -36,6 +36,8 @@ export function openDatabase(folder: string, readOnly: boolean): Database {
     noSubdir: false,
     // A commit must be on disk before a sink hears of it.
     overlappingSync: false,
+    // With this on, a failed `commitOffThread` also rejects a promise that nobody holds, which ends the process.
+    eventTurnBatching: false,
     readOnly,
     mapSize: mapBytes,
     maxReaders: 1024,

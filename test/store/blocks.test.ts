@@ -28,13 +28,13 @@ function write(database, arenaBytes, work) {
 
 function writeStaged(database, arenaBytes, work) {
   const snapshot = new LmdbSnapshot(database, () => {});
-  const staged = new StagedBlocks(snapshot.raw);
+  const staged = new StagedBlocks(snapshot.raw, 'G\0\0\x01');
   const writing = new LmdbWriting(snapshot.raw, new Arena(arenaBytes), staged);
   work(writing);
   writing.flush();
   snapshot.release();
   database.transactionSync(() => {
-    for (const { key, value } of staged.changes) value ? database.putSync(key, value) : database.removeSync(key);
+    for (const { key, value } of staged.take()) value ? database.putSync(key, value) : database.removeSync(key);
   });
 }
 
@@ -44,7 +44,7 @@ function take(items, limit) {
   return taken;
 }
 
-test.each([1, 2, 3])('any puts, removes and reads agree with a map, seed %i', (seed) => {
+test.each([1, 2, 3, 4, 5, 6, 7, 8])('any puts, removes and reads agree with a map, seed %i', (seed) => {
   const random = seeded(seed);
   const database = scratchDatabase();
   const model = new Map();
@@ -79,7 +79,7 @@ test.each([1, 2, 3])('any puts, removes and reads agree with a map, seed %i', (s
       model.set(key, value);
     }
   });
-  for (let round = 0; round < 4; round++) {
+  for (let round = 0; round < 6; round++) {
     const isStaged = round % 2 === 1;
     prefixes = isStaged ? allPrefixes.slice(1, 3) : allPrefixes;
     (isStaged ? writeStaged : write)(database, random.pick([8000, 60_000, 4e6]), (transaction) => {

@@ -119,7 +119,7 @@ describe('a state folder', () => {
         },
         rest,
       );
-    await store.write((transaction) => transaction.put(`${own}c`, 0));
+    await store.write((transaction) => transaction.put(`${own}c`, 0) + transaction.put(`${neighbour}a`, 0));
     expect(await stage(1, `${neighbour}a`)).toBe(1);
     expect(all()).toEqual(['a=1', 'b=1', 'c=0']);
     await expect(stage(2, `${neighbour}a`, () => Promise.reject(new Error('undone')))).rejects.toThrow('undone');

@@ -1,39 +1,41 @@
+import { invariant } from '../../system/invariant.ts';
 import type { Bytes } from '../../values/key.ts';
 import type { Packed } from '../pack-plain.ts';
 import type { Entry } from '../store.ts';
 import type { RawView } from './block-reader.ts';
 import type { RawTransaction } from './block-writer.ts';
 
-/** Changes to a snapshot's LMDB entries, held in memory until a transaction takes them. */
-export class StagedBlocks implements RawTransaction {
-  /** In order of key. No value means that the entry is removed. */
-  readonly changes: Entry<Buffer | undefined>[] = [];
+/** No value means that the entry is removed. */
+type Change = Entry<Buffer | undefined>;
 
-  constructor(private readonly snapshot: RawView) {}
+/** Changes to the LMDB entries of one generation in a snapshot, held in memory until a transaction takes them. */
+export class StagedBlocks implements RawTransaction {
+  /** By the byte that names a part of the generation: its changes in order of key. Most are added at the end. */
+  private readonly parts: Change[][] = [];
+
+  constructor(
+    private readonly snapshot: RawView,
+    private readonly generation: Bytes,
+  ) {}
 
   get(key: Bytes): Buffer | undefined {
-    const change = this.changes[this.indexOf(key)];
+    const changes = this.partOf(key);
+    const change = changes[indexOf(changes, key)];
     return change?.key === key ? change.value : this.snapshot.get(key);
   }
 
   *range(start: Bytes, end: Bytes, reverse: boolean): Iterable<Entry<Buffer>> {
-    const { changes } = this;
-    const [from, to, step] = reverse
-      ? [this.indexOf(end) - 1, this.indexOf(start) - 1, -1]
-      : [this.indexOf(start), this.indexOf(end), 1];
-    let next = from;
-    function* changesThrough(key?: Bytes): Iterable<Entry<Buffer>> {
-      for (; next !== to; next += step) {
-        const change = changes[next];
-        if (key !== undefined && (reverse ? change.key < key : change.key > key)) return;
+    const changes = this.changesIn(start, end, reverse);
+    let change = changes.next().value;
+    for (const stored of this.snapshot.range(start, end, reverse)) {
+      let isChanged = false;
+      for (; change && (reverse ? change.key >= stored.key : change.key <= stored.key); change = changes.next().value) {
+        isChanged = change.key === stored.key;
         if (change.value) yield change as Entry<Buffer>;
       }
+      if (!isChanged) yield stored;
     }
-    for (const stored of this.snapshot.range(start, end, reverse)) {
-      yield* changesThrough(stored.key);
-      if (changes[next - step]?.key !== stored.key) yield stored;
-    }
-    yield* changesThrough();
+    for (; change; change = changes.next().value) if (change.value) yield change as Entry<Buffer>;
   }
 
   put(key: Bytes, packed: Packed | Buffer): void {
@@ -45,19 +47,42 @@ export class StagedBlocks implements RawTransaction {
     this.set(key, undefined);
   }
 
-  private set(key: Bytes, value: Buffer | undefined): void {
-    const index = this.indexOf(key);
-    this.changes.splice(index, this.changes[index]?.key === key ? 1 : 0, { key, value });
+  /** In order of key. Each is let go as it is given. */
+  *take(): Iterable<Change> {
+    for (const changes of Object.values(this.parts)) {
+      for (changes.reverse(); changes.length > 0; ) yield changes.pop() as Change;
+    }
   }
 
-  /** Of the first change that is not before `key`. */
-  private indexOf(key: Bytes): number {
-    let low = 0;
-    for (let high = this.changes.length; low < high; ) {
-      const middle = (low + high) >>> 1;
-      if (this.changes[middle].key < key) low = middle + 1;
-      else high = middle;
-    }
-    return low;
+  private set(key: Bytes, value: Buffer | undefined): void {
+    invariant(key.startsWith(this.generation), 'staged work stays within its generation');
+    const changes = this.partOf(key);
+    const index = indexOf(changes, key);
+    changes.splice(index, changes[index]?.key === key ? 1 : 0, { key, value });
   }
+
+  private partOf(key: Bytes): Change[] {
+    const part = key.charCodeAt(this.generation.length) || 0;
+    this.parts[part] ??= [];
+    return this.parts[part];
+  }
+
+  private *changesIn(start: Bytes, end: Bytes, reverse: boolean): Generator<Change, undefined> {
+    const parts = this.parts.filter(({ length }) => length > 0);
+    for (const changes of reverse ? parts.reverse() : parts) {
+      const [from, to] = [indexOf(changes, start), indexOf(changes, end)];
+      for (let count = 0; count < to - from; count++) yield changes[reverse ? to - 1 - count : from + count];
+    }
+  }
+}
+
+/** Of the first change that is not before `key`. */
+function indexOf(changes: Change[], key: Bytes): number {
+  let low = 0;
+  for (let high = changes.length; low < high; ) {
+    const middle = (low + high) >>> 1;
+    if (changes[middle].key < key) low = middle + 1;
+    else high = middle;
+  }
+  return low;
 }
