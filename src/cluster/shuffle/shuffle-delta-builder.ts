@@ -1,3 +1,4 @@
+import { Arrivals } from '../../engine/fold/arrivals.ts';
 import type { Delta } from '../../engine/fold/delta.ts';
 import type { Added, DeltaBuilder } from '../../engine/run/delta-builder.ts';
 import { type PartitionProgress, WatermarkTracker } from '../../engine/run/watermark.ts';
@@ -71,13 +72,9 @@ export class ShuffleDeltaBuilder implements DeltaBuilder {
   async add(delta: Delta, chunk: Chunk): Promise<Added> {
     const { batch, bytes, offset, notes } = chunk as ShuffleChunk;
     const { bundles, rest } = batch;
-    const {
-      end: _end,
-      partitions: _partitions,
-      truncate,
-      ...progress
-    } = batch.standing as PartitionWatermark & { truncate?: unknown };
+    const { end: _end, partitions: _partitions, truncate, ...progress } = batch.standing;
     const shuffling = shufflingOf(delta.combiner);
+    if (delta.combiner instanceof Arrivals) delta.combiner.countBeforeBatch = delta.combiner.count;
     await addBundles(delta, batch, shuffling, this.yielder);
     if (truncate) shuffling.addPlain(delta.messageFor(this.nullKey, 0), [truncate]);
     if (rest) {

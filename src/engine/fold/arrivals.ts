@@ -15,6 +15,7 @@ type PlainArrival = [
   watermarkMs?: number,
   weight?: number,
   input?: number,
+  sequence?: number,
 ];
 
 /** Puts the right side of a join before every partition of the left. */
@@ -47,6 +48,8 @@ export class Arrivals implements Combiner<number>, Shuffling<number> {
   bytes = 0;
   /** Their sequence numbers start at 0 in each batch. */
   count = 0;
+  /** On a shard: `count` before the shuffle batch that is being added. */
+  countBeforeBatch = 0;
   private readonly widths: number[];
   private readonly rows: FlatRows;
   /** By message: the indexes of its first and its last row, or -1. */
@@ -130,11 +133,14 @@ export class Arrivals implements Combiner<number>, Shuffling<number> {
   }
 
   toPlain(message: number): PlainArrival[] {
-    return this.of(message).map(({ row, timeMs, partition, offset, mergeMs, watermarkMs, weight, input }) =>
-      weight === 1 && input === 0
+    // Keys cross in order of address, so where a reader depends on the order between keys, that must be told.
+    const { isUnsplit } = this.compiled.plan;
+    return this.of(message).map(({ row, timeMs, partition, offset, mergeMs, watermarkMs, weight, input, sequence }) => {
+      if (isUnsplit) return [row, timeMs, partition, offset, mergeMs, watermarkMs, weight, input, sequence];
+      return weight === 1 && input === 0
         ? [row, timeMs, partition, offset, mergeMs, watermarkMs]
-        : [row, timeMs, partition, offset, mergeMs, watermarkMs, weight, input],
-    );
+        : [row, timeMs, partition, offset, mergeMs, watermarkMs, weight, input];
+    });
   }
 
   addPlain(own: number, plain: unknown): void {
@@ -147,8 +153,10 @@ export class Arrivals implements Combiner<number>, Shuffling<number> {
       watermarkMs = -Infinity,
       weight = 1,
       input = 0,
+      sequence,
     ] of plain as PlainArrival[]) {
       this.add(own, row, 0, { timeMs, partition, offset, weight, input, watermarkMs, mergeMs });
+      if (sequence !== undefined) this.rows.set(this.ends[own + 1], field.sequence, this.countBeforeBatch + sequence);
     }
   }
 

@@ -45,6 +45,30 @@ export const orderedChains = [
     },
   },
   {
+    name: 'actors by different keys',
+    partitions: 1,
+    pipelines: {
+      a: source('a'),
+      firsts: from('a', { key: ['k', 'v'], actor: { dedupe: { within: '4s' } } }),
+      last: from('firsts', { key: 'j', actor: { alert: { when: 'v > 1' } } }),
+    },
+    unsplit: ['a', 'firsts'],
+  },
+  {
+    name: 'sessions and timers before windows',
+    pipelines: {
+      visits: { ...source('a'), ...final('k', '1s'), window: { gap: '4s' } },
+      quiet: {
+        ...source('b'),
+        time: { ...source('b').time, ordered: true },
+        key: 'k',
+        actor: { silence: { after: '5s' } },
+      },
+      silences: from('quiet', { key: 'silence', window: { size: '10s' }, aggregate: { n: 'count(*)' }, emit: 'final' }),
+      last: from('visits', final(undefined, '10s')),
+    },
+  },
+  {
     name: 'change events with deletes and truncates',
     hasChanges: true,
     pipelines: {
