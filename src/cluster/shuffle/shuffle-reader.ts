@@ -28,6 +28,7 @@ export class ShuffleReader implements Source {
   private readonly topic: string;
   private readonly trimmer: Trimmer;
   private resumeAt = 0;
+  private hasCommitted = false;
 
   constructor(
     private readonly context: TaskContext,
@@ -36,7 +37,7 @@ export class ShuffleReader implements Source {
     log: Log,
   ) {
     this.topic = context.names.topics.deltas.name;
-    this.trimmer = new Trimmer(context, this.topic, shard, () => this.resumeAt, log);
+    this.trimmer = new Trimmer(context, this.topic, shard, () => this.committedResumeAt(), log);
   }
 
   async *read({ from: { notes }, until, signal }: Reading): AsyncGenerator<ShuffleChunk> {
@@ -79,11 +80,20 @@ export class ShuffleReader implements Source {
   }
 
   committed(): void {
-    this.resumeAt = Number(this.committedNotes().get(resumeNote) ?? 0);
+    this.hasCommitted = true;
   }
 
   close(): Promise<void> {
+    // The store may be closed before the last trim begins.
+    this.committedResumeAt();
     return this.trimmer.close();
+  }
+
+  /** Commits are far more frequent than trims, so the store is read only for those. */
+  private committedResumeAt(): number {
+    if (this.hasCommitted) this.resumeAt = Number(this.committedNotes().get(resumeNote) ?? 0);
+    this.hasCommitted = false;
+    return this.resumeAt;
   }
 }
 
