@@ -30,6 +30,8 @@ export interface OpenOptions {
   log?: Log;
   /** Checks every page, however large the state is. */
   checkAll?: boolean;
+  /** Its commits are durable elsewhere, so a power cut may undo the last. */
+  isCache?: boolean;
 }
 
 export interface FolderStore extends Store {
@@ -48,7 +50,7 @@ export function hasState(folder: string): boolean {
 }
 
 export async function openStore(folder: string, access: Access, options: OpenOptions = {}): Promise<FolderStore> {
-  const { log = silentLog, checkAll = false } = options;
+  const { log = silentLog, checkAll = false, isCache = false } = options;
   let unlock: (() => Promise<void>) | undefined;
   let file: DataFile | undefined;
   let store: LmdbStore | undefined;
@@ -57,7 +59,7 @@ export async function openStore(folder: string, access: Access, options: OpenOpt
     file = new DataFile(folder);
     file.checkHead();
     if (access === 'write') unlock = await lockForWriting(folder);
-    store = new LmdbStore(folder, access, file, log, unlock);
+    store = new LmdbStore(folder, access, file, log, isCache, unlock);
     giveToOwner(folder);
     store.checkPages(checkAll ? Infinity : checkedLeafBytes);
     await store.identify();
@@ -128,11 +130,12 @@ class LmdbStore implements FolderStore {
     access: Access,
     private readonly file: DataFile,
     log: Log,
+    isCache: boolean,
     private readonly unlock?: () => Promise<void>,
   ) {
     this.owned = access === 'write';
     this.unlockedCommit = access === 'read' && !canLock(folder) ? file.lastCommit() : undefined;
-    this.writer = access === 'read' ? undefined : openDatabase(folder, false);
+    this.writer = access === 'read' ? undefined : openDatabase(folder, false, isCache);
     this.reader = openDatabase(folder, true);
     this.watchReaders = readerWatch(this.reader, folder, log);
   }

@@ -30,7 +30,7 @@ const keyEncoder = {
   readKey: (source: Buffer, start: number, end: number): Bytes => source.toString('latin1', start, end),
 };
 
-export function openDatabase(folder: string, readOnly: boolean): Database {
+export function openDatabase(folder: string, readOnly: boolean, isCache = false): Database {
   const database: Database = open({
     path: folder,
     noSubdir: false,
@@ -38,6 +38,8 @@ export function openDatabase(folder: string, readOnly: boolean): Database {
     overlappingSync: false,
     // With this on, a failed `commitOffThread` also rejects a promise that nobody holds, which ends the process.
     eventTurnBatching: false,
+    // This saves one of a commit's two syncs. A power cut may then undo the last commit, but damages nothing.
+    noMetaSync: isCache,
     readOnly,
     mapSize: mapBytes,
     maxReaders: 1024,

@@ -28,7 +28,11 @@ export function unpack<Stored>(bytes: Uint8Array, start = 0, end = bytes.length)
 // msgpackr renames `__proto__` and obeys `toJSON` and `constructor`. In a Map, users' keys are only text.
 function objectsToMaps(value: unknown): unknown {
   if (typeof value !== 'object' || value === null || value instanceof Uint8Array) return value;
-  if (!Array.isArray(value)) return new Map(Object.entries(value).map(([key, item]) => [key, objectsToMaps(item)]));
+  if (!Array.isArray(value)) {
+    const map = new Map<string, unknown>();
+    for (const key of Object.keys(value)) map.set(key, objectsToMaps((value as Record<string, unknown>)[key]));
+    return map;
+  }
   let copy: unknown[] | undefined;
   for (let index = 0; index < value.length; index++) {
     if (typeof value[index] !== 'object') continue;
@@ -47,6 +51,12 @@ function mapsToObjects(value: unknown): unknown {
     }
     return value;
   }
-  if (value instanceof Map) return Object.fromEntries(Array.from(value, ([key, item]) => [key, mapsToObjects(item)]));
-  return value;
+  if (!(value instanceof Map)) return value;
+  // Assigning this name would set the prototype.
+  if (value.has('__proto__')) return Object.fromEntries(Array.from(value, ([key, item]) => [key, mapsToObjects(item)]));
+  const object: Record<string, unknown> = {};
+  value.forEach((item, key) => {
+    object[key] = typeof item === 'object' ? mapsToObjects(item) : item;
+  });
+  return object;
 }
