@@ -17,6 +17,9 @@ export interface Candidates<Message> {
 }
 
 const candidateBytes = 300;
+/** Up to here a loop is cheaper than `splice`. */
+const maxShiftedRows = 32;
+const maxTiedInBatch = 20_000;
 
 /** Over growing input, a row that is not in the top never will be. A message is the batch's own top, in order. */
 export class GrowingCandidates implements Candidates<CountedRow[]> {
@@ -55,9 +58,13 @@ export class GrowingCandidates implements Candidates<CountedRow[]> {
       if (difference < 0) low = middle + 1;
       else high = middle;
     }
-    for (let index = rows.length; index > low; index--) rows[index] = rows[index - 1];
-    rows[low] = added;
-    this.bytes += candidateBytes + valueBytes(added[0]);
+    if (rows.length > maxShiftedRows) rows.splice(low, 0, added);
+    else {
+      for (let index = rows.length; index > low; index--) rows[index] = rows[index - 1];
+      rows[low] = added;
+    }
+    // Each insertion moves the rows behind it, so a long list ends its batch.
+    this.bytes += rows.length > n + maxTiedInBatch ? Infinity : candidateBytes + valueBytes(added[0]);
     while (rows.length > n && (!ties || order.compareRanks(rows[rows.length - 1][0], 0, rows[n - 1][0]) > 0)) {
       this.bytes -= candidateBytes + valueBytes((rows.pop() as CountedRow)[0]);
     }

@@ -122,6 +122,8 @@ class LmdbStore implements FolderStore {
   /** The generations that have staged work, until another transaction changes them. */
   private readonly staging = new Set<Bytes>();
   private readonly written = new Set<Bytes>();
+  /** Staged work reads a snapshot, which must not be closed under it. */
+  private firstParts: Promise<void> = Promise.resolve();
   private arena: Arena | undefined;
   private closing: Promise<void> | undefined;
 
@@ -220,7 +222,7 @@ class LmdbStore implements FolderStore {
     rest: (transaction: Transaction) => Promise<Result>,
   ): Promise<Result> {
     // Staged blocks are a second copy in memory, which is only worth it if another pipeline may be waiting.
-    if (![...this.written].some((other) => other !== generation)) {
+    if (this.closing || ![...this.written].some((other) => other !== generation)) {
       return this.enqueue((writing) => firstPart(writing).then(() => rest(writing)), commitOffThread);
     }
     const snapshot = this.hold();
@@ -228,8 +230,9 @@ class LmdbStore implements FolderStore {
     try {
       this.staging.add(generation);
       const writing = new LmdbWriting(snapshot.raw, new Arena(writerArenaBytes), blocks);
-      await firstPart(writing);
-      writing.flush();
+      const done = firstPart(writing).then(() => writing.flush());
+      this.firstParts = Promise.allSettled([this.firstParts, done]).then(() => {});
+      await done;
     } catch (error) {
       this.staging.delete(generation);
       throw error;
@@ -296,7 +299,7 @@ class LmdbStore implements FolderStore {
   }
 
   close(): Promise<void> {
-    this.closing ??= this.queue.then(async () => {
+    this.closing ??= Promise.all([this.queue, this.firstParts]).then(async () => {
       for (const view of this.held) view.release();
       await this.reader.close();
       await this.writer?.close();

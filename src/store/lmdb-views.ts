@@ -19,7 +19,7 @@ const { charCodeAt } = String.prototype;
 // Address space, not memory or disk. Growing a map while snapshots are open is what this avoids.
 const mapBytes = process.platform === 'win32' ? 2 ** 30 : 2 ** 36;
 
-const snapshotArenaBytes = 40 * 1024;
+const snapshotArenaBytes = 24 * 1024;
 
 const keyEncoder = {
   writeKey(key: Bytes, target: Buffer, start: number): number {

@@ -1,6 +1,7 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { ABORT } from 'lmdb';
 import { pack } from 'msgpackr';
 import { expect, onTestFinished, test } from 'vitest';
 import { Arena } from '../../src/store/blocks/arena.ts';
@@ -122,4 +123,22 @@ test('small entries share LMDB entries, and leave none behind', () => {
     for (const key of keys) transaction.remove(key);
   });
   expect(database.getKeysCount()).toBe(0);
+});
+
+test('a reverse range is whole wherever the arena fills up', () => {
+  const keyAt = (at) => `G\0\0\x01m${`${at}`.padStart(4, '0')}`;
+  const database = scratchDatabase();
+  write(database, 1e6, (transaction) => {
+    for (let at = 0; at < 200; at += 2) transaction.put(keyAt(at), 'v'.repeat(20));
+    transaction.put('G\0\0\x01n', 'v'.repeat(3000));
+    for (let at = 0; at < 100; at++) transaction.put(`G\0\0\x01z${at}`, 'v'.repeat(20));
+  });
+  for (let arenaBytes = 9000; arenaBytes < 16_000; arenaBytes += 13) {
+    database.transactionSync(() => {
+      const transaction = new LmdbWriting(new RawLmdb(database), new Arena(arenaBytes));
+      for (let at = 1; at < 198; at += 2) transaction.put(keyAt(at), 'v'.repeat(20));
+      expect([...transaction.range(keyAt(0), 'G\0\0\x01n', 'reverse')].length).toBe(199);
+      return ABORT;
+    });
+  }
 });

@@ -14,8 +14,8 @@ export const maxSharedValueBytes = 2000;
 const headBytes = 4;
 /** In place of a value's length: the value is too large for a block. */
 const standsAlone = 0xffff;
-/** More than one operation adds: some blocks, their bounds and an entry. */
-const reserveBytes = 24 * 1024;
+/** More than one step adds: two loads of blocks, their bounds and an entry. */
+const reserveBytes = 48 * 1024;
 
 /** The bytes of the blocks that are open, and of entries that were put since. An entry is known by its offset. */
 export class Arena {

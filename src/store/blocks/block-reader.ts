@@ -69,8 +69,13 @@ export class BlockReader {
 
   /** Returns the block in which the key belongs, with its `index` set. */
   protected seek(key: Bytes): OpenBlock {
+    if (this.arena.isFull) this.closeAll();
+    return this.locate(key);
+  }
+
+  /** As `seek`, but the blocks that are open stay so. */
+  private locate(key: Bytes): OpenBlock {
     const { arena } = this;
-    if (arena.isFull) this.closeAll();
     let sought = arena.begin(key);
     const lane = (key.charCodeAt(3) * 29 + key.charCodeAt(4)) & (lanes - 1);
     let block = this.recent[lane];
@@ -176,8 +181,12 @@ export class BlockReader {
   private backwards<Item>(start: Bytes, end: Bytes, limit: number, itemAt: (entry: number) => Item): Item[] {
     const { arena } = this;
     const page: Item[] = [];
-    for (let key = this.keyBefore(start, end); key !== undefined; key = this.keyBefore(start, end)) {
-      const { entries, low } = this.seek(key);
+    for (;;) {
+      // Only here: a dirty block is written back in pieces, and a key found before that leads to the first of them.
+      if (arena.isFull) this.closeAll();
+      const key = this.keyBefore(start, end);
+      if (key === undefined) return page;
+      const { entries, low } = this.locate(key);
       const [first, bound] = [arena.keepKey(start), arena.begin(end)];
       for (let index = entries.length - 1; index >= 0; index--) {
         if (arena.compare(entries[index], bound) >= 0) continue;
@@ -185,7 +194,6 @@ export class BlockReader {
       }
       end = arena.keyOf(low);
     }
-    return page;
   }
 
   /** A key before `end` whose block holds the last entries before `end`, if any may lie between `start` and it. */
@@ -193,7 +201,7 @@ export class BlockReader {
     const { arena } = this;
     if (end <= start) return undefined;
     const generation = generationOf(start);
-    const own = end.startsWith(generation) ? this.seek(end) : undefined;
+    const own = end.startsWith(generation) ? this.locate(end) : undefined;
     if (own && arena.compare(own.low, this.sought) < 0) return arena.keyOf(own.low);
     const last = this.open[this.placeOf(arena.begin(end)) - 1] as OpenBlock | undefined;
     const before = last && arena.keyOf(last.low) >= generation ? last : undefined;
