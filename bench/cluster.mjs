@@ -1,4 +1,5 @@
-// The rainfall job in a cluster of two, beside one process: CPU time, bytes through the internal topics, and hand-over.
+// A cluster of two, beside one process: CPU time, bytes through the internal topics, and delay.
+// `--parts restore,handover` measures how soon an instance takes over, which has no target.
 import { randomUUID } from 'node:crypto';
 import { setTimeout as delay } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
@@ -8,25 +9,26 @@ import { inFolder, withWeir } from './support/running.mjs';
 import { checkResult, cycled, totalsOf } from './support/totals.mjs';
 
 const fullCount = 10_000_000;
-const maxCpuRatio = 1.5;
-const maxInternalShare = 0.01;
+const fullKeys = 1_000_000;
+const targets = { rainfall: { ratio: 1.3, share: 0.01 }, keys: { ratio: 2, share: 0.5 }, visibleSeconds: 0.15 };
 const partitions = 4;
-const liveSeconds = 20;
+const liveSeconds = 10;
 const livePerSecond = 2000;
-const manyKeys = 1_000_000;
 const sessionSeconds = 10;
-/** A small letter, and its commit marker. */
+/** A small shuffle batch, and its commit marker. */
 const offsetsInWrite = 2;
 
 const { values } = parseArgs({
   options: {
     messages: { type: 'string', default: `${fullCount}` },
+    keys: { type: 'string', default: `${fullKeys}` },
     runs: { type: 'string', default: '3' },
     shards: { type: 'string', default: '12' },
-    parts: { type: 'string', default: 'backlog,live,keys' },
+    parts: { type: 'string', default: 'backlog,keys,live' },
   },
 });
 const [count, runs, parts] = [Number(values.messages), Number(values.runs), values.parts.split(',')];
+const manyKeys = Number(values.keys);
 const rows = rainfallRows();
 const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
 const spread = (numbers, digits = 2) =>
@@ -95,7 +97,7 @@ async function check(weir, expected) {
 }
 
 /** From the start of the processes until all is counted. */
-async function compare(brokers, topic, records, expected, afterwards) {
+async function compare(brokers, topic, records, expected) {
   const inputBytes = await bytesOf(brokers, (each) => each.startsWith(`${topic}-`));
   const measured = { alone: [], cluster: [], shares: [] };
   for (let run = 0; run < runs; run++) {
@@ -105,9 +107,8 @@ async function compare(brokers, topic, records, expected, afterwards) {
           await counted(weirs, records);
           measured[kind].push(cpuOf(weirs));
           if (kind === 'cluster') measured.shares.push((await job.internalBytes()) / inputBytes);
-          await check(weirs[0], expected);
+          if (run === 0) await check(weirs[0], expected);
         });
-        if (kind === 'cluster') await afterwards?.(job);
       });
     }
   }
@@ -124,24 +125,29 @@ async function compare(brokers, topic, records, expected, afterwards) {
   return { ratio: median(ratios), share: median(measured.shares) };
 }
 
+function judge(isMet, target) {
+  console.log(`  ${isMet ? 'Met' : 'Missed'}: ${target}.`);
+  if (!isMet) process.exitCode = 1;
+}
+
+function judgeCosts({ ratio, share }, most, isFullSize) {
+  if (!isFullSize) return console.log('  The targets apply at the full size, where start-up counts less.');
+  judge(ratio <= most.ratio, `at most ${most.ratio} times the CPU time`);
+  judge(share < most.share, `internal topics under ${most.share * 100}% of the input`);
+}
+
 async function backlog({ brokers, load }) {
   console.log(
     `A backlog of ${count} messages of ${rowsOrigin}, on ${partitions} partitions and ${values.shards} shards`,
   );
   const topic = await load(repeated(rows, count), { partitions });
-  const { ratio, share } = await compare(brokers, topic, count, totalsOf(cycled(rows, count)));
-  if (count < fullCount)
-    return console.log(`  The targets apply from ${fullCount} messages, where start-up counts less.`);
-  if (ratio <= maxCpuRatio && share < maxInternalShare) return;
-  console.error(
-    `Missed: at most ${maxCpuRatio} times the CPU time, and under ${maxInternalShare * 100}% of the bytes.`,
-  );
-  process.exitCode = 1;
+  const costs = await compare(brokers, topic, count, totalsOf(cycled(rows, count)));
+  judgeCosts(costs, targets.rainfall, count >= fullCount);
 }
 
-async function keys({ brokers, load }) {
+/** Two messages for each key. */
+async function loadKeys(load) {
   const records = 2 * manyKeys;
-  console.log(`A backlog of ${records} messages of two fields, on ${manyKeys} keys`);
   const random = seededRandom();
   const all = Array.from({ length: records }, (_, index) => ({
     key: `key-${(index * 7919) % manyKeys}`,
@@ -155,20 +161,37 @@ async function keys({ brokers, load }) {
         .join('');
     }
   }
-  const restores = { 'an empty disk': [], 'a good disk': [] };
-  await compare(brokers, await load(pieces(), { partitions }), records, totalsOf(all), async (job) => {
-    for (const seconds of Object.values(restores)) {
-      const startMs = performance.now();
-      await job.one('c', (weir) => counted([weir], records));
-      seconds.push((performance.now() - startMs) / 1000);
-    }
-  });
-  for (const [disk, seconds] of Object.entries(restores))
-    console.log(`  One instance with ${disk} has all shards after ${spread(seconds, 1)} s`);
+  return { topic: await load(pieces(), { partitions }), records, expected: totalsOf(all) };
 }
 
-async function live({ brokers, load }) {
-  console.log(`${livePerSecond} messages a second, as they come`);
+async function keys({ brokers, load }) {
+  console.log(`A backlog of ${2 * manyKeys} messages of two fields, on ${manyKeys} keys`);
+  const { topic, records, expected } = await loadKeys(load);
+  judgeCosts(await compare(brokers, topic, records, expected), targets.keys, manyKeys >= fullKeys);
+}
+
+async function restore({ brokers, load }) {
+  console.log(`One instance takes over ${manyKeys} keys`);
+  const { topic, records, expected } = await loadKeys(load);
+  await withJob(brokers, topic, true, async (job) => {
+    await job.all((weirs) => counted(weirs, records));
+    const restores = { 'an empty disk': [], 'a good disk': [] };
+    for (let run = 0; run < runs; run++) {
+      for (const seconds of Object.values(restores)) {
+        const startMs = performance.now();
+        await job.one(`heir-${run}`, async (weir) => {
+          await counted([weir], records);
+          if (seconds.push((performance.now() - startMs) / 1000) === 1) await check(weir, expected);
+        });
+      }
+    }
+    for (const [disk, seconds] of Object.entries(restores))
+      console.log(`  With ${disk} it has all shards after ${spread(seconds, 1)} s`);
+  });
+}
+
+/** Gives `use` a topic that rainfall flows into. */
+async function withFeed({ brokers, load }, use) {
   const topic = await load([], { partitions });
   await withProducer(brokers, async (producer) => {
     let [sent, isFeeding] = [0, true];
@@ -182,8 +205,9 @@ async function live({ brokers, load }) {
         sent += due;
       }
     })();
-    // It is thrown again below. Any other failure closes the producer, and must not be hidden by that.
+    // It is thrown again by `end`. Any other failure closes the producer, and must not be hidden by that.
     feeding.catch(() => {});
+    /** The seconds until all that has been sent so far is in the state. */
     const caughtUp = async (weirs) => {
       const [records, startMs] = [sent, performance.now()];
       await until(async () => {
@@ -194,45 +218,66 @@ async function live({ brokers, load }) {
       }, 20);
       return (performance.now() - startMs) / 1000;
     };
-    const inputBytes = () => bytesOf(brokers, (each) => each.startsWith(`${topic}-`));
-    for (const kind of ['one process', 'a cluster of two']) {
-      await withJob(brokers, topic, kind !== 'one process', (job) =>
+    const end = async (weirs) => {
+      isFeeding = false;
+      await feeding;
+      await counted(weirs, sent);
+      await check(weirs[0], totalsOf(cycled(rows, sent)));
+    };
+    await use({ topic, sent: () => sent, caughtUp, end });
+  });
+}
+
+async function live(kafka) {
+  const { brokers } = kafka;
+  console.log(`${livePerSecond} messages a second, as they come`);
+  for (const isCluster of [false, true]) {
+    await withFeed(kafka, ({ topic, caughtUp, end }) =>
+      withJob(brokers, topic, isCluster, (job) =>
         job.all(async (weirs) => {
+          const bytes = () => Promise.all([job.internalBytes(), bytesOf(brokers, (each) => each.startsWith(topic))]);
           await caughtUp(weirs);
-          const bytesBefore = await Promise.all([job.internalBytes(), inputBytes()]);
+          const bytesBefore = await bytes();
           const [writesBefore, cpuBefore] = [await job.deltaWrites(), cpuOf(weirs)];
           await delay(liveSeconds * 1000);
           const percent = ((cpuOf(weirs) - cpuBefore) / liveSeconds) * 100;
           const writes = Math.round(((await job.deltaWrites()) - writesBefore) / liveSeconds);
-          const [internal, input] = (await Promise.all([job.internalBytes(), inputBytes()])).map(
-            (bytes, index) => bytes - bytesBefore[index],
-          );
+          const [internal, input] = (await bytes()).map((after, index) => after - bytesBefore[index]);
+          // The pause varies, so that the samples fall anywhere between two commits.
+          const random = seededRandom();
           const delays = [];
-          while (delays.length < 21) delays.push(await delay(137).then(() => caughtUp(weirs)));
-          const share = `${Math.round(internal / 1000 / liveSeconds)} kB/s, ${((internal / input) * 100).toFixed(1)}% of the input`;
+          while (delays.length < 41) delays.push(await delay(50 + random() * 200).then(() => caughtUp(weirs)));
+          const kind = isCluster ? 'A cluster of two' : 'One process';
+          const share = `${((internal / input) * 100).toFixed(1)}% of the input`;
           console.log(
-            `  ${kind}: ${percent.toFixed(0)}% of a core; counted after ${spread(delays)} s; internal topics ${share}; ${writes} deltas a second`,
+            `  ${kind}: ${percent.toFixed(0)}% of a core; visible after ${spread(delays, 3)} s; internal topics ${share}; ${writes} deltas a second`,
           );
+          const { visibleSeconds } = targets;
+          if (isCluster) judge(median(delays) <= visibleSeconds, `visible within ${visibleSeconds} s`);
+          await end(weirs);
         }),
-      );
-    }
-    await withJob(brokers, topic, true, (job) =>
+      ),
+    );
+  }
+}
+
+async function handover(kafka) {
+  console.log(`An instance ends while ${livePerSecond} messages come each second`);
+  await withFeed(kafka, ({ topic, sent, caughtUp, end }) =>
+    withJob(kafka.brokers, topic, true, (job) =>
       job.one('a', async (survivor) => {
         for (const signal of ['SIGKILL', 'SIGTERM']) {
           const seconds = [];
           while (seconds.length < runs)
-            seconds.push(await job.one('b', (victim) => handOver(survivor, victim, signal, () => sent, caughtUp)));
+            seconds.push(await job.one('b', (victim) => handOver(survivor, victim, signal, sent, caughtUp)));
           console.log(
             `  From ${signal} until a shard that moved has committed a later record: ${spread(seconds)} s, with a session of ${sessionSeconds} s`,
           );
         }
-        isFeeding = false;
-        await feeding;
-        await counted([survivor], sent);
-        await check(survivor, totalsOf(cycled(rows, sent)));
+        await end([survivor]);
       }),
-    );
-  });
+    ),
+  );
 }
 
 /** Until a key of the victim's has counted more than all that was sent of it when the victim had ended. */
@@ -249,6 +294,6 @@ async function handOver(survivor, victim, signal, sent, caughtUp) {
 }
 
 await withKafka(async (kafka) => {
-  for (const part of parts) await { backlog, live, keys }[part](kafka);
+  for (const part of parts) await { backlog, keys, restore, live, handover }[part](kafka);
 });
-console.log('Every result was right.');
+console.log('Every result that was checked was right.');

@@ -4,9 +4,12 @@
 // commit arrive before it goes on, and its successor ends what hangs, by an empty transaction with the right outcome.
 import type { Log } from '../system/log.ts';
 import type { Cluster } from './cluster.ts';
+import type { Layout } from './metadata.ts';
 import { newIdentity } from './producer.ts';
 import type { Identity } from './topic-writer.ts';
 import { isOpenIn, lastTransaction, type TopicPartitions } from './transaction-state.ts';
+
+const quickLooks = 3;
 
 type Holder = Pick<Identity, 'producerId' | 'producerEpoch'>;
 
@@ -42,9 +45,12 @@ export function untilEnded(
   transactionalId: string,
   producerId: string,
   topics: TopicPartitions[],
+  /** By topic: the leaders that took the transaction's records. The first few looks go to these. */
+  written?: ReadonlyMap<string, Layout>,
 ): Promise<void> {
+  let looks = 0;
   return cluster.persist(async () => {
-    if (!(await isOpenIn(cluster, producerId, topics))) return;
+    if (!(await isOpenIn(cluster, producerId, topics, looks++ < quickLooks ? written : undefined))) return;
     throw new Error(`Kafka has ended a transaction of ${transactionalId}, but not in all its partitions`);
   });
 }

@@ -2,6 +2,7 @@
 import { errorFor } from './broker-error.ts';
 import { byLeader, type Cluster } from './cluster.ts';
 import type { Link } from './link.ts';
+import type { Layout } from './metadata.ts';
 import { WireReader, WireWriter } from './wire.ts';
 
 export interface LastTransaction {
@@ -39,10 +40,18 @@ export async function lastTransaction(cluster: Cluster, transactionalId: string)
   return { state, startMs: reply.int64(), producerId: `${reply.int64()}`, producerEpoch: reply.int16() };
 }
 
-/** Whether the producer has a transaction open in one of these partitions, of those that we may read. */
-export async function isOpenIn(cluster: Cluster, producerId: string, topics: TopicPartitions[]): Promise<boolean> {
+/**
+ * Whether the producer has a transaction open in one of these partitions, of those that we may read.
+ * The leaders of the topics that `layouts` lacks are asked for.
+ */
+export async function isOpenIn(
+  cluster: Cluster,
+  producerId: string,
+  topics: TopicPartitions[],
+  layouts?: ReadonlyMap<string, Layout>,
+): Promise<boolean> {
   const asking = topics.map(async ({ topic, partitions }) => {
-    const layout = await cluster.layout(topic);
+    const layout = layouts?.get(topic) ?? (await cluster.layout(topic));
     const answers = byLeader(layout, partitions).map(async ([leader, led]) =>
       openProducers(await cluster.linkTo(leader), topic, led),
     );

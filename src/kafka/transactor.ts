@@ -5,6 +5,7 @@ import { BrokerError } from './broker-error.ts';
 import type { Cluster } from './cluster.ts';
 import { fence, untilEnded } from './fencing.ts';
 import type { Link } from './link.ts';
+import type { Layout } from './metadata.ts';
 import type { Identity, TopicWriter } from './topic-writer.ts';
 
 type WriterOf = (topic: string) => Promise<TopicWriter>;
@@ -49,15 +50,19 @@ export class KafkaTransactor implements Transactor {
     const filled = [...writes].filter(([, routed]) => routed.size > 0);
     const topics = filled.map(([topic, routed]) => ({ topic, partitions: [...routed.keys()] }));
     await this.ask('begin', (broker) => broker.addPartitionsToTxn({ ...this.transaction, topics }));
-    const writing = filled.map(
-      async ([topic, routed]) => [topic, await (await this.writerOf(topic)).write(this.identity, routed)] as const,
-    );
+    const layouts = new Map<string, Layout>();
+    const writing = filled.map(async ([topic, routed]) => {
+      const writer = await this.writerOf(topic);
+      const ends = await writer.write(this.identity, routed);
+      layouts.set(topic, writer.layout);
+      return [topic, ends] as const;
+    });
     // An abort must not overtake a write that is still on its way.
     await Promise.allSettled(writing);
     const ends = new Map(await Promise.all(writing));
     await this.ask('commit', (broker) => broker.endTxn({ ...this.transaction, transactionResult: true }));
     this.stage = 'committed';
-    await untilEnded(this.cluster, this.id, this.identity.producerId, topics);
+    await untilEnded(this.cluster, this.id, this.identity.producerId, topics, layouts);
     this.stage = 'idle';
     return ends;
   }

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { shardOf } from '../../src/cluster/shuffle/shard-of.ts';
+import { loadedColumn, storedColumn } from '../../src/cluster/shuffle/bundle-columns.ts';
 import { shuffleBatchesOf } from '../../src/cluster/shuffle/shuffle-batch.ts';
 import { addBundles } from '../../src/cluster/shuffle/sorted-runs.ts';
 import { emptyDelta } from '../../src/engine/fold/delta.ts';
@@ -8,7 +8,6 @@ import { signatureOf } from '../../src/engine/state/fingerprint.ts';
 import { packToKeep } from '../../src/store/packing.ts';
 import { systemClock } from '../../src/system/clock.ts';
 import { Yielder } from '../../src/system/yielder.ts';
-import { partitionOfKey } from '../../src/topics/partitioner.ts';
 import { seeded } from '../simulation/random.ts';
 import { planOf } from '../simulation/world.ts';
 
@@ -46,7 +45,7 @@ describe('bundles', () => {
     const random = seeded(1);
     const odd = [null, '', '\0', '\x01', 'é', '🌧', 'x'.repeat(2000), `${'x'.repeat(2000)}y`];
     const keyOf = () => (random.chance(0.01) ? random.pick(odd) : `key-${random.below(50_000)}`);
-    // The largest fills a delta's table, and leaves it the keys that are not plain text as a second run.
+    // The long keys do not fit a delta's table, and come as a second run.
     const parts = [3, 700, 40_000, 1].map((length) => Array.from({ length }, () => [keyOf(), random.below(100)]));
     const expected = new Map();
     for (const [key, n] of parts.flat()) {
@@ -76,10 +75,14 @@ describe('bundles', () => {
   });
 });
 
-test("a key's shard is the partition that Kafka's hash gives its address", () => {
-  const random = seeded(2);
-  const keys = Array.from({ length: 400 }, (_, at) =>
-    Buffer.from(Array.from({ length: at % 20 }, () => random.below(256))),
-  );
-  expect(keys.map((key) => shardOf(key.toString('latin1'), 251))).toEqual(keys.map((key) => partitionOfKey(key, 251)));
+test.each([
+  [0, 255],
+  [256, 65_535],
+  [65_536, 2 ** 31 - 1],
+  [-1, -(2 ** 31)],
+  [2 ** 31, 1],
+  [0.1, Infinity, Number.NaN],
+  [1, null, 'text', 2n ** 70n],
+])('a column keeps %s and %s', (...values) => {
+  expect(Array.from(loadedColumn(storedColumn(values), values.length))).toEqual(values);
 });

@@ -25,7 +25,7 @@ test.each([1, 2, 3])(
     for (const changes of [1, 5, 3000, 40, 40]) {
       const messages = await recorded(copy, (state) => {
         for (let done = 0; done < changes; done++) {
-          const key = `\xe9${random.below(changes < 100 ? 6 : 1000)}`;
+          const key = `${random.pick(['A', 'G\0\0\x01a', 'G\0\0\x01p', 'K'])}\xe9${random.below(changes < 100 ? 2 : 300)}`;
           const length = changes < 100 && random.chance(0.2) ? 2 * pieceBytes : random.pick([0, 3, 100, 3000]);
           if (random.chance(0.2)) {
             state.remove(key);
@@ -42,6 +42,8 @@ test.each([1, 2, 3])(
     await restored.catchUp([{ records: packRecords(log, 0, 0), next: log.length }]);
     const expected = [...model].sort(([a], [b]) => (a < b ? -1 : 1));
     expect([lengthsIn(copy), lengthsIn(restored)]).toEqual([expected, expected]);
+    const backwards = Array.from(restored.hold().range('\0', '\xff', 'reverse'), ({ key }) => key);
+    expect(backwards.reverse()).toEqual([...restored.hold().keys('\0', '\xff')]);
     const compacted = [...new Map(log.map(({ key, value }) => [key.toString('latin1'), value])).values()];
     const large = expected.filter(([, length]) => length > pieceBytes);
     expect(compacted.filter(Boolean)).toHaveLength(expected.length + 3 * large.length);

@@ -24,7 +24,7 @@ export function diskIn(stateFolder: string): Disk {
   const pathOf = (pipeline: string, shard: number): string => join(folderOf(stateFolder, pipeline), String(shard));
   return {
     holds: (pipeline, shard) => hasState(pathOf(pipeline, shard)),
-    open: (pipeline, shard) => openStore(pathOf(pipeline, shard), 'append'),
+    open: (pipeline, shard) => openStore(pathOf(pipeline, shard), 'append', { isCache: true }),
     wipe: (pipeline, shard) => rm(pathOf(pipeline, shard), { recursive: true, force: true }),
     keepOnly: (pipeline, kept) => wipeShards(stateFolder, pipeline, kept),
   };

@@ -1,4 +1,5 @@
 import { type MessageBlock, span, spansPerMessage } from '../../formats/message-block.ts';
+import { layout } from '../../store/layout.ts';
 import type { Bytes } from '../../values/key.ts';
 import { entryTag } from './changelog.ts';
 
@@ -10,20 +11,26 @@ const usualEntryBytes = 48;
 /** From this length on, a value is copied sooner by a call than byte by byte. */
 const longValueBytes = 64;
 const tagByte = entryTag.charCodeAt(0);
+/** Where a record's key names the part of its generation. */
+const partAt = entryTag.length + layout.generation(0).length;
+const { charCodeAt } = String.prototype;
 
 /** A changelog's records for entries that are not in pieces, written straight into blocks. */
 export class EntryBlocks {
   private readonly blocks: MessageBlock[] = [];
   private block: MessageBlock | undefined;
   private length = 0;
-  /** The greatest key so far. A commit writes most keys in order, and one that is greater has no earlier record. */
-  private greatest: { bytes: Buffer; start: number; end: number } = { bytes: Buffer.alloc(0), start: 0, end: 0 };
+  /**
+   * By part of the state: its greatest key so far. A commit writes most of a part's keys in order, and one that is
+   * greater has no earlier record.
+   */
+  private readonly greatest = new Map<number, { bytes: Buffer; start: number; end: number }>();
   /** For the other keys: their record's block and index, as one number. So a key has at most two records. */
   private readonly places = new Map<Bytes, number>();
   private readonly overruled = new Set<number>();
 
-  /** The value is `source` from `start` to `end`. Returns a copy of it that lasts. */
-  put(key: Bytes, source: Buffer, start: number, end: number): Buffer {
+  /** The value is `source` from `start` to `end`. */
+  put(key: Bytes, source: Buffer, start: number, end: number): void {
     const { bytes, spans, indexes } = this.add(key, end - start);
     const at = this.length;
     if (end - start >= longValueBytes) source.copy(bytes, at, start, end);
@@ -32,7 +39,6 @@ export class EntryBlocks {
     const first = (indexes.length - 1) * spansPerMessage + span.value;
     spans[first] = at;
     spans[first + 1] = this.length;
-    return bytes.subarray(at, this.length);
   }
 
   remove(key: Bytes): void {
@@ -55,7 +61,7 @@ export class EntryBlocks {
     const start = this.length;
     let end = start;
     bytes[end++] = tagByte;
-    for (let at = 0; at < key.length; at++) bytes[end++] = key.charCodeAt(at);
+    for (let at = 0, { length } = key; at < length; at++) bytes[end++] = charCodeAt.call(key, at);
     this.length = end;
     const index = indexes.length;
     indexes.push(index);
@@ -68,9 +74,14 @@ export class EntryBlocks {
     return block;
   }
 
-  /** Returns whether this key was greater than all before it. */
+  /** Returns whether this key was greater than all before it in its part. */
   private raiseGreatest(bytes: Buffer, start: number, end: number): boolean {
-    const { greatest } = this;
+    const part = end > start + partAt ? bytes[start + partAt] : 0;
+    const greatest = this.greatest.get(part);
+    if (!greatest) {
+      this.greatest.set(part, { bytes, start, end });
+      return true;
+    }
     const { bytes: otherBytes, end: otherEnd } = greatest;
     let at = start;
     let otherAt = greatest.start;

@@ -1,20 +1,23 @@
-import { Area, AreaView } from '../../store/area.ts';
 import { Prepacked } from '../../store/packing.ts';
 import { type HeldView, read, type Store, type Transaction, within } from '../../store/store.ts';
 import type { Clock } from '../../system/clock.ts';
 import type { Bytes } from '../../values/key.ts';
 import { type Fetch, removalsKeptMs } from '../cluster-log.ts';
 import { ChangelogReader, piecesOf } from './changelog.ts';
+import { CopyTransaction, CopyView } from './copy-entries.ts';
 
 /** Which changelog a local copy follows, and up to which offset. Stored. */
 interface Bookmark {
+  format?: number;
   stateId: string;
   next: number;
   /** When the copy was last complete. Tombstones that it lacks survive until `removalsKeptMs` after this. */
   wholeAtMs: number;
 }
 
-const layout = { bookmark: 'K', entries: 'D', pieces: 'B' };
+const layout = { bookmark: 'K', pieces: 'B' };
+/** Copies of the first format have all their entries under one prefix. They are restored afresh. */
+const copyFormat = 2;
 
 /** A shard's entries in a local store, as of some offset of its changelog. Unusable after an error. */
 export class LocalCopy {
@@ -42,6 +45,7 @@ export class LocalCopy {
   whyStale(end: number): string | null {
     const { bookmark } = this;
     if (!bookmark) return null;
+    if (bookmark.format !== copyFormat) return 'another release of weir wrote it';
     if (bookmark.stateId !== this.stateId) return 'it is from before a reset';
     if (bookmark.next > end) return 'it is ahead of the changelog';
     // One offset past the bookmark is only the commit marker of the copy's own last transaction.
@@ -74,11 +78,11 @@ export class LocalCopy {
 
   hold(): HeldView {
     const held = this.store.hold();
-    return Object.assign(new AreaView(held, layout.entries), { release: () => held.release() });
+    return Object.assign(new CopyView(held), { release: () => held.release() });
   }
 
   entriesIn(transaction: Transaction): Transaction {
-    return new Area(transaction, layout.entries);
+    return new CopyTransaction(transaction);
   }
 
   hasPieces(key: Bytes): boolean {
@@ -100,7 +104,7 @@ export class LocalCopy {
   }
 
   mark(transaction: Transaction, next: number, wholeAtMs: number): void {
-    this.bookmark = { stateId: this.stateId, next: Math.max(next, this.next), wholeAtMs };
+    this.bookmark = { format: copyFormat, stateId: this.stateId, next: Math.max(next, this.next), wholeAtMs };
     transaction.put(layout.bookmark, this.bookmark);
   }
 }

@@ -1,17 +1,16 @@
 import type { Outgoing } from '../../formats/message-block.ts';
 import type { Message } from '../../formats/records.ts';
-import { AreaView } from '../../store/area.ts';
-import { Prepacked, pack } from '../../store/packing.ts';
+import { Prepacked, pack, packToKeep } from '../../store/packing.ts';
 import type { Transaction } from '../../store/store.ts';
 import type { Bytes } from '../../values/key.ts';
 import { pieceBytes } from '../cluster-log.ts';
 import { logChange } from './changelog.ts';
+import { CopyTransaction } from './copy-entries.ts';
 import { EntryBlocks } from './entry-blocks.ts';
 import type { LocalCopy } from './local-copy.ts';
 
 /** Wraps a transaction of a local copy, and records its changes for the changelog. */
-export class Recording extends AreaView implements Transaction {
-  private readonly entries: Transaction;
+export class Recording extends CopyTransaction {
   private readonly blocks = new EntryBlocks();
   /** The last change to each key whose value is or was in pieces. These follow the blocks, and so overrule them. */
   private readonly large = new Map<Bytes, Buffer | null>();
@@ -20,29 +19,22 @@ export class Recording extends AreaView implements Transaction {
     private readonly copy: LocalCopy,
     private readonly local: Transaction,
   ) {
-    const entries = copy.entriesIn(local);
-    super(entries, '');
-    this.entries = entries;
+    super(local);
   }
 
-  put(key: Bytes, value: unknown): number {
-    const isPrepacked = value instanceof Prepacked;
-    const packed = isPrepacked ? undefined : pack(value);
-    const source = packed ?? (value as Prepacked).bytes;
-    const start = packed ? packed.start : 0;
-    const end = packed ? packed.end : source.length;
-    if (end - start <= pieceBytes && !this.isLarge(key)) {
-      return this.entries.put(key, new Prepacked(this.blocks.put(key, source, start, end)));
-    }
-    const bytes = Buffer.from(source.subarray(start, end));
-    this.large.set(key, bytes);
-    return this.entries.put(key, new Prepacked(bytes));
+  override put(key: Bytes, value: unknown): number {
+    const prepacked = value instanceof Prepacked ? value : new Prepacked(pack(value));
+    const { bytes } = prepacked;
+    const { start = 0, end = bytes.length } = bytes;
+    if (end - start <= pieceBytes && !this.isLarge(key)) this.blocks.put(key, bytes, start, end);
+    else this.large.set(key, packToKeep(prepacked));
+    return super.put(key, prepacked);
   }
 
-  remove(key: Bytes): void {
+  override remove(key: Bytes): void {
     if (this.isLarge(key)) this.large.set(key, null);
     else this.blocks.remove(key);
-    this.entries.remove(key);
+    super.remove(key);
   }
 
   /** The changelog's records, which are none if nothing changed. Call it once, within the transaction. */

@@ -1,24 +1,26 @@
 // A bundle is some keys in order of address, with their messages. It lies in columns, which need no object for each
 // key and compress well. The first format's bundles are lists of keys with their messages, in no reliable order.
 import type { Shuffling } from '../../../actors/operator.ts';
-import { packToKeep, unpack } from '../../store/packing.ts';
+import { viewOf } from '../../formats/bytes.ts';
+import { pack, unpack } from '../../store/packing.ts';
 import { type Bytes, decodeKey, encodeKey, isShortened } from '../../values/key.ts';
 import type { Row, Type } from '../../values/value.ts';
+import { loadedColumn, type StoredColumn, storedColumn } from './bundle-columns.ts';
 
 /** No MessagePack value starts with this byte, so no bundle of the first format does. */
 const tag = 0xc1;
 /** The tag, whether the bundle goes on in order from the one before it, and the number of its keys. */
 const headBytes = 4;
-const keysInBundle = 256;
+const keysInBundle = 512;
 
 type Columns = [
   addresses: Buffer,
-  lengths: number[],
+  lengths: StoredColumn,
   /** By index: the keys that cannot be read back from their address. */
   longKeys: [index: number, key: Row][],
   /** The slot of each column, if the messages are cells. Otherwise the one column is from `toPlain`. */
   slots: readonly number[] | null,
-  messages: unknown[][],
+  messages: StoredColumn[],
 ];
 
 type FirstFormat = [key: Row, message: unknown][];
@@ -27,28 +29,43 @@ type FirstFormat = [key: Row, message: unknown][];
 export class BundleWriter {
   keys = 0;
   private readonly bundles: Buffer[] = [];
-  private addresses: Bytes[] = [];
+  private addresses = Buffer.allocUnsafe(256);
+  private addressBytes = 0;
+  private lengths: number[] = [];
   private longKeys: Columns[2] = [];
   private messages: unknown[][] = [];
-  private last: Bytes = '';
+  /** The address that `add` was last given. */
+  private last: Bytes | undefined;
   private isContinued = false;
 
   constructor(private readonly shuffling: Shuffling<unknown>) {
     this.begin();
   }
 
-  add(address: Bytes, key: Row, message: unknown): void {
+  /** Adds the key whose address lies in `bytes`. It must come after the last, and not be shortened. */
+  addInOrder(bytes: Buffer, start: number, end: number, message: unknown): void {
     const { shuffling } = this;
-    if (address < this.last) {
+    let at = this.addressBytes;
+    if (at + end - start > this.addresses.length)
+      this.addresses = Buffer.concat([this.addresses], 2 * (at + end - start));
+    const { addresses } = this;
+    for (let from = start; from < end; ) addresses[at++] = bytes[from++];
+    this.addressBytes = at;
+    this.keys++;
+    if (shuffling.cells) shuffling.cells.toColumns(message, this.messages);
+    else this.messages[0].push(shuffling.toPlain(message));
+    if (this.lengths.push(end - start) === keysInBundle) this.seal();
+  }
+
+  /** Adds any key. `addInOrder` may not follow it. */
+  add(address: Bytes, key: Row, message: unknown): void {
+    if (this.last === undefined || address < this.last) {
       this.seal();
       this.isContinued = false;
     }
     this.last = address;
-    this.keys++;
-    if (isShortened(address)) this.longKeys.push([this.addresses.length, key]);
-    if (shuffling.cells) shuffling.cells.toColumns(message, this.messages);
-    else this.messages[0].push(shuffling.toPlain(message));
-    if (this.addresses.push(address) === keysInBundle) this.seal();
+    if (isShortened(address)) this.longKeys.push([this.lengths.length, key]);
+    this.addInOrder(Buffer.from(address, 'latin1'), 0, address.length, message);
   }
 
   finish(): Buffer[] {
@@ -57,19 +74,21 @@ export class BundleWriter {
   }
 
   private seal(): void {
-    const { addresses, longKeys, messages } = this;
-    if (addresses.length === 0) return;
+    const { lengths, longKeys } = this;
+    if (lengths.length === 0) return;
     const slots = this.shuffling.cells?.slots ?? null;
-    const lengths = addresses.map(({ length }) => length);
-    const columns: Columns = [Buffer.from(addresses.join(''), 'latin1'), lengths, longKeys, slots, messages];
-    const head = Buffer.from([tag, Number(this.isContinued), addresses.length >> 8, addresses.length & 255]);
-    this.bundles.push(Buffer.concat([head, packToKeep(columns)]));
+    const messages = slots ? this.messages.map(storedColumn) : this.messages;
+    const addresses = this.addresses.subarray(0, this.addressBytes);
+    const packed = pack([addresses, storedColumn(lengths), longKeys, slots, messages] satisfies Columns);
+    const head = Buffer.from([tag, Number(this.isContinued), lengths.length >> 8, lengths.length & 255]);
+    this.bundles.push(Buffer.concat([head, packed.subarray(packed.start, packed.end)]));
     this.isContinued = true;
     this.begin();
   }
 
   private begin(): void {
-    this.addresses = [];
+    this.addressBytes = 0;
+    this.lengths = [];
     this.longKeys = [];
     this.messages = (this.shuffling.cells?.slots ?? [0]).map(() => []);
   }
@@ -89,22 +108,23 @@ export function inColumns(bundle: Uint8Array, keyTypes: readonly Type[]): Uint8A
 
 /** Goes through the keys of one bundle. It starts at the first. */
 export class BundleReader {
-  readonly bytes: Buffer;
-  /** Where the address lies in `bytes`. */
+  readonly view: DataView;
+  /** Where the address lies in `view`. */
   start = 0;
   end: number;
   private index = 0;
   private readonly text: Bytes;
-  private readonly lengths: number[];
+  private readonly lengths: ArrayLike<number>;
   private readonly longKeys: Map<number, Row> | undefined;
   private readonly add: (own: unknown, index: number) => void;
 
   constructor(bundle: Uint8Array, shuffling: Shuffling<unknown>) {
-    const [bytes, lengths, longKeys, slots, messages] = unpack<Columns>(bundle.subarray(headBytes));
-    this.bytes = bytes;
+    const [bytes, lengths, longKeys, slots, stored] = unpack<Columns>(bundle, headBytes);
+    const messages = stored.map((column) => loadedColumn(column, keysIn(bundle)));
+    this.view = viewOf(bytes);
     this.text = bytes.toString('latin1');
-    this.lengths = lengths;
-    this.end = lengths[0];
+    this.lengths = loadedColumn(lengths, keysIn(bundle)) as ArrayLike<number>;
+    this.end = this.lengths[0] | 0;
     this.longKeys = longKeys.length > 0 ? new Map(longKeys) : undefined;
     if (!slots) this.add = (own, index) => shuffling.addPlain(own, messages[0][index]);
     else if (shuffling.cellAdder) this.add = shuffling.cellAdder(slots, messages) as typeof this.add;
@@ -124,7 +144,7 @@ export class BundleReader {
     this.add(own, this.index);
     if (++this.index === this.lengths.length) return false;
     this.start = this.end;
-    this.end += this.lengths[this.index];
+    this.end += this.lengths[this.index] | 0;
     return true;
   }
 }

@@ -9,7 +9,7 @@ import { pieceBytes } from '../cluster-log.ts';
 import { keyAt } from '../latest.ts';
 import { BundleWriter } from './bundle.ts';
 import type { PlainRow } from './row-shuffling.ts';
-import { shardOf } from './shard-of.ts';
+import { shardOf, shardOfBytes } from './shard-of.ts';
 
 /** How far a source partition has been folded. */
 export interface PartitionWatermark extends PartitionProgress {
@@ -66,6 +66,9 @@ export async function shuffleBatchesOf(
   if (!shuffling) throw new Error("This operator's messages cannot cross the shuffle");
   const bytesEach = delta.allBytes / delta.keys;
   const writers = Array.from({ length: shards }, () => new BundleWriter(shuffling));
+  const add = (bytes: Buffer, start: number, end: number, message: unknown): void =>
+    writers[shardOfBytes(bytes, start, end, shards)].addInOrder(bytes, start, end, message);
+  for (const keys of delta.messages.drainShort(add)) if (yielder.due(keys)) await yielder.yield();
   for (const { address, key, message } of delta.envelopes()) {
     writers[shardOf(address, shards)].add(address, key, message);
     if (yielder.due()) await yielder.yield();

@@ -148,7 +148,8 @@ export class ShuffleWriter {
   /** The versions of lookup tables are committed with the records that saw them. */
   private async send(writes: Map<string, Map<number, Outgoing[]>>, { lookups }: Delta): Promise<void> {
     const { store, transactor } = this;
-    if (!store || !(lookups instanceof Lookups && lookups.hasChanged)) return void (await transactor.commit(writes));
+    if (!store || !lookups || (lookups instanceof Lookups && !lookups.hasChanged))
+      return void (await transactor.commit(writes));
     const { topic, partitions } = lookupsPlaceOf(this.context, this.partition);
     await store.write(
       (state) => lookups.save(state),

@@ -58,27 +58,30 @@ class SortedRuns implements SortedMessages {
   *envelopes(): Iterable<Envelope> {
     const { combiner, keyTypes, messages } = this.delta;
     invariant(messages.size === 0, "a shard's messages are all sorted, or none is");
+    const { cells } = this.shuffling;
     const open = (rest: Uint8Array[]): BundleReader => new BundleReader(rest.pop() as Uint8Array, this.shuffling);
     const heap = this.runs.splice(0).map((run, number): Cursor => ({ reader: open(run.reverse()), rest: run, number }));
     for (let at = heap.length >> 1; at >= 0; at--) siftDown(heap, at);
-    let envelope: Envelope | undefined;
+    let message: unknown;
     while (heap.length > 0) {
-      const cursor = heap[0];
-      const { address } = cursor.reader;
-      if (address !== envelope?.address) {
-        if (envelope) yield envelope;
-        envelope = { address, key: cursor.reader.keyAt(address, keyTypes), message: combiner.open() };
-      }
-      if (!cursor.reader.addTo(envelope.message)) {
-        if (cursor.rest.length > 0) cursor.reader = open(cursor.rest);
-        else {
-          heap[0] = heap[heap.length - 1];
-          heap.pop();
+      const { reader } = heap[0];
+      const { address, view, start, end } = reader;
+      const key = reader.keyAt(address, keyTypes);
+      // The last message has been delivered, so its cells can serve again.
+      message = message !== undefined && cells ? cells.emptied(message) : combiner.open();
+      do {
+        const cursor = heap[0];
+        if (!cursor.reader.addTo(message)) {
+          if (cursor.rest.length > 0) cursor.reader = open(cursor.rest);
+          else {
+            heap[0] = heap[heap.length - 1];
+            heap.pop();
+          }
         }
-      }
-      siftDown(heap, 0);
+        siftDown(heap, 0);
+      } while (heap.length > 0 && compare(view, start, end, heap[0].reader) === 0);
+      yield { address, key, message };
     }
-    if (envelope) yield envelope;
   }
 }
 
@@ -92,12 +95,19 @@ function siftDown(heap: Cursor[], from: number): void {
   }
 }
 
+function isBefore({ reader, number }: Cursor, other: Cursor): boolean {
+  return (compare(reader.view, reader.start, reader.end, other.reader) || number - other.number) < 0;
+}
+
 /** On the bytes, since V8 compares slices of strings slowly. No address is the start of another. */
-function isBefore(one: Cursor, other: Cursor): boolean {
-  const { bytes, start, end } = one.reader;
-  const { bytes: otherBytes, start: otherStart } = other.reader;
-  for (let at = start, otherAt = otherStart; at < end; at++, otherAt++) {
-    if (bytes[at] !== otherBytes[otherAt]) return bytes[at] < otherBytes[otherAt];
+function compare(view: DataView, start: number, end: number, other: BundleReader): number {
+  const { view: otherView, start: otherStart } = other;
+  const length = Math.min(end - start, other.end - otherStart);
+  let at = 0;
+  while (at + 4 <= length && view.getInt32(start + at, true) === otherView.getInt32(otherStart + at, true)) at += 4;
+  for (; at < length; at++) {
+    const difference = view.getUint8(start + at) - otherView.getUint8(otherStart + at);
+    if (difference !== 0) return difference;
   }
-  return one.number < other.number;
+  return 0;
 }

@@ -10,6 +10,7 @@ import { usableCopy } from '../changelog/changelog-store.ts';
 import type { LocalCopy } from '../changelog/local-copy.ts';
 import { Recording } from '../changelog/recording.ts';
 import type { Writer } from '../cluster-log.ts';
+import { foldInputOf } from '../tasks/fold-numbers.ts';
 import type { TaskContext } from '../tasks/task.ts';
 import { lookupsTopic } from './topics.ts';
 
@@ -17,26 +18,27 @@ import { lookupsTopic } from './topics.ts';
 const sharedTables = new WeakMap<Pipeline, SharedTables>();
 
 /** Where a fold task keeps its lookups. Several tasks share a partition, each with keys of its own. */
-export function lookupsPlaceOf({ name, plan }: TaskContext, partition: number): Writer['topics'][number] {
+export function lookupsPlaceOf({ name, plan, shards }: TaskContext, fold: number): Writer['topics'][number] {
   const topic = lookupsTopic(name, plan.name);
-  return { topic: topic.name, partitions: [partition % topic.partitions] };
+  return { topic: topic.name, partitions: [foldInputOf(plan, shards, fold).partition % topic.partitions] };
 }
 
 /** The versions of lookup tables that a fold task's records have seen: a changelog, and a local copy of it. */
 export class FoldLookups implements LookupStore {
   readonly tables: SharedTables;
-  private readonly prefix: Bytes;
 
   /** The task's earlier owners must have been fenced. */
-  static async open(context: TaskContext, partition: number, signal: AbortSignal): Promise<FoldLookups> {
-    const { clusterLog, entry, plan } = context;
-    const { topic, partitions } = lookupsPlaceOf(context, partition);
+  static async open(context: TaskContext, fold: number, signal: AbortSignal): Promise<FoldLookups> {
+    const { clusterLog, entry, plan, shards } = context;
+    const { topic, partitions } = lookupsPlaceOf(context, fold);
     const { end } = (await clusterLog.extent(topic))[partitions[0]];
     // The copies on a disk are numbered, and these come after the shards'.
-    const copy = await usableCopy(context, entry.shards + partition, end, silentLog);
+    const copy = await usableCopy(context, entry.shards + fold, end, silentLog);
     try {
       await copy.catchUp(clusterLog.read(topic, partitions[0], { from: copy.next, until: 'written', signal }));
-      return new FoldLookups(plan, partition, copy);
+      // A task's own number changes with the number of shards of a join's right side.
+      const { input, partition } = foldInputOf(plan, shards, fold);
+      return new FoldLookups(plan, `${input}${encodeNumber(partition)}`, copy);
     } catch (error) {
       await copy.store.close();
       throw error;
@@ -45,10 +47,9 @@ export class FoldLookups implements LookupStore {
 
   private constructor(
     plan: Pipeline,
-    partition: number,
+    private readonly prefix: Bytes,
     private readonly copy: LocalCopy,
   ) {
-    this.prefix = encodeNumber(partition);
     this.tables = sharedTables.get(plan) ?? new Map();
     sharedTables.set(plan, this.tables);
   }
