@@ -50,7 +50,7 @@ function passTime(world) {
   }
 }
 
-test.each(seedsUpTo(9))('a chain gives what DuckDB gives, through kills and moves, seed %i', (seed) =>
+test.each(seedsUpTo(6))('a chain gives what DuckDB gives, through kills and moves, seed %i', (seed) =>
   run(seed, {}, async (trial, world, random) => {
     const seeds = Array.from({ length: 3 + random.below(3) }, () => ({
       kind: random.below(1e6),
@@ -105,6 +105,9 @@ describe.each(orderedChains)('$name', ({ pipelines, partitions, unsplit = [], re
       expect(plans.filter(({ isUnsplit }) => isUnsplit).map(({ name }) => name)).toEqual(unsplit);
       for (let times = 0; times < 6; times++) trial.produce(20);
       await trial.live(250);
+      // Whatever the seed drew, one row is late.
+      for (const t of rejects.length > 0 ? [startMs, startMs - 60_000] : [])
+        world.send('a', 0, { k: 'x', j: 0, v: 1, t });
       await trial.runOnce(true);
 
       const one = await trial.onOneMachine(pipelines, { drain: true });

@@ -1,5 +1,5 @@
 import type { Instance } from '../../cluster/instance.ts';
-import type { Pipeline } from '../../plan/plan.ts';
+import { edgeAncestorsOf, type Pipeline } from '../../plan/plan.ts';
 import { ApiError } from '../api-error.ts';
 import { describePipeline } from '../pipeline-description.ts';
 import type { Redact } from '../redaction.ts';
@@ -20,7 +20,8 @@ export function clusterOverview(instance: Instance, survey: Surveyor, redact: Re
     },
     async one(name, signal) {
       const { plan } = pipelineNamed(instance, name);
-      return describe(plan, await survey({ pipelines: [name] }, signal), redact);
+      const pipelines = [plan, ...edgeAncestorsOf(plan)].map((each) => each.name);
+      return describe(plan, await survey({ pipelines }, signal), redact);
     },
     async control(name, action, signal) {
       const { plan } = pipelineNamed(instance, name);

@@ -1,7 +1,7 @@
 import type { FoldStatus, ShardStatus } from '../../cluster/instance.ts';
 import type { Phase } from '../../engine/engine.ts';
 import { numbered, waitingFor } from '../../engine/host/waiting.ts';
-import type { Pipeline } from '../../plan/plan.ts';
+import { edgeAncestorsOf, type Pipeline } from '../../plan/plan.ts';
 import { notJoined } from './owners.ts';
 import type { Survey, Task, Tasks } from './survey.ts';
 import { allFolds, statusesOf, type Totals } from './totals.ts';
@@ -28,7 +28,7 @@ export function judge(
   if (survey.self === null) return { phase: 'starting', error: null, waitingFor: notJoined };
   const all: AnyTask[] = [...tasks.shards, ...allFolds(tasks)];
   const phase = worstFirst.find((candidate) => all.some((task) => taskPhaseOf(task) === candidate)) ?? 'running';
-  if (phase === 'running') return { phase, error: null, waitingFor: whileRunning(plan, tasks, totals) };
+  if (phase === 'running') return { phase, error: null, waitingFor: whileRunning(plan, survey, tasks, totals) };
 
   const worst = all.filter((task) => taskPhaseOf(task) === phase);
   const [{ owner, report }] = worst;
@@ -62,17 +62,36 @@ export function judge(
   return { phase, error, waitingFor: sentence() };
 }
 
-function whileRunning(plan: Pipeline, tasks: Tasks, { counts, lag }: Totals): string | null {
+function whileRunning(
+  plan: Pipeline,
+  survey: Survey,
+  tasks: Tasks,
+  { counts, lag, bufferedRows }: Totals,
+): string | null {
   const causes = statusesOf(tasks).map((status) => status.causes);
   const hindrances = [
     ...causes.map(({ hindrance }) => hindrance),
     ...allFolds(tasks).map(({ report }) => report?.waitingFor),
   ];
+  // Each shard speaks of its own rows.
+  const waitingRows = bufferedRows === 1 ? '1 row waits' : `${bufferedRows} rows wait`;
   const together = {
-    hindrance: hindrances.find(Boolean) ?? null,
+    hindrance: hindrances.find(Boolean) ?? (lag === 0 ? haltedUpstream(plan, survey) : null),
     // As texts, the sentences sort by the end of their window.
-    windows: causes.flatMap(({ windows }) => windows ?? []).sort()[0] ?? null,
+    windows:
+      causes.flatMap(({ windows }) => windows?.replace(/^\d+ rows? waits?/, waitingRows) ?? []).sort()[0] ?? null,
     quiet: lag === 0 && causes.every(({ quiet }) => quiet) ? (causes[0]?.quiet ?? null) : null,
   };
   return waitingFor('running', together, counts, plan.source.label);
+}
+
+/** Names the nearest pipeline behind its edges that gives no rows until someone acts. */
+function haltedUpstream(plan: Pipeline, survey: Survey): string | null {
+  for (const { name } of edgeAncestorsOf(plan)) {
+    const tasks = survey.tasksOf(name);
+    const phases = [...tasks.shards, ...allFolds(tasks)].map(taskPhaseOf);
+    if (phases.includes('failed')) return `It waits for the pipeline ${name}, which has failed.`;
+    if (phases.includes('paused')) return `It waits for the pipeline ${name}, which is paused.`;
+  }
+  return null;
 }

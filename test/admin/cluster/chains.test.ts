@@ -13,6 +13,7 @@ const pipelines = {
   joined: { ...source('a'), join: { pipeline: 'latest', on: 'j', type: 'left', prefix: 'r_' } },
   best: { from: { pipeline: 'joined' }, key: 'k', top: { n: 3, by: '-v' } },
   running: { ...source('a'), key: ['k', 'v'], over: { before: 'lag(j)' } },
+  spread: { ...source('a'), key: ['k', 'v'], over: { before: 'lag(j)' } },
   firsts: { from: { pipeline: 'running' }, key: 'j', aggregate: { first: 'first(before)' } },
 };
 const trial = new ChainTrial(4, { partitions: 2, shards: 3 });
@@ -54,6 +55,13 @@ test('a pipeline with one shard says so, and answers for any key', async () => {
   }
 });
 
+test('the rows that wait are counted over all shards', async () => {
+  const { bufferedRows } = one.status('running');
+  const described = await api.json('/v1/pipelines/spread');
+  expect(described.shards).toHaveLength(3);
+  expect(described.waiting_for).toMatch(new RegExp(`^${bufferedRows} rows wait for the watermark`));
+});
+
 test('a join counts each side over all shards, and shows the lag of the right one', async () => {
   const before = await api.json('/v1/pipelines/joined');
   const { sides } = one.status('joined');
@@ -75,6 +83,7 @@ test('a join counts each side over all shards, and shows the lag of the right on
     await world.pass(2500);
   }
   const paused = await api.json('/v1/pipelines/joined');
+  expect((await api.json('/v1/pipelines/best')).waiting_for).toBe('It waits for the pipeline joined, which is paused.');
   expect(paused.sides[0].lag).toBe(0);
   expect(paused.sides[1].lag).toBeGreaterThanOrEqual(5);
   expect(paused.lag).toBe(paused.sides[1].lag);
