@@ -1,15 +1,19 @@
 import type { Edit } from '../../engine/edits/edit.ts';
+import { needsReplay } from '../../engine/edits/history.ts';
 import { hasRead, type Judgement, judgeEdits } from '../../engine/edits/judge.ts';
 import { misledBy, misledSentences, repeatsSentence } from '../../engine/edits/topic-chains.ts';
+import { type PipelineRecord, recordOf, viewOf } from '../../engine/state/catalog.ts';
+import { type Checkpoint, checkpointOf } from '../../engine/state/checkpoint.ts';
 import { timeAxisOf } from '../../engine/state/fingerprint.ts';
 import { sinkBindingsOf } from '../../engine/state/outbox.ts';
-import { inputsOf, type Pipeline, shardsOf } from '../../plan/plan.ts';
-import { read } from '../../store/store.ts';
+import { edgeAncestorsOf, inputsOf, type Pipeline, shardsOf } from '../../plan/plan.ts';
+import { read, type Store } from '../../store/store.ts';
 import { messageOf } from '../../system/failure.ts';
 import type { InternalReading } from '../cluster-log.ts';
 import { namesOf } from '../names.ts';
 import type { EditContext } from '../options.ts';
 import { sourceIdentityOf } from '../source/partitions.ts';
+import { flushCaveats, replayCaveats } from './caveats.ts';
 import { matchesManifest, pipelineOfReader, rowShapeOf } from './entries.ts';
 import { judgeMove } from './folder.ts';
 import { type Entry, type Manifest, readWholeManifest, type Successor } from './manifest.ts';
@@ -19,6 +23,13 @@ import { lastSetOf, topicsOf } from './topic-sets.ts';
 /** What a start does with one pipeline. With `succession`, it takes effect at a switch; else at once. */
 export interface ClusterEdit extends Judgement {
   succession?: Pick<Successor, 'state' | 'keepsPositions' | 'keepsTimes'>;
+}
+
+/** The engine's verdicts, in the order of the pipelines, and the summary that they were given on. */
+interface Judged {
+  edits: ClusterEdit[];
+  entries: ReadonlyMap<string, Entry>;
+  store: Store;
 }
 
 type Reading = Omit<InternalReading, 'from'>;
@@ -58,15 +69,19 @@ export async function judgeClusterEdits(
     };
     return [...pipelines.map(kept), ...orphans];
   }
-  const { store, sources } = await summaryOf(entries, context, reading);
-  const judged = await judgeEdits({ ...context, store }, sources);
-  const edits = withSuccessions(judged.slice(0, pipelines.length), entries, context);
-  const isCounting = (name: string): boolean => read(store, (view) => hasRead(view, name));
-  const finished = pipelines.map((plan, index) =>
-    inCluster(edits[index], plan, entries.get(plan.name), context, isCounting),
-  );
-  return [...(await Promise.all(finished)), ...orphans];
+  const judge = async (isExact: boolean): Promise<Judged> => {
+    const { store, sources } = await summaryOf(entries, context, reading, isExact);
+    const judged = await judgeEdits({ ...context, store }, sources);
+    return { store, entries, edits: withSuccessions(judged.slice(0, pipelines.length), entries, context) };
+  };
+  const quick = await judge(false);
+  const judged = quick.edits.some(takesInputs) ? await judge(true) : quick;
+  const edits = pipelines.map((plan, index) => inCluster(judged.edits[index], plan, judged, context));
+  return [...(await Promise.all(edits)), ...orphans];
 }
+
+const takesInputs = ({ succession }: ClusterEdit): boolean =>
+  succession?.state === 'replayed' || succession?.state === 'empty';
 
 async function judgeTopics(plan: Pipeline, manifest: Manifest, context: EditContext): Promise<Edit | undefined> {
   const { name, clusterLog, pipelines } = context;
@@ -157,17 +172,21 @@ function groupOf(plan: Pipeline, pipelines: Pipeline[], entries: ReadonlyMap<str
 async function inCluster(
   edit: ClusterEdit,
   plan: Pipeline,
-  entry: Entry | undefined,
+  judged: Judged,
   context: EditContext,
-  isCounting: (name: string) => boolean,
 ): Promise<ClusterEdit> {
   const { succession, action } = edit;
-  if (!entry || !succession || action === 'refuse') return edit;
+  if (!succession || action === 'refuse') return edit;
+  const entry = judged.entries.get(plan.name);
+  const sentences = [...edit.sentences, ...caveatsOf(edit, plan, judged)];
+  if (!entry) return { ...edit, sentences };
+  const isCounting = (name: string): boolean => read(judged.store, (view) => hasRead(view, name));
   const { recipe, meaning } = entry.generation;
   const unreadable = recipe === plan.recipe ? undefined : await plan.recall(recipe).then(() => undefined, messageOf);
   if (unreadable) return refusal(plan.name, unreadable);
-  if (succession.state === 'kept') return edit;
-  const sentences = [...edit.sentences];
+  if (succession.state !== 'copied' || recipe !== plan.recipe || hasRebuiltReader(plan, judged, context))
+    sentences.push(...flushCaveats(plan, entry));
+  if (succession.state === 'kept') return { ...edit, sentences };
   const shards = shardsOf(plan, context.shards);
   if (shards !== entry.shards) {
     sentences.push(`It goes from ${entry.shards} to ${shards} shards, and the API cannot read its state meanwhile.`);
@@ -185,4 +204,22 @@ async function inCluster(
     if (mode === 'append' && !ids.includes(id))
       sentences.push(`Any rows that the sink ${id} has yet to get are dropped.`);
   return { ...edit, sentences };
+}
+
+function hasRebuiltReader(plan: Pipeline, { edits }: Judged, { pipelines }: EditContext): boolean {
+  return pipelines.some((reader, index) => takesInputs(edits[index]) && edgeAncestorsOf(reader).has(plan));
+}
+
+/** Of the pipeline's own replay, and of those that give it a history. */
+function caveatsOf(edit: ClusterEdit, plan: Pipeline, { edits, entries, store }: Judged): string[] {
+  const checkpointAt = ({ name }: Pipeline): Checkpoint =>
+    read(store, (view) => checkpointOf(viewOf(view, (recordOf(view, name) as PipelineRecord).live)));
+  const replayedFor = (reader: Pipeline): Pipeline[] =>
+    inputsOf(reader).flatMap(({ edge, changes }) => {
+      if (!edge || takesInputs(edits.find(({ pipeline }) => pipeline === edge.from.name) as ClusterEdit)) return [];
+      return needsReplay(changes, checkpointAt(edge.from)) ? [edge.from, ...replayedFor(edge.from)] : [];
+    });
+  const above = takesInputs(edit) && !edit.withoutReplay ? replayedFor(plan) : [];
+  const replayed = new Set([...(edit.succession?.state === 'replayed' ? [plan] : []), ...above]);
+  return [...replayed].flatMap((each) => replayCaveats(each, entries.get(each.name) as Entry, checkpointAt(each)));
 }

@@ -7,6 +7,7 @@ import { sinkBindingsOf } from '../../engine/state/outbox.ts';
 import { columnsAfter } from '../../expression/steps.ts';
 import { type Input, inputsOf, type Pipeline, shardsOf } from '../../plan/plan.ts';
 import { formatVersion } from '../../store/layout.ts';
+import { systemClock } from '../../system/clock.ts';
 import { stringifyJson } from '../../values/json-text.ts';
 import { digest } from '../../values/key.ts';
 import { typeName } from '../../values/value.ts';
@@ -33,8 +34,9 @@ export function topologyDigestOf({ pipelines, shards }: Topology): string {
 }
 
 export function rowShapeOf(plan: Pipeline): string {
-  const { kind, delivery, calls, fingerprint } = plan.operator;
-  if (kind === 'aggregate' && !plan.changes) return '';
+  const { delivery, calls, fingerprint } = plan.operator;
+  const generation = fitted(blankGeneration, plan, fingerprintOf(plan, ''), null);
+  if (new CompiledPipeline(plan, generation, systemClock).operator.combiner?.().shuffling) return '';
   const columnsOf = ({ steps, fields }: Input): string[][] =>
     columnsAfter(steps, fields).map(({ name, type }) => [name, typeName(type)]);
   // An operator that combines rows is sent the values that it asks for.
@@ -92,7 +94,9 @@ type Lasting = 'id' | 'source' | 'topicIds' | 'firstPartitions' | 'revision' | '
 
 /** The entry after an edit, with as much of the generation as fits. New aggregates count from `sinceMs`. */
 export function nextEntry(
-  before: Pick<Entry, Lasting> & { generation: Parameters<typeof fitted>[0] },
+  before: Pick<Entry, Lasting | 'hasHadTtl' | 'ranInFormat1'> & { format?: number } & {
+    generation: Parameters<typeof fitted>[0];
+  },
   plan: Pipeline,
   { pipelines, shards, clock }: EditContext,
   sinceMs: number | null,
@@ -109,6 +113,8 @@ export function nextEntry(
     revision: before.revision + 1,
     fingerprint: pipelineDigestOf(plan),
     generation,
+    hasHadTtl: plan.ttlMs !== null || (before.format === 1 ? before.generation.tracksSilence : before.hasHadTtl),
+    ranInFormat1: before.format === 1 || before.ranInFormat1,
     rowShape: rowShapeOf(plan),
     stamp,
     sinks: sinkBindingsOf(plan).map(({ outbox: { id, mode } }) => ({ id, mode })),

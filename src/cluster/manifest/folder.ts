@@ -1,11 +1,11 @@
 import type { Edit } from '../../engine/edits/edit.ts';
 import { isDetached } from '../../engine/edits/history.ts';
 import { hasRead, planEdits } from '../../engine/edits/judge.ts';
-import { type PipelineRecord, recordOf } from '../../engine/state/catalog.ts';
+import { countersOf, type PipelineRecord, recordOf } from '../../engine/state/catalog.ts';
 import { edgeLogOf } from '../../engine/state/edge-log.ts';
 import { sinkBindingsOf } from '../../engine/state/outbox.ts';
 import { inputsOf, type Pipeline, shardsOf } from '../../plan/plan.ts';
-import { read, type View } from '../../store/store.ts';
+import { read, type Store, type View } from '../../store/store.ts';
 import type { EditContext } from '../options.ts';
 import type { Manifest } from './manifest.ts';
 
@@ -13,6 +13,10 @@ import type { Manifest } from './manifest.ts';
 export function hasRunAlone({ store, pipelines }: EditContext): boolean {
   return store !== undefined && read(store, (view) => pipelines.some(({ name }) => hasRead(view, name)));
 }
+
+/** Names a pipeline's last commit in a folder. */
+export const commitOf = (store: Store, view: View, pipeline: string): string =>
+  `${store.id}/${countersOf(view, pipeline).batch}`;
 
 /** What a start does with the state that one machine has left in the folder: `keep` moves it into the cluster. */
 export async function judgeMove({ entries, successors }: Manifest, context: EditContext): Promise<Edit[]> {
@@ -23,7 +27,7 @@ export async function judgeMove({ entries, successors }: Manifest, context: Edit
     pipelines.flatMap((plan, index): Edit | [] => {
       const { name } = plan;
       const refusal = (...sentences: string[]): Edit => ({ pipeline: name, action: 'refuse', sentences });
-      const isLeftOver = entries.get(name)?.movedFrom === store.id;
+      const isLeftOver = entries.get(name)?.movedFrom === commitOf(store, view, name);
       const record = recordOf(view, name);
       if (isLeftOver || (!record && inputsOf(plan).every(({ edge }) => !edge || !recordOf(view, edge.from.name))))
         return [];

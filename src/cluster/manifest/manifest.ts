@@ -34,7 +34,10 @@ export interface Entry extends TopicSet {
   /** A digest of the table sinks and their rows. `fillTurn` rises when it changes, which starts a backfill. */
   tables: string;
   fillTurn: number;
-  /** The id of the state folder that its state was moved in from. */
+  /** Whether its state has ever been under a `ttl`, and whether a release that kept no decisions made some of it. */
+  hasHadTtl?: boolean;
+  ranInFormat1?: boolean;
+  /** The state folder and the commit that its state was moved in from. */
   movedFrom?: string;
 }
 

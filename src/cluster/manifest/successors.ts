@@ -54,10 +54,16 @@ async function successorEntry(
   const nowMs = context.clock.now();
   if (state === 'kept') return nextEntry(live, plan, context, nowMs);
   const generation = state === 'copied' ? live.generation : blankGeneration;
+  const past = state === 'copied' ? {} : { format: formatVersion, hasHadTtl: false, ranInFormat1: false };
   const source = keepsPositions ? {} : await sourceOf(plan, context);
   const countsAll = state === 'replayed' || (state === 'empty' && !keepsPositions);
   // The new shards are new writers to the sinks, so tables are filled again even if their rows stay the same.
-  const entry = nextEntry({ ...live, ...source, generation, tables: '' }, plan, context, countsAll ? null : nowMs);
+  const entry = nextEntry(
+    { ...live, ...source, ...past, generation, tables: '' },
+    plan,
+    context,
+    countsAll ? null : nowMs,
+  );
   return withNewSet(context, manifest, entry);
 }
 

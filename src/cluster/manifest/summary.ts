@@ -1,81 +1,48 @@
 // One machine's judge decides what an edit does in a cluster too. It is shown a summary of the cluster in a folder's
-// layout. The summary comes from the manifest and the control topics alone, since the changelogs may be large.
+// layout. Changelogs may be large, so one is read only for what the manifest and the control topic cannot tell.
 import { fitted } from '../../engine/edits/apply.ts';
 import { folding } from '../../engine/run/folding.ts';
 import type { OpenSource } from '../../engine/run/sources.ts';
 import { putRecord, stateOf } from '../../engine/state/catalog.ts';
-import { checkpointOf, putCheckpoint } from '../../engine/state/checkpoint.ts';
+import { type Checkpoint, checkpointOf, emptyCounts, putCheckpoint } from '../../engine/state/checkpoint.ts';
 import { CompiledPipeline } from '../../engine/state/compiled-pipeline.ts';
 import { edgeLogAt } from '../../engine/state/edge-log.ts';
 import { Outbox, sinkBindingsOf } from '../../engine/state/outbox.ts';
-import { inputsOf, type Pipeline } from '../../plan/plan.ts';
-import type { ReplayNeeds, SourcePosition } from '../../plan/source.ts';
+import { planReadsClock } from '../../engine/state/reads-clock.ts';
+import { followsSource, inputsOf, type Pipeline } from '../../plan/plan.ts';
+import type { ReplayNeeds } from '../../plan/source.ts';
+import { layout, part } from '../../store/layout.ts';
 import { memoryStore } from '../../store/memory-store.ts';
 import { unpack } from '../../store/packing.ts';
 import type { Store, Transaction } from '../../store/store.ts';
-import { readLatest } from '../latest.ts';
+import { ChangelogReader } from '../changelog/changelog.ts';
+import type { readLatest } from '../latest.ts';
 import { namesOf } from '../names.ts';
 import type { ClusterContext, EditContext } from '../options.ts';
-import { type FoldRecord, foldKey, readFoldPosition } from '../shuffle/shuffle-writer.ts';
 import { openPartition, sourceIdentityOf } from '../source/partitions.ts';
 import type { TaskContext } from '../tasks/task.ts';
 import type { Entry } from './manifest.ts';
-
-/** The last commit of one fold task. */
-export interface StoredFold {
-  fold: number;
-  input: number;
-  partition: number;
-  isEdge: boolean;
-  record: FoldRecord;
-  /** By `partition`. */
-  position: SourcePosition;
-}
-
-export async function readFolds(
-  { clusterLog, name }: ClusterContext,
-  entry: Entry,
-  reading: Parameters<typeof readLatest>[2],
-): Promise<StoredFold[]> {
-  const latest = await readLatest(clusterLog, namesOf(name, entry).topics.board.name, reading);
-  const [own = null, right = null] = entry.inputShards ?? [];
-  const folds = [...latest.keys()].flatMap((key) => /^fold:(\d+)$/.exec(key)?.slice(1).map(Number) ?? []);
-  return folds
-    .sort((a, b) => a - b)
-    .map((fold) => {
-      const [input, partition] = fold < (right ?? 0) ? [1, fold] : [0, fold - (right ?? 0)];
-      const { offsets, notes } = readFoldPosition(latest, fold);
-      const position = { offsets: new Map(Array.from(offsets.values(), (offset) => [partition, offset])), notes };
-      const record = unpack<FoldRecord>(latest.get(foldKey(fold)) as Buffer);
-      return { fold, input, partition, isEdge: input === 1 || own !== null, record, position };
-    });
-}
-
-/** Where a fold task of a source began to read. */
-export function originOf({ position, partition }: StoredFold): number {
-  return Number(position.notes.get(`origin:${partition}`) ?? 0);
-}
-
-/** Kafka's markers of transactions take offsets too, so this may be more than were read. */
-function recordsOf(fold: StoredFold): number {
-  const { offset, rowsRead } = fold.record.standing;
-  return fold.isEdge ? (rowsRead ?? offset ?? 0) : Math.max(0, (offset ?? 0) - originOf(fold));
-}
+import { readFolds, recordsOf, type StoredFold } from './stored-folds.ts';
 
 export interface Summary {
   store: Store;
   sources: OpenSource[];
 }
 
+/** With `isExact` it reads the checkpoints of the shards, for the pipelines whose past decides whether they can be replayed. */
 export async function summaryOf(
   entries: ReadonlyMap<string, Entry>,
   context: EditContext,
   reading: Parameters<typeof readLatest>[2],
+  isExact: boolean,
 ): Promise<Summary> {
   const folds = new Map<string, StoredFold[]>();
-  for (const { name } of context.pipelines) {
-    const entry = entries.get(name);
-    if (entry) folds.set(name, await readFolds(context, entry, reading));
+  const shards = new Map<string, Checkpoint[]>();
+  for (const plan of context.pipelines) {
+    const entry = entries.get(plan.name);
+    if (!entry) continue;
+    folds.set(plan.name, await readFolds(context, entry, reading));
+    if (isExact && hasPast(plan, entry)) shards.set(plan.name, await readCheckpoints(context, entry, reading.signal));
   }
   const names = [...entries.keys()];
   // Each pipeline takes one id for its generation, and the next for its edge.
@@ -84,7 +51,8 @@ export async function summaryOf(
   await store.write((transaction) => {
     for (const [name, entry] of entries) {
       const plan = context.pipelines.find((each) => each.name === name);
-      if (plan) summarize(transaction, entry, plan, folds.get(name) ?? [], idOf, context);
+      if (plan)
+        summarize(transaction, entry, plan, totalsOf(plan, folds.get(name) ?? [], shards.get(name)), idOf, context);
       else putRecord(transaction, { name, live: entry.generation, next: null });
     }
   });
@@ -106,7 +74,7 @@ function summarize(
   transaction: Transaction,
   entry: Entry,
   plan: Pipeline,
-  folds: StoredFold[],
+  totals: Partial<Checkpoint>,
   idOf: (name: string) => number,
   { clock }: EditContext,
 ): void {
@@ -124,20 +92,57 @@ function summarize(
     new Outbox(plan.name, sink, mode).change(transaction, () => ({ filledFor: mode === 'table' ? stamp : null }));
 
   const state = stateOf(transaction, live);
-  const blank = checkpointOf(state);
+  putCheckpoint(state, { ...checkpointOf(state), ...totals });
+}
+
+/** Whether its shards may have dropped rows or recorded decisions on time that a verdict depends on. */
+function hasPast(plan: Pipeline, { hasHadTtl, format, generation }: Entry): boolean {
+  const { time, operator } = plan;
+  const hadTtl = format === 1 ? generation.tracksSilence : hasHadTtl;
+  const closes = time.delayMs !== null && (operator.output.changes || !followsSource(plan));
+  return hadTtl === true || time.idleMs !== null || closes || planReadsClock(plan);
+}
+
+async function readCheckpoints(
+  { clusterLog, name }: ClusterContext,
+  entry: Entry,
+  signal: AbortSignal,
+): Promise<Checkpoint[]> {
+  const topic = namesOf(name, entry).topics.changelog.name;
+  const wanted = layout.generation(entry.generation.id) + part.checkpoint;
+  const checkpoints: Checkpoint[] = [];
+  for (let shard = 0; shard < entry.shards; shard++) {
+    const reader = new ChangelogReader();
+    let last: Buffer | null = null;
+    for await (const { records } of clusterLog.read(topic, shard, { from: 0, until: 'stable', signal }))
+      for (const [key, value] of reader.changes(records)) if (key === wanted) last = value && Buffer.from(value);
+    if (last) checkpoints.push(unpack(last));
+  }
+  return checkpoints;
+}
+
+function totalsOf(plan: Pipeline, folds: StoredFold[], shards: Checkpoint[] = []): Partial<Checkpoint> {
   const watermarks = folds.map(({ record }) => record.standing.watermarkMs);
   const watermarkMs = watermarks.length > 0 ? Math.min(...watermarks) : -Infinity;
   const records = folds.reduce((sum, fold) => sum + recordsOf(fold), 0);
-  putCheckpoint(state, {
-    ...blank,
-    counts: { ...blank.counts, records },
+  const [ttls, nows] = [shards.flatMap(({ ttl }) => ttl ?? []), shards.flatMap(({ now }) => now ?? [])];
+  const forgotten = ttls.reduce((sum, ttl) => sum + ttl.forgotten, 0);
+  return {
+    counts: { ...emptyCounts(), records },
     watermarkMs,
     closedMs: watermarkMs,
-    // Only the shards know what they have dropped, so whatever can have been is taken to be.
-    hasExpired: compiled.closesWindows,
-    hasForgotten: plan.ttlMs !== null && compiled.operator.forgetsWithoutRetracting,
-  });
+    isMerged: plan.operator.delivery === 'merged',
+    hasExpired: shards.some(hasExpired),
+    hasForgotten: shards.some(({ hasForgotten }) => hasForgotten),
+    decisions: Math.max(0, ...shards.map(({ decisions }) => decisions ?? 0)),
+    ttl: ttls.length > 0 ? { forgotten, isPartial: ttls.some(({ isPartial }) => isPartial) } : undefined,
+    now: nows.length > 0 ? { ...nows[0], isPartial: nows.some(({ isPartial }) => isPartial) } : undefined,
+  };
 }
+
+/** Whether `keep` has dropped windows from a shard. The first format does not say, but says if it could have. */
+export const hasExpired = (checkpoint: Checkpoint): boolean =>
+  checkpoint.hasExpired ?? checkpoint.expiredMs > -Infinity;
 
 async function whyNoReplay(
   plan: Pipeline,

@@ -1,6 +1,12 @@
 // Most stored keys hold the address of their actor, so state moves to other shards without the operator's help.
 import { type PipelineRecord, putRecord } from '../../engine/state/catalog.ts';
-import { type Checkpoint, type Counts, checkpointOf, putCheckpoint } from '../../engine/state/checkpoint.ts';
+import {
+  type Checkpoint,
+  type Counts,
+  checkpointOf,
+  putCheckpoint,
+  unreadPartition,
+} from '../../engine/state/checkpoint.ts';
 import type { CompiledPipeline } from '../../engine/state/compiled-pipeline.ts';
 import { decisionsOf, keepDecisions } from '../../engine/state/decisions.ts';
 import { keepRejects } from '../../engine/state/rejects.ts';
@@ -141,8 +147,10 @@ function addTotals(
   const [old, own] = [checkpointOf(from.state), checkpointOf(state)];
   const times = state.get(part.checkpoint) ? own : old;
   const checkpoint: Checkpoint = {
-    ...old,
     ...own,
+    // Until the fold tasks have said where they stand, the rows that wait for them must go on waiting.
+    partitions: [{ ...unreadPartition }],
+    withheldAfterMs: old.withheldAfterMs,
     // Settled shards differ only in the time to which the clock had run their timers.
     watermarkMs: to.keepsTimes ? Math.min(times.watermarkMs, old.watermarkMs) : old.closedMs,
     timersMs: to.keepsTimes ? Math.min(times.timersMs, old.timersMs) : -Infinity,
@@ -159,8 +167,14 @@ function addTotals(
   if (isHeir) {
     const counts = addCounts(own.counts, old.counts);
     keepRejects(state, checkpoint, rejectsIn(from.state));
+    checkpoint.now ??= old.now && { ...old.now, decisions: 0 };
     keepDecisions(state, checkpoint, decisionsOf(from.state));
     checkpoint.counts = counts;
+    if (checkpoint.now && old.now?.isPartial) checkpoint.now.isPartial = true;
+  }
+  if (old.ttl) {
+    const forgotten = (own.ttl?.forgotten ?? 0) + (isHeir ? old.ttl.forgotten : 0);
+    checkpoint.ttl = { forgotten, isPartial: own.ttl?.isPartial || old.ttl.isPartial };
   }
   putCheckpoint(state, checkpoint);
   const shared = from.state.get(part.shared);

@@ -5,13 +5,15 @@ import { type PipelineRecord, recordOf, viewOf } from '../../engine/state/catalo
 import { checkpointOf, sourcePositionOf } from '../../engine/state/checkpoint.ts';
 import { CompiledPipeline } from '../../engine/state/compiled-pipeline.ts';
 import { firstPartitionOf } from '../../engine/state/inputs.ts';
+import { copyLookups } from '../../engine/state/lookup-versions.ts';
+import { lookupsOf } from '../../lookup/plan.ts';
 import { inputsOf, type Pipeline } from '../../plan/plan.ts';
-import type { Store, View } from '../../store/store.ts';
+import { read, type Store, type Transaction, type View } from '../../store/store.ts';
 import { ChangelogStore } from '../changelog/changelog-store.ts';
 import type { Membership } from '../cluster-log.ts';
 import { withGroupAlone } from '../group/admission.ts';
 import { firstEntry, nextEntry } from '../manifest/entries.ts';
-import { hasRunAlone, judgeMove } from '../manifest/folder.ts';
+import { commitOf, hasRunAlone, judgeMove } from '../manifest/folder.ts';
 import { changeManifest, type Entry, type Manifest, readWholeManifest } from '../manifest/manifest.ts';
 import { discardSet, endRebuild, lastSetOf, topicsOf, withNewSet } from '../manifest/topic-sets.ts';
 import type { ClusterOptions } from '../options.ts';
@@ -36,7 +38,8 @@ export async function moveIn(options: ClusterOptions, signal: AbortSignal): Prom
     for (const { pipeline, sentences } of signal.aborted ? [] : edits) log.info(`${pipeline}: ${sentences.join(' ')}`);
   }
   for (const entry of (await manifestNow()).entries.values())
-    if (entry.movedFrom === store.id) await resetPipeline(store, entry.name);
+    if (entry.movedFrom === read(store, (view) => commitOf(store, view, entry.name)))
+      await resetPipeline(store, entry.name);
 }
 
 async function move(
@@ -68,7 +71,8 @@ async function move(
         throw new Error('the cluster changed while the state was moved into it');
       const used = entries.flatMap((entry) => topicsOf(name, entry));
       manifest.overview.discarded = manifest.overview.discarded.filter((topic) => !used.includes(topic));
-      for (const entry of entries) manifest.entries.set(entry.name, { ...entry, movedFrom: store.id });
+      for (const entry of entries)
+        manifest.entries.set(entry.name, { ...entry, movedFrom: commitOf(store, view, entry.name) });
     });
   } finally {
     view.release();
@@ -78,10 +82,11 @@ async function move(
 async function entryOf(plan: Pipeline, view: View, options: ClusterOptions): Promise<Entry> {
   const { live } = recordOf(view, plan.name) as PipelineRecord;
   const first = await firstEntry(plan, options);
-  const known = checkpointOf(viewOf(view, live)).partitions.length - firstPartitionOf(plan, 0);
+  const { partitions, ttl } = checkpointOf(viewOf(view, live));
+  const known = partitions.length - firstPartitionOf(plan, 0);
   const firstPartitions = plan.edge || known <= 0 ? first.firstPartitions : known;
   const generation = { ...live, id: first.generation.id, edges: undefined };
-  return nextEntry({ ...first, firstPartitions, generation }, plan, options, null);
+  return nextEntry({ ...first, firstPartitions, generation, hasHadTtl: ttl !== undefined }, plan, options, null);
 }
 
 async function copyPipeline(context: TaskContext, view: View, signal: AbortSignal): Promise<void> {
@@ -96,12 +101,14 @@ async function copyPipeline(context: TaskContext, view: View, signal: AbortSigna
   }
   const { partitions, watermarkMs } = checkpointOf(state);
   const count = foldCount(plan, shards, entry.firstPartitions);
+  const tables = lookupsOf(plan.steps).map(({ table }) => table);
   for (let fold = 0; fold < count; fold++) {
     const { input, partition } = foldInputOf(plan, shards, fold);
     const isEdge = inputsOf(plan)[input].edge !== null;
     const progress = partitions[firstPartitionOf(plan, input) + (isEdge ? 0 : partition)];
     const notes = isEdge ? undefined : sourcePositionOf(state).notes;
-    const inherited = progress && { progress: { ...progress, skipRows: undefined }, notes };
+    const lookups = isEdge ? undefined : { save: (own: Transaction) => copyLookups(state, own, tables) };
+    const inherited = progress && { progress: { ...progress, skipRows: undefined }, notes, lookups };
     await placeFold(context, fold, { inherited, watermarkMs }, signal);
   }
 }

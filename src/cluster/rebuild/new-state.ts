@@ -1,47 +1,24 @@
 // The steps that make a pipeline's next state. Most run the ordinary tasks `once` on a set of topics that is not live.
 import { hasSameAxis, type ReplayLimits, replayTimes, sameLimits, withoutClock } from '../../engine/edits/replay.ts';
-import { type PipelineRecord, recordOf, viewOf } from '../../engine/state/catalog.ts';
 import { checkpointOf, emptyCounts, putCheckpoint } from '../../engine/state/checkpoint.ts';
 import { CompiledPipeline } from '../../engine/state/compiled-pipeline.ts';
-import { type Decision, keepDecisions } from '../../engine/state/decisions.ts';
+import { type Decision, replaceDecisions } from '../../engine/state/decisions.ts';
 import { keepRejects } from '../../engine/state/rejects.ts';
 import { followsSource, inputsOf, type Pipeline } from '../../plan/plan.ts';
 import { memoryStore } from '../../store/memory-store.ts';
 import { read, type Store, type Transaction } from '../../store/store.ts';
-import { silentLog } from '../../system/log.ts';
-import { ChangelogStore } from '../changelog/changelog-store.ts';
-import type { Entry, History, Successor } from '../manifest/manifest.ts';
-import type { StoredFold } from '../manifest/summary.ts';
-import { firstOwnFold, foldCount, foldInputOf } from '../tasks/fold-numbers.ts';
+import type { History } from '../manifest/manifest.ts';
+import { foldInputOf } from '../tasks/fold-numbers.ts';
 import { FoldTask } from '../tasks/fold-task.ts';
-import type { LocalTasks } from '../tasks/local-tasks.ts';
 import { MergeTask } from '../tasks/merge-task.ts';
 import type { TaskContext } from '../tasks/task.ts';
-import { addCounts, copyShard, takenBy, takenKey } from './copy-state.ts';
-import { type OldState, type Settled, settleStep } from './old-state.ts';
-import { type Inheritance, placeFold } from './place.ts';
+import { addCounts, takenKey } from './copy-state.ts';
+import { copyStep, placeStep } from './copy-steps.ts';
+import { type Settled, settleStep } from './old-state.ts';
+import { countFolds, foldStep, type RebuildContext, type Rebuilt, shardStep } from './rebuilt.ts';
 import { sendResult } from './send-result.ts';
 import { ShardCopies } from './shard-copies.ts';
 import type { Job, Step } from './step.ts';
-
-/** One pipeline of a rebuild, as its steps and those of its readers need it. */
-export interface Rebuilt {
-  local: LocalTasks;
-  successor: Successor;
-  old: OldState | undefined;
-  /** Of its set after the switch, among the other sets after the switch. */
-  next: TaskContext;
-  /** Of the live set. Those behind edges move until it has settled. */
-  oldFolds(signal: AbortSignal): Promise<StoredFold[]>;
-}
-
-export interface RebuildContext {
-  named(pipeline: string): Rebuilt;
-  contextOf(own: Pick<TaskContext, 'plan' | 'entry' | 'peer' | 'pipelines'>): TaskContext;
-}
-
-export const foldStep = ({ name, set }: Entry): string => `fold ${name}.${set}`;
-const shardStep = ({ name, set }: Entry): string => `shards ${name}.${set}`;
 
 /** In the order in which they must run, after those of the pipelines that it reads. */
 export function stepsOf(rebuilt: Rebuilt, rebuild: RebuildContext): Step[] {
@@ -90,7 +67,11 @@ function runSteps(run: Run, rebuild: RebuildContext, peers = new Map<string, Tas
     peers.set(history.entry.name, scratch);
     const { isReplayed, addsResult, histories } = history;
     const replay: Run = { ...own, histories, limits: 'same', reader: context, sendsExpired: addsResult };
-    return [...(isReplayed ? runSteps(replay, rebuild) : []), ...(addsResult ? [resultStep(upstream, scratch)] : [])];
+    const replaySteps = isReplayed ? runSteps(replay, rebuild) : [];
+    return [
+      ...(addsResult ? replaySteps.map((step) => ifExpired(step, upstream)) : replaySteps),
+      ...(addsResult ? [resultStep(upstream, scratch)] : []),
+    ];
   });
   const doing = reader ? `is run again for ${reader.plan.name}` : 'builds its new state';
   const common = { pipeline: plan.name, doing };
@@ -102,10 +83,11 @@ function runSteps(run: Run, rebuild: RebuildContext, peers = new Map<string, Tas
   ];
 }
 
-/** Those behind edges, and those that have a position in the pipeline's own source. */
-function countFolds({ next: { plan, shards }, successor, old }: Rebuilt): number {
-  const oldFirst = old?.context.entry.inputShards?.[1] ?? 0;
-  return foldCount(plan, shards, successor.keepsPositions ? successor.oldFolds - oldFirst : 0);
+/** Only the settled shards know whether `keep` has dropped anything from a changing result. If not, that is all of its history. */
+function ifExpired(step: Step, upstream: Rebuilt): Step {
+  const run: Step['run'] = async (job) =>
+    settledOf(upstream, job).some(({ hasExpired }) => hasExpired) ? step.run(job) : null;
+  return { ...step, run };
 }
 
 /** A state that `--carry` has dropped has no clocks to repeat. */
@@ -138,7 +120,9 @@ async function foldAgain({ limits }: Run, context: TaskContext, rebuilt: Rebuilt
     const decisions = all.filter((each) =>
       isEdge ? each.input === input : each.input === undefined && each.partition === partition,
     );
-    own.replay = { until, decisions, original: rebuilt.old.compiled };
+    const earlier = settledOf(rebuilt, job).flatMap((each) => each[limits]?.now?.earlierMs ?? []);
+    const earlierNowMs = earlier.length > 0 ? Math.min(...earlier) : undefined;
+    own.replay = { until, decisions, earlierNowMs, original: rebuilt.old.compiled };
   } else if (!isEdge) return;
   await rebuilt.local.runStep(new FoldTask(own, number), signal);
 }
@@ -201,7 +185,9 @@ function inherit({ next, old, successor }: Rebuilt, transaction: Transaction, sh
   const counts = own.reduce((sum, each) => addCounts(sum, each.counts), emptyCounts());
   if (successor.state === 'replayed') {
     const { emitted, lost, sourceFailures, rejects } = counts;
-    keepDecisions(
+    const [now] = own.flatMap(({ edited }) => edited?.now ?? []);
+    checkpoint.now = now && { decisions: 0, isPartial: false, earlierMs: now.earlierMs };
+    replaceDecisions(
       state,
       checkpoint,
       stillPlaced(
@@ -240,88 +226,4 @@ function resultStep(upstream: Rebuilt, history: TaskContext): Step {
     run: ({ number, signal, checkDue }) =>
       copies.use(number, signal, (copy) => sendResult({ ...history, checkDue }, number, copy, signal)),
   };
-}
-
-function copyStep({ next, old, successor }: Rebuilt): Step {
-  const { plan, entry, clock } = next;
-  const from = (old as OldState).context;
-  const copies = new ShardCopies(from);
-  const compiled = new CompiledPipeline(plan, entry.generation, clock);
-  const run = async ({ number, signal, checkDue }: Job): Promise<number> => {
-    const store = await ChangelogStore.open({ ...next, checkDue }, number, silentLog, signal);
-    const to = { number, shards: entry.shards, store, compiled, keepsTimes: successor.keepsTimes };
-    const all = Array.from({ length: from.entry.shards }, (_, shard) => shard);
-    try {
-      for (const shard of (all.length === entry.shards ? [number] : all).slice(takenBy(store))) {
-        await copies.use(shard, signal, async (copy) => {
-          const view = copy.hold();
-          const record = recordOf(view, plan.name) as PipelineRecord;
-          await copyShard({ number: shard, record, state: viewOf(view, record.live) }, to, signal).finally(() =>
-            view.release(),
-          );
-        });
-      }
-      return read(store, (view) => checkpointOf(compiled.view(view)).watermarkMs);
-    } finally {
-      await store.close();
-    }
-  };
-  return {
-    name: shardStep(entry),
-    pipeline: plan.name,
-    kind: 'shards',
-    count: entry.shards,
-    doing: 'copies its state',
-    run,
-  };
-}
-
-function placeStep(rebuilt: Rebuilt): Step {
-  const { next, successor } = rebuilt;
-  const { plan, entry } = next;
-  const run = async ({ number, signal, outcomes, checkDue }: Job): Promise<void> => {
-    const inherited = successor.keepsPositions
-      ? inheritanceOf(rebuilt, number, await rebuilt.oldFolds(signal))
-      : undefined;
-    const watermarkMs = Math.max(...outcomes<number>(shardStep(entry)));
-    await placeFold({ ...next, checkDue }, number, { inherited, watermarkMs }, signal);
-  };
-  const doing = 'takes over its positions';
-  return {
-    name: `place ${plan.name}`,
-    pipeline: plan.name,
-    kind: 'partitions',
-    count: countFolds(rebuilt),
-    doing,
-    run,
-  };
-}
-
-function inheritanceOf({ next, old, successor }: Rebuilt, fold: number, stored: StoredFold[]): Inheritance | undefined {
-  const { input, partition } = foldInputOf(next.plan, next.shards, fold);
-  const ofInput = stored.filter((each) => each.input === input);
-  const own = ofInput.find((each) => each.isEdge || each.partition === partition);
-  if (!own || (own.isEdge && successor.state !== 'copied')) return undefined;
-  // The fold tasks of a join's right side come first, and their number may have changed.
-  const shift = firstOwnFold(next.plan, next.shards) - (old?.context.entry.inputShards?.[1] ?? 0);
-  const { standing, promisedBefore } = own.record;
-  const forgotten = {
-    greatestMs: -Infinity,
-    reachedMs: -Infinity,
-    watermarkMs: -Infinity,
-    inheritedMs: undefined,
-    origins: undefined,
-  };
-  if (!own.isEdge) {
-    return {
-      progress: { ...standing, partitions: standing.partitions + shift, ...(!successor.keepsTimes && forgotten) },
-      notes: own.position.notes,
-      promisedBefore: promisedBefore.map(([count, atMs]) => [count + shift, successor.keepsTimes ? atMs : -Infinity]),
-    };
-  }
-  // Any of the old shards upstream may have keys in this new one, so it is as far on as the slowest of them.
-  const all = ofInput.map(({ record }) => record.standing);
-  const { partitions: _partitions, ...slowest } = all.reduce((a, b) => (b.reachedMs < a.reachedMs ? b : a));
-  const rowsRead = Math.max(...all.map((each) => each.rowsRead ?? 0));
-  return { progress: { ...slowest, rowsRead, ...(!successor.keepsTimes && forgotten) } };
 }

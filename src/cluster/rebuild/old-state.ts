@@ -3,6 +3,7 @@
 import { strandedRows } from '../../engine/edits/edit.ts';
 import { editedLimits, type ReplayLimits, sameLimits } from '../../engine/edits/replay.ts';
 import { settleTimes } from '../../engine/edits/settle.ts';
+import type { Processor } from '../../engine/run/processor.ts';
 import { type Checkpoint, checkpointOf } from '../../engine/state/checkpoint.ts';
 import { CompiledPipeline } from '../../engine/state/compiled-pipeline.ts';
 import { readerName } from '../../engine/state/edge-log.ts';
@@ -14,6 +15,8 @@ import { Failure } from '../../system/failure.ts';
 import type { Reject } from '../../values/reject.ts';
 import { pipelineOfReader } from '../manifest/entries.ts';
 import type { Entry, Manifest, Successor } from '../manifest/manifest.ts';
+import { hasExpired } from '../manifest/summary.ts';
+import { scratchSetsOf } from '../manifest/topic-sets.ts';
 import { foldInputOf } from '../tasks/fold-numbers.ts';
 import { FoldTask } from '../tasks/fold-task.ts';
 import type { LocalTasks } from '../tasks/local-tasks.ts';
@@ -27,6 +30,7 @@ import { type Job, pollEveryMs, type Step } from './step.ts';
 export interface Settled {
   counts: Checkpoint['counts'];
   withheldAfterMs?: number;
+  hasExpired: boolean;
   /** For a replay of the pipeline as it is, and as it has been edited. */
   same: ReplayLimits;
   edited?: ReplayLimits;
@@ -85,12 +89,8 @@ export class OldState implements ShardStep {
       return contexts.get(pipeline) as TaskContext;
     };
     this.successor = manifest.successors.get(name) as Successor;
-    const drains = this.drains(oldPlans.get(name) as Pipeline);
-    this.context = {
-      ...contextOf(name),
-      step: this,
-      rebuilding: { times: (processor) => settleTimes(processor, drains) },
-    };
+    const rebuilding = { times: (processor: Processor) => this.timesOf(processor) };
+    this.context = { ...contextOf(name), step: this, rebuilding };
     this.compiled = new CompiledPipeline(this.context.plan, this.context.entry.generation, session.clock);
   }
 
@@ -115,12 +115,14 @@ export class OldState implements ShardStep {
     const { clock, log } = this.context;
     read(store, (view) => {
       const state = compiled.view(view);
-      const { counts, withheldAfterMs } = checkpointOf(state);
+      const checkpoint = checkpointOf(state);
+      const { counts, withheldAfterMs } = checkpoint;
       const edited = new CompiledPipeline(local.plan, successor.entry.generation, clock);
       const isReplayed = successor.state === 'replayed';
       this.settled.set(shard, {
         counts,
         withheldAfterMs,
+        hasExpired: hasExpired(checkpoint),
         same: sameLimits(state),
         edited: isReplayed ? editedLimits(compiled, edited, state) : undefined,
         refusals: isReplayed ? rejectsIn(state).filter(({ sink }) => sink !== null) : [],
@@ -129,6 +131,17 @@ export class OldState implements ShardStep {
         log.warn(`${local.plan.name}, shard ${shard}: ${sentence.split(';')[0]}, and are dropped at the switch`);
     });
     if (!signal.aborted) await new Promise((resolve) => signal.addEventListener('abort', resolve, { once: true }));
+  }
+
+  /** Rows that wait for other partitions go on waiting only in a copy that nothing replays. */
+  private timesOf(processor: Processor): ReturnType<typeof settleTimes> {
+    const { plan } = this.local;
+    const times = settleTimes(processor, this.drains(this.context.plan));
+    const isReplayed = [...this.manifest.successors.values()]
+      .flatMap(scratchSetsOf)
+      .some(({ name }) => name === plan.name);
+    if (this.successor.state !== 'copied' || this.context.plan.recipe !== plan.recipe || isReplayed) return times;
+    return { ...times, lastTimes: () => processor.times(true) };
   }
 
   /** Whether the rows that wait for the watermark must go now, since the new state will not hold them back. */

@@ -1,4 +1,4 @@
-import { emptyDelta } from '../../engine/fold/delta.ts';
+import { type Delta, emptyDelta } from '../../engine/fold/delta.ts';
 import { type PartitionRecord, unreadPartition } from '../../engine/state/checkpoint.ts';
 import { CompiledPipeline } from '../../engine/state/compiled-pipeline.ts';
 import { inputsOf } from '../../plan/plan.ts';
@@ -13,6 +13,8 @@ export interface Inheritance {
   progress: PartitionRecord & Partial<PartitionWatermark>;
   notes?: SourcePosition['notes'];
   promisedBefore?: FoldRecord['promisedBefore'];
+  /** From one machine: stores the versions of lookup tables that the records so far have seen. */
+  lookups?: Delta['lookups'];
 }
 
 export interface Placement {
@@ -60,6 +62,8 @@ export async function placeFold(
     writer.record = { revision: entry.revision, notes: [], ...record, standing: progress, promisedBefore };
     const delta = emptyDelta(new CompiledPipeline(plan, entry.generation, clock));
     for (const [name, note] of record ? [] : (inherited?.notes ?? [])) delta.notes.set(name, note);
+    delta.lookups = inherited?.lookups;
+    if (delta.lookups) await writer.openLookups(signal);
     await writer.commit(delta, progress, false);
   } finally {
     await writer.close();

@@ -2,12 +2,12 @@ import type { Phase } from '../../engine/engine.ts';
 import type { Pipeline } from '../../plan/plan.ts';
 import type { TaskKind } from '../group/assignment.ts';
 import type { LocalPipeline, ShardStatus } from '../instance.ts';
-import { originOf, type StoredFold } from '../manifest/summary.ts';
+import { originOf, type StoredFold } from '../manifest/stored-folds.ts';
 import { type FoldRecord, foldKey } from '../shuffle/shuffle-writer.ts';
 import { firstOwnFold } from '../tasks/fold-numbers.ts';
 import type { RebuildView } from '../tasks/local-tasks.ts';
 import type { Marks } from './marks.ts';
-import { foldStep, type Rebuilt } from './new-state.ts';
+import { foldStep, type Rebuilt } from './rebuilt.ts';
 import type { StepRun } from './step.ts';
 
 /** Shows all the tasks of a pipeline as restoring for as long as its rebuild lasts. */

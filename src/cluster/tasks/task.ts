@@ -3,8 +3,7 @@ import type { Phase } from '../../engine/engine.ts';
 import { createLifecycle, type Jobs, type Lifecycle, phaseOf } from '../../engine/host/lifecycle.ts';
 import { hasEnded } from '../../engine/host/neighbours.ts';
 import type { RunOptions } from '../../engine/host/pipeline-host.ts';
-import type { CompiledPipeline } from '../../engine/state/compiled-pipeline.ts';
-import type { Decision } from '../../engine/state/decisions.ts';
+import type { Repeated } from '../../engine/run/time-decisions.ts';
 import type { Pipeline } from '../../plan/plan.ts';
 import type { SourcePosition } from '../../plan/source.ts';
 import type { Store } from '../../store/store.ts';
@@ -29,7 +28,7 @@ export interface TaskContext extends ClusterOptions {
   /** Throws if a step of a rebuild is over, so that a task which comes late to it does nothing. */
   checkDue?(): Promise<void>;
   /** For a fold task that reads its own source again: where it stops, and what it repeats of the first reading. */
-  replay?: { until: SourcePosition; original: CompiledPipeline; decisions: readonly Decision[] };
+  replay?: Repeated & { until: SourcePosition };
   /** For the merge tasks of a rebuild, which run `once`. */
   rebuilding?: RunOptions['rebuilding'];
   step?: ShardStep;
