@@ -1,13 +1,17 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { freshName, Outside } from '../kafka/outside.ts';
 import { topicsOn } from '../kafka/reader.ts';
 import { seeded } from '../simulation/random.ts';
 import { committedMessages, mongo, postgres, receiver } from '../sinks/readers.ts';
+import { eventually } from '../support/eventually.ts';
 import { startKafka } from '../support/kafka-server.ts';
+import { freePort } from '../support/ports.ts';
 import { kafkaBrokers, mongoUrl, postgresUrl } from '../support/servers.ts';
 import { Fleet, sessionMs } from './fleet.ts';
-import { rainfallRows, trainStops } from './streams.ts';
+import { trainStops } from './streams.ts';
 
 // WEIR_CHAOS_ROUNDS=40 adds that many faults at random moments, which WEIR_SEED chooses.
 const rounds = Number(process.env.WEIR_CHAOS_ROUNDS ?? 0);
@@ -15,8 +19,44 @@ const random = seeded(Number(process.env.WEIR_SEED ?? 1));
 
 const sorted = (rows: unknown[]) => rows.map((row) => JSON.stringify(row)).sort();
 
-/** The two jobs, with every kind of sink that a cluster has. Each call names destinations of its own. */
-async function jobsOn(brokers: string, rain: string, stops: string) {
+/** Three brokers that are each a controller too, so any one can be lost. */
+async function startQuorum() {
+  const ports = [await freePort(), await freePort(), await freePort()];
+  const folders: string[] = [];
+  const kafka = await startKafka({
+    brokers: 3,
+    configure(settings, id) {
+      folders[id - 1] = `${settings['log.dirs']}`;
+      Object.assign(settings, {
+        'process.roles': 'broker,controller',
+        listeners: `${settings['advertised.listeners']},CONTROLLER://127.0.0.1:${ports[id - 1]}`,
+        'controller.quorum.voters': ports.map((port, index) => `${index + 1}@127.0.0.1:${port}`).join(),
+        'broker.heartbeat.interval.ms': 500,
+        'broker.session.timeout.ms': 4000,
+        'default.replication.factor': 3,
+        'min.insync.replicas': 2,
+        'transaction.state.log.min.isr': 2,
+        'transaction.state.log.num.partitions': 3,
+      });
+    },
+  });
+  onTestFinished(() => kafka.stop());
+  const votes = () =>
+    folders.map((folder) => JSON.parse(readFileSync(join(folder, '__cluster_metadata-0/quorum-state'), 'utf8')));
+  /** By the latest election that any of them knows of. */
+  const activeController = () =>
+    eventually('an active controller', () => {
+      const [{ leaderId }] = votes().sort((a, b) => b.leaderEpoch - a.leaderEpoch || b.leaderId - a.leaderId);
+      return kafka.brokers.find(({ id }) => id === leaderId);
+    });
+  return { ...kafka, activeController };
+}
+
+/**
+ * Busy stations, joined with their zones and rolled up, with every kind of sink that a cluster has. Each call names
+ * destinations of its own.
+ */
+async function jobsOn(brokers: string, stops: string, zones: string) {
   const name = freshName();
   const hook = await receiver();
   const sinksOf = (suffix: string, mode: string) => [
@@ -24,15 +64,8 @@ async function jobsOn(brokers: string, rain: string, stops: string) {
     { postgres: postgresUrl, table: `${name}_${suffix}`, mode },
     { mongodb: mongoUrl, collection: `${name}_${suffix}`, mode },
   ];
-  const pipelines = {
-    rainfall: {
-      from: { topic: rain },
-      fields: { division: 'string', annual: 'double' },
-      key: 'division',
-      aggregate: { count: 'count(*)', min: 'min(annual)', max: 'max(annual)', mean: 'avg(annual)' },
-      trigger: '2s',
-      to: sinksOf('rainfall', 'table'),
-    },
+  // The edit rebuilds the windows with the same rows, so that their append sinks can be compared, and changes the zones.
+  const pipelines = (isEdited: boolean) => ({
     trains: {
       from: { topic: stops },
       fields: { train: 'string', station: 'string', arrival: 'timestamp' },
@@ -40,12 +73,31 @@ async function jobsOn(brokers: string, rain: string, stops: string) {
       time: { field: 'arrival', delay: '5m' },
       window: { size: '20m', every: '5m', keep: '6h' },
       emit: 'final',
-      aggregate: { count: 'count(*)', trains: 'count(distinct train)', last: 'last(train)' },
+      aggregate: {
+        count: isEdited ? 'count(train)' : 'count(*)',
+        trains: 'count(distinct train)',
+        last: 'last(train)',
+      },
       then: [{ where: 'count >= 3' }],
       to: [...sinksOf('trains', 'append'), { webhook: hook.address }],
       rejects: { to: [{ topic: `${name}.rejects` }] },
     },
-  };
+    zones: {
+      from: { topic: zones },
+      fields: { station: 'string', zone: 'int' },
+      steps: [{ set: { zone: isEdited ? 'zone % 5' : 'zone' } }],
+      key: 'station',
+      table: {},
+    },
+    zoned: { from: { pipeline: 'trains' }, join: { pipeline: 'zones', on: { station: 'station' } } },
+    totals: {
+      from: { pipeline: 'zoned' },
+      key: 'zone',
+      aggregate: { windows: 'count(*)', stops: 'sum(count)', busiest: 'max(count)' },
+      trigger: '2s',
+      to: sinksOf('totals', 'table'),
+    },
+  });
   const inDatabases = async (suffix: string) => ({
     postgres: sorted((await postgres(`${postgresUrl}`, `select to_jsonb(t) from "${name}_${suffix}" t`)).flat()),
     mongodb: await mongo(`${mongoUrl}`, async (database) => {
@@ -55,12 +107,12 @@ async function jobsOn(brokers: string, rain: string, stops: string) {
   });
   const messagesOf = (suffix: string) => committedMessages(brokers, `${name}.${suffix}`);
   const delivered = async () => {
-    const [rainfall, trains, rejects] = await Promise.all(['rainfall', 'trains', 'rejects'].map(messagesOf));
+    const [totals, trains, rejects] = await Promise.all(['totals', 'trains', 'rejects'].map(messagesOf));
     const posts = new Map(hook.requests.map(({ headers, body }) => [headers['idempotency-key'], JSON.parse(body)]));
     return {
-      rainfall: {
-        ...(await inDatabases('rainfall')),
-        topic: sorted([...new Map(rainfall.map(({ key, value }) => [key, value]))]),
+      totals: {
+        ...(await inDatabases('totals')),
+        topic: sorted([...new Map(totals.map(({ key, value }) => [key, value]))].filter(([, value]) => value !== null)),
       },
       trains: {
         ...(await inDatabases('trains')),
@@ -77,80 +129,95 @@ async function jobsOn(brokers: string, rain: string, stops: string) {
   return { pipelines, delivered };
 }
 
-describe.skipIf(!kafkaBrokers || !postgresUrl || !mongoUrl)('three instances on three brokers', () => {
-  test('through kills, freezes, wiped disks and a lost broker, state and sinks equal those of one machine', {
-    timeout: 480_000 + rounds * 30_000,
-  }, async () => {
-    const kafka = await startKafka({
-      brokers: 3,
-      configure: (settings) =>
-        Object.assign(settings, {
-          'broker.heartbeat.interval.ms': 500,
-          'broker.session.timeout.ms': 4000,
-          'default.replication.factor': 3,
-          'min.insync.replicas': 2,
-          'transaction.state.log.min.isr': 2,
-          'transaction.state.log.num.partitions': 3,
-        }),
-    });
-    onTestFinished(() => kafka.stop());
-    const outside = new Outside(kafka.address);
-    const [rain, stops] = [await outside.create(3), await outside.create(3)];
+/** The roll-up by plain arithmetic, from the windows that a sink got and the last zone of each station. */
+function totalsOf(windows: { station: string; count: number }[], zoneOf: Map<string, number>) {
+  const byZone = Map.groupBy(
+    windows.filter(({ station }) => zoneOf.has(station)),
+    ({ station }) => Number(zoneOf.get(station)) % 5,
+  );
+  return Array.from(byZone, ([zone, own]) => ({
+    zone,
+    windows: own.length,
+    stops: own.reduce((sum, { count }) => sum + count, 0),
+    busiest: Math.max(...own.map(({ count }) => count)),
+  })).sort((a, b) => a.zone - b.zone);
+}
 
-    const counts = new Map<string, number>();
-    const sent = { rainfall: 0, trains: 0 };
+describe.skipIf(!kafkaBrokers || !postgresUrl || !mongoUrl)('three instances on three brokers', () => {
+  test('through kills, freezes, wiped disks, a lost controller and an edit, state and sinks equal those of one machine', {
+    timeout: 900_000 + rounds * 30_000,
+  }, async () => {
+    const kafka = await startQuorum();
+    const outside = new Outside(kafka.address);
+    const [stops, zones] = [await outside.create(3), await outside.create(2)];
+
+    const zoneOf = new Map<string, number>();
+    const sent = { trains: 0, zones: 0 };
     let isFeeding = true;
     onTestFinished(() => {
       isFeeding = false;
     });
-    const feed = async (pipeline: keyof typeof sent, topic: string, rows: Iterator<object>) => {
-      const producer = await topicsOn(kafka.address).producer(topic, {});
-      for (; isFeeding; await delay(200)) {
-        const some = Array.from({ length: 15 }, () => rows.next().value);
-        await producer.send(some.map((row) => ({ key: null, value: JSON.stringify(row) })));
-        sent[pipeline] += some.length;
-        for (const { division } of some) if (division) counts.set(division, (counts.get(division) ?? 0) + 1);
+    const feed = async () => {
+      const topics = topicsOn(kafka.address);
+      const [ofStops, ofZones] = [await topics.producer(stops, {}), await topics.producer(zones, {})];
+      for (const rows = trainStops(); isFeeding; await delay(400)) {
+        const some = Array.from({ length: 30 }, () => rows.next().value as { station: string });
+        // Stations keep moving to other zones, so the join takes rows back.
+        const moves = some.slice(0, 4).map(({ station }, index) => ({ station, zone: (sent.zones + index) % 7 }));
+        await ofStops.send(some.map((row) => ({ key: null, value: JSON.stringify(row) })));
+        await ofZones.send(moves.map((row) => ({ key: row.station, value: JSON.stringify(row) })));
+        sent.trains += some.length;
+        sent.zones += moves.length;
+        for (const { station, zone } of moves) zoneOf.set(station, zone);
       }
     };
-    const feeding = Promise.all([feed('rainfall', rain, rainfallRows()), feed('trains', stops, trainStops())]);
+    const feeding = feed();
     feeding.catch(() => {}); // it is thrown again below
 
-    const clustered = await jobsOn(kafka.address, rain, stops);
-    const fleet = new Fleet(kafka.address, clustered.pipelines);
+    const clustered = await jobsOn(kafka.address, stops, zones);
+    const settings = { cluster: { shards: 3, session_timeout: `${sessionMs}ms` } };
+    const fleet = new Fleet(kafka.address, clustered.pipelines(false), settings);
+    const instances = ['a', 'b', 'c'];
     const goesOn = async () => {
       const since = { ...sent };
       await fleet.settled('trains');
       for (const [pipeline, records] of Object.entries(since)) {
         await fleet.until(`${pipeline} to go on`, pipeline, ({ counts }) => counts.records > records);
       }
+      const { counts } = await fleet.until('the roll-up to answer', 'totals', () => true);
+      await fleet.until('the roll-up to go on', 'totals', (now) => now.counts.records > counts.records);
     };
-    for (const instance of ['a', 'b', 'c']) fleet.start(instance);
+    for (const instance of instances) fleet.start(instance);
     await goesOn();
 
     await fleet.stop('a', 'SIGKILL');
-    await goesOn();
     fleet.start('a');
-    await goesOn();
 
     const frozen = fleet.running.get('b');
     const thaw = fleet.freeze('b');
     await goesOn();
     thaw();
-    fleet.start('d');
     await goesOn();
     expect(frozen?.stderr()).toContain('the group dropped this instance');
 
-    await Promise.all([fleet.stop('c', 'SIGKILL'), fleet.stop('d', 'SIGKILL')]);
+    await Promise.all(instances.map((instance) => fleet.stop(instance, instance === 'a' ? 'SIGTERM' : 'SIGKILL')));
+    fleet.edit(clustered.pipelines(true), settings);
+    const edited = instances.map((instance) => fleet.start(instance));
+    const hasSaid = (text: string) => edited.some((weir) => weir.stderr().includes(text));
+    await eventually('the rebuild to begin', () => hasSaid('trains: New or changed'), 120_000);
+    await delay(1000);
+    await fleet.stop('c', 'SIGKILL');
     fleet.wipe('c');
     const wiped = fleet.start('c');
+    await eventually('the switch', () => hasSaid('the rebuilt state is live'), 300_000);
     await goesOn();
     expect(wiped.stderr()).toContain('from the whole changelog');
 
-    // The first broker is the only controller.
-    const [, ...mortal] = kafka.brokers;
-    await mortal[0].stop();
+    const controller = await kafka.activeController();
+    await controller.stop();
     await goesOn();
-    await mortal[0].start();
+    expect(await kafka.activeController()).not.toBe(controller);
+    await controller.start();
 
     const moment = () => delay(random.below(3000));
     const restart = async (instance: string, signal: NodeJS.Signals, wipes: boolean) => {
@@ -166,7 +233,7 @@ describe.skipIf(!kafkaBrokers || !postgresUrl || !mongoUrl)('three instances on 
       (instance: string) => delay(sessionMs + random.below(4000), fleet.freeze(instance)).then((thaws) => thaws()),
       (instance: string) => delay(random.below(sessionMs), fleet.freeze(instance)).then((thaws) => thaws()),
       async (instance: string) => {
-        const broker = random.pick(mortal);
+        const broker = random.pick(kafka.brokers);
         await goesOn();
         await broker.stop();
         await restart(instance, 'SIGKILL', false);
@@ -174,31 +241,31 @@ describe.skipIf(!kafkaBrokers || !postgresUrl || !mongoUrl)('three instances on 
         await delay(5000);
       },
     ];
-    for (let round = 0; round < rounds; round++)
-      await moment().then(() => random.pick(faults)(random.pick(['a', 'b', 'c'])));
+    for (let round = 0; round < rounds; round++) await moment().then(() => random.pick(faults)(random.pick(instances)));
     await goesOn();
 
     isFeeding = false;
     await feeding;
-    const described = {
-      rainfall: await fleet.delivered('rainfall', sent.rainfall),
-      trains: await fleet.delivered('trains', sent.trains),
-    };
-    const state = { rainfall: await fleet.rows('rainfall'), trains: await fleet.rows('trains') };
-    expect((await fleet.stopAll()).map(({ status }) => status)).toEqual([0, 0, 0]);
-    expect(new Map(state.rainfall.map(({ division, count }) => [division, count]))).toEqual(counts);
-    expect([described.rainfall.counts.records, described.trains.counts.records]).toEqual([sent.rainfall, sent.trains]);
-
-    const alone = await jobsOn(kafka.address, rain, stops);
-    const machine = new Fleet(kafka.address, alone.pipelines, { cluster: undefined });
+    const alone = await jobsOn(kafka.address, stops, zones);
+    const machine = new Fleet(kafka.address, alone.pipelines(true), { cluster: undefined });
     await machine.project.ok('run --once');
-    expect(state).toEqual({
-      rainfall: await machine.storedRows('rainfall'),
-      trains: await machine.storedRows('trains'),
-    });
     const expected = await alone.delivered();
     expect(expected.trains.topic.length, 'windows closed').toBeGreaterThan(20);
     expect(expected.rejects.length, 'stops were late').toBeGreaterThan(5);
+    const totals = totalsOf(
+      expected.trains.topic.map((text) => JSON.parse(JSON.parse(text))),
+      zoneOf,
+    );
+    expect(totals).toHaveLength(5);
+
+    for (const [pipeline, records] of Object.entries(sent))
+      expect((await fleet.delivered(pipeline, records)).counts.records).toBe(records);
+    const patience = { timeout: 120_000, interval: 2000 };
+    await expect.poll(() => fleet.rows('totals'), patience).toEqual(totals);
+    await expect.poll(clustered.delivered, patience).toEqual(expected);
+    expect((await fleet.stopAll()).map(({ status }) => status)).toEqual([0, 0, 0]);
+    for (const pipeline of ['trains', 'zones', 'zoned', 'totals'])
+      expect(sorted(await fleet.storedRows(pipeline)), pipeline).toEqual(sorted(await machine.storedRows(pipeline)));
     expect(await clustered.delivered()).toEqual(expected);
   });
 });

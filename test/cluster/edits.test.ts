@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { freshName, Outside } from '../kafka/outside.ts';
-import { latestByKey, postgres } from '../sinks/readers.ts';
+import { committedMessages, latestByKey, postgres, receiver } from '../sinks/readers.ts';
+import { eventually } from '../support/eventually.ts';
 import { kafkaTool } from '../support/kafka-java.ts';
 import { kafkaBrokers, postgresUrl } from '../support/servers.ts';
 import { Fleet } from './fleet.ts';
@@ -49,35 +50,78 @@ describe.skipIf(!kafkaBrokers)('edits in a cluster', { timeout: 240_000 }, () =>
     },
   );
 
-  test('a new aggregate is refused with both ways on, and each works', async () => {
+  test('a new aggregate is rebuilt on two instances, and the old state answers while a sink holds the switch up', async () => {
+    const hook = await receiver();
+    const table = freshName();
+    const to = [
+      { topic: table, mode: 'table' },
+      { webhook: hook.address, mode: 'append' },
+    ];
+    const { topic, fleet } = await counted({ to });
+    await hook.halt();
+    await outside.send(topic, orders(200, 400));
+    fleet.start('a');
+    await fleet.until('the orders to be counted', 'totals', ({ counts }) => counts.records === 400);
+    await fleet.stop('a', 'SIGKILL');
+
+    await outside.send(topic, orders(400, 440));
+    fleet.edit({ totals: { ...byCity(topic, { count: 'count(*)', sum: 'sum(n)', least: 'min(n)' }), to } });
+    expect(await fleet.project.ok('plan')).toMatch(/^totals: rebuild\n.*least.\n.*reading 400 records again/);
+    const started = ['a', 'b'].map((instance) => fleet.start(instance));
+    await fleet.until('the rebuild', 'totals', ({ rebuild }) => rebuild?.total === 400);
+    expect(await fleet.rows('totals')).toEqual(totalsOf(400));
+    expect(await fleet.storedRows('totals')).toEqual(totalsOf(400));
+    expect(await fleet.project.ok('plan --state c')).toContain('This has begun');
+
+    await hook.resume();
+    await fleet.delivered('totals', 440);
+    const expected = totalsOf(440).map((row, index) => ({ ...row, least: index }));
+    expect(await fleet.rows('totals')).toEqual(expected);
+    const inTable = async () =>
+      [...(await latestByKey(`${kafkaBrokers}`, table))].sort().map(([, value]) => JSON.parse(`${value}`));
+    await expect.poll(inTable, { timeout: 60_000 }).toEqual(expected);
+    const posts = new Map(hook.requests.map(({ headers, body }) => [headers['idempotency-key'], JSON.parse(body)]));
+    const updates = [...posts.values()].flat();
+    expect(updates.filter((row) => 'least' in row).sort((a, b) => a.least - b.least)).toEqual(expected);
+    expect(updates.filter(({ count }) => count === 10).map(({ city }) => city)).toEqual(
+      expect.arrayContaining(expected.map(({ city }) => city)),
+    );
+    await eventually('the old topics to go', async () => !(await outside.exists(`${fleet.name}.totals.changelog`)));
+    expect(started.map((weir) => weir.stderr())).toEqual(
+      Array(2).fill(expect.stringContaining('the rebuilt state is live')),
+    );
+  });
+
+  test('when the source no longer reaches back, a new aggregate is refused with both ways on, and each works', async () => {
     const { topic, fleet, refusal } = await counted();
+    await outside.trim(topic, -1);
     fleet.edit({ totals: byCity(topic, { count: 'count(*)', sum: 'sum(n)', least: 'min(n)' }) });
     expect(await fleet.project.run('plan')).toMatchObject({
       status: 1,
       stdout: expect.stringContaining('totals: refuse'),
     });
     expect(await refusal()).toMatch(
-      /New or changed in its aggregates: least.*weir run --carry totals.*weir reset totals/,
+      /New or changed in its aggregates: least.*now starts at offset.*weir run --carry totals.*weir reset totals/,
     );
     expect(await fleet.storedRows('totals')).toEqual(totalsOf(200));
 
     await outside.send(topic, orders(200, 400));
     await fleet.project.ok('run --once --carry totals');
-    expect(await fleet.storedRows('totals')).toEqual(
-      totalsOf(400).map((row, index) => ({ ...row, least: 200 + index })),
-    );
+    const carried = totalsOf(400).map((row, index) => ({ ...row, least: 200 + index }));
+    expect(await fleet.storedRows('totals')).toEqual(carried);
 
     expect(await fleet.project.ok('reset totals --state elsewhere')).toBe('Forgot the state of totals.\n');
     expect(await outside.exists(`${fleet.name}.totals.changelog`)).toBe(false);
-    expect((await fleet.project.run('run --once')).stderr).toContain('from before a reset');
-    expect(await fleet.storedRows('totals')).toEqual(totalsOf(400).map((row, index) => ({ ...row, least: index })));
+    await fleet.project.ok('run --once');
+    expect(await outside.exists(`${fleet.name}.totals.changelog.2`)).toBe(true);
+    const { length } = await committedMessages(outside.brokers, topic);
+    expect((await fleet.storedRows('totals')).reduce((sum, { count }) => sum + count, 0)).toBe(length);
   });
 
-  test('after a reset for a new key, a topic in table mode holds only the new keys', async () => {
+  test('after a rebuild for a new key, a topic in table mode holds only the new keys', async () => {
     const table = freshName();
     const { totals, fleet } = await counted({ to: [{ topic: table, mode: 'table' }] });
     fleet.edit({ totals: { ...totals, steps: [{ set: { odd: 'n % 2' } }], key: 'odd' } });
-    await fleet.project.ok('reset totals');
     await fleet.project.ok('run --once');
     const latest = await latestByKey(`${kafkaBrokers}`, table);
     expect([...latest].flatMap(([key, value]) => (value ? key : [])).sort()).toEqual(['0', '1']);
@@ -102,10 +146,7 @@ describe.skipIf(!kafkaBrokers)('edits in a cluster', { timeout: 240_000 }, () =>
     });
     await fleet.project.ok('run --once --carry totals');
 
-    const cluster = { shards: 2, session_timeout: '3s' };
-    fleet.edit(chain(middle, 'n < 1000'), { cluster });
-    expect((await fleet.project.run('plan')).stdout).toMatch(/weir reset passed.*a new topic and reset totals too/);
-    fleet.edit(chain(newMiddle, 'n < 1000'), { cluster });
+    fleet.edit(chain(newMiddle, 'n < 1000'));
     for (const pipeline of ['passed', 'totals']) await fleet.project.ok(`reset ${pipeline}`);
     await fleet.project.ok('run --once');
     expect(await fleet.storedRows('totals')).toEqual(totalsOf(200));
@@ -130,16 +171,32 @@ describe.skipIf(!kafkaBrokers)('edits in a cluster', { timeout: 240_000 }, () =>
     expect((await fleet.project.run('run --port 0 --state b')).stderr).toContain('have another topology');
   });
 
-  test('another number of shards is refused until a reset, and so is a deleted changelog', async () => {
-    const { totals, fleet, refusal } = await counted();
-    fleet.edit({ totals }, { cluster: { shards: 2 } });
-    expect(await refusal()).toMatch(/4 shards, and cluster.shards is now 2. Put 4 back, or .*weir reset totals/);
-    await fleet.project.ok('reset totals');
-    await fleet.project.ok('run --once');
-    expect(await fleet.storedRows('totals')).toEqual(totalsOf(200));
-    await outside.recreate(`${fleet.name}.totals.changelog`, 2);
+  test('state moves from one machine into a cluster and to another number of shards, with no source to read again', async () => {
+    const appended = freshName();
+    const { topic, totals, fleet, refusal } = await counted(
+      { to: [{ topic: appended, mode: 'append' }] },
+      { cluster: undefined },
+    );
+    for (const [shards, total, sentence] of [
+      [4, 400, 'moved from this folder into 4'],
+      [3, 600, 'goes from 4 to 3 shards'],
+    ] as const) {
+      await outside.trim(topic, -1);
+      await outside.send(topic, orders(total - 200, total));
+      fleet.edit({ totals }, { cluster: { shards, session_timeout: '3s' } });
+      expect(await fleet.project.ok('plan')).toMatch(new RegExp(`^totals: keep\n.*${sentence}`, 's'));
+      await fleet.project.ok('run --once');
+      expect(await fleet.storedRows('totals')).toEqual(totalsOf(total));
+    }
+    const updates = (await committedMessages(outside.brokers, appended)).map(({ value }) => `${value}`);
+    expect(new Set(updates).size).toBe(updates.length);
+    expect(updates).toEqual(
+      expect.arrayContaining([200, 400, 600].flatMap(totalsOf).map((row) => JSON.stringify(row))),
+    );
+
+    await outside.recreate(`${fleet.name}.totals.changelog.2`, 3);
     expect(await refusal()).toMatch(
-      /totals.changelog held a part of its state, and has been deleted.*weir reset totals/,
+      /totals.changelog.2 held a part of its state, and has been deleted.*weir reset totals/,
     );
   });
 
@@ -177,30 +234,26 @@ describe.skipIf(!kafkaBrokers)('edits in a cluster', { timeout: 240_000 }, () =>
     expect(await fleet.storedRows('totals')).toEqual(totalsOf(400).map(({ city, count }) => ({ city, count })));
   });
 
-  test('state does not move between one machine and a cluster, and each refusal names the steps', async () => {
-    const { totals, fleet, refusal } = await counted({}, { cluster: undefined });
-    fleet.edit({ totals });
-    expect(await refusal()).toMatch(/made by one machine.*empty --state folder/);
-    await fleet.project.ok('run --once --state empty');
-    expect(await fleet.storedRows('totals')).toEqual(totalsOf(200));
+  test('state does not move out of a cluster, nor into one that has its own, and each refusal names the steps', async () => {
+    const { totals, fleet, refusal } = await counted();
     expect(await fleet.project.run('backup copy')).toMatchObject({
       status: 2,
       stderr: expect.stringContaining('only a cache'),
     });
 
     fleet.edit({ totals }, { cluster: undefined });
-    expect(await refusal('run --once --state empty')).toMatch(/last ran in a cluster.*weir --state empty reset totals/);
-    expect(await fleet.project.run('plan --state empty')).toMatchObject({
+    expect(await refusal('run --once')).toMatch(/last ran in a cluster.*weir reset totals/);
+    expect(await fleet.project.run('plan')).toMatchObject({
       status: 1,
       stdout: expect.stringContaining('totals: refuse'),
     });
-    expect((await fleet.project.run('reset totals --state empty')).stderr).toContain('stays in Kafka');
-    await fleet.project.ok('run --once --state empty');
+    expect((await fleet.project.run('reset totals')).stderr).toContain('stays in Kafka');
+    await fleet.project.ok('run --once');
 
     fleet.edit({ totals });
-    expect(await refusal('run --once --state empty')).toMatch(/made by one machine.*goes on from its own state/);
-    await fleet.project.ok('reset totals --state empty');
-    await fleet.project.ok('run --once --state empty');
+    expect(await refusal('run --once')).toMatch(/one machine made.*state of its own/);
+    await fleet.project.ok('reset totals');
+    await fleet.project.ok('run --once');
     expect(await fleet.storedRows('totals')).toEqual(totalsOf(200));
   });
 

@@ -70,5 +70,11 @@ test.skipIf(!kafkaBrokers)(
     expect(JSON.parse(await weir.ok('rejects totals --format json'))).toMatchObject([
       { reason: 'wrong_type', offset: 3 },
     ]);
+
+    const before = await state('totals');
+    weir.write('topology.yaml', `${fixture('topology.yaml')}`.replace(/shards: \d+/, 'shards: 1'));
+    await weir.ok('run --once');
+    expect(await state('totals')).toEqual(before);
+    expect(await outside.exists('cluster-1.totals.changelog')).toBe(false);
   },
 );

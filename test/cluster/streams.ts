@@ -1,4 +1,4 @@
-// Endless rainfall rows and train stops: the published ones if they are there, else made up.
+// Endless train stops: the published ones if they are there, else made up.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'csv-parse/sync';
@@ -9,20 +9,6 @@ const dayMs = 86_400_000;
 const firstDayMs = Date.UTC(2017, 11, 22);
 
 const published = (file: string): string[][] => parse(readFileSync(join(dataFolder as string, file)), { from: 2 });
-
-export function* rainfallRows() {
-  const random = seeded(1);
-  const rows = dataFolder
-    ? published('rainfall/rainfall-1901-2015.csv').map((cells) => ({
-        division: cells[0],
-        annual: Number(cells[14]) || null,
-      }))
-    : Array.from({ length: 4000 }, (_, index) => ({
-        division: `MADE-UP ${index % 36}`,
-        annual: random.below(30_000) / 10,
-      }));
-  for (;;) yield random.pick(rows);
-}
 
 /** In order of arrival, but for one in twenty that comes ten minutes behind. */
 export function* trainStops() {

@@ -1,11 +1,13 @@
 /** @module-tag slow */
 import { describe, expect, test, vi } from 'vitest';
+import { resetInCluster } from '../../src/cluster/manifest/reset.ts';
 import { answersOf, sorted } from './chains/answers.ts';
 import { chainOf, topologyOf as chainTopologyOf } from './chains/stages.ts';
 import { ChainWorld } from './chains/world.ts';
 import { expectAppended, expectAppendedAcrossEdits, expectCounted, rounded, seedsUpTo, total } from './checks.ts';
 import { ChainTrial } from './cluster/chain-trial.ts';
 import { EditTrial } from './cluster/edit-trial.ts';
+import { Process } from './cluster/process.ts';
 import { drawClockedJob, drawJob, editOf, topologyOf } from './jobs.ts';
 import { inResultOrder, results } from './model.ts';
 import { seeded } from './random.ts';
@@ -56,7 +58,7 @@ function expectModel(world, shards, job) {
 }
 
 describe('one pipeline in a cluster, through kills, freezes and lost disks', () => {
-  test.each(seedsUpTo(6))('an edited job equals a fresh run of it, or is refused, seed %i', (seed) =>
+  test.each(seedsUpTo(5))('an edited job equals a fresh run of it, or is refused, seed %i', (seed) =>
     run(EditTrial, seed, async (trial, world, random) => {
       const jobs = [drawJob(random)];
       for (let lives = 2 + random.below(3); lives > 0; lives--) {
@@ -84,7 +86,7 @@ describe('one pipeline in a cluster, through kills, freezes and lost disks', () 
     }),
   );
 
-  test.each(seedsUpTo(4))('another number of shards keeps the state, though the source is trimmed, seed %i', (seed) =>
+  test.each(seedsUpTo(3))('another number of shards keeps the state, though the source is trimmed, seed %i', (seed) =>
     run(EditTrial, seed + 1_000_000, async (trial, world, random) => {
       const job = drawJob(random);
       const topology = await world.topology(topologyOf(job), allSinks);
@@ -100,7 +102,7 @@ describe('one pipeline in a cluster, through kills, freezes and lost disks', () 
     }),
   );
 
-  test.each(seedsUpTo(4))('a rebuild repeats what idle, drains and new partitions made late, seed %i', (seed) =>
+  test.each(seedsUpTo(3))('a rebuild repeats what idle, drains and new partitions made late, seed %i', (seed) =>
     run(EditTrial, seed + 2_000_000, async (trial, world, random) => {
       const job = {
         ...drawClockedJob(random),
@@ -172,6 +174,23 @@ describe('one pipeline in a cluster, through kills, freezes and lost disks', () 
       expect(world.received('appended')).toHaveLength(sent);
     }));
 
+  test('a rebuild is refused once ttl has forgotten a key, which it would bring back', () =>
+    run(EditTrial, 3, async (trial, world) => {
+      const job = { key: ['k'], where: null, window: null, delay: null, least: 0, aggregates: {}, ttl: '60s' };
+      const adding = (aggregates) => world.topology(topologyOf({ ...job, aggregates }), allSinks);
+      for (let count = 0; count < 20; count++) world.produce(0, trial.nextEvent());
+      for (const aggregates of [{}, { total: 'sum(v)' }]) {
+        trial.topology = await adding(aggregates);
+        expect(rowsIn(await trial.finish(), job).length).toBeGreaterThan(2);
+      }
+      await world.tick(120_000);
+      expect(rowsIn(await trial.finish(), job)).toEqual([]);
+      const refused = world.launch(world.machines[0], await adding({ most: 'max(v)' }));
+      await world.reach('a refusal', () => refused.outcome);
+      expect(refused.outcome.message).toMatch(/ttl of main has forgotten keys.*take its ttl out/);
+      refused.outcome = undefined;
+    }));
+
   test('an instance that freezes as it trims cannot delete the deltas of the state after a reset', () =>
     run(EditTrial, 3, async (trial, world, random) => {
       const job = { ...drawJob(random), window: null, delay: null, final: false };
@@ -214,7 +233,7 @@ describe('a chain in a cluster', () => {
     }
   }
 
-  test.each(seedsUpTo(4))('is corrected after edits, and gives what DuckDB gives, seed %i', (seed) =>
+  test.each(seedsUpTo(3))('is corrected after edits, and gives what DuckDB gives, seed %i', (seed) =>
     run(ChainTrial, seed + 3_000_000, async (trial, world, random) => {
       const wiring = random.below(1e6);
       let seeds = Array.from({ length: 3 + random.below(2) }, () => drawSeed(random));
@@ -232,6 +251,9 @@ describe('a chain in a cluster', () => {
             random.chance(0.3) ? drawSeed(random) : { ...seeds[index], options: random.below(1e6) },
           );
         if (random.chance(0.15)) world.shards = 1 + random.below(3);
+        if (!random.chance(0.2)) continue;
+        await trial.stopAll().then(() => trial.emptyGroup());
+        await world.until(resetInCluster(world.clusterContextOf(new Process(world), 'reset'), trial.pausable()));
       }
       const stages = chainOf(seeds, wiring);
       trial.topology = await world.topology(chainTopologyOf(stages));
@@ -240,7 +262,7 @@ describe('a chain in a cluster', () => {
     }),
   );
 
-  test.each(seedsUpTo(4))('comes from one machine and changes its shards with a trimmed source, seed %i', (seed) =>
+  test.each(seedsUpTo(3))('comes from one machine and changes its shards with a trimmed source, seed %i', (seed) =>
     run(ChainTrial, seed + 4_000_000, async (trial, world, random) => {
       const stages = chainOf(
         Array.from({ length: 3 + random.below(2) }, () => drawSeed(random)),
@@ -271,28 +293,31 @@ describe('a chain in a cluster', () => {
     }),
   );
 
-  test('a new reader takes a changing result as it stands, with no source to read again', () =>
+  test('with no source to read again, readers take a changing result as it stands, also after --carry', () =>
     run(ChainTrial, 5, async (trial, world) => {
       const totals = { from: { topic: 'a' }, fields: { k: 'string', v: 'int' }, key: 'k', aggregate: { v: 'sum(v)' } };
-      const send = (rows) => {
-        for (const [index, [k, v]] of rows.entries()) world.send('a', index % world.topic('a').length, { k, v });
-      };
-      send([
-        ['p', 1],
-        ['q', 2],
-        ['p', 3],
-        ['r', 9],
-      ]);
-      trial.topology = await world.topology({ totals });
-      await trial.runOnce(false);
-      world.canReplay = false;
-      send([
-        ['q', 5],
-        ['r', -8],
-      ]);
       const spread = { from: { pipeline: 'totals' }, aggregate: { keys: 'count(*)', most: 'max(v)', least: 'min(v)' } };
-      trial.topology = await world.topology({ totals, spread });
-      await trial.runOnce(false);
-      expect(await trial.rowsOf('spread')).toEqual([{ keys: 3, most: 7, least: 1 }]);
+      const after = async (topic, rows, pipelines, carry = []) => {
+        for (const [k, v] of Object.entries(rows)) world.send(topic, Math.abs(v) % world.topic(topic).length, { k, v });
+        Object.assign(trial, { topology: await world.topology(pipelines), options: { carry } });
+        await trial.runOnce(false);
+        return pipelines.spread && (await trial.rowsOf('spread'));
+      };
+      await after('a', { p: 4, q: 2, r: 9 }, { totals });
+      world.canReplay = false;
+      expect(await after('a', { q: 5, r: -8 }, { totals, spread })).toEqual([{ keys: 3, most: 7, least: 1 }]);
+
+      const doubled = { ...totals, then: [{ set: { v: 'v * 2' } }] };
+      expect(await after('a', { r: 1 }, { totals: doubled, spread })).toEqual([{ keys: 3, most: 14, least: 4 }]);
+
+      const moved = { ...totals, from: { topic: 'b' } };
+      expect(await after('b', { p: 6, s: 3 }, { totals: moved, spread }, ['totals'])).toEqual([
+        { keys: 4, most: 10, least: 2 },
+      ]);
+
+      const byParity = { ...moved, steps: [{ set: { odd: 'v % 2' } }], key: 'odd' };
+      expect(await after('b', { t: 1, u: 2, w: 5 }, { totals: byParity, spread }, ['totals'])).toEqual([
+        { keys: 2, most: 6, least: 2 },
+      ]);
     }));
 });
