@@ -1,5 +1,6 @@
 // The rows of an edge, as they are stored. Packing each value by itself costs more than decoding its record did, so
-// numbers go into one array of doubles and texts are joined.
+// numbers go into one array of doubles and texts are joined. A join's rows repeat the texts of one side many times, so a
+// text that its column has had is stored as the number of that one.
 import type { CountedRow } from '../../../actors/operator.ts';
 import { valueBytes } from '../../values/size.ts';
 import type { Row, Value } from '../../values/value.ts';
@@ -14,7 +15,9 @@ export const noPartition = -1;
 /** The offset of a row that is placed by the order in which rows were emitted. */
 export const nextOffset = -1;
 
-const [isNull, isNumber, isText, isFirstText, isOther] = [0, 1, 2, 3, 4];
+const [isNull, isNumber, isText, isFirstText, isOther, isRepeatedText] = [0, 1, 2, 3, 4, 5];
+/** A column is searched for repeats until it has this many more texts than repeats. */
+const maxUnrepeated = 512;
 const numbersBeforeRow = 5;
 
 /** Some rows of one commit. A row and the one that it replaces are always in the same segment. */
@@ -43,6 +46,9 @@ export class SegmentBuilder {
   private joining: string[] = [];
   private joiningChars = 0;
   private others: Value[] = [];
+  private textCount = 0;
+  /** By column: the number of each text, and how often one was found again. */
+  private seen: { numbers: Map<string, number>; repeats: number }[] = [];
 
   get isFull(): boolean {
     return this.count >= segmentRows || this.bytes >= segmentBytes;
@@ -57,14 +63,20 @@ export class SegmentBuilder {
     numbers[at++] = watermarkMs;
     numbers[at++] = partition;
     numbers[at++] = offset;
-    for (const value of row) {
+    for (let column = 0; column < row.length; column++) {
+      const value = row[column];
+      const earlier = typeof value === 'string' ? this.earlierText(column, value) : undefined;
       let tag = isNull;
       if (typeof value === 'number') {
         tag = isNumber;
         // The store keeps -0 as 0, and a row must equal its retraction.
         numbers[at++] = value + 0;
+      } else if (earlier !== undefined) {
+        tag = isRepeatedText;
+        numbers[at++] = earlier;
       } else if (typeof value === 'string') {
         const { length } = value;
+        this.textCount++;
         if (this.joiningChars + length > joinedChars) this.endText();
         tag = this.joining.push(value) === 1 ? isFirstText : isText;
         numbers[at++] = length;
@@ -93,8 +105,19 @@ export class SegmentBuilder {
     const numbers = new Uint8Array(this.numbers.slice(0, this.numberCount).buffer);
     this.texts = [];
     this.others = [];
-    this.count = this.bytes = this.tagCount = this.numberCount = 0;
+    this.seen = [];
+    this.count = this.bytes = this.tagCount = this.numberCount = this.textCount = 0;
     return { count, tags, numbers, texts, others, watermarkMs, readTimeMs };
+  }
+
+  private earlierText(column: number, text: string): number | undefined {
+    this.seen[column] ??= { numbers: new Map(), repeats: 0 };
+    const seen = this.seen[column];
+    if (seen.numbers.size > maxUnrepeated + seen.repeats) return undefined;
+    const earlier = seen.numbers.get(text);
+    if (earlier === undefined) seen.numbers.set(text, this.textCount);
+    else seen.repeats++;
+    return earlier;
   }
 
   private endText(): void {
@@ -126,6 +149,7 @@ export class SegmentCursor {
   offset = 0;
   private readonly numbers: Float64Array;
   private readonly width: number;
+  private readonly texts: string[] = [];
   private text = '';
   private tagAt = 0;
   private numberAt = 0;
@@ -153,6 +177,7 @@ export class SegmentCursor {
       if (tag === isNumber) row[column] = numbers[at++];
       else if (tag === isNull) row[column] = null;
       else if (tag === isOther) row[column] = segment.others[this.otherAt++];
+      else if (tag === isRepeatedText) row[column] = this.texts[numbers[at++]];
       else {
         if (tag === isFirstText) {
           this.text = segment.texts[this.textAt++];
@@ -160,7 +185,9 @@ export class SegmentCursor {
         }
         const start = this.charAt;
         this.charAt += numbers[at++];
-        row[column] = this.text.slice(start, this.charAt);
+        const text = this.text.slice(start, this.charAt);
+        this.texts.push(text);
+        row[column] = text;
       }
     }
     this.numberAt = at;
