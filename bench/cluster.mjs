@@ -99,11 +99,12 @@ async function check(weir, expected) {
 /** From the start of the processes until all is counted. */
 async function compare(brokers, topic, records, expected) {
   const inputBytes = await bytesOf(brokers, (each) => each.startsWith(`${topic}-`));
-  const measured = { alone: [], cluster: [], shares: [] };
+  const measured = { alone: [], cluster: [], shares: [], starts: [] };
   for (let run = 0; run < runs; run++) {
     for (const kind of ['alone', 'cluster']) {
       await withJob(brokers, topic, kind === 'cluster', async (job) => {
         await job.all(async (weirs) => {
+          if (kind === 'alone') measured.starts.push(cpuOf(weirs));
           await counted(weirs, records);
           measured[kind].push(cpuOf(weirs));
           if (kind === 'cluster') measured.shares.push((await job.internalBytes()) / inputBytes);
@@ -116,6 +117,7 @@ async function compare(brokers, topic, records, expected) {
   console.log(
     `  CPU seconds: one process ${spread(measured.alone)}, a cluster of two ${spread(measured.cluster)}; ratio ${spread(ratios)}`,
   );
+  console.log(`  Each process takes ${spread(measured.starts)} of those seconds to start`);
   console.log(
     `  Internal topics: ${spread(
       measured.shares.map((share) => share * 100),

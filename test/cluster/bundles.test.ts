@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { loadedColumn, storedColumn } from '../../src/cluster/shuffle/bundle-columns.ts';
+import { loadedColumns, storedColumn } from '../../src/cluster/shuffle/bundle-columns.ts';
 import { shuffleBatchesOf } from '../../src/cluster/shuffle/shuffle-batch.ts';
 import { addBundles } from '../../src/cluster/shuffle/sorted-runs.ts';
 import { emptyDelta } from '../../src/engine/fold/delta.ts';
@@ -84,5 +84,5 @@ test.each([
   [0.1, Infinity, Number.NaN],
   [1, null, 'text', 2n ** 70n],
 ])('a column keeps %s and %s', (...values) => {
-  expect(Array.from(loadedColumn(storedColumn(values), values.length))).toEqual(values);
+  expect(Array.from(loadedColumns([storedColumn(values)], values.length)[0])).toEqual(values);
 });

@@ -25,9 +25,17 @@ export function storedColumn(values: unknown[]): StoredColumn {
   return bytes;
 }
 
-export function loadedColumn(stored: StoredColumn, count: number): ArrayLike<unknown> {
-  if (Array.isArray(stored)) return stored;
-  const [view, width, values] = [viewOf(stored), stored.length / count, new Float64Array(count)];
+/** Each has `count` values. The numbers of all share one allocation. */
+export function loadedColumns(stored: StoredColumn[], count: number): ArrayLike<unknown>[] {
+  const numbers = new Float64Array(stored.length * count);
+  return stored.map((column, index) =>
+    Array.isArray(column) ? column : load(column, numbers.subarray(index * count, (index + 1) * count)),
+  );
+}
+
+function load(stored: Buffer, values: Float64Array): Float64Array {
+  const [view, count] = [viewOf(stored), values.length];
+  const width = stored.length / count;
   for (let at = 0; at < count; at++) {
     if (width === 1) values[at] = view.getUint8(at);
     else if (width === 2) values[at] = view.getUint16(at * 2, true);

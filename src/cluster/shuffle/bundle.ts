@@ -5,7 +5,7 @@ import { viewOf } from '../../formats/bytes.ts';
 import { pack, unpack } from '../../store/packing.ts';
 import { type Bytes, decodeKey, encodeKey, isShortened } from '../../values/key.ts';
 import type { Row, Type } from '../../values/value.ts';
-import { loadedColumn, type StoredColumn, storedColumn } from './bundle-columns.ts';
+import { loadedColumns, type StoredColumn, storedColumn } from './bundle-columns.ts';
 
 /** No MessagePack value starts with this byte, so no bundle of the first format does. */
 const tag = 0xc1;
@@ -33,18 +33,15 @@ export class BundleWriter {
   private addressBytes = 0;
   private lengths: number[] = [];
   private longKeys: Columns[2] = [];
-  private messages: unknown[][] = [];
+  private messages: unknown[] = [];
   /** The address that `add` was last given. */
   private last: Bytes | undefined;
   private isContinued = false;
 
-  constructor(private readonly shuffling: Shuffling<unknown>) {
-    this.begin();
-  }
+  constructor(private readonly shuffling: Shuffling<unknown>) {}
 
   /** Adds the key whose address lies in `bytes`. It must come after the last, and not be shortened. */
   addInOrder(bytes: Buffer, start: number, end: number, message: unknown): void {
-    const { shuffling } = this;
     let at = this.addressBytes;
     if (at + end - start > this.addresses.length)
       this.addresses = Buffer.concat([this.addresses], 2 * (at + end - start));
@@ -52,8 +49,7 @@ export class BundleWriter {
     for (let from = start; from < end; ) addresses[at++] = bytes[from++];
     this.addressBytes = at;
     this.keys++;
-    if (shuffling.cells) shuffling.cells.toColumns(message, this.messages);
-    else this.messages[0].push(shuffling.toPlain(message));
+    this.messages.push(message);
     if (this.lengths.push(end - start) === keysInBundle) this.seal();
   }
 
@@ -77,20 +73,25 @@ export class BundleWriter {
     const { lengths, longKeys } = this;
     if (lengths.length === 0) return;
     const slots = this.shuffling.cells?.slots ?? null;
-    const messages = slots ? this.messages.map(storedColumn) : this.messages;
     const addresses = this.addresses.subarray(0, this.addressBytes);
-    const packed = pack([addresses, storedColumn(lengths), longKeys, slots, messages] satisfies Columns);
+    const packed = pack([addresses, storedColumn(lengths), longKeys, slots, this.columns()] satisfies Columns);
     const head = Buffer.from([tag, Number(this.isContinued), lengths.length >> 8, lengths.length & 255]);
     this.bundles.push(Buffer.concat([head, packed.subarray(packed.start, packed.end)]));
     this.isContinued = true;
-    this.begin();
-  }
-
-  private begin(): void {
     this.addressBytes = 0;
     this.lengths = [];
     this.longKeys = [];
-    this.messages = (this.shuffling.cells?.slots ?? [0]).map(() => []);
+    this.messages = [];
+  }
+
+  /** The cells lie far apart in memory, and in a loop of its own the processor fetches several at once. */
+  private columns(): StoredColumn[] {
+    const { shuffling, messages } = this;
+    const { cells } = shuffling;
+    if (!cells) return [messages.map((message) => shuffling.toPlain(message))];
+    const columns = cells.slots.map((): unknown[] => []);
+    for (const message of messages) cells.toColumns(message, columns);
+    return columns.map(storedColumn);
   }
 }
 
@@ -119,11 +120,11 @@ export class BundleReader {
   private readonly add: (own: unknown, index: number) => void;
 
   constructor(bundle: Uint8Array, shuffling: Shuffling<unknown>) {
-    const [bytes, lengths, longKeys, slots, stored] = unpack<Columns>(bundle, headBytes);
-    const messages = stored.map((column) => loadedColumn(column, keysIn(bundle)));
+    const [bytes, storedLengths, longKeys, slots, stored] = unpack<Columns>(bundle, headBytes);
+    const [lengths, ...messages] = loadedColumns([storedLengths, ...stored], keysIn(bundle));
     this.view = viewOf(bytes);
     this.text = bytes.toString('latin1');
-    this.lengths = loadedColumn(lengths, keysIn(bundle)) as ArrayLike<number>;
+    this.lengths = lengths as ArrayLike<number>;
     this.end = this.lengths[0] | 0;
     this.longKeys = longKeys.length > 0 ? new Map(longKeys) : undefined;
     if (!slots) this.add = (own, index) => shuffling.addPlain(own, messages[0][index]);
