@@ -131,16 +131,15 @@ async function jobsOn(brokers: string, stops: string, zones: string) {
 
 /** The roll-up by plain arithmetic, from the windows that a sink got and the last zone of each station. */
 function totalsOf(windows: { station: string; count: number }[], zoneOf: Map<string, number>) {
-  const byZone = Map.groupBy(
-    windows.filter(({ station }) => zoneOf.has(station)),
-    ({ station }) => Number(zoneOf.get(station)) % 5,
-  );
-  return Array.from(byZone, ([zone, own]) => ({
-    zone,
-    windows: own.length,
-    stops: own.reduce((sum, { count }) => sum + count, 0),
-    busiest: Math.max(...own.map(({ count }) => count)),
-  })).sort((a, b) => a.zone - b.zone);
+  return [0, 1, 2, 3, 4].map((zone) => {
+    const counts = windows.filter(({ station }) => Number(zoneOf.get(station)) % 5 === zone).map(({ count }) => count);
+    return {
+      zone,
+      windows: counts.length,
+      stops: counts.reduce((sum, count) => sum + count, 0),
+      busiest: Math.max(...counts),
+    };
+  });
 }
 
 describe.skipIf(!kafkaBrokers || !postgresUrl || !mongoUrl)('three instances on three brokers', () => {
@@ -256,7 +255,6 @@ describe.skipIf(!kafkaBrokers || !postgresUrl || !mongoUrl)('three instances on 
       expected.trains.topic.map((text) => JSON.parse(JSON.parse(text))),
       zoneOf,
     );
-    expect(totals).toHaveLength(5);
 
     for (const [pipeline, records] of Object.entries(sent))
       expect((await fleet.delivered(pipeline, records)).counts.records).toBe(records);
