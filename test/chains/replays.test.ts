@@ -55,6 +55,34 @@ test('rows that wait in a pipeline of steps alone go through its new steps, in o
   );
 });
 
+test('a record whose rows were delivered in part gives each once, to a sink and to a new reader', async () => {
+  const world = new Scene(2);
+  const send = (partition, ...seconds) =>
+    world.send('events', partition, { k: 'a', times: seconds.map((each) => pastMs + each * second) });
+  const steps = [{ explode: { t: 'times' } }, { set: { t: 'timestamp_millis(cast(t as bigint))' } }];
+  const main = { from: events.from, fields: { k: 'string', times: 'json' }, steps, time, ...passing };
+  send(0, 10, 30);
+  send(1, 20);
+  send(1, 25);
+  world.maxChunk = 1;
+  world.source = function (step) {
+    const source = Scene.prototype.source.call(this, step);
+    async function* read(reading) {
+      for await (const chunk of source.read(reading)) if (chunk.partition === 0 || chunk.next < 2) yield chunk;
+    }
+    return { ...source, read };
+  };
+  const weir = await world.startAll({ main });
+  await world.pass(5 * second);
+  expect(weir.status('main').bufferedRows).toBe(1);
+  await weir.stop();
+  delete world.source;
+  const edited = { ...main, actor: { dedupe: { within: '2s' } } };
+  const { rows } = await world.runOnce({ main: edited, reader: { from: { pipeline: 'main' }, ...counting } });
+  expect(world.emitted('main').map(({ t }) => (Date.parse(t) - pastMs) / second)).toEqual([10, 20, 25, 30]);
+  expect(rows('reader')).toEqual([{ n: 4 }]);
+});
+
 test('a backlog that needs another order and cannot be read again is refused, until it is carried', async () => {
   const front = { ...events, fields, to: [{ topic: 'between' }] };
   const main = { from: { topic: 'between' }, fields, time, ...passing };

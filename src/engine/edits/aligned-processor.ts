@@ -9,7 +9,7 @@ import { folding } from '../run/folding.ts';
 import { Processor } from '../run/processor.ts';
 import type { Gate, Repeated } from '../run/time-decisions.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
-import { lastRank, type Rank, rankAfter } from '../state/row-buffer.ts';
+import { compareRanks, lastRank, type Rank, rankAfter } from '../state/row-buffer.ts';
 import type { Stop, Stops } from './stops.ts';
 
 /** Of the chunks that wait in memory for the other partitions. Those beyond it are dropped, and read again. */
@@ -124,12 +124,17 @@ export class AlignedProcessor extends Processor implements Gate {
     return this.aligning.stops[this.checkpoint.stopsPassed ?? 0];
   }
 
-  private horizonAt({ through, behind }: Stop, { mergedThrough }: CommitTimes): Rank {
+  private horizonAt(
+    { through = lastRank, behind, flushesPastMs = Infinity }: Stop,
+    { mergedThrough }: CommitTimes,
+  ): Rank {
     const { edge, operator } = this.compiled.plan;
     if (edge || operator.delivery !== 'merged') return mergedThrough;
     const holds = (partition: number): boolean =>
       behind.includes(partition) || !(this.isPassing || this.hasReached(partition));
-    return through ?? this.watermarks.mergedThrough(holds);
+    if (this.isPassing && this.watermarks.greatestMs() > flushesPastMs) return lastRank;
+    const own = this.watermarks.mergedThrough(holds);
+    return compareRanks(through, own) < 0 ? through : own;
   }
 
   /** A partition that has nothing more before the stop holds back no timer that had fired by then. */

@@ -7,8 +7,10 @@ import { firstBufferedOffsets, firstBufferedRank, type Rank } from '../state/row
 /** Where a replay commits before it reads on. Without `offsets` that is at the end of the input. */
 export interface Stop extends Omit<Barrier, 'offsets'> {
   offsets?: number[];
-  /** The last row to be delivered, if the partitions that are behind do not say. */
+  /** No later row is delivered. */
   through?: Rank;
+  /** If a row before the stop lies past this time, it was delivered live, so none is left waiting. */
+  flushesPastMs?: number;
 }
 
 export interface Stops {
@@ -74,7 +76,10 @@ export function stopsUpTo(state: View, target: CompiledPipeline, stops: Stop[], 
   const delivered = merges ? deliveredOffsets(state) : read;
   const unfinished = [...read.keys()].filter((each) => behind.includes(each) || delivered[each] < read[each]);
   const holdsRest = merges && (isSameOrder ? isMerged === true && buffered > 0 : unfinished.length > 0);
-  const end = { offsets: delivered, behind: isSameOrder ? [] : unfinished };
+  const makesSeveralRows =
+    isSameOrder && (source.records !== undefined || steps.some(({ kind }) => kind === 'explode'));
+  const waiting = unfinished.filter((each) => delivered[each] < read[each]);
+  const end = { offsets: delivered, behind: makesSeveralRows ? waiting : isSameOrder ? [] : unfinished };
   const fitted = stops.map((stop): Stop => {
     const { offsets } = stop;
     if (!offsets) return holdsRest ? { ...stop, ...end } : { ...stop, behind: [] };
@@ -86,11 +91,10 @@ export function stopsUpTo(state: View, target: CompiledPipeline, stops: Stop[], 
     };
   });
   if (!holdsRest) return { stops: fitted, holdsRest };
-  fitted.push(end);
-  // A record that makes several rows may have been delivered in part.
-  if (isSameOrder && (source.records !== undefined || steps.some(({ kind }) => kind === 'explode'))) {
-    const offsets = delivered.map((offset, each) => Math.min(offset + 1, read[each]));
-    fitted.push({ offsets, behind: [], through: { ...(firstBufferedRank(state) as Rank), sequence: -Infinity } });
-  }
+  if (!makesSeveralRows) return { stops: [...fitted, end], holdsRest };
+  // The first record that waits in each partition may have been delivered in part, among the other partitions' rows.
+  const through = { ...(firstBufferedRank(state) as Rank), sequence: -Infinity };
+  const offsets = delivered.map((offset, each) => Math.min(offset + 1, read[each]));
+  fitted.push({ ...end, flushesPastMs: through.atMs }, { offsets, behind: [], through });
   return { stops: fitted, holdsRest };
 }
