@@ -136,14 +136,18 @@ describe.skipIf(!kafkaBrokers)("a cluster's inputs", { timeout: 240_000 }, () =>
     ]);
   });
 
-  test('Avro with a schema of its own, and change events into a table', async () => {
+  test('Avro with a schema of its own, a lookup behind an edge, and change events into a table', async () => {
     const [trips, changes] = await Promise.all([outside.create(2), outside.create(2)]);
     const schema = { type: 'record', name: 'Trip', fields: ['id', 'km'].map((name) => ({ name, type: 'int' })) };
     const pipelines = {
       trips: {
         from: { topic: trips, format: 'avro', schema: { text: JSON.stringify(schema) } },
         fields: { id: 'int', km: 'int' },
-        key: 'id',
+      },
+      drivers: {
+        from: { pipeline: 'trips' },
+        steps: [{ lookup: { file: 'drivers.csv', fields: { id: 'int', name: 'string' }, on: 'id' } }],
+        key: 'name',
         aggregate: { km: 'sum(km)' },
       },
       orders: {
@@ -154,6 +158,7 @@ describe.skipIf(!kafkaBrokers)("a cluster's inputs", { timeout: 240_000 }, () =>
       },
     };
     const fleet = new Fleet(kafkaBrokers, pipelines, { cluster });
+    fleet.project.write('drivers.csv', 'id,name\n1,Asha\n2,Bo\n');
     // Avro writes a small int as twice its value.
     const trip = (id: number, km: number, partition: number) => ({ partition, value: Buffer.from([2 * id, 2 * km]) });
     const change = (op: string, id: number, city?: string) => ({
@@ -166,9 +171,9 @@ describe.skipIf(!kafkaBrokers)("a cluster's inputs", { timeout: 240_000 }, () =>
     await fleet.project.ok('run --once');
     await outside.send(changes, [change('u', 1, 'Goa'), change('d', 2), change('c', 4, 'Bonn')]);
     await fleet.project.ok('run --once');
-    expect(await fleet.storedRows('trips')).toEqual([
-      { id: 1, km: 11 },
-      { id: 2, km: 7 },
+    expect(await fleet.storedRows('drivers')).toEqual([
+      { name: 'Asha', km: 11 },
+      { name: 'Bo', km: 7 },
     ]);
     expect((await fleet.storedRows('orders')).map(Object.values)).toEqual([
       [1, 'Goa'],

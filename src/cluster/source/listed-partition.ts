@@ -1,13 +1,22 @@
 import type { Chunk, Reading, Source, SourcePosition } from '../../plan/source.ts';
 import { readsTopic, type SourceContext } from '../../plan/source-kind.ts';
 import type { TopicReading } from '../../plan/topics.ts';
+import { leftOfWaitMs } from '../../system/clock.ts';
 import { Failure } from '../../system/failure.ts';
 import type { Log } from '../../system/log.ts';
 import { unionSource } from '../../topics/union-source.ts';
 import type { Value } from '../../values/value.ts';
 import { ControlTopic } from '../tasks/control-topic.ts';
 import type { TaskContext } from '../tasks/task.ts';
-import { type Numbering, numberingKey, numberPartitions, type Slot, sizeOf, slotOf } from './numbering.ts';
+import {
+  type Numbering,
+  numberingKey,
+  numberPartitions,
+  type Slot,
+  sizeOf,
+  slotOf,
+  storedNumbering,
+} from './numbering.ts';
 import { numberingTopic } from './topics.ts';
 
 type Start = TopicReading['start'];
@@ -16,10 +25,16 @@ type Narrowed = (partition: number, startOf: (written: Start) => Start) => Sourc
 /** The note that says which partition the position is in. */
 const slotNote = 'slot';
 const textOf = ({ member, partition }: Slot): string => `partition ${partition} of ${member}`;
+/** How often the first task makes sure that no partition is left without a number, as when too many topics match. */
+const checkEveryMs = 10_000;
+
+function throwIfFailure(error: unknown): void {
+  if (error instanceof Failure) throw error;
+}
 
 /** The one partition of a list or a pattern that has this number. */
 export function listedPartition(context: TaskContext, number: number, log: Log, narrowed: Narrowed): Source {
-  const { plan, name } = context;
+  const { plan, name, clock } = context;
   const topic = numberingTopic(name, plan.name).name;
   let member: MemberPartition | undefined;
   const memberAt = (slot: Slot): MemberPartition => {
@@ -34,7 +49,8 @@ export function listedPartition(context: TaskContext, number: number, log: Log, 
       const closing = new AbortController();
       const live = new ControlTopic(topic, { ...context, log }, AbortSignal.any([reading.signal, closing.signal]));
       try {
-        const first = await numberPartitions(context, plan);
+        const first = (await storedNumbering(context, plan)) ?? [];
+        let checkedAtMs = -Infinity;
         const numbering = (): Numbering => live.get<Numbering>(numberingKey(plan.source)) ?? first;
         let slot = slotOf(first, number);
         if (!slot) {
@@ -51,6 +67,10 @@ export function listedPartition(context: TaskContext, number: number, log: Log, 
           );
         }
         for await (const chunk of memberAt(slot).read(reading)) {
+          if (number === 0 && leftOfWaitMs(clock, checkedAtMs, checkEveryMs) <= 0) {
+            await numberPartitions(context, plan).catch(throwIfFailure);
+            checkedAtMs = clock.now();
+          }
           const notes = noted ? chunk.notes : new Map([...(chunk.notes ?? []), [slotNote, textOf(slot)]]);
           noted = textOf(slot);
           yield { ...chunk, partitions: Math.max(sizeOf(first), sizeOf(numbering())), notes };
@@ -60,7 +80,7 @@ export function listedPartition(context: TaskContext, number: number, log: Log, 
       }
     },
     async whyNoReplay(position, needs) {
-      const slot = slotOf(await numberPartitions(context, plan), number);
+      const slot = slotOf((await storedNumbering(context, plan)) ?? [], number);
       if (!slot) return null;
       const own = memberAt(slot);
       return own.source.whyNoReplay(own.inward(position), needs);

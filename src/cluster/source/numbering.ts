@@ -8,7 +8,7 @@ import { Failure } from '../../system/failure.ts';
 import { digest } from '../../values/key.ts';
 import { type InternalReading, pieceBytes } from '../cluster-log.ts';
 import { readLatest } from '../latest.ts';
-import { allOf } from '../names.ts';
+import { allOf, manifestTopic } from '../names.ts';
 import type { ClusterContext } from '../options.ts';
 import { numberingTopic } from './topics.ts';
 
@@ -24,7 +24,8 @@ export interface Slot {
 }
 
 const maxTries = 6;
-const { signal } = new AbortController();
+/** These calls are short, and end with the connection. */
+const neverAborted = (): AbortSignal => new AbortController().signal;
 
 export const numberingKey = ({ identity }: SourcePlan): string => digest(identity);
 
@@ -47,21 +48,25 @@ export async function readNumberings(
 ): Promise<Map<string, Numbering>> {
   const topic = numberingTopic(name, pipeline).name;
   if (!(await clusterLog.describe(topic))) return new Map();
-  const latest = await readLatest(clusterLog, topic, { until, signal });
+  const latest = await readLatest(clusterLog, topic, { until, signal: neverAborted() });
   return new Map(Array.from(latest, ([key, bytes]) => [key, unpack<Numbering>(bytes)]));
+}
+
+export async function storedNumbering(context: ClusterContext, plan: Pipeline): Promise<Numbering | undefined> {
+  return (await readNumberings(context, plan.name)).get(numberingKey(plan.source));
 }
 
 /** Gives a number to each partition that has none yet. Any instance may; it fences the others first. */
 export async function numberPartitions(context: ClusterContext, plan: Pipeline): Promise<Numbering> {
   const members = await membersNow(context, plan.source);
   for (let tries = 1; ; tries++) {
-    const known = (await readNumberings(context, plan.name)).get(numberingKey(plan.source));
+    const known = await storedNumbering(context, plan);
     if (known && extended(known, members).length === known.length) return known;
     try {
       return await storeExtended(context, plan, members);
     } catch (error) {
       if (tries === maxTries) throw error;
-      await sleep(context.clock, backOffMs(tries), signal);
+      await sleep(context.clock, backOffMs(tries), neverAborted());
     }
   }
 }
@@ -99,7 +104,9 @@ async function membersNow({ clusterLog, name }: ClusterContext, source: SourcePl
   const members: Members = [];
   for (const { identity, topic, union } of (source.listed ?? [source]).toSorted(byIdentity)) {
     if (topic === undefined && !union) members.push([identity, 1]);
-    const topics = union?.matching?.(await clusterLog.topicNames(), name) ?? union?.topics ?? (topic ? [topic] : []);
+    // A pattern knows this cluster's own topics by its manifest, which the first start has yet to create.
+    const all = union?.matching ? [...(await clusterLog.topicNames()), manifestTopic(name).name] : [];
+    const topics = union?.matching?.(all, name) ?? union?.topics ?? (topic ? [topic] : []);
     const counting = topics.toSorted().map(async (each): Promise<Members[number]> => {
       return [each, (await clusterLog.describe(each))?.partitions ?? 1];
     });

@@ -2,12 +2,13 @@ import type { Pipeline } from '../../plan/plan.ts';
 import type { Source } from '../../plan/source.ts';
 import type { SourceContext } from '../../plan/source-kind.ts';
 import type { TopicReading, Topics } from '../../plan/topics.ts';
+import { Failure } from '../../system/failure.ts';
 import type { Log } from '../../system/log.ts';
 import type { Entry } from '../manifest/manifest.ts';
 import type { ClusterContext } from '../options.ts';
 import type { TaskContext } from '../tasks/task.ts';
 import { listedPartition } from './listed-partition.ts';
-import { numberPartitions, readNumberings, sizeOf } from './numbering.ts';
+import { numberPartitions, readNumberings, sizeOf, storedNumbering } from './numbering.ts';
 
 /** The same text as the source has on one machine. Stored fingerprints contain it. */
 export function sourceIdentityOf({ source: { topic, union, identity } }: Pipeline): string {
@@ -19,8 +20,19 @@ export function sourceIdentityOf({ source: { topic, union, identity } }: Pipelin
 export async function countPartitions(context: ClusterContext, plan: Pipeline): Promise<number> {
   const { topic, union } = plan.source;
   if (plan.edge) return 0;
-  if (union) return sizeOf(await numberPartitions(context, plan));
+  if (union) return countListed(context, plan);
   return topic === undefined ? 1 : ((await context.clusterLog.describe(topic))?.partitions ?? 0);
+}
+
+/** If no more can be numbered, the first fold task fails and says why. Other pipelines must go on. */
+async function countListed(context: ClusterContext, plan: Pipeline): Promise<number> {
+  try {
+    return sizeOf(await numberPartitions(context, plan));
+  } catch (error) {
+    const known = error instanceof Failure && (await storedNumbering(context, plan));
+    if (!known) throw error;
+    return sizeOf(known);
+  }
 }
 
 /** No less than the partitions of its own source that the pipeline of `entry` can have had tasks for. */
