@@ -7,8 +7,6 @@ const mebibyte = 1024 * 1024;
 const tickMs = 100;
 /** Every fold task writes to every shard, so with more such pairs than this they use every second tick. */
 const fewPairs = 64;
-/** While records flow, a fold task rests this many times as long as its last commit took. */
-const restShare = 2;
 /** Under a backlog a task reads this many times as long as it commits, so that a key is seldom written again. */
 const readingShare = 10;
 const leastBacklogMs = 2000;
@@ -60,7 +58,8 @@ export class FoldPace extends Pace {
   /** How long a delta that is neither empty nor full should wait. */
   commitInMs(isCaughtUp: boolean, partitions: number): number {
     if (!isCaughtUp) return this.backlogLeftMs(leastBacklogMs);
-    return this.leftMs(this.endedAtMs + restShare * this.tookMs, partitions * this.shards > fewPairs ? 2 : 1);
+    // It rests at least as long as its last commit took, so that slow brokers get fewer.
+    return this.leftMs(this.endedAtMs + this.tookMs, partitions * this.shards > fewPairs ? 2 : 1);
   }
 
   /** How long until the shards that get no keys are to be sent the position and the watermark. */
