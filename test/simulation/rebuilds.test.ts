@@ -1,6 +1,7 @@
 /** @module-tag slow */
 import { describe, expect, test, vi } from 'vitest';
 import { resetInCluster } from '../../src/cluster/manifest/reset.ts';
+import { planAsItWas } from '../../src/cluster/rebuild/old-state.ts';
 import { answersOf, sorted } from './chains/answers.ts';
 import { chainOf, topologyOf as chainTopologyOf } from './chains/stages.ts';
 import { ChainWorld } from './chains/world.ts';
@@ -12,7 +13,7 @@ import { drawClockedJob, drawJob, editOf, topologyOf } from './jobs.ts';
 import { inResultOrder, results } from './model.ts';
 import { seeded } from './random.ts';
 import { expectNoSurprise, isRebuilding, restart, untilSwitched } from './rebuilds/restarts.ts';
-import { rowsOf } from './world.ts';
+import { rowsOf, startMs } from './world.ts';
 
 // Ids must come from the seed. With small pieces, what one step tells the next takes several.
 const drawn = vi.hoisted(() => ({ pieceBytes: 0, uuid: () => '' }));
@@ -319,5 +320,74 @@ describe('a chain in a cluster', () => {
       expect(await after('b', { t: 1, u: 2, w: 5 }, { totals: byParity, spread }, ['totals'])).toEqual([
         { keys: 2, most: 6, least: 2 },
       ]);
+    }));
+
+  const fields = { k: 'string', v: 'int', t: 'timestamp', u: 'timestamp' };
+
+  /** Starts `pipelines` with a source that gives a replay nothing, and kills the instance once a replay has begun. */
+  async function stopInReplay(trial, pipelines) {
+    const { world } = trial;
+    let hasBegun = false;
+    world.source = () => ({
+      whyNoReplay: async () => null,
+      async *read() {
+        hasBegun = true;
+        yield await new Promise(() => {});
+      },
+    });
+    trial.topology = await world.topology(pipelines);
+    const process = trial.add();
+    await world.reach('a replay', () => hasBegun);
+    process.kill();
+    delete world.source;
+  }
+
+  test('after an edit is undone, a row behind those that it drained is late', () =>
+    run(ChainTrial, 5, async (trial, world) => {
+      const sums = (field) => ({
+        sums: { from: { topic: 'a' }, fields, key: 'k', time: { field, delay: '10m' }, over: { total: 'sum(v)' } },
+      });
+      const send = (minute, v) => world.send('a', 0, { k: 'p', v, t: startMs - (60 - minute) * 60_000, u: startMs });
+      send(4, 1);
+      send(10, 20);
+      trial.topology = await world.topology(sums('t'));
+      await trial.runOnce(false);
+      await stopInReplay(trial, sums('u'));
+      expect((await trial.rowsOf('sums')).map(({ total }) => total)).toEqual([1, 21]);
+
+      send(5, 300);
+      send(11, 4000);
+      trial.topology = await world.topology(sums('t'));
+      await trial.runOnce(true);
+      expect((await trial.rowsOf('sums')).map(({ total }) => total)).toEqual([1, 21, 4021]);
+      expect(total((await trial.shardsOf('sums')).map(({ counts }) => counts.rejects.late ?? 0))).toBe(1);
+    }));
+
+  test('steps alone settle in the order that their old readers needed', () =>
+    run(ChainTrial, 5, async (trial, world) => {
+      const clean = (where) => ({ from: { topic: 'a' }, fields, steps: [{ where }] });
+      const first = { from: { pipeline: 'clean' }, key: 'k', actor: { dedupe: {} } };
+      trial.topology = await world.topology({ clean: clean('v > 0'), first });
+      await trial.runOnce(false);
+      const entry = world.latest('simulated.cluster').get('clean');
+      expect(trial.planOf('clean').operator.delivery).toBe('merged');
+      for (const edited of [{ clean: clean('v > 1'), first }, { clean: clean('v > 0') }]) {
+        const [plan] = (await world.topology(edited)).plans;
+        expect((await planAsItWas(plan, entry, { entry })).operator.delivery).toBe('merged');
+      }
+    }));
+
+  test("giving up a rebuild warns that a new reader's append sink may have had rows", () =>
+    run(ChainTrial, 5, async (trial, world) => {
+      const passed = { from: { topic: 'a' }, fields };
+      world.send('a', 0, { k: 'p', v: 1 });
+      trial.topology = await world.topology({ passed });
+      await trial.runOnce(false);
+      await stopInReplay(trial, { passed, copied: { from: { pipeline: 'passed' } } });
+      trial.topology = await world.topology({ passed, copied: { from: { pipeline: 'passed' }, trigger: '1s' } });
+      await trial.runOnce(false);
+      expect(world.logged.join('\n')).toMatch(
+        /copied: The rebuild that is given up may have sent rows to the sink appended/,
+      );
     }));
 });

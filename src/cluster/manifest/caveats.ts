@@ -26,8 +26,8 @@ export function replayCaveats(plan: Pipeline, entry: Entry, { decisions, now }: 
 }
 
 /** For a pipeline whose old shards must let go of every row that waits. */
-export function flushCaveats({ edge, operator }: Pipeline, { firstPartitions }: Entry): string[] {
-  return !edge && operator.delivery === 'merged' && firstPartitions !== 1
+export function flushCaveats({ edge, operator }: Pipeline, { firstPartitions, merging }: Entry): string[] {
+  return !edge && (merging?.isMerged ?? operator.delivery === 'merged') && firstPartitions !== 1
     ? ['If it stopped within a backlog, the rows that wait for other partitions are delivered first.']
     : [];
 }

@@ -14,11 +14,11 @@ import { namesOf } from '../names.ts';
 import type { EditContext } from '../options.ts';
 import { sourceIdentityOf } from '../source/partitions.ts';
 import { flushCaveats, replayCaveats } from './caveats.ts';
-import { matchesManifest, pipelineOfReader, rowShapeOf } from './entries.ts';
+import { matchesManifest, mergesAlike, pipelineOfReader, rowShapeOf } from './entries.ts';
 import { judgeMove } from './folder.ts';
 import { type Entry, type Manifest, readWholeManifest, type Successor } from './manifest.ts';
 import { summaryOf } from './summary.ts';
-import { lastSetOf, topicsOf } from './topic-sets.ts';
+import { givenUpSentences, lastSetOf, topicsOf } from './topic-sets.ts';
 
 /** What a start does with one pipeline. With `succession`, it takes effect at a switch; else at once. */
 export interface ClusterEdit extends Judgement {
@@ -42,7 +42,12 @@ export async function planClusterEdits(context: EditContext): Promise<Edit[]> {
   const manifest = await readWholeManifest(context.clusterLog, context.name, reading);
   const moves = await judgeMove(manifest, context);
   const edits = await judgeClusterEdits(manifest, context, reading);
-  return edits.map((edit) => moves.find(({ pipeline }) => pipeline === edit.pipeline) ?? edit);
+  const givesUp = !matchesManifest(manifest, context, context.carry);
+  return edits.map((edit) => {
+    const successor = givesUp ? manifest.successors.get(edit.pipeline) : undefined;
+    const sentences = [...edit.sentences, ...(successor ? givenUpSentences(successor) : [])];
+    return moves.find(({ pipeline }) => pipeline === edit.pipeline) ?? { ...edit, sentences };
+  });
 }
 
 /** Compares the topology with the manifest. It only reads, and is exact only while no fold task commits. */
@@ -126,8 +131,12 @@ function withSuccessions(
     const hasNewEdge = inputsOf(plan).some(({ edge }) => edge && successions.get(edge.from.name)?.state !== 'kept');
     successions.set(plan.name, successionOf(judged[index], plan, entries.get(plan.name), hasNewEdge, context));
   }
-  const mustSettle = (plan: Pipeline): boolean =>
-    successions.get(plan.name)?.state !== 'kept' || entries.get(plan.name)?.rowShape !== rowShapeOf(plan);
+  const mustSettle = (plan: Pipeline): boolean => {
+    const entry = entries.get(plan.name);
+    if (!entry || successions.get(plan.name)?.state !== 'kept') return true;
+    // Rows on their way were ranked by the old order.
+    return entry.rowShape !== rowShapeOf(plan) || (entry.merging?.isMerged === true && !mergesAlike(entry, plan));
+  };
   return pipelines.map((plan, index) => {
     const group = groupOf(plan, pipelines, entries);
     const switches = group.some(({ name }) => entries.has(name)) && group.some(mustSettle);
@@ -184,7 +193,12 @@ async function inCluster(
   const { recipe, meaning } = entry.generation;
   const unreadable = recipe === plan.recipe ? undefined : await plan.recall(recipe).then(() => undefined, messageOf);
   if (unreadable) return refusal(plan.name, unreadable);
-  if (succession.state !== 'copied' || recipe !== plan.recipe || hasRebuiltReader(plan, judged, context))
+  if (
+    succession.state !== 'copied' ||
+    recipe !== plan.recipe ||
+    !mergesAlike(entry, plan) ||
+    hasRebuiltReader(plan, judged, context)
+  )
     sentences.push(...flushCaveats(plan, entry));
   if (succession.state === 'kept') return { ...edit, sentences };
   const shards = shardsOf(plan, context.shards);

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import { fitted } from '../../engine/edits/apply.ts';
 import { CompiledPipeline } from '../../engine/state/compiled-pipeline.ts';
 import { readerName } from '../../engine/state/edge-log.ts';
@@ -44,6 +45,15 @@ export function rowShapeOf(plan: Pipeline): string {
   return digest(JSON.stringify([...inputsOf(plan).flatMap(columnsOf), ...asked]));
 }
 
+function mergingOf({ operator, time }: Pipeline): Entry['merging'] {
+  return operator.shows === null
+    ? { isMerged: operator.delivery === 'merged', field: time.mergeField ?? null }
+    : undefined;
+}
+
+export const mergesAlike = (entry: Entry, plan: Pipeline): boolean =>
+  isDeepStrictEqual(entry.merging ?? null, mergingOf(plan) ?? null);
+
 function readersOf({ name }: Pipeline, pipelines: readonly Pipeline[]): string[] {
   const inputsOn = (reader: Pipeline): string[] =>
     inputsOf(reader).flatMap(({ edge }, input) => (edge?.from.name === name ? readerName(reader.name, input) : []));
@@ -62,6 +72,7 @@ export function matchesEntry(entry: Entry | undefined, plan: Pipeline, { pipelin
     entry?.format === formatVersion &&
     entry.fingerprint === pipelineDigestOf(plan) &&
     entry.shards === shardsOf(plan, shards) &&
+    mergesAlike(entry, plan) &&
     String(entry.readers) === String(readersOf(plan, pipelines))
   );
 }
@@ -116,6 +127,7 @@ export function nextEntry(
     hasHadTtl: plan.ttlMs !== null || (before.format === 1 ? before.generation.tracksSilence : before.hasHadTtl),
     ranInFormat1: before.format === 1 || before.ranInFormat1,
     rowShape: rowShapeOf(plan),
+    merging: mergingOf(plan),
     stamp,
     sinks: sinkBindingsOf(plan).map(({ outbox: { id, mode } }) => ({ id, mode })),
     tables,

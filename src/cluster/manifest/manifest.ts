@@ -28,6 +28,8 @@ export interface Entry extends TopicSet {
   generation: Generation;
   /** A digest of the columns of the rows in the shuffle. Empty if the shuffle holds partial aggregates. */
   rowShape: string;
+  /** For steps alone: whether, and by which column, they merge their partitions. Readers decide that, so no recipe says. */
+  merging?: { isMerged: boolean; field: string | null };
   /** The `tableFingerprint` of its result. */
   stamp?: string;
   sinks?: { id: string; mode: 'append' | 'table' }[];

@@ -64,6 +64,16 @@ export function scratchSetsOf({ histories }: Successor | History): Entry[] {
   return histories.flatMap((history) => [history.entry, ...scratchSetsOf(history)]);
 }
 
+/** A state that starts empty gives its append sinks the history of its upstream before the switch. */
+export function givenUpSentences({ state, entry }: Successor): string[] {
+  const takesHistory = state === 'empty' && entry.inputShards?.some((shards) => shards !== null);
+  return (takesHistory ? (entry.sinks ?? []) : [])
+    .filter(({ mode }) => mode === 'append')
+    .map(
+      ({ id }) => `The rebuild that is given up may have sent rows to the sink ${id}. They stay, and can come again.`,
+    );
+}
+
 /** Ends the rebuild that is under way, if any. With `switches`, the successors take over; else they are dropped. */
 export async function endRebuild(context: ClusterContext, manifest: Manifest, switches: boolean): Promise<void> {
   const { entries, successors, overview } = manifest;
@@ -71,6 +81,7 @@ export async function endRebuild(context: ClusterContext, manifest: Manifest, sw
   for (const [name, successor] of successors) {
     const [live, next] = [entries.get(name), successor.entry];
     const [stays, goes] = switches ? [next, live] : [live, next];
+    for (const sentence of switches ? [] : givenUpSentences(successor)) context.log.warn(`${name}: ${sentence}`);
     for (const scratch of scratchSetsOf(successor)) discardSet(context, manifest, scratch);
     if (goes && successor.state !== 'kept') discardSet(context, manifest, goes);
     if (!stays) continue;

@@ -14,15 +14,7 @@ import { part } from '../../store/layout.ts';
 import { read, type Store, type Transaction, type View, within } from '../../store/store.ts';
 import { invariant } from '../../system/invariant.ts';
 import { Yielder } from '../../system/yielder.ts';
-import {
-  afterAll,
-  type Bytes,
-  decodeNumber,
-  encodeKey,
-  encodeNumber,
-  keyLengthIn,
-  numberBytes,
-} from '../../values/key.ts';
+import { afterAll, type Bytes, encodeKey, encodeNumber, keyLengthIn, numberBytes } from '../../values/key.ts';
 import { type Reject, rejectReasons } from '../../values/reject.ts';
 import type { Row } from '../../values/value.ts';
 import { shardOf } from '../shuffle/shard-of.ts';
@@ -47,6 +39,7 @@ const unaddressed: Bytes[] = [
 /** One shard's state, or all that one machine has. */
 export interface OldShard {
   number: number;
+  shards: number;
   record: PipelineRecord;
   state: View;
 }
@@ -67,6 +60,7 @@ export async function copyShard(from: OldShard, to: NewShard, signal: AbortSigna
   const yielder = new Yielder(compiled.clock);
   const keys = from.state.keys('', afterAll)[Symbol.iterator]();
   const copied = { actors: 0, buffered: 0 };
+  let sequence = firstSequenceOf(from) + from.number;
   const copySome = async (transaction: Transaction): Promise<boolean> => {
     const state = compiled.state(transaction);
     for (let entries = 0, bytes = 0; entries < entriesPerCommit && bytes < bytesPerCommit; ) {
@@ -84,10 +78,12 @@ export async function copyShard(from: OldShard, to: NewShard, signal: AbortSigna
       if (yielder.due()) await yielder.yield();
       if (unaddressed.includes(key[0]) || shardOf(addressIn(key, from.state, compiled), to.shards) !== to.number)
         continue;
-      bytes += state.put(key[0] === part.buffer ? apart(key, from.number) : key, from.state.get(key));
+      const isBuffered = key[0] === part.buffer;
+      bytes += state.put(isBuffered ? key.slice(0, -numberBytes) + encodeNumber(sequence) : key, from.state.get(key));
+      if (isBuffered) sequence += from.shards;
       entries++;
       copied.actors += Number(key[0] === part.actors);
-      copied.buffered += Number(key[0] === part.buffer);
+      copied.buffered += Number(isBuffered);
     }
     return true;
   };
@@ -115,10 +111,12 @@ function addressIn(key: Bytes, state: View, { keyTypes, plan }: CompiledPipeline
   }
 }
 
-/** Rows that waited in two shards may have the same rank, so each old shard adds a fraction of its own to the last part. */
-function apart(key: Bytes, oldShard: number): Bytes {
-  const at = key.length - numberBytes;
-  return key.slice(0, at) + encodeNumber(decodeNumber(key, at) + Math.log2(oldShard + 1) / 16);
+/**
+ * Rows that waited in two shards may have the same rank. So they get new sequence numbers, in their order, above any
+ * that their shard has given, and with that shard's number as the remainder.
+ */
+function firstSequenceOf({ state, shards }: OldShard): number {
+  return Math.ceil(checkpointOf(state).arrivals / shards) * shards;
 }
 
 export function rejectsIn(state: View): Reject[] {
@@ -159,7 +157,7 @@ function addTotals(
     hasExpired: own.hasExpired || old.hasExpired,
     hasForgotten: own.hasForgotten || old.hasForgotten,
     unemitted: own.unemitted || old.unemitted,
-    arrivals: Math.max(own.arrivals, old.arrivals),
+    arrivals: Math.max(own.arrivals, firstSequenceOf(from) + copied.buffered * from.shards),
     actors: own.actors + copied.actors,
     buffered: own.buffered + copied.buffered,
   };

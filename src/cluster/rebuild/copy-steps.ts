@@ -29,9 +29,11 @@ export function copyStep({ next, old, successor }: Rebuilt): Step {
         await copies.use(shard, signal, async (copy) => {
           const view = copy.hold();
           const record = recordOf(view, plan.name) as PipelineRecord;
-          await copyShard({ number: shard, record, state: viewOf(view, record.live) }, to, signal).finally(() =>
-            view.release(),
-          );
+          await copyShard(
+            { number: shard, shards: all.length, record, state: viewOf(view, record.live) },
+            to,
+            signal,
+          ).finally(() => view.release());
         });
       }
       return read(store, (view) => checkpointOf(compiled.view(view)).watermarkMs);

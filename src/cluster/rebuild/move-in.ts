@@ -97,7 +97,7 @@ async function copyPipeline(context: TaskContext, view: View, signal: AbortSigna
   for (let number = 0; number < entry.shards; number++) {
     const store = await ChangelogStore.open(context, number, log, signal);
     const to = { number, shards: entry.shards, store, compiled, keepsTimes: true };
-    await copyShard({ number: 0, record, state }, to, signal).finally(() => store.close());
+    await copyShard({ number: 0, shards: 1, record, state }, to, signal).finally(() => store.close());
   }
   const { partitions, watermarkMs } = checkpointOf(state);
   const count = foldCount(plan, shards, entry.firstPartitions);

@@ -8,12 +8,13 @@ import { type Checkpoint, checkpointOf } from '../../engine/state/checkpoint.ts'
 import { CompiledPipeline } from '../../engine/state/compiled-pipeline.ts';
 import { readerName } from '../../engine/state/edge-log.ts';
 import { timeAxisOf } from '../../engine/state/fingerprint.ts';
+import { firstBufferedRank } from '../../engine/state/row-buffer.ts';
 import { type Input, inputsOf, type Pipeline } from '../../plan/plan.ts';
 import { read, type Store } from '../../store/store.ts';
 import { sleep } from '../../system/clock.ts';
 import { Failure } from '../../system/failure.ts';
 import type { Reject } from '../../values/reject.ts';
-import { pipelineOfReader } from '../manifest/entries.ts';
+import { mergesAlike, pipelineOfReader } from '../manifest/entries.ts';
 import type { Entry, Manifest, Successor } from '../manifest/manifest.ts';
 import { hasExpired } from '../manifest/summary.ts';
 import { scratchSetsOf } from '../manifest/topic-sets.ts';
@@ -31,6 +32,8 @@ export interface Settled {
   counts: Checkpoint['counts'];
   withheldAfterMs?: number;
   hasExpired: boolean;
+  /** The watermark at which it has let go of every row that waits. */
+  drainedAtMs: number;
   /** For a replay of the pipeline as it is, and as it has been edited. */
   same: ReplayLimits;
   edited?: ReplayLimits;
@@ -43,7 +46,7 @@ export const settleStep = (pipeline: string): string => `settle ${pipeline}`;
 /** The plan that the live state was made by, with those of the new sinks that can take its rows. */
 export async function planAsItWas(plan: Pipeline, entry: Entry, successor: Successor): Promise<Pipeline> {
   const { recipe } = entry.generation;
-  const old = recipe === plan.recipe ? plan : await plan.recall(recipe);
+  const old = withMerging(recipe === plan.recipe ? plan : await plan.recall(recipe), entry);
   const withShards = <Own extends Input>(input: Own, shards: number | null = null): Own =>
     input.edge ? { ...input, edge: { ...input.edge, from: { ...input.edge.from, isUnsplit: shards === 1 } } } : input;
   const keepsTables = successor.entry.fillTurn === entry.fillTurn;
@@ -58,6 +61,17 @@ export async function planAsItWas(plan: Pipeline, entry: Entry, successor: Succe
   };
 }
 
+/** In format 1, steps alone never merged their partitions. */
+function withMerging(plan: Pipeline, { merging }: Entry): Pipeline {
+  const { operator, time } = plan;
+  if (operator.shows !== null || (!merging?.isMerged && operator.delivery !== 'merged')) return plan;
+  return {
+    ...plan,
+    operator: { ...operator, delivery: merging?.isMerged ? 'merged' : 'direct' },
+    time: { ...time, mergeField: merging?.field ?? undefined },
+  };
+}
+
 /** One pipeline's live state during a rebuild. */
 export class OldState implements ShardStep {
   readonly context: TaskContext;
@@ -66,6 +80,7 @@ export class OldState implements ShardStep {
   /** By shard: the job that lets it settle now, and what came of that. */
   private readonly turns = new Map<number, Job>();
   private readonly settled = new Map<number, Settled>();
+  private isDraining = false;
 
   /** `oldPlans` has what `planAsItWas` gives for each pipeline of the rebuild that has state. */
   constructor(
@@ -99,9 +114,21 @@ export class OldState implements ShardStep {
     const { plan, entry } = this.context;
     const common = { pipeline: plan.name, doing: 'finishes what it had read before the edit' };
     const folds = { kind: 'partitions', count: this.successor.oldFolds } as const;
+    const shards = { kind: 'shards', count: entry.shards } as const;
+    const seal: Step = { ...common, ...folds, name: `seal ${plan.name}`, run: (job) => this.seal(job) };
+    const settle: Step = { ...common, ...shards, name: settleStep(plan.name), run: (job) => this.settle(job) };
+    if (!this.drains(plan)) return [seal, settle];
+    // Only fold tasks reject late rows, and the edit may be undone. So their watermarks pass the drained rows first.
+    const merge = { ...settle, name: `merge ${plan.name}` };
+    const advance = ({ number, signal, outcomes, checkDue }: Job): Promise<void> => {
+      const watermarkMs = Math.max(...outcomes<Settled>(merge.name).map(({ drainedAtMs }) => drainedAtMs));
+      return resendProgress({ ...this.context, checkDue }, number, watermarkMs, signal);
+    };
     return [
-      { ...common, ...folds, name: `seal ${plan.name}`, run: (job) => this.seal(job) },
-      { ...common, name: settleStep(plan.name), kind: 'shards', count: entry.shards, run: (job) => this.settle(job) },
+      seal,
+      merge,
+      { ...seal, name: `advance ${plan.name}`, run: advance },
+      { ...settle, run: (job) => this.drain(job) },
     ];
   }
 
@@ -113,16 +140,19 @@ export class OldState implements ShardStep {
   async finished(shard: number, store: Store, signal: AbortSignal): Promise<void> {
     const { compiled, successor, local } = this;
     const { clock, log } = this.context;
+    if (signal.aborted) return;
     read(store, (view) => {
       const state = compiled.view(view);
       const checkpoint = checkpointOf(state);
       const { counts, withheldAfterMs } = checkpoint;
       const edited = new CompiledPipeline(local.plan, successor.entry.generation, clock);
+      const lastRowMs = firstBufferedRank(state, 'reverse')?.atMs ?? -Infinity;
       const isReplayed = successor.state === 'replayed';
       this.settled.set(shard, {
         counts,
         withheldAfterMs,
         hasExpired: hasExpired(checkpoint),
+        drainedAtMs: compiled.operator.drainedAtMs?.(state, lastRowMs) ?? lastRowMs + 1,
         same: sameLimits(state),
         edited: isReplayed ? editedLimits(compiled, edited, state) : undefined,
         refusals: isReplayed ? rejectsIn(state).filter(({ sink }) => sink !== null) : [],
@@ -130,17 +160,18 @@ export class OldState implements ShardStep {
       for (const sentence of successor.state === 'kept' ? [] : strandedRows(view, compiled.plan))
         log.warn(`${local.plan.name}, shard ${shard}: ${sentence.split(';')[0]}, and are dropped at the switch`);
     });
-    if (!signal.aborted) await new Promise((resolve) => signal.addEventListener('abort', resolve, { once: true }));
+    await new Promise((resolve) => signal.addEventListener('abort', resolve, { once: true }));
   }
 
   /** Rows that wait for other partitions go on waiting only in a copy that nothing replays. */
   private timesOf(processor: Processor): ReturnType<typeof settleTimes> {
     const { plan } = this.local;
-    const times = settleTimes(processor, this.drains(this.context.plan));
+    const times = settleTimes(processor, this.isDraining);
     const isReplayed = [...this.manifest.successors.values()]
       .flatMap(scratchSetsOf)
       .some(({ name }) => name === plan.name);
-    if (this.successor.state !== 'copied' || this.context.plan.recipe !== plan.recipe || isReplayed) return times;
+    const isSame = this.context.plan.recipe === plan.recipe && mergesAlike(this.context.entry, plan);
+    if (this.successor.state !== 'copied' || !isSame || isReplayed) return times;
     return { ...times, lastTimes: () => processor.times(true) };
   }
 
@@ -162,6 +193,20 @@ export class OldState implements ShardStep {
     if (this.successor.finishesEdges && readers?.includes(readerName(plan.name, input)))
       await this.local.runStep(new FoldTask(context, number), signal);
     else await resendProgress(context, number, -Infinity, signal);
+  }
+
+  /** A shard that has settled once must start again to read the new watermarks. */
+  private drain(job: Job): Promise<Settled | undefined> {
+    const { local, context } = this;
+    const held = [...local.shards.keys()];
+    local.keepOnly(
+      'shards',
+      held.filter((shard) => shard !== job.number),
+    );
+    local.own('shards', held, context);
+    this.settled.delete(job.number);
+    this.isDraining = true;
+    return this.settle(job);
   }
 
   private async settle(job: Job): Promise<Settled | undefined> {
