@@ -154,11 +154,10 @@ test('a rebuild that cannot tell where ttl forgot is refused, until ttl is taken
   const main = { from: { pipeline: 'upstream' }, key: 'k', ttl: '1h', ...counting };
   const world = await havingForgotten({ upstream, main });
   const edited = { ...upstream, steps: [{ where: 'v <> 2' }] };
-  await expect(world.runOnce({ upstream: edited, main })).rejects.toThrow(
-    /ttl of main has forgotten.*take its ttl out/,
-  );
+  await expect(world.runOnce({ upstream: edited, main })).rejects.toThrow(/ttl of main has forgotten.*ttl taken out/);
   const { rows } = await world.runOnce({ upstream: edited, main: { ...main, ttl: undefined } });
   expect(rows('main')).toEqual([{ k: 'a', n: 2 }]);
+  expect(world.logged).toContainEqual(expect.stringMatching(/^main: .*ttl has forgotten come back/));
 });
 
 async function changeCheckpoint(world, change) {
@@ -170,10 +169,20 @@ async function changeCheckpoint(world, change) {
   });
 }
 
-test('a rebuild is refused once the record of ttl has lost its oldest part', async () => {
+test('a rebuild is refused while the record of ttl lacks its oldest part', async () => {
   const world = await havingForgotten({ main: forgetting });
   await changeCheckpoint(world, ({ barriers }) => barriers.first++);
   await expect(world.runOnce({ main: { ...forgetting, ...summing } })).rejects.toThrow(/no whole record/);
+  await world.runOnce({ main: { ...forgetting, ...summing, ttl: undefined } });
+  await world.runOnce({ main: { ...forgetting, ...summing } });
+  await world.tick(2 * hour);
+  await world.runOnce({ main: { ...forgetting, ...summing } });
+  world.event('a', 0, 8);
+  for (const aggregate of [summing.aggregate, { v: 'max(v)' }, { v: 'min(v)' }]) {
+    expect((await world.runOnce({ main: { ...forgetting, aggregate } })).rows('main')).toMatchObject([
+      { k: 'a', v: 8 },
+    ]);
+  }
 });
 
 test('a state with no record of ttl or now() is rebuilt, and the plan says what differs', async () => {
@@ -235,4 +244,45 @@ test('a reader is not rebuilt from a now() in then, unless it makes no use of th
     /now\(\) in the steps of upstream/,
   );
   expect((await world.runOnce(reading({ v: 'sum(v)' }))).rows('main')).toEqual([{ v: 1 }]);
+});
+
+test('a ttl that is shortened applies to a key from its next row', async () => {
+  const world = new Scene();
+  for (const ttl of ['100d', '1h']) {
+    world.event('a', 0);
+    await world.runOnce({ main: { ...forgetting, ttl } });
+  }
+  await world.tick(2 * hour);
+  expect((await world.runOnce({ main: forgetting })).rows('main')).toEqual([]);
+});
+
+const daily = { time: { field: 't', delay: '1m' }, window: { size: '1d' } };
+const sendNow = (world, v) => world.send('events', 0, { k: 'a', v, t: world.nowMs });
+
+test('records that were read while now() was out get the time of the edit that brings it back', async () => {
+  const world = new Scene();
+  const main = (more) => ({ main: { ...events, ...daily, aggregate: { ...counting.aggregate, ...more } } });
+  const hours = { hours: 'sum(hour(now()))' };
+  for (const more of [hours, {}]) {
+    await world.tick(3 * hour);
+    sendNow(world, 1);
+    await world.runOnce(main(more));
+  }
+  expect((await world.runOnce(main(summing.aggregate))).rows('main')).toMatchObject([{ n: 2, v: 2 }]);
+  await world.tick(3 * hour);
+  expect((await world.runOnce(main(hours))).rows('main')).toMatchObject([{ n: 2, hours: 3 + 9 }]);
+});
+
+test('rows that are new to a reader get the time of the edit from now(), and are not too far ahead', async () => {
+  const world = new Scene();
+  const upstream = { ...events, key: 'v', actor: { dedupe: null } };
+  const aggregate = { ...counting.aggregate, hours: 'sum(hour(now()))' };
+  const main = { from: { pipeline: 'upstream' }, ...daily, aggregate };
+  for (const v of [1, 2]) {
+    sendNow(world, v);
+    await world.runOnce({ upstream, main });
+    await world.tick(3 * hour);
+  }
+  const { rows } = await world.runOnce({ upstream: { ...upstream, steps: [{ where: 'v > 0' }] }, main });
+  expect(rows('main')).toMatchObject([{ n: 2, hours: 6 + 6 }]);
 });

@@ -88,6 +88,10 @@ test.each(seedsUpTo(80))('actors and chains give what a naive model gives, seed 
   const { appended, table } = world.sinks.get('windows');
   expect(windowsOf([...table.rows.values()]), about).toEqual(model.windows);
   if (job.final && jobs.every((each) => each.sizeMs === job.sizeMs) && holdsAcrossEdits(({ windows }) => windows)) {
-    expect(windowsOf(appended.rows), about).toEqual(model.windows);
+    const sent = windowsOf(appended.rows);
+    const mayRepeat = world.logged.some((line) =>
+      /^windows: .*again that the new watermark has yet to close/.test(line),
+    );
+    expect(mayRepeat ? [...new Set(sent)] : sent, about).toEqual(model.windows);
   }
 });

@@ -105,7 +105,7 @@ export class Batch implements OperatorContext {
   saveSeen(actor: LoadedActor): void {
     if (this.compiled.plan.ttlMs !== null) {
       actor.seenMs = this.steadyNowMs;
-      actor.listedMs ??= actor.seenMs;
+      actor.listedMs = Math.min(actor.listedMs ?? Infinity, actor.seenMs);
     }
     this.actors.save(actor);
   }

@@ -24,7 +24,7 @@ import {
   unreadPartition,
 } from '../state/checkpoint.ts';
 import { CompiledPipeline, rowColumnsOf } from '../state/compiled-pipeline.ts';
-import { decisionsOf, replaceDecisions, withoutClocks } from '../state/decisions.ts';
+import { type Decision, decisionsOf, replaceDecisions, unreadClock, withoutClocks } from '../state/decisions.ts';
 import { edgeLogAt } from '../state/edge-log.ts';
 import {
   changedAspects,
@@ -112,6 +112,11 @@ export function adopt(
 /** Fixes what every replay gives as `now()` for the records that were read before it was recorded. */
 function beginNowRecord(state: Transaction, old: CompiledPipeline | undefined, clock: Clock): void {
   const checkpoint = checkpointOf(state);
+  if (checkpoint.now && old && !foldReadsClock(old)) {
+    const filled = (each: Decision): Decision => (each.nowMs === unreadClock ? { ...each, nowMs: clock.now() } : each);
+    replaceDecisions(state, checkpoint, decisionsOf(state).map(filled));
+    putCheckpoint(state, checkpoint);
+  }
   if (checkpoint.now || checkpoint.counts.records === 0) return;
   const now = { decisions: 0, earlierMs: clock.now(), isPartial: !old || foldReadsClock(old) };
   putCheckpoint(state, { ...checkpoint, now });
@@ -164,6 +169,7 @@ function dropRecords(state: Transaction, checkpoint: Checkpoint, isPlaced: boole
   const kept = isPlaced && barriers ? [...storedBarriers(state), barriers.last].map(withoutTimes) : [];
   checkpoint.barriers = replaceBarriers(state, kept, Number(barriers?.first) > 0);
   replaceDecisions(state, checkpoint, isPlaced ? decisionsOf(state).flatMap(withoutClocks) : []);
+  if (ttl?.since) ttl.since[0] += (checkpoint.barriers?.first ?? 0) - (barriers?.first ?? 0);
   if (ttl && !isPlaced) ttl.isLost = true;
 }
 

@@ -22,7 +22,14 @@ import {
   upstreamSentence,
 } from './edit.ts';
 import { isDetached } from './history.ts';
-import { afreshSentences, isPlaced, mergesMidBacklog, mustMergeAgain, unrecordedSentences } from './repeats.ts';
+import {
+  afreshSentences,
+  isPlaced,
+  mergesMidBacklog,
+  mustMergeAgain,
+  returningSentences,
+  unrecordedSentences,
+} from './repeats.ts';
 import { ReplayChecks } from './replay-checks.ts';
 import { misledBy, misledSentences } from './topic-chains.ts';
 
@@ -230,6 +237,7 @@ class Judge {
       `Its state is rebuilt by reading ${counted(records, 'record')} again; the old state can be read until then.`,
       ...rebuildSentences(old, compiled, state),
       ...unrecordedSentences(old.plan, state, 'The replay', live.tracksSilence && plan.ttlMs !== null),
+      ...returningSentences(old.plan, plan, checkpoint),
       ...afreshSentences(old, compiled, state, placed),
     ];
     return { action: 'rebuild', sentences, old };

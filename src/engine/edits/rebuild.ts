@@ -6,7 +6,15 @@ import type { Row } from '../../values/value.ts';
 import type { InputSource } from '../run/edge-source.ts';
 import { replaceBarriers } from '../state/barriers.ts';
 import { countersOf, discard, type PipelineRecord, putRecord, recordOf } from '../state/catalog.ts';
-import { type Checkpoint, checkpointOf, putCheckpoint, replaceNotes, sourcePositionOf } from '../state/checkpoint.ts';
+import {
+  type Checkpoint,
+  checkpointOf,
+  type NowRecord,
+  putCheckpoint,
+  replaceNotes,
+  sourcePositionOf,
+  type TtlRecord,
+} from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import { replaceDecisions } from '../state/decisions.ts';
 import { copyLookups } from '../state/lookup-versions.ts';
@@ -33,6 +41,7 @@ export async function rebuild({ old, compiled, source, context, report }: Rebuil
   const placed = read(store, (view) => placedInputs(old.plan, compiled.plan, view));
   limits.decisions = limits.decisions.filter(({ input = 0 }) => placed[input]);
   if (!placed[0]) limits.barriers = [];
+  if (!placed[0] && limits.now) limits.now = await store.write((transaction) => nowOfEdit(compiled, transaction));
   const { records } = read(store, (view) => checkpointOf(old.view(view))).counts;
   const isDone = await replay(
     old,
@@ -79,15 +88,25 @@ function placedInputs(old: Pipeline, plan: Pipeline, view: View): boolean[] {
   );
 }
 
+/** For rows that are new to it. The time is stored, so that it is the same after a crash. */
+function nowOfEdit(compiled: CompiledPipeline, transaction: Transaction): NowRecord {
+  const state = compiled.state(transaction);
+  const checkpoint = checkpointOf(state);
+  checkpoint.now ??= { decisions: 0, earlierMs: compiled.clock.now(), isPartial: false };
+  putCheckpoint(state, checkpoint);
+  return checkpoint.now;
+}
+
 /** Hands on what the replay has repeated, so that the next one can repeat it too. */
 function keepRecords(old: View, state: Transaction, checkpoint: Checkpoint, limits: ReplayLimits): void {
-  const { barriers, now, behind } = checkpointOf(old);
+  const { barriers, behind } = checkpointOf(old);
   const { watermarkMs, timersMs, ttl } = checkpoint;
   checkpoint.behind = behind;
-  checkpoint.now = now && { ...now, isPartial: false };
-  checkpoint.ttl = repeatsTtl(limits) ? { ...ttl, forgotten: ttl?.forgotten ?? 0, isPartial: false } : undefined;
+  checkpoint.now = limits.now && { decisions: 0, earlierMs: limits.now.earlierMs, isPartial: false };
   checkpoint.barriers = replaceBarriers(state, limits.barriers, Number(barriers?.first) > 0);
   if (checkpoint.barriers) checkpoint.barriers.last = { ...checkpoint.barriers.last, watermarkMs, timersMs };
+  const since: TtlRecord['since'] = [checkpoint.barriers?.first ?? 0, -Infinity];
+  checkpoint.ttl = repeatsTtl(limits) ? { forgotten: 0, ...ttl, isPartial: false, since } : undefined;
   delete checkpoint.stopsPassed;
   replaceDecisions(state, checkpoint, limits.decisions);
 }

@@ -25,7 +25,13 @@ export function whyTtlDiffers(plan: Pipeline, checkpoint: Checkpoint, isPlaced: 
 }
 
 export const ttlRemedy = (name: string): string =>
-  `To rebuild ${name} with the forgotten keys back, take its ttl out for one run.`;
+  `To rebuild ${name} with the forgotten keys back, make this edit with its ttl taken out, and put that back afterwards.`;
+
+/** A rebuild repeats `ttl` only if it is there both before and after the edit. */
+export function returningSentences(old: Pipeline, edited: Pipeline, { ttl }: Checkpoint): string[] {
+  const returns = Number(ttl?.forgotten) > 0 && (old.ttlMs === null || edited.ttlMs === null);
+  return returns ? ['The keys that its ttl has forgotten come back, with all their records.'] : [];
+}
 
 /** For what was never recorded, or no longer is. Most such replays come out the same, so they are not refused. */
 export function unrecordedSentences(plan: Pipeline, state: View, subject: string, hasTtl: boolean): string[] {

@@ -21,7 +21,7 @@ export interface Stops {
 
 /** Whether a replay can forget each key where `ttl` first did. */
 export function hasTtlRecord({ ttl, barriers }: Checkpoint): boolean {
-  return ttl !== undefined && !ttl.isLost && barriers?.first === 0;
+  return ttl !== undefined && !ttl.isLost && barriers !== undefined && barriers.first <= (ttl.since?.[0] ?? 0);
 }
 
 /** All of a pipeline's barriers, and its last commit after them. Their `ttl` is left out unless it is whole. */
@@ -30,8 +30,9 @@ export function barriersOf(state: View): Barrier[] {
   if (!checkpoint.barriers) return [];
   const all = [...storedBarriers(state), checkpoint.barriers.last];
   if (!hasTtlRecord(checkpoint)) return all.map(withoutTtl);
-  const [first, seenMs] = checkpoint.ttl?.since ?? [0];
-  return all.map((barrier, number) => (number < first ? { ...barrier, seenMs, forgetByMs: undefined } : barrier));
+  const [since, seenMs] = checkpoint.ttl?.since ?? [0];
+  const earlier = since - checkpoint.barriers.first;
+  return all.map((barrier, index) => (index < earlier ? { ...barrier, seenMs, forgetByMs: undefined } : barrier));
 }
 
 export const withoutTtl = (barrier: Barrier): Barrier => ({ ...barrier, seenMs: undefined, forgetByMs: undefined });

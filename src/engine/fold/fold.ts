@@ -19,6 +19,8 @@ export interface FoldTime {
   /** The pipeline's. It is ahead of the partition's only after `idle`, a drain, or for a new partition. */
   watermarkMs: number;
   nowMs: number;
+  /** In a replay: what `now()` gives in place of `nowMs`, which says what is too far ahead. */
+  handledAtMs?: number;
 }
 
 /** The rows that `explode` makes of one record share its text in memory, but each is stored whole. */
@@ -104,7 +106,7 @@ export abstract class Fold {
   /** `ownMs` is the time that the row has without a column; NaN if it has none. May throw a `Rejection`. */
   protected accept(delta: Delta, ownMs: number, time: FoldTime): number {
     const { values, width, keyAt } = this;
-    this.nowMs = time.nowMs;
+    this.nowMs = time.handledAtMs ?? time.nowMs;
     const rows = this.project(this.fields, values);
     if (rows > 1) this.checkSize(rows);
     // All of a record's rows are judged before any counts.

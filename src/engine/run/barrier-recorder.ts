@@ -23,6 +23,8 @@ export class BarrierRecorder {
   /** Of an edge, by partition of the source: the position after the last row that was read. */
   private readonly rowOffsets: number[] = [];
   private last: Barrier | undefined;
+  /** Whether the pipeline has ever called `now()`. */
+  hasNowRecord = false;
   private hasRead = false;
   private readonly followsSource: boolean;
   private readonly isNeeded: boolean;
@@ -51,6 +53,7 @@ export class BarrierRecorder {
     const { checkpoint, state } = batch;
     const { before, records, unread } = facts;
     this.hasRead ||= records > 0;
+    this.hasNowRecord = checkpoint.now !== undefined;
     checkpoint.isMerged = this.plan.operator.delivery === 'merged';
     // After a start every partition counts as unread, but that holds nothing back until a record has come.
     if (!this.plan.edge) checkpoint.behind = unread.filter((each) => this.hasRead || before.behind?.includes(each));

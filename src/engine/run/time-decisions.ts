@@ -4,7 +4,7 @@ import type { RowDecisions } from '../fold/edge-fold.ts';
 import type { FoldTime } from '../fold/fold.ts';
 import type { Checkpoint } from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
-import type { Decision, Position } from '../state/decisions.ts';
+import { type Decision, type Position, unreadClock } from '../state/decisions.ts';
 import { foldReadsClock } from '../state/reads-clock.ts';
 import { BarrierRecorder } from './barrier-recorder.ts';
 
@@ -64,7 +64,8 @@ class RecordingDecisions implements TimeDecisions {
 
   decideRow(delta: Delta, position: Required<Position>, time: FoldTime, ownMs: number): boolean {
     const offset = this.barriers.pass(position.partition, position.offset);
-    if (time.watermarkMs > ownMs || this.readsClock) this.record(delta, position, offset, time, ownMs);
+    if (time.watermarkMs > ownMs || this.readsClock || this.barriers.hasNowRecord)
+      this.record(delta, position, offset, time, ownMs);
     return true;
   }
 
@@ -75,13 +76,9 @@ class RecordingDecisions implements TimeDecisions {
     return records.count;
   }
 
-  private record(
-    { decisions }: Delta,
-    position: Position,
-    offset: number,
-    { watermarkMs, nowMs }: FoldTime,
-    ownMs: number,
-  ): void {
+  private record({ decisions }: Delta, position: Position, offset: number, time: FoldTime, ownMs: number): void {
+    const { watermarkMs } = time;
+    const nowMs = this.readsClock ? time.nowMs : this.barriers.hasNowRecord ? unreadClock : undefined;
     const ofInput = this.recorded[position.input ?? 0];
     ofInput[position.partition] ??= {};
     const last = ofInput[position.partition];
@@ -89,7 +86,7 @@ class RecordingDecisions implements TimeDecisions {
       last.watermarkMs = watermarkMs;
       decisions.push({ ...position, offset, watermarkMs });
     }
-    if (this.readsClock && nowMs !== last.nowMs) {
+    if (nowMs !== undefined && nowMs !== last.nowMs) {
       last.nowMs = nowMs;
       decisions.push({ ...position, offset, nowMs });
     }
@@ -112,7 +109,7 @@ class RepeatedDecisions implements TimeDecisions {
   constructor({ decisions, gate, earlierNowMs }: Repeated) {
     this.gate = gate;
     this.earlierNowMs = earlierNowMs;
-    this.splitsChunks = decisions.length > 0 || gate !== undefined;
+    this.splitsChunks = decisions.length > 0 || gate !== undefined || earlierNowMs !== undefined;
     for (const decision of decisions.toSorted((a, b) => a.offset - b.offset).reverse()) {
       this.cursorOf(decision.input ?? 0, decision.partition).ahead.push(decision);
     }
@@ -156,7 +153,8 @@ class RepeatedDecisions implements TimeDecisions {
 /** Moves the cursor to this record, and gives `time` what holds there. */
 function repeatAt({ ahead, inForce }: DecisionCursor, offset: number, time: FoldTime): void {
   while (ahead.length > 0 && ahead[ahead.length - 1].offset <= offset) Object.assign(inForce, ahead.pop());
-  const { watermarkMs = -Infinity, clock, nowMs = time.nowMs } = inForce;
+  const { watermarkMs = -Infinity, clock, nowMs } = inForce;
   time.watermarkMs = Math.max(time.watermarkMs, watermarkMs);
-  time.nowMs = clock && offset <= clock[0] ? clock[1] : nowMs;
+  time.handledAtMs = nowMs;
+  if (clock && offset <= clock[0]) time.nowMs = clock[1];
 }

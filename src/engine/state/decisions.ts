@@ -22,6 +22,9 @@ export interface Decision {
   clock?: [lastOffset: number, nowMs: number];
 }
 
+/** In place of `nowMs`, from where an edit took `now()` out. An edit that brings it back puts its own time there. */
+export const unreadClock = -Infinity;
+
 export type Position = Pick<Decision, 'input' | 'partition' | 'offset'>;
 
 /** Of each of the two lists. Older ones are dropped, and a replay then takes them afresh. */
