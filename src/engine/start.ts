@@ -1,4 +1,4 @@
-import { edgeAncestorsOf, inputsOf, whatIsRead } from '../plan/plan.ts';
+import { edgeAncestorsOf, inputsOf, type Pipeline, whatIsRead } from '../plan/plan.ts';
 import { read } from '../store/store.ts';
 import { messageOf } from '../system/failure.ts';
 import { Notifier } from '../system/notifier.ts';
@@ -12,6 +12,7 @@ import { hasEnded, Neighbours } from './host/neighbours.ts';
 import { PipelineHost, type RunOptions } from './host/pipeline-host.ts';
 import { type OpenSource, sourceOpener } from './run/sources.ts';
 import { recordOf } from './state/catalog.ts';
+import { checkpointOf, putCheckpoint } from './state/checkpoint.ts';
 import { CompiledPipeline } from './state/compiled-pipeline.ts';
 import { readerName } from './state/edge-log.ts';
 import { timeAxisOf } from './state/fingerprint.ts';
@@ -82,6 +83,7 @@ async function settleEdited(
     const isAsItWas = action === 'keep' && !old && live && !isDetached(plan, live);
     return isAsItWas ? [] : [plan, ...edgeAncestorsOf(plan)];
   });
+  const drained = new Set<Pipeline>();
   for (const [index, { plan, log }] of sources.entries()) {
     const { action, old, keepsState } = judgements[index];
     const live = liveOf(plan.name);
@@ -94,6 +96,13 @@ async function settleEdited(
     const settling = was.with({ isReadFor: whatIsRead(plan, pipelines) });
     const flushes = action === 'carry' || plan.operator.delivery === 'direct';
     const release = { drains: was.plan.time.ordered && !goesOnWaiting, flushes };
+    if (action === 'rebuild' && release.drains) drained.add(plan);
+    if (action === 'rebuild' && [plan, ...edgeAncestorsOf(plan)].some((each) => drained.has(each))) {
+      await store.write((transaction) => {
+        const state = was.state(transaction);
+        putCheckpoint(state, { ...checkpointOf(state), isDrainedForEdit: true });
+      });
+    }
     await settle(store, settling, bindings, release).catch((error: unknown) =>
       log.warn(`could not emit all that it held before the edit: ${messageOf(error)}`),
     );

@@ -286,3 +286,19 @@ test('rows that are new to a reader get the time of the edit from now(), and are
   const { rows } = await world.runOnce({ upstream: { ...upstream, steps: [{ where: 'v > 0' }] }, main });
   expect(rows('main')).toMatchObject([{ n: 2, hours: 6 + 6 }]);
 });
+
+test('an edit that drained ordered rows and is undone leaves no event late', async () => {
+  const world = new Scene();
+  const main = { ...events, fields, time: { ...time, delay: '1h', ordered: true }, ...passing };
+  const reader = { from: { pipeline: 'main' }, window: { size: '1m' }, emit: 'final', ...counting };
+  world.event('a', 30 * minute);
+  await world.runOnce({ main, reader });
+  world.faultOdds = 1;
+  const edited = await world.startAll({ main: { ...main, time: { ...main.time, field: 'u' } }, reader });
+  await edited.kill();
+  world.faultOdds = 0;
+  world.event('b', 0);
+  const { rows } = await world.runOnce({ main, reader }, { drain: true });
+  expect(rows('reader').map(({ n }) => n)).toEqual([1, 1]);
+  expect(world.logged).toContainEqual(expect.stringMatching(/^main: It was drained for an edit that has been undone/));
+});

@@ -147,7 +147,7 @@ function handOver(transaction: Transaction, plan: Pipeline, from: Generation, to
   const { notes } = sourcePositionOf(stateOf(transaction, from));
   const { partitions, counts } = checkpointOf(stateOf(transaction, from));
   const state = stateOf(transaction, to);
-  const checkpoint = { ...checkpointOf(state), counts };
+  const checkpoint = { ...checkpointOf(state), counts, isDrainedForEdit: undefined };
   // Times of another axis, or of state that is gone, must make nothing late.
   const keepsTimes = from.id === to.id && (from.axis ?? to.axis) === to.axis;
   checkpoint.partitions = (sameSource ? partitions : []).map((partition, index) => {

@@ -8,7 +8,15 @@ import { type Checkpoint, checkpointOf } from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import { type Aspect, changedAspects, type Fingerprint, missingCalls } from '../state/fingerprint.ts';
 import { type SinkRecord, sinkBindingsOf } from '../state/outbox.ts';
-import { hasSameAxis, hasSameWindow, inheritsAlike, isSameOrder, keepsWaiting, openFromMs } from './replay.ts';
+import {
+  hasSameAxis,
+  hasSameWindow,
+  inheritsAlike,
+  isDrainUndone,
+  isSameOrder,
+  keepsWaiting,
+  openFromMs,
+} from './replay.ts';
 
 /** What a start will do with one pipeline's stored state. */
 export interface Edit {
@@ -74,8 +82,11 @@ export function carrySentence(live: Generation, plan: Pipeline, keepsState: bool
 
 /** What a rebuild means for the rows that sinks get. */
 export function rebuildSentences(old: CompiledPipeline, edited: CompiledPipeline, state: View): string[] {
-  const { partitions } = checkpointOf(state);
-  const exception = edited.final ? windowsSentence(old, edited, state) : rowsSentence(old, edited, state);
+  const checkpoint = checkpointOf(state);
+  const { partitions } = checkpoint;
+  const exception = isDrainUndone(old, edited, checkpoint)
+    ? 'Append sinks may get the rows again that the new watermark has yet to pass.'
+    : (edited.final ? windowsSentence : rowsSentence)(old, edited, state);
   const sentences = [
     exception
       ? `${exception} Table sinks are corrected.`

@@ -120,7 +120,9 @@ class Judge {
     const restarted = changedUpstream.find((name) => this.verdicts.get(name)?.action === 'new');
     if (restarted) return this.onNew(plan, `It starts afresh, since ${restarted} does.`);
     const ofUpstream = [...new Set(changedUpstream)].map(upstreamSentence);
-    const own = changesBetween(live, plan, meaning) ?? '';
+    const isUndone = ofUpstream.length === 0 && checkpointOf(viewOf(view, live)).isDrainedForEdit;
+    const own =
+      changesBetween(live, plan, meaning) ?? (isUndone ? 'It was drained for an edit that has been undone.' : '');
     const changes = [own, ...ofUpstream.filter((sentence) => !own.includes(sentence))].filter(Boolean).join(' ');
     const compiled = new CompiledPipeline(plan, fitted(live, plan, meaning, null), options.clock);
     const isEdited = live.recipe !== plan.recipe;

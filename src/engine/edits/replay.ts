@@ -157,6 +157,21 @@ function getsRowsAgain(old: CompiledPipeline, edited: CompiledPipeline): boolean
   return after.some((name) => !before.includes(name));
 }
 
+/** Whether its watermark still stands where the drain for an earlier edit put it, though that edit was taken back. */
+export function isDrainUndone(
+  old: CompiledPipeline,
+  edited: CompiledPipeline,
+  { isDrainedForEdit }: Checkpoint,
+): boolean {
+  const [before, after] = [old, edited].map(({ plan }) =>
+    [plan, ...edgeAncestorsOf(plan)].map(({ time }) => time.ordered),
+  );
+  const { ordered, isInherited } = edited.plan.time;
+  return (
+    isDrainedForEdit === true && (ordered || isInherited) && hasSameAxis(old, edited) && isSameValue(before, after)
+  );
+}
+
 function inheritance(plan: Pipeline): Value {
   return inputsOf(plan).map(({ edge, time }) => {
     if (!edge || !time.isInherited) return null;
@@ -186,6 +201,7 @@ export function editedLimits(old: CompiledPipeline, edited: CompiledPipeline, st
   if (old.final) limits.closeByMs = hasSameWindow(old, edited) ? before.closedMs : openFromMs(old, state);
   if (keepsWaiting(old, edited)) limits.maxWatermarkMs = before.watermarkMs;
   if (old.plan.operator.timers !== 'none') limits.maxTimersMs = before.timersMs;
+  if (isDrainUndone(old, edited, before)) return { ...limits, decisions };
   // Rows that stop waiting were drained only for the sake of the edit.
   const wasDrainedNow = old.plan.time.ordered && !edited.plan.time.ordered;
   if (

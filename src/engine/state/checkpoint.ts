@@ -92,6 +92,8 @@ export interface Checkpoint extends WindowTimes {
   barriers?: BarrierLog;
   ttl?: TtlRecord;
   now?: NowRecord;
+  /** Whether it, or a pipeline above it, was drained only so that an edit could rebuild it. */
+  isDrainedForEdit?: boolean;
   /** Of a replay that is under way: how many of its stops it has passed. */
   stopsPassed?: number;
 }
