@@ -107,7 +107,9 @@ describe('one pipeline in a cluster, through kills, freezes and lost disks', () 
     run(EditTrial, seed + 2_000_000, async (trial, world, random) => {
       const job = {
         ...drawClockedJob(random),
+        // These would drop rows as time passes between the two states that are compared.
         ttl: undefined,
+        keep: 86_400_000,
         window: { size: 1000, every: 1000 },
         delay: 700,
         idle: '1s',
