@@ -190,7 +190,7 @@ describe('one pipeline in a cluster, through kills, freezes and lost disks', () 
       expect(rowsIn(await trial.finish(), job)).toEqual([]);
       const refused = world.launch(world.machines[0], await adding({ most: 'max(v)' }));
       await world.reach('a refusal', () => refused.outcome);
-      expect(refused.outcome.message).toMatch(/ttl of main has forgotten keys.*take its ttl out/);
+      expect(refused.outcome.message).toMatch(/ttl of main has forgotten keys.*its ttl taken out/);
       refused.outcome = undefined;
     }));
 
