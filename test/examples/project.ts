@@ -115,7 +115,8 @@ export function recordsRead(weir: RunningWeir, pipeline: string, least: number):
     const { records } = await countsOf(weir, pipeline);
     return records >= least && records;
   };
-  return eventually(`${least} records in ${pipeline}`, probe, 90_000).catch((error) => {
+  // Only a hang should reach this. Beside the chaos test, weir gets about a tenth of a core.
+  return eventually(`${least} records in ${pipeline}`, probe, 240_000).catch((error) => {
     throw new Error(`${error.message}\n${weir.stderr()}`);
   });
 }
