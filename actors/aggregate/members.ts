@@ -44,19 +44,13 @@ function admit(state: Transaction, key: Bytes, distinct: Distinct, cells: Cell[]
   cells[distinct.cell] = (cells[distinct.cell] as number) + 1;
 }
 
-export function addMembers(
-  state: Transaction,
-  owner: Bytes,
-  distinct: Distinct,
-  values: Iterable<Value>,
-  cells: Cell[],
-): void {
+export function addMembers(state: Transaction, owner: Bytes, distinct: Distinct, values: Value[], cells: Cell[]): void {
+  if (values.length === 0) return;
   const prefix = prefixOf(owner, distinct);
   const types = [distinct.type];
   // In order, they find their block open. Many numbers sort faster than their bytes do.
-  const listed = [...values];
-  const isNumbers = listed.length > 16 && listed.every((value) => typeof value === 'number');
-  const sorted = isNumbers ? Array.from(Float64Array.from(listed as number[]).sort()) : listed;
+  const isNumbers = values.length > 16 && values.every((value) => typeof value === 'number');
+  const sorted = isNumbers ? Array.from(Float64Array.from(values as number[]).sort()) : values;
   const members = sorted.map((value) => encodeKey([value], types));
   for (const member of isNumbers ? members : members.sort()) admit(state, prefix + member, distinct, cells);
 }

@@ -7,12 +7,13 @@ import type { AggregateSet, StoredCells } from './aggregate-set.ts';
 import type { Cell, WeightedOrder } from './functions/aggregator.ts';
 import { addMembers, memberOf } from './members.ts';
 import type { MultisetChanges } from './multiset.ts';
+import { type Seen, SeenValues, valuesOf } from './seen-values.ts';
 
 const memberBytes = 200;
 
 interface Contents {
   cells: Cell[];
-  values: Map<number, Set<Value>>[];
+  values: Seen[];
 }
 
 /** By slot, as in the store, so that it keeps its meaning when aggregates come, go or change places. */
@@ -23,13 +24,13 @@ export class Partials implements Sharing<number> {
   bytes = 0;
   private readonly cells: Cell[] = [];
   /** For each `count(distinct)`, by partial: the values of this batch. */
-  private readonly values: Map<number, Set<Value>>[];
+  private readonly values: SeenValues[];
   /** For each multiset, by partial: the rows that this batch adds and takes back. */
   private readonly changes: Map<number, MultisetChanges>[];
   private readonly keepsValues: boolean;
 
   constructor(private readonly aggregates: AggregateSet) {
-    this.values = aggregates.distincts.map(() => new Map());
+    this.values = aggregates.distincts.map(() => new SeenValues());
     this.changes = aggregates.multisets.map(() => new Map());
     this.keepsValues = this.values.length + this.changes.length + aggregates.bytesPerRow > 0;
   }
@@ -77,12 +78,11 @@ export class Partials implements Sharing<number> {
   }
 
   private see(distinct: number, partial: number, value: Value): void {
-    let seen = this.values[distinct].get(partial);
-    if (!seen) {
-      seen = new Set();
-      this.values[distinct].set(partial, seen);
-    }
-    if (seen.size < seen.add(value).size) this.bytes += memberBytes + (typeof value === 'string' ? value.length : 0);
+    this.bytes += this.values[distinct].add(this.groupOf(partial), value);
+  }
+
+  private groupOf(partial: number): number {
+    return (partial / this.aggregates.empty.length) | 0;
   }
 
   contents(): Contents {
@@ -93,7 +93,7 @@ export class Partials implements Sharing<number> {
     const { cells, values } = contents as Contents;
     this.aggregates.merge(this.cells, cells, other, own);
     for (let index = 0; index < values.length; index++) {
-      for (const value of values[index].get(other) ?? []) this.see(index, own, value);
+      for (const value of valuesOf(values[index], this.groupOf(other))) this.see(index, own, value);
     }
   }
 
@@ -101,7 +101,7 @@ export class Partials implements Sharing<number> {
     const { aggregates, cells, values } = this;
     const members = aggregates.distincts.map(({ slot }, index): [number, Value[]] => [
       slot,
-      [...(values[index].get(partial) ?? [])],
+      valuesOf(values[index], this.groupOf(partial)),
     ]);
     return [aggregates.store(cells, partial), ...members];
   }
@@ -148,7 +148,13 @@ export class Partials implements Sharing<number> {
   mergeInto(cells: Cell[], partial: number, state: Transaction, owner: Bytes): Cell[] {
     this.aggregates.merge(cells, this.cells, partial);
     for (let index = 0; index < this.values.length; index++) {
-      addMembers(state, owner, this.aggregates.distincts[index], this.values[index].get(partial) ?? [], cells);
+      addMembers(
+        state,
+        owner,
+        this.aggregates.distincts[index],
+        valuesOf(this.values[index], this.groupOf(partial)),
+        cells,
+      );
     }
     for (let index = 0; index < this.changes.length; index++) {
       this.aggregates.multisets[index].apply(state, owner, this.changes[index].get(partial) ?? [], cells);

@@ -73,3 +73,9 @@ export class FlatRows {
     return row;
   }
 }
+
+/** For a typed array that has to grow. */
+export function copied<Numbers extends Uint8Array | Int32Array | Float64Array>(from: Numbers, to: Numbers): Numbers {
+  to.set(from);
+  return to;
+}

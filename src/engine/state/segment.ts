@@ -2,6 +2,7 @@
 // numbers go into one array of doubles and texts are joined. A join's rows repeat the texts of one side many times, so a
 // text that its column has had is stored as the number of that one.
 import type { CountedRow } from '../../../actors/operator.ts';
+import { copied } from '../../values/flat-rows.ts';
 import { valueBytes } from '../../values/size.ts';
 import type { Row, Value } from '../../values/value.ts';
 
@@ -133,11 +134,6 @@ export class SegmentBuilder {
       this.tags = copied(this.tags, new Uint8Array((this.tagCount + width) * 2));
     }
   }
-}
-
-function copied<Numbers extends Uint8Array | Float64Array>(from: Numbers, to: Numbers): Numbers {
-  to.set(from);
-  return to;
 }
 
 /** Reads a segment's rows in turn. */
