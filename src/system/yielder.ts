@@ -21,6 +21,11 @@ export class Yielder {
     return this.clock.now() - this.sinceMs > longestHoldMs;
   }
 
+  /** Runs work that is cut into steps of a few milliseconds or less. */
+  async through(steps: Iterable<unknown>): Promise<void> {
+    for (const _ of steps) if (this.due(stepsPerLook)) await this.yield();
+  }
+
   async yield(): Promise<void> {
     await setImmediate();
     this.sinceMs = this.clock.now();

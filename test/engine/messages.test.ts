@@ -11,6 +11,23 @@ const makers = {
   boolean: (_random, n) => n % 2 === 0,
 };
 
+test('a large table keeps every key when it grows and sorts in steps', () => {
+  const messages = new Messages({ open: () => messages.size }, [{ kind: 'int' }]);
+  const keys = Array.from({ length: 100_000 }, (_, at) => (at * 7919) % 100_000);
+  let steps = 0;
+  for (const key of keys) {
+    steps += [...messages.table.growAhead()].length;
+    messages.of([key], 0);
+  }
+  expect(steps).toBeGreaterThan(0);
+  expect(keys.every((key, at) => messages.of([key], 0) === at)).toBe(true);
+  expect([...messages.table.sortAhead()].length).toBeGreaterThan(4);
+  const drained = [...messages.drain()];
+  expect(drained.length).toBe(keys.length);
+  expect(drained.every(({ key, message }, at) => key[0] === at && keys[message] === at)).toBe(true);
+  expect([...messages.drain()]).toEqual([]);
+});
+
 test.each([
   [['string'], (opened) => opened],
   [['int'], (opened) => ({ opened })],

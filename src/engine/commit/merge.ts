@@ -24,6 +24,7 @@ export async function merge(batch: Batch, delta: Delta, emitting: boolean): Prom
   const reports = operator.report !== undefined && !compiled.final;
   // Behind changes that still wait, a key might be reported twice in one emission.
   const atOnce = emitting && first(within(state, part.dirty)) === undefined;
+  await yielder.through(delta.messages.table.sortAhead());
   for (const { address, key, message } of delta.envelopes()) {
     const actor = actors.load(address, key);
     const ranges = delta.combiner.deliver(batch, actor, message);

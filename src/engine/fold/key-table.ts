@@ -6,6 +6,8 @@ export const unfit = -2;
 
 /** A slot of one cache line, less its number and its length. */
 export const maxAddressBytes = 59;
+/** More would hold up the API. */
+const slotsAtOnce = 2 ** 15;
 const smallRun = 12;
 const sortedAtOnce = 64;
 /** Chosen at each start, so that no input can be made to fill one run of slots. Order never depends on it. */
@@ -26,6 +28,8 @@ export class KeyTable {
   private readonly sought = new Int32Array(16);
   private readonly soughtBytes = new Uint8Array(this.sought.buffer, 4);
   private freeAt = -1;
+  /** After `sortAhead`: where the sorted slots end. */
+  private undrainedEnd = 0;
 
   constructor(private readonly types: readonly Type[]) {}
 
@@ -61,6 +65,19 @@ export class KeyTable {
     if (++this.size > this.mask * 0.7) this.resize(this.mask * 2 + 1, this.width);
   }
 
+  /** Grows a large table a little before `add` would, in short steps. Nothing else may use the table between them. */
+  growAhead(): Iterable<unknown> {
+    const isDue = this.mask >= slotsAtOnce && this.size > this.mask * 0.65;
+    return isDue ? this.resizing(this.mask * 2 + 1, this.width) : [];
+  }
+
+  /** Does in short steps the sorting that `drain` would begin with. That is the end of looking keys up. */
+  *sortAhead(): Iterable<unknown> {
+    const end = this.size * this.width;
+    yield* this.sort(Buffer.from(this.slots.buffer));
+    this.undrainedEnd = end;
+  }
+
   /** In order of address. That is the end of the table. */
   *drain(): Iterable<[address: Bytes, number: number]> {
     const { slots, width } = this;
@@ -89,12 +106,15 @@ export class KeyTable {
   /** Sorts the slots a few at a time, so that no step takes long, and yields where the sorted ones end. */
   private *sort(bytes: Buffer): Iterable<number> {
     const { slots, width } = this;
+    if (this.undrainedEnd > 0) yield this.undrainedEnd;
+    this.undrainedEnd = 0;
     if (this.size === 0) return;
     this.size = 0;
     let end = 0;
-    for (let at = 0; at < slots.length; at += width) {
-      if (slots[at] === 0) continue;
-      this.copy(slots, at, end);
+    for (let slot = 0; slot <= this.mask; slot++) {
+      if (slot % slotsAtOnce === slotsAtOnce - 1) yield 0;
+      if (slots[slot * width] === 0) continue;
+      this.copy(slots, slot * width, end);
       end += width;
     }
     // The runs still to sort, the next one last: where each ends, and how many bytes of a slot are alike in it.
@@ -104,6 +124,7 @@ export class KeyTable {
       const stop = runs.pop() as number;
       if (stop - start > smallRun * width) {
         this.distribute(bytes, start, stop, alike, runs);
+        if (stop - start > slotsAtOnce * width) yield told;
         continue;
       }
       for (; start < stop; start += width) {
@@ -157,13 +178,18 @@ export class KeyTable {
   }
 
   private resize(mask: number, width: number): void {
+    Array.from(this.resizing(mask, width));
+  }
+
+  private *resizing(mask: number, width: number): Iterable<unknown> {
     const { slots: old, width: oldWidth } = this;
     const entry = new Int32Array(width);
     const entryBytes = new Uint8Array(entry.buffer);
     this.mask = mask;
     this.width = width;
     this.slots = new Int32Array((mask + 1) * width);
-    for (let at = 0; at < old.length; at += oldWidth) {
+    for (let at = 0, slots = 1; at < old.length; at += oldWidth, slots++) {
+      if (slots % slotsAtOnce === 0) yield;
       if (old[at] === 0) continue;
       for (let word = 0; word < oldWidth; word++) entry[word] = old[at + word];
       const length = entryBytes[oldWidth * 4 - 1];

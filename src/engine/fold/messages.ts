@@ -18,7 +18,7 @@ const keysSortedAtOnce = 30_000;
 
 /** The message of each key in a batch. */
 export class Messages {
-  private readonly table: KeyTable;
+  readonly table: KeyTable;
   /** The table holds a message that is a number itself, and of any other its place here. */
   private readonly objects: unknown[] = [];
   /** While there are few keys, of at most one column: their messages by that column's value. */

@@ -68,6 +68,7 @@ class Folding implements DeltaBuilder {
       await this.lookups.start();
       if (!this.isWithinCommit) this.lookups.refresh(delta);
     }
+    await new Yielder(this.compiled.clock).through(delta.messages.table.growAhead());
     const added = isEdgeChunk(chunk)
       ? this.addRows(delta, chunk, committed)
       : await this.addRecords(delta, chunk, committed);
