@@ -3,7 +3,7 @@ import type { Transaction, View } from '../src/store/store.ts';
 import type { Yielder } from '../src/system/yielder.ts';
 import type { Bytes } from '../src/values/key.ts';
 import type { Rejection } from '../src/values/reject.ts';
-import type { Column, Row, Value } from '../src/values/value.ts';
+import { type Column, isSameValue, type Row, type Value } from '../src/values/value.ts';
 
 /**
  * What all the actors of one pipeline do. It has a `combiner` or `receive`, as its plan's `delivery` says.
@@ -152,6 +152,9 @@ export interface WindowBounds {
 
 /** A row of a changing result with its time, and how many such rows there are. */
 export type CountedRow = [row: Row, timeMs: number, count: number];
+
+export const isSameCounted = (a: CountedRow, b: CountedRow): boolean =>
+  Object.is(a[1], b[1]) && a[2] === b[2] && isSameValue(a[0], b[0]);
 
 /** Where the rows of a result go. In one emission, name each identity once between two calls of `flush`. */
 export interface Changes {

@@ -4,9 +4,17 @@ import { removeWithin, type Transaction, type View, within } from '../../src/sto
 import { Failure } from '../../src/system/failure.ts';
 import { type Bytes, encodeNumber } from '../../src/values/key.ts';
 import type { Row, Value } from '../../src/values/value.ts';
-import type { Actor, Changes, Combiner, CountedRow, Operator, OperatorContext } from '../operator.ts';
+import {
+  type Actor,
+  type Changes,
+  type Combiner,
+  type CountedRow,
+  isSameCounted,
+  type Operator,
+  type OperatorContext,
+} from '../operator.ts';
 import type { CompileOptions } from '../operator-kind.ts';
-import { isSameCounted, RowIds } from '../weighted/row-ids.ts';
+import { RowIds } from '../weighted/row-ids.ts';
 import { type Candidates, ChangingCandidates, GrowingCandidates } from './candidates.ts';
 import { type Ranking, RowOrder } from './ranking.ts';
 

@@ -1,10 +1,7 @@
 import type { OutputPlan } from '../../src/plan/operator-plan.ts';
 import { type Bytes, encodeKey, encodeNumber } from '../../src/values/key.ts';
-import { isSameValue, type Row, type Type } from '../../src/values/value.ts';
-import type { Changes, CountedRow } from '../operator.ts';
-
-export const isSameCounted = (a: CountedRow, b: CountedRow): boolean =>
-  Object.is(a[1], b[1]) && a[2] === b[2] && isSameValue(a[0], b[0]);
+import type { Row, Type } from '../../src/values/value.ts';
+import { type Changes, type CountedRow, isSameCounted } from '../operator.ts';
 
 /** Encodes the identities of a changing result's rows. Without an identity, a row is known by all its columns and its time. */
 export class RowIds {

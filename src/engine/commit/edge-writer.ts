@@ -1,7 +1,7 @@
-import type { CountedRow } from '../../../actors/operator.ts';
+import { type CountedRow, isSameCounted } from '../../../actors/operator.ts';
 import type { Transaction, View } from '../../store/store.ts';
 import type { Bytes } from '../../values/key.ts';
-import { isSameValue, type Row } from '../../values/value.ts';
+import type { Row } from '../../values/value.ts';
 import type { Checkpoint } from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import type { EdgeHead, EdgeLog } from '../state/edge-log.ts';
@@ -40,7 +40,7 @@ export class EdgeWriter {
     const { log, sends } = this.target;
     if (sends === 'expired') return;
     const sent = log.sent(this.transaction, id) ?? [];
-    if (sent.length === rows.length && sent.every((each, index) => isSameRow(each, rows[index]))) return;
+    if (sent.length === rows.length && sent.every((each, index) => isSameCounted(each, rows[index]))) return;
     log.putSent(this.transaction, id, rows);
     if (sends === 'none') return;
     this.makeRoom();
@@ -74,9 +74,6 @@ export class EdgeWriter {
     if (this.rows.isFull) this.target.log.append(this.transaction, this.head, this.rows.take(null, this.readTimeMs));
   }
 }
-
-const isSameRow = (a: CountedRow, b: CountedRow): boolean =>
-  Object.is(a[1], b[1]) && a[2] === b[2] && isSameValue(a[0], b[0]);
 
 /** Without a watermark, readers' timers follow this pipeline's own. */
 function outputWatermarkMs(
