@@ -1,3 +1,4 @@
+import { readFileSync, writeFileSync } from 'node:fs';
 import type { Page } from 'playwright-core';
 import { describe, expect, test } from 'vitest';
 import { hasBrowser, soon, useBrowser } from '../admin/browser.ts';
@@ -5,6 +6,8 @@ import { clientOf } from '../admin/served.ts';
 import { dataFolder } from '../support/data.ts';
 import { freePort } from '../support/ports.ts';
 import { Project, realOrders, recordsRead } from './project.ts';
+
+const timetableRows = 20_000;
 
 /** Each readies a project for the public data, or else its sample, and says how many records reach which pipeline. */
 const inputs: Record<string, (project: Project) => Promise<[string, number]>> = {
@@ -16,10 +19,16 @@ const inputs: Record<string, (project: Project) => Promise<[string, number]>> = 
     if (dataFolder) project.env.ORDERS_FILE = await realOrders(project);
     return ['running_total', dataFolder ? 42_481 : 40];
   },
-  async trains({ env }) {
-    if (dataFolder) env.TIMETABLE_FILE = `${dataFolder}/trains/Train_details_22122017.csv`;
-    if (dataFolder) env.MIN_TRAINS = '15';
-    return ['stations', dataFolder ? 186_124 : 144];
+  async trains(project) {
+    if (!dataFolder) return ['stations', 144];
+    // The example's own test reads the whole timetable, which has 13 million windows.
+    const lines = readFileSync(`${dataFolder}/trains/Train_details_22122017.csv`, 'utf8').split(
+      '\n',
+      1 + timetableRows,
+    );
+    writeFileSync(project.path('timetable.csv'), `${lines.join('\n')}\n`);
+    Object.assign(project.env, { TIMETABLE_FILE: 'timetable.csv', MIN_TRAINS: '3' });
+    return ['stations', timetableRows];
   },
   async meetup(project) {
     const port = await freePort();
@@ -32,6 +41,7 @@ const inputs: Record<string, (project: Project) => Promise<[string, number]>> = 
     const port = await freePort();
     Object.assign(project.env, { OPENWEATHER_URL: `http://127.0.0.1:${port}`, POLL_EVERY: '1h' });
     const file = dataFolder ? `${dataFolder}/weather/series-3-cities.jsonl` : 'samples/made-up-weather.jsonl';
+    // The real replies are of other cities, so each poll fails, and the page shows the topic's rows for that pipeline.
     await project.weir('produce', 'weather_replies', file);
     await project.standIn(file, '--port', `${port}`);
     return ['hourly', dataFolder ? 888 : 300];
@@ -67,6 +77,8 @@ const readPage = (page: Page) =>
         all('.tiles div').map(({ children }) => [children[0].textContent, children[1].textContent]),
       ),
       cells: all('.scroller tbody tr').map((row) => all('td', row).map((cell) => [cell.title, cell.textContent])),
+      isEmpty: all('.listing .empty:not([hidden])').length > 0,
+      origin: texts('.toolbar p.muted:not([hidden])')[0],
       captions: texts('figure:not([hidden]) figcaption'),
       bars: texts('.bar .number').map(Number),
       totals: texts('.totals dd').map(Number),
@@ -99,8 +111,18 @@ async function expectSameAsApi(page: Page, api: ReturnType<typeof clientOf>, nam
 
   const newest = window ? '&newest=true' : '';
   const isState = shown.tab === 'State';
-  const { rows } = await get(isState ? `/state?limit=25${newest}` : '/output?limit=25');
-  expect(shown.cells).toHaveLength(rows.length);
+  const emitted = isState ? [] : (await get('/output?limit=25')).rows;
+  const topic = /from topic (\w+)/.exec(shown.origin ?? '')?.[1];
+  const readers = {
+    state: async () => (await get(`/state?limit=25${newest}`)).rows,
+    topic: async () =>
+      (await api.json(`/v1/topics/${topic}/messages?limit=25`)).messages.map(({ value }) => JSON.parse(value)),
+  };
+  // If nothing was emitted, the page says where else its rows are from.
+  const isElsewhere = isState || (emitted.length === 0 && shown.origin !== undefined);
+  const rows = isElsewhere ? await readers[topic ? 'topic' : 'state']() : emitted;
+  // A table that has not loaded yet has no cells either.
+  expect([name, shown.cells.length, shown.isEmpty]).toEqual([name, rows.length, rows.length === 0]);
   if (columns[0].type === 'record') return;
   (isState ? stateColumns : columns).forEach(({ name, type }, index) => {
     const [cells, values] = [shown.cells.map((row) => row[index]), rows.map((row) => row[name])];
@@ -131,8 +153,8 @@ async function expectSameAsApi(page: Page, api: ReturnType<typeof clientOf>, nam
       lastValues,
     );
   } else if (shown.captions[0]?.startsWith('Forecast')) {
-    const emitted = (await get('/output?limit=500')).rows;
-    const forecasts = (await get('/state')).rows.map((state) => emitted.find((row) => row[key[0]] === state[key[0]]));
+    const latest = (await get('/output?limit=500')).rows;
+    const forecasts = (await get('/state')).rows.map((state) => latest.find((row) => row[key[0]] === state[key[0]]));
     expect(shown.captions.map((text) => text.split(',')[0])).toEqual(
       forecasts.map((row) => `Forecast for ${row[key[0]]}`),
     );
