@@ -188,6 +188,8 @@ export interface Combiner<Message> {
   add(message: Message, values: Row, at: number, info: RowInfo): void;
   /** Roughly what the messages take in memory. */
   readonly bytes: number;
+  /** Brings a message into the processor's cache. It is called for many in a row, so that their waits overlap. */
+  prefetch?(message: Message): void;
   deliver(context: OperatorContext, actor: Actor, message: Message): DirtyRange[];
   /** For operators that a cluster can run. */
   readonly shuffling?: Shuffling<Message>;

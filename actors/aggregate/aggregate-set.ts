@@ -6,17 +6,11 @@ import type { Column, Row } from '../../src/values/value.ts';
 import type { Aggregator, Cell, WeightedOrder } from './functions/aggregator.ts';
 import { aggregatorFor } from './functions/aggregators.ts';
 import { weightedCount } from './functions/sums.ts';
-import type { Distinct } from './members.ts';
+import type { Counted, Distinct } from './members.ts';
 import { isMultiset, Multiset } from './multiset.ts';
+import { compileLoad, compileMerge, compileStore, type Part, type StoredCells, unrolled } from './unrolled.ts';
 
-/** By slot, each aggregate's cells. Slots are never reused, so an aggregate can come or go with no rewrite. */
-export type StoredCells = (Cell[] | null)[];
-
-interface Part {
-  aggregator: Aggregator;
-  slot: number;
-  cell: number;
-}
+export type { StoredCells };
 
 /** The count is kept by whoever stores the members. */
 const distinctCount: Aggregator = {
@@ -39,12 +33,16 @@ export class AggregateSet {
   /** Over changing input: the aggregates that are read from their sorted rows. */
   readonly multisets: Multiset[] = [];
   /** Each `count(distinct)`, over either kind of input. Its count does not add up over panes. */
-  readonly counted: Pick<Distinct, 'slot' | 'cell'>[] = [];
+  readonly counted: Counted[] = [];
   /** A guess, for sketches and text, which grow beyond their cells. */
   readonly bytesEach: number;
   /** A guess at what each row adds to lists that are collected. */
   readonly bytesPerRow: number;
   readonly add: (cells: Cell[], at: number, values: Row, valuesAt: number, order: WeightedOrder) => void;
+  /** Adds the cells at `fromAt` of `from` to those at `at` of `cells`, which it returns. */
+  readonly merge: (cells: Cell[], from: readonly Cell[], fromAt: number, at?: number) => Cell[];
+  readonly load: (stored: StoredCells | null | undefined) => Cell[];
+  readonly store: (cells: Cell[], at?: number) => StoredCells;
   private readonly parts: Part[] = [];
   /** Without the count of rows. */
   private readonly callParts: Part[];
@@ -66,7 +64,7 @@ export class AggregateSet {
       const part = this.addPart(aggregator, slots[index] + Number(changes));
       const inputs = call.arguments.map((argument) => this.inputFor(argument));
       const filterInput = call.filter && this.inputFor(call.filter);
-      if (aggregator === distinctCount) this.counted.push(part);
+      if (aggregator === distinctCount) this.counted.push(changes ? part : { ...part, type: call.arguments[0].type });
       if (changes && isMultiset(call)) {
         this.multisets.push(new Multiset(call, { ...part, inputs, filterInput }));
         return '';
@@ -81,11 +79,10 @@ export class AggregateSet {
     });
     this.callParts = this.parts.slice(Number(changes));
     if (changes) statements.push('cells[at] += order.weight;');
-    // Unrolled, so that each call has one target and is inlined. Only our own numbers go into this text.
-    this.add = new Function(
-      ...this.parts.map((_, index) => `a${index}`),
-      `return (cells, at, values, valuesAt, order) => { ${statements.join('\n')} };`,
-    )(...this.parts.map(({ aggregator }) => aggregator));
+    this.add = unrolled(this.parts, `(cells, at, values, valuesAt, order) => { ${statements.join('\n')} }`);
+    this.merge = compileMerge(this.parts);
+    this.load = compileLoad(this.parts, this.empty);
+    this.store = compileStore(this.parts);
     this.bytesEach = this.empty.reduce<number>((sum, cell) => sum + (typeof cell === 'number' ? 12 : 200), 0);
     this.bytesPerRow = 100 * calls.filter(({ name }) => name.startsWith('collect_')).length;
     this.columns = [...key, ...outputs.map(({ name, value }) => ({ name, type: value.type }))];
@@ -111,30 +108,6 @@ export class AggregateSet {
   private inputFor(expression: Expression): number {
     const known = this.inputs.findIndex(({ canonical }) => canonical === expression.canonical);
     return known >= 0 ? known : this.inputs.push(expression) - 1;
-  }
-
-  merge(cells: Cell[], from: readonly Cell[], fromAt: number, at = 0): Cell[] {
-    for (const { aggregator, cell } of this.parts) aggregator.merge(cells, at + cell, from, fromAt + cell);
-    return cells;
-  }
-
-  load(stored: StoredCells | null | undefined): Cell[] {
-    const cells = this.empty.slice();
-    if (!stored) return cells;
-    for (const { slot, cell } of this.parts) {
-      const own = stored[slot];
-      if (own) for (let index = 0; index < own.length; index++) cells[cell + index] = own[index];
-    }
-    return cells;
-  }
-
-  store(cells: Cell[], at = 0): StoredCells {
-    const stored: StoredCells = [];
-    for (const { aggregator, slot, cell } of this.parts) {
-      while (stored.length < slot) stored.push(null);
-      stored[slot] = cells.slice(at + cell, at + cell + aggregator.empty.length);
-    }
-    return stored;
   }
 
   /** The key and the outputs. An output that overflows is null: there is no one record to reject for it. */

@@ -75,6 +75,10 @@ class AggregateCombiner implements Combiner<number> {
     this.partials.add(partial, values, at, order);
   }
 
+  prefetch(partial: number): void {
+    this.partials.prefetch(partial);
+  }
+
   deliver({ state }: OperatorContext, actor: Actor, partial: number): DirtyRange[] {
     const cells = this.aggregates.load(actor.state as StoredCells | null);
     this.partials.mergeInto(cells, partial, state, actor.address);

@@ -1,8 +1,10 @@
 import { part } from '../../src/store/layout.ts';
 import { first, removeWithin, type Transaction, type View, within } from '../../src/store/store.ts';
 import { afterPrefix, type Bytes, encodeKey, encodeNumber } from '../../src/values/key.ts';
-import type { Row, Type, Value } from '../../src/values/value.ts';
+import type { Integer, Row, Type, Value } from '../../src/values/value.ts';
 import type { Cell } from './functions/aggregator.ts';
+import { compare, isNumeric } from './functions/extremes.ts';
+import { addNumbers, numbersOf } from './number-pages.ts';
 
 export interface Distinct {
   slot: number;
@@ -13,8 +15,14 @@ export interface Distinct {
   filterInput: number | null;
 }
 
-// Each value that `count(distinct)` has seen is an entry of its own, so a commit writes only the new ones.
-// Its owner is an actor's address, followed by a pane or a session if there are windows.
+/** A `count(distinct)` over either kind of input. */
+export type Counted = Pick<Distinct, 'slot' | 'cell'> & Partial<Pick<Distinct, 'type'>>;
+
+/** A number, or any other value as it is encoded in a key. */
+export type Member = Integer | Bytes;
+
+// Each value that `count(distinct)` has seen is an entry of its own, or if it is a number shares one with its neighbours,
+// so a commit writes only what is new. Its owner is an actor's address, followed by a pane or a session if there are windows.
 
 export const prefixOf = (owner: Bytes, { slot }: { slot: number }): Bytes => part.members + owner + encodeNumber(slot);
 
@@ -38,32 +46,42 @@ export function countMember(
   return Math.sign(before + change) - Math.sign(before);
 }
 
-function admit(state: Transaction, key: Bytes, distinct: Distinct, cells: Cell[]): void {
-  if (state.get(key) !== undefined) return;
-  state.put(key, null);
-  cells[distinct.cell] = (cells[distinct.cell] as number) + 1;
-}
-
+/** `values` are as `valuesOf` gives them. `cells` count each one that is new. */
 export function addMembers(state: Transaction, owner: Bytes, distinct: Distinct, values: Value[], cells: Cell[]): void {
   if (values.length === 0) return;
-  const prefix = prefixOf(owner, distinct);
-  const types = [distinct.type];
-  // In order, they find their block open. Many numbers sort faster than their bytes do.
-  const isNumbers = values.length > 16 && values.every((value) => typeof value === 'number');
-  const sorted = isNumbers ? Array.from(Float64Array.from(values as number[]).sort()) : values;
-  const members = sorted.map((value) => encodeKey([value], types));
-  for (const member of isNumbers ? members : members.sort()) admit(state, prefix + member, distinct, cells);
+  const { type } = distinct;
+  if (typeof values[0] === 'bigint' && isNumeric(type)) values.sort(compare);
+  // In order, they find their block open.
+  const members = isNumeric(type) ? values : values.map((value) => encodeKey([value], [type])).sort();
+  admit(state, owner, distinct, members as Member[], cells);
 }
 
-export function* membersOf(state: View, owner: Bytes, distinct: { slot: number }): Iterable<Bytes> {
-  const prefix = prefixOf(owner, distinct);
-  for (const key of state.keys(prefix, afterPrefix(prefix))) yield key.slice(prefix.length);
+/** In order. Without a type, they are those of a multiset. */
+export function* membersOf(state: View, owner: Bytes, counted: Counted): Iterable<Member> {
+  const prefix = prefixOf(owner, counted);
+  const { type } = counted;
+  if (type && isNumeric(type)) yield* numbersOf(state, { prefix, type });
+  else for (const key of state.keys(prefix, afterPrefix(prefix))) yield key.slice(prefix.length);
 }
 
 /** `cells` are those of `to`, and count each member that is new to it. */
 export function copyMembers(state: Transaction, from: Bytes, to: Bytes, distinct: Distinct, cells: Cell[]): void {
-  const prefix = prefixOf(to, distinct);
-  for (const member of membersOf(state, from, distinct)) admit(state, prefix + member, distinct, cells);
+  admit(state, to, distinct, [...membersOf(state, from, distinct)], cells);
+}
+
+function admit(state: Transaction, owner: Bytes, distinct: Distinct, members: Member[], cells: Cell[]): void {
+  const { type, cell } = distinct;
+  const prefix = prefixOf(owner, distinct);
+  const counts = cells as number[];
+  if (isNumeric(type)) {
+    counts[cell] += addNumbers(state, { prefix, type }, counts[cell], members as Integer[]);
+    return;
+  }
+  for (const member of members) {
+    if (state.get(prefix + member) !== undefined) continue;
+    state.put(prefix + member, null);
+    counts[cell]++;
+  }
 }
 
 export function removeMembers(state: Transaction, owner: Bytes): void {

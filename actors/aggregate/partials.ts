@@ -10,19 +10,27 @@ import type { MultisetChanges } from './multiset.ts';
 import { type Seen, SeenValues, valuesOf } from './seen-values.ts';
 
 const memberBytes = 200;
+/** One array would be copied whole each time that it grew, which holds up the API. */
+const pageBits = 12;
+const pageLength = 2 ** pageBits;
 
 interface Contents {
-  cells: Cell[];
+  pages: Cell[][];
   values: Seen[];
 }
 
 /** By slot, as in the store, so that it keeps its meaning when aggregates come, go or change places. */
 export type PlainPartial = [cells: StoredCells, ...members: [slot: number, values: Value[]][]];
 
-/** The partial aggregates of one batch, all in one flat array. Each is known by where its cells start. */
+/** The partial aggregates of one batch, side by side in flat arrays. They are numbered from 0. */
 export class Partials implements Sharing<number> {
   bytes = 0;
-  private readonly cells: Cell[] = [];
+  /** Of no use, but V8 would not read cells that nothing was done with. */
+  hasFetchedAlike = false;
+  private readonly pages: Cell[][] = [[]];
+  private readonly width: number;
+  private count = 0;
+  private blankPage: Cell[] | undefined;
   /** For each `count(distinct)`, by partial: the values of this batch. */
   private readonly values: SeenValues[];
   /** For each multiset, by partial: the rows that this batch adds and takes back. */
@@ -30,6 +38,7 @@ export class Partials implements Sharing<number> {
   private readonly keepsValues: boolean;
 
   constructor(private readonly aggregates: AggregateSet) {
+    this.width = aggregates.empty.length;
     this.values = aggregates.distincts.map(() => new SeenValues());
     this.changes = aggregates.multisets.map(() => new Map());
     this.keepsValues = this.values.length + this.changes.length + aggregates.bytesPerRow > 0;
@@ -41,14 +50,34 @@ export class Partials implements Sharing<number> {
   }
 
   open(): number {
-    const at = this.cells.length;
-    for (const cell of this.aggregates.empty) this.cells.push(cell);
-    this.bytes += this.aggregates.bytesEach;
-    return at;
+    const { pages, count } = this;
+    const { empty, bytesEach } = this.aggregates;
+    if (count < pageLength) for (const cell of empty) pages[0].push(cell);
+    else if (count % pageLength === 0) {
+      this.blankPage ??= Array.from({ length: pageLength }, () => empty).flat();
+      pages.push(this.blankPage.slice());
+    }
+    this.bytes += bytesEach;
+    return this.count++;
+  }
+
+  prefetch(partial: number): void {
+    const page = this.pageOf(partial);
+    const start = this.startOf(partial);
+    this.hasFetchedAlike = page[start] === page[start + this.width - 1];
+  }
+
+  private pageOf(partial: number): Cell[] {
+    return this.pages[partial >> pageBits];
+  }
+
+  /** Where its cells start in its page. */
+  private startOf(partial: number): number {
+    return (partial & (pageLength - 1)) * this.width;
   }
 
   add(partial: number, values: Row, at: number, order: WeightedOrder): void {
-    this.aggregates.add(this.cells, partial, values, at, order);
+    this.aggregates.add(this.pageOf(partial), this.startOf(partial), values, at, order);
     if (this.keepsValues) this.addValues(partial, values, at, order);
   }
 
@@ -71,44 +100,41 @@ export class Partials implements Sharing<number> {
   }
 
   private addDistinct(partial: number, values: Row, at: number): void {
-    this.aggregates.distincts.forEach((distinct, index) => {
-      const value = memberOf(distinct, values, at);
+    const { distincts } = this.aggregates;
+    for (let index = 0; index < distincts.length; index++) {
+      const value = memberOf(distincts[index], values, at);
       if (value !== null) this.see(index, partial, value);
-    });
+    }
   }
 
   private see(distinct: number, partial: number, value: Value): void {
-    this.bytes += this.values[distinct].add(this.groupOf(partial), value);
-  }
-
-  private groupOf(partial: number): number {
-    return (partial / this.aggregates.empty.length) | 0;
+    this.bytes += this.values[distinct].add(partial, value);
   }
 
   contents(): Contents {
-    return { cells: this.cells, values: this.values };
+    return { pages: this.pages, values: this.values };
   }
 
   absorb(own: number, other: number, contents: unknown): void {
-    const { cells, values } = contents as Contents;
-    this.aggregates.merge(this.cells, cells, other, own);
+    const { pages, values } = contents as Contents;
+    this.aggregates.merge(this.pageOf(own), pages[other >> pageBits], this.startOf(other), this.startOf(own));
     for (let index = 0; index < values.length; index++) {
-      for (const value of valuesOf(values[index], this.groupOf(other))) this.see(index, own, value);
+      for (const value of valuesOf(values[index], other)) this.see(index, own, value);
     }
   }
 
   toPlain(partial: number): PlainPartial {
-    const { aggregates, cells, values } = this;
+    const { aggregates, values } = this;
     const members = aggregates.distincts.map(({ slot }, index): [number, Value[]] => [
       slot,
-      valuesOf(values[index], this.groupOf(partial)),
+      valuesOf(values[index], partial),
     ]);
-    return [aggregates.store(cells, partial), ...members];
+    return [aggregates.store(this.pageOf(partial), this.startOf(partial)), ...members];
   }
 
   addPlain(own: number, [cells, ...members]: PlainPartial): void {
     const { aggregates } = this;
-    aggregates.merge(this.cells, aggregates.load(cells), 0, own);
+    aggregates.merge(this.pageOf(own), aggregates.load(cells), 0, this.startOf(own));
     for (const [slot, values] of members) {
       const index = aggregates.distincts.findIndex((distinct) => distinct.slot === slot);
       if (index >= 0) for (const value of values) this.see(index, own, value);
@@ -116,12 +142,16 @@ export class Partials implements Sharing<number> {
   }
 
   toColumns(partial: number, columns: unknown[][]): void {
-    for (let cell = 0; cell < columns.length; cell++) columns[cell].push(this.cells[partial + cell]);
+    const page = this.pageOf(partial);
+    const start = this.startOf(partial);
+    for (let cell = 0; cell < columns.length; cell++) columns[cell].push(page[start + cell]);
   }
 
   emptied(partial: number): number {
     const { empty } = this.aggregates;
-    for (let cell = 0; cell < empty.length; cell++) this.cells[partial + cell] = empty[cell];
+    const page = this.pageOf(partial);
+    const start = this.startOf(partial);
+    for (let cell = 0; cell < empty.length; cell++) page[start + cell] = empty[cell];
     return partial;
   }
 
@@ -140,21 +170,15 @@ export class Partials implements Sharing<number> {
         const source = sources[cell];
         if (source) cells[cell] = source[index];
       }
-      aggregates.merge(this.cells, cells, 0, own);
+      aggregates.merge(this.pageOf(own), cells, 0, this.startOf(own));
     };
   }
 
   /** Adds a partial to `cells`, whose members are stored under `owner`. */
   mergeInto(cells: Cell[], partial: number, state: Transaction, owner: Bytes): Cell[] {
-    this.aggregates.merge(cells, this.cells, partial);
+    this.aggregates.merge(cells, this.pageOf(partial), this.startOf(partial));
     for (let index = 0; index < this.values.length; index++) {
-      addMembers(
-        state,
-        owner,
-        this.aggregates.distincts[index],
-        valuesOf(this.values[index], this.groupOf(partial)),
-        cells,
-      );
+      addMembers(state, owner, this.aggregates.distincts[index], valuesOf(this.values[index], partial), cells);
     }
     for (let index = 0; index < this.changes.length; index++) {
       this.aggregates.multisets[index].apply(state, owner, this.changes[index].get(partial) ?? [], cells);

@@ -21,7 +21,8 @@ import { type ClosableWindows, type WindowCursor, windowRow } from './closable.t
 import { Closing, type ClosingOptions } from './closing.ts';
 import { EmptyWindows } from './empty-windows.ts';
 import { Grid } from './grid.ts';
-import { PaneCombiner, type PaneKeeper, type Panes } from './pane-combiner.ts';
+import { PaneCombiner, type PaneKeeper } from './pane-combiner.ts';
+import type { Panes } from './pane-table.ts';
 import { listedPanes, listingKey, paneKey, panesOf, removePane } from './panes.ts';
 import { Slider } from './slider.ts';
 import { Sweep } from './sweep.ts';

@@ -19,7 +19,8 @@ import type {
 } from '../operator.ts';
 import { type ClosableWindows, type EndingWindow, type WindowCursor, windowRow } from './closable.ts';
 import { Closing, type ClosingOptions } from './closing.ts';
-import { PaneCombiner, type PaneKeeper, type Panes } from './pane-combiner.ts';
+import { PaneCombiner, type PaneKeeper } from './pane-combiner.ts';
+import type { Panes } from './pane-table.ts';
 import {
   ownerOf,
   putSession,

@@ -1,16 +1,16 @@
 import type { View } from '../../src/store/store.ts';
-import { type Bytes, encodeNumber } from '../../src/values/key.ts';
+import { encodeNumber } from '../../src/values/key.ts';
 import type { Row } from '../../src/values/value.ts';
 import type { AggregateSet, StoredCells } from '../aggregate/aggregate-set.ts';
 import type { Cell } from '../aggregate/functions/aggregator.ts';
-import { membersOf } from '../aggregate/members.ts';
+import { type Member, membersOf } from '../aggregate/members.ts';
 import type { Addressed } from '../operator.ts';
 
 interface HeldPane {
   pane: number;
   /** On the `older` stack, this pane together with all newer ones there. */
   cells: Cell[];
-  members: Bytes[][];
+  members: Member[][];
 }
 
 /**
@@ -23,7 +23,7 @@ export class Slider {
   private readonly newer: HeldPane[] = [];
   private newerCells: Cell[];
   /** For each `count(distinct)`: in how many of the panes each member is. */
-  private readonly counts: Map<Bytes, number>[];
+  private readonly counts: Map<Member, number>[];
   private known: Row | undefined;
   /** Infinity while it is empty. */
   oldestPane = Infinity;
@@ -88,7 +88,7 @@ export class Slider {
     this.newerCells = this.aggregates.empty.slice();
   }
 
-  private count(members: Bytes[][], change: 1 | -1): void {
+  private count(members: Member[][], change: 1 | -1): void {
     for (let index = 0; index < members.length; index++) {
       const counts = this.counts[index];
       for (const member of members[index]) {

@@ -1,6 +1,7 @@
 import { pack, unpack } from 'msgpackr';
 import { expect, test } from 'vitest';
 import { packPlain } from '../../src/store/pack-plain.ts';
+import { notPlain, unpackPlain } from '../../src/store/unpack-plain.ts';
 import { seeded } from '../simulation/random.ts';
 
 const edges = [
@@ -43,6 +44,22 @@ test('a plain value reads back as it does when msgpackr packs it', () => {
     expect(unpack(Buffer.from(packed.subarray(0, packed.end)))).toEqual(unpack(pack(value)));
   }
   expect(packedLists).toBeGreaterThan(150);
+});
+
+test('a value that either packs is read without msgpackr as it is with it, or is left to it', () => {
+  const random = seeded(2);
+  let read = 0;
+  for (let left = 600; left > 0; left--) {
+    const value = randomValue(random, 1);
+    const own = packPlain(value);
+    for (const bytes of [own.subarray(0, own.end), pack(value), pack([value, { a: 1 }])]) {
+      const found = unpackPlain(Buffer.concat([Buffer.from('ab'), bytes, Buffer.from('c')]), 2, 2 + bytes.length);
+      if (found === notPlain) continue;
+      expect(found).toEqual(unpack(Buffer.from(bytes)));
+      read++;
+    }
+  }
+  expect(read).toBeGreaterThan(900);
 });
 
 test.each([['x'.repeat(30_000)], [1n], [undefined], [{}], [new Uint8Array(1)], [Array(20_000).fill('x'.repeat(40))]])(

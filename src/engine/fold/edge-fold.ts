@@ -35,7 +35,7 @@ export class EdgeFold extends Fold {
     const from = edge.skipRows ?? 0;
     let index = 0;
     for (; index < from; index++) row.next(fields);
-    for (let hasExploded = false; index < count && !(hasExploded && delta.isFull); index++) {
+    for (let hasExploded = false; index < count && !(hasExploded && this.isFull(delta)); index++) {
       row.next(fields);
       const { partition, offset } = row;
       // A table's edge holds both its changes and its versions.
@@ -63,13 +63,17 @@ export class EdgeFold extends Fold {
         const reject = rejectOfRow(error, fields, input.fields, time.nowMs);
         delta.rejects.push(offset === nextOffset || input.changes ? reject : { ...reject, partition, offset });
         delta.bytes += rowBytes([reject.raw, reject.message]);
-        if (this.compiled.plan.rejects.fail) return false;
+        if (this.compiled.plan.rejects.fail) {
+          this.queue.flush(delta);
+          return false;
+        }
       }
       delta.records++;
       if (!origin) continue;
       origin.greatestMs = time.greatestMs;
       origin.heardAtMs = nowMs;
     }
+    this.queue.flush(delta);
     edge.greatestMs = this.mergeMs;
     edge.skipRows = index < count ? index : undefined;
     if (index === count) edge.rowsRead = rowsRead + count;

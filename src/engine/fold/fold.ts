@@ -11,6 +11,7 @@ import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import type { Position } from '../state/decisions.ts';
 import type { Delta } from './delta.ts';
 import type { Lookups } from './lookups.ts';
+import { RowQueue } from './row-queue.ts';
 
 /** All that folding needs to know of time. It moves `greatestMs` on. */
 export interface FoldTime {
@@ -46,6 +47,8 @@ export abstract class Fold {
   protected readonly keyAt: number;
   protected readonly inputsAt: number;
   protected readonly width: number;
+  /** A subclass flushes it before it looks at the delta, and before it returns. */
+  protected readonly queue: RowQueue;
   private readonly project: Projection;
   /** What `now()` gives. It is the same for a run of records, so that a replay can give it again. */
   private nowMs = 0;
@@ -101,6 +104,7 @@ export abstract class Fold {
       recordMs: 0,
       unchanged: [],
     };
+    this.queue = new RowQueue(this.width - this.keyAt, key.length, this.info);
   }
 
   /** `ownMs` is the time that the row has without a column; NaN if it has none. May throw a `Rejection`. */
@@ -137,6 +141,11 @@ export abstract class Fold {
     info.mergeMs = this.mergeMs ?? time.greatestMs;
   }
 
+  protected isFull(delta: Delta): boolean {
+    this.queue.flush(delta);
+    return delta.isFull;
+  }
+
   protected route(delta: Delta, at: number): void {
     const { values, info, carried } = this;
     if (delta.lines) {
@@ -144,7 +153,8 @@ export abstract class Fold {
       return;
     }
     if (!this.isDirect && !carried) {
-      delta.combiner.add(delta.messageFor(values, at + this.keyAt), values, at + this.inputsAt, info);
+      if (delta.messages.prefersMany) this.queue.add(delta, values, at + this.keyAt, info);
+      else delta.combiner.add(delta.messageFor(values, at + this.keyAt), values, at + this.inputsAt, info);
       return;
     }
     const row = values.slice(at + this.inputsAt, at + this.width);

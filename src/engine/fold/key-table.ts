@@ -6,6 +6,9 @@ export const unfit = -2;
 
 /** A slot of one cache line, less its number and its length. */
 export const maxAddressBytes = 59;
+/** How many keys can be looked for together. */
+export const keysAtOnce = 32;
+const maxWidth = 16;
 /** More would hold up the API. */
 const slotsAtOnce = 2 ** 15;
 const smallRun = 12;
@@ -24,9 +27,8 @@ export class KeyTable {
   private width = 2;
   private mask = 2 ** 6 - 1;
   private slots = new Int32Array((this.mask + 1) * this.width);
-  /** The key that was last looked for, as a slot. */
-  private readonly sought = new Int32Array(16);
-  private readonly soughtBytes = new Uint8Array(this.sought.buffer, 4);
+  /** After a key was not found: where it lies in `sought`, and where it belongs. */
+  private absentAt = 0;
   private freeAt = -1;
   /** After `sortAhead`: where the sorted slots end. */
   private undrainedEnd = 0;
@@ -37,31 +39,47 @@ export class KeyTable {
     return this.slots.byteLength;
   }
 
-  /** The number of the key that lies in `values` from `at`; `absent`, after which `add` may be called; or `unfit`. */
-  find(values: Row, at: number): number {
-    const { sought, soughtBytes } = this;
-    const length = writeKey(values, at, this.types, soughtBytes, maxAddressBytes);
-    if (length < 0) return unfit;
-    if (length > this.width * 4 - 5) this.resize(this.mask, 2 + (length >> 2));
-    const { slots, width, mask } = this;
+  /** Readies up to `keysAtOnce` keys for `find`, until any table's next call. They lie in `values` from `at`. */
+  seek(values: Row, at: number, stride: number, count: number): void {
+    for (let index = 0; index < count; index++) {
+      const length = writeKey(values, at + index * stride, this.types, soughtBytes[index], maxAddressBytes);
+      if (length > this.width * 4 - 5) this.resize(this.mask, 2 + (length >> 2));
+      soughtLengths[index] = length;
+    }
+    const { slots, width } = this;
     const last = width * 4 - 5;
-    for (let index = length; index < last; index++) soughtBytes[index] = 0;
-    soughtBytes[last] = length;
-    for (let slot = this.homeOf(sought, 0); ; slot = (slot + 1) & mask) {
+    for (let index = 0; index < count; index++) {
+      const bytes = soughtBytes[index];
+      for (let byte = Math.max(0, soughtLengths[index]); byte < last; byte++) bytes[byte] = 0;
+      bytes[last] = soughtLengths[index];
+      soughtHashes[index] = this.hashOf(sought, index * maxWidth);
+    }
+    // This only fetches their slots, all at once. A slot that nothing was done with would not be read at all.
+    for (let index = 0; index < count; index++)
+      sought[index * maxWidth] = slots[(soughtHashes[index] & this.mask) * width];
+  }
+
+  /** The number of one of the keys that were last sought; `absent`, after which `add` may be called; or `unfit`. */
+  find(index: number): number {
+    if (soughtLengths[index] < 0) return unfit;
+    const { slots, width, mask } = this;
+    const at = index * maxWidth;
+    for (let slot = soughtHashes[index] & mask; ; slot = (slot + 1) & mask) {
       const start = slot * width;
       if (slots[start] === 0) {
+        this.absentAt = at;
         this.freeAt = start;
         return absent;
       }
       let word = 1;
-      while (word < width && slots[start + word] === sought[word]) word++;
+      while (word < width && slots[start + word] === sought[at + word]) word++;
       if (word === width) return slots[start] - 1;
     }
   }
 
   add(number: number): void {
-    this.sought[0] = number + 1;
-    this.copy(this.sought, 0, this.freeAt);
+    sought[this.absentAt] = number + 1;
+    this.copy(sought, this.absentAt, this.freeAt);
     if (++this.size > this.mask * 0.7) this.resize(this.mask * 2 + 1, this.width);
   }
 
@@ -78,13 +96,17 @@ export class KeyTable {
     this.undrainedEnd = end;
   }
 
-  /** In order of address. That is the end of the table. */
-  *drain(): Iterable<[address: Bytes, number: number]> {
+  /** In order of address. That is the end of the table. `prefetch` hears each number a little ahead. */
+  *drain(prefetch?: (number: number) => void): Iterable<[address: Bytes, number: number]> {
     const { slots, width } = this;
     const bytes = Buffer.from(slots.buffer);
     let at = 0;
     for (const sorted of this.sort(bytes)) {
-      for (; at < sorted; at += width) {
+      for (let fetched = at; at < sorted; at += width) {
+        if (prefetch && at === fetched) {
+          for (const end = Math.min(sorted, at + keysAtOnce * width); fetched < end; fetched += width)
+            prefetch(slots[fetched] - 1);
+        }
         yield [bytes.toString('latin1', at * 4 + 4, at * 4 + 4 + bytes[(at + width) * 4 - 1]), slots[at] - 1];
       }
     }
@@ -195,20 +217,20 @@ export class KeyTable {
       const length = entryBytes[oldWidth * 4 - 1];
       entryBytes[oldWidth * 4 - 1] = 0;
       entryBytes[width * 4 - 1] = length;
-      let slot = this.homeOf(entry, 0);
+      let slot = this.hashOf(entry, 0) & mask;
       while (this.slots[slot * width] !== 0) slot = (slot + 1) & mask;
       this.copy(entry, 0, slot * width);
     }
   }
 
-  private homeOf(words: Int32Array, at: number): number {
+  private hashOf(words: Int32Array, at: number): number {
     let hash = seed;
     for (let word = 1; word < this.width; word++) {
       hash = Math.imul(hash ^ words[at + word], 0x9e3779b1);
       hash ^= hash >>> 15;
     }
     hash = Math.imul(hash, 0x85ebca6b);
-    return (hash ^ (hash >>> 16)) & this.mask;
+    return hash ^ (hash >>> 16);
   }
 
   private copy(from: Int32Array, fromAt: number, at: number): void {
@@ -228,3 +250,12 @@ export class KeyTable {
 /** By digit, within one pass of the sort: where its next slot goes, and where its slots end. */
 const heads = new Int32Array(256);
 const ends = new Int32Array(256);
+
+/** The keys that are being looked for, each as a slot. */
+const sought = new Int32Array(keysAtOnce * maxWidth);
+const soughtBytes = Array.from(
+  { length: keysAtOnce },
+  (_, index) => new Uint8Array(sought.buffer, (index * maxWidth + 1) * 4, (maxWidth - 1) * 4),
+);
+const soughtLengths = new Int32Array(keysAtOnce);
+const soughtHashes = new Int32Array(keysAtOnce);

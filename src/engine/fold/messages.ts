@@ -28,7 +28,7 @@ export class Messages {
   private longBytes = 0;
 
   constructor(
-    private readonly combiner: Pick<Combiner<unknown>, 'open'>,
+    private readonly combiner: Pick<Combiner<unknown>, 'open' | 'prefetch'>,
     private readonly keyTypes: readonly Type[],
   ) {
     this.table = new KeyTable(keyTypes);
@@ -43,17 +43,28 @@ export class Messages {
     return this.table.bytes + this.longBytes;
   }
 
+  /** Whether keys are found faster by `ofEach`. */
+  get prefersMany(): boolean {
+    return !this.cache;
+  }
+
   /** The key lies in `values` from `at`. A new key has its message opened. */
   of(values: Row, at: number): unknown {
     const { cache } = this;
-    if (!cache) return this.find(values, at);
+    if (!cache) return this.findOne(values, at);
     const value = this.keyTypes.length > 0 ? values[at] : null;
     let message = cache.get(value);
     if (message === undefined) {
-      message = this.find(values, at);
+      message = this.findOne(values, at);
       if (cache.set(value, message).size > maxCachedKeys) this.cache = undefined;
     }
     return message;
+  }
+
+  /** As `of`, for up to `keysAtOnce` keys that lie `stride` apart. */
+  ofEach(values: Row, stride: number, count: number, found: unknown[]): void {
+    this.table.seek(values, 0, stride, count);
+    for (let index = 0; index < count; index++) found[index] = this.find(index, values, index * stride);
   }
 
   /** In order of address, unless very many keys are long. Nothing can be looked up afterwards. */
@@ -67,7 +78,8 @@ export class Messages {
       long = [];
     }
     lastFirst(long);
-    for (const [address, number] of this.table.drain()) {
+    const prefetch = objects.length > 0 ? undefined : this.combiner.prefetch?.bind(this.combiner);
+    for (const [address, number] of this.table.drain(prefetch)) {
       while (long.length > 0 && long[long.length - 1].address < address) yield long.pop() as Envelope;
       const message = objects.length > 0 ? objects[number] : number;
       // What has been merged need not outlive the next collection.
@@ -85,9 +97,15 @@ export class Messages {
     );
   }
 
-  private find(values: Row, at: number): unknown {
+  private findOne(values: Row, at: number): unknown {
+    this.table.seek(values, at, 0, 1);
+    return this.find(0, values, at);
+  }
+
+  /** For one of the keys that the table has sought. */
+  private find(index: number, values: Row, at: number): unknown {
     const { table, objects } = this;
-    const found = table.find(values, at);
+    const found = table.find(index);
     if (found === unfit) return this.findLong(values.slice(at, at + this.keyTypes.length));
     if (found !== absent) return objects.length > 0 ? objects[found] : found;
     const message = this.combiner.open();

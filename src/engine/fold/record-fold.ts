@@ -65,9 +65,10 @@ export class RecordFold extends Fold {
       }
       delta.records++;
       if (decoder.more) continue;
-      if ((++index % recordsPerLook === 0 || mayBeFull) && delta.isFull) break;
+      if ((++index % recordsPerLook === 0 || mayBeFull) && this.isFull(delta)) break;
       mayBeFull = false;
     }
+    this.queue.flush(delta);
     return index;
   }
 

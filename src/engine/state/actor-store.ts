@@ -30,11 +30,11 @@ type StoredActor = [
   listedMs?: number | null,
 ];
 
-export function actorFrom(address: Bytes, value: unknown, keyTypes: readonly Type[]): LoadedActor {
+export function actorFrom(address: Bytes, value: unknown, keyTypes: readonly Type[], known?: Row): LoadedActor {
   const [state, key, wakeAtMs = null, seenMs = null, listedMs = null] = value as StoredActor;
   return {
     address,
-    key: key ?? decodeKey(address, keyTypes),
+    key: key ?? known ?? decodeKey(address, keyTypes),
     state,
     wakeAtMs,
     seenMs,
@@ -98,12 +98,12 @@ export class ActorStore {
   ) {}
 
   /** Every address has an actor; one that is not stored has no state. */
-  load(address: Bytes, key: Row = []): LoadedActor {
+  load(address: Bytes, key?: Row): LoadedActor {
     const cached = this.cache?.get(address);
     if (cached) return cached;
     const value = this.state.get(part.actors + address);
-    if (value !== undefined) return actorFrom(address, value, this.keyTypes);
-    return { address, key, state: null, wakeAtMs: null, seenMs: null, listedMs: null, stored: null };
+    if (value !== undefined) return actorFrom(address, value, this.keyTypes, key);
+    return { address, key: key ?? [], state: null, wakeAtMs: null, seenMs: null, listedMs: null, stored: null };
   }
 
   save(actor: LoadedActor): void {
@@ -115,7 +115,7 @@ export class ActorStore {
     const hasSameTimes = stored?.wakeAtMs === wakeAtMs && stored.seenMs === seenMs && stored.listedMs === listedMs;
     if (state !== null && !(hasSameTimes && stored.state === state)) {
       const value: StoredActor = [state, isShortened(address) ? key : null, wakeAtMs, seenMs, listedMs];
-      while (value.at(-1) === null) value.pop();
+      while (value[value.length - 1] === null) value.pop();
       this.state.put(part.actors + address, value);
     } else if (state === null && stored) {
       this.state.remove(part.actors + address);

@@ -4,7 +4,8 @@
 import { afterPrefix, type Bytes } from '../../values/key.ts';
 import { generationOf } from '../layout.ts';
 import { unpack } from '../packing.ts';
-import type { Entry } from '../store.ts';
+import { type Entry, first } from '../store.ts';
+import { notPlain, unpackPlain } from '../unpack-plain.ts';
 import { type Arena, blockMark, maxBlockBytes } from './arena.ts';
 
 /** LMDB's own entries. A value's bytes last until the next call. */
@@ -28,6 +29,9 @@ export interface OpenBlock {
 /** A smaller block is opened together with those after it, so that they are written back as one. */
 const leastBlockBytes = maxBlockBytes / 4;
 const lanes = 64;
+/** Windows are listed by time, so a commit may go through one part in a few places. */
+const blocksInLane = 3;
+const { charCodeAt } = String.prototype;
 
 /** Reads through the blocks that it has open. No block spans two generations, and no range may. */
 export class BlockReader {
@@ -36,8 +40,8 @@ export class BlockReader {
   /** The key that was last sought, as an entry that is begun, and whether its block has it. */
   protected sought = 0;
   protected isFound = false;
-  /** A commit goes through several parts of the state side by side. Each part's last block is tried first. */
-  private readonly recent: (OpenBlock | undefined)[] = new Array(lanes).fill(undefined);
+  /** A commit goes through several parts of the state side by side. Each part's last blocks are tried first. */
+  private readonly recent: (OpenBlock | undefined)[] = new Array(lanes * blocksInLane).fill(undefined);
 
   constructor(
     private readonly raw: RawView,
@@ -77,18 +81,14 @@ export class BlockReader {
   private locate(key: Bytes): OpenBlock {
     const { arena } = this;
     let sought = arena.begin(key);
-    const lane = (key.charCodeAt(3) * 29 + key.charCodeAt(4)) & (lanes - 1);
+    const lane = ((charCodeAt.call(key, 3) * 29 + charCodeAt.call(key, 4)) & (lanes - 1)) * blocksInLane;
     let block = this.recent[lane];
     this.sought = sought;
     if (block && this.isNear(block, sought)) return block;
-    if (!block || arena.compare(sought, block.low) < 0 || arena.compare(sought, block.high) >= 0) {
-      const place = this.placeOf(sought);
-      block = this.open[place];
-      if (!block || arena.compare(sought, block.low) < 0) {
-        block = this.load(key, place);
-        this.sought = sought = arena.begin(key);
-      }
-      this.recent[lane] = block;
+    if (!block || !this.covers(block, sought)) {
+      block = this.otherInLane(lane, key);
+      sought = this.sought;
+      if (this.isNear(block, sought)) return block;
     }
     const { entries } = block;
     let low = 0;
@@ -99,6 +99,32 @@ export class BlockReader {
     }
     block.index = low;
     this.isFound = low < entries.length && arena.compare(entries[low], sought) === 0;
+    return block;
+  }
+
+  private covers({ low, high }: OpenBlock, entry: number): boolean {
+    return this.arena.compare(entry, low) >= 0 && this.arena.compare(entry, high) < 0;
+  }
+
+  /** The block of the key that is sought, which then leads its lane. */
+  private otherInLane(lane: number, key: Bytes): OpenBlock {
+    const { recent, arena } = this;
+    let at = lane;
+    let block: OpenBlock | undefined;
+    while (!block && at < lane + blocksInLane - 1) {
+      const tried = recent[++at];
+      if (tried && this.covers(tried, this.sought)) block = tried;
+    }
+    if (!block) {
+      const place = this.placeOf(this.sought);
+      block = this.open[place];
+      if (!block || arena.compare(this.sought, block.low) < 0) {
+        block = this.load(key, place);
+        this.sought = arena.begin(key);
+      }
+    }
+    for (; at > lane; at--) recent[at] = recent[at - 1];
+    recent[lane] = block;
     return block;
   }
 
@@ -137,7 +163,8 @@ export class BlockReader {
     const next = nextLow < generationEnd ? this.open[place] : undefined;
     const entries: number[] = [];
     const storedKeys: Bytes[] = [];
-    let low = arena.keepKey(key);
+    const before = this.open[place - 1] as OpenBlock | undefined;
+    let low = before?.isDirty && this.adjoins(before, key) ? before.high : arena.keepKey(key);
     let bytes = 0;
     for (const { key: storedKey, value } of this.raw.range(key, next ? nextLow : generationEnd, false)) {
       if (value[0] === blockMark && value.length <= maxBlockBytes) arena.keepBlock(value, entries);
@@ -158,10 +185,18 @@ export class BlockReader {
     return block;
   }
 
+  /** Whether no stored block lies between the two. Blocks that touch are written back together, and so stay full. */
+  private adjoins(before: OpenBlock, key: Bytes): boolean {
+    const high = this.arena.keyOf(before.high);
+    return this.arena.keyOf(before.low).startsWith(generationOf(key)) && !first(this.raw.range(high, key, false));
+  }
+
   private valueAt<Stored>(entry: number): Stored {
     const { arena } = this;
     if (arena.standsAlone(entry)) return unpack(this.raw.get(arena.keyOf(entry)) as Buffer);
-    return unpack(arena.bytes, arena.valueStart(entry), arena.end(entry));
+    const start = arena.valueStart(entry);
+    const plain = unpackPlain(arena.bytes, start, arena.end(entry));
+    return plain === notPlain ? unpack(arena.bytes, start, arena.end(entry)) : (plain as Stored);
   }
 
   private forwards<Item>(start: Bytes, end: Bytes, limit: number, itemAt: (entry: number) => Item): Item[] {
@@ -187,10 +222,10 @@ export class BlockReader {
       const key = this.keyBefore(start, end);
       if (key === undefined) return page;
       const { entries, low } = this.locate(key);
-      const [first, bound] = [arena.keepKey(start), arena.begin(end)];
+      const [least, bound] = [arena.keepKey(start), arena.begin(end)];
       for (let index = entries.length - 1; index >= 0; index--) {
         if (arena.compare(entries[index], bound) >= 0) continue;
-        if (arena.compare(entries[index], first) < 0 || page.push(itemAt(entries[index])) >= limit) return page;
+        if (arena.compare(entries[index], least) < 0 || page.push(itemAt(entries[index])) >= limit) return page;
       }
       end = arena.keyOf(low);
     }
