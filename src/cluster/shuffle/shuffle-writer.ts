@@ -106,12 +106,15 @@ export class ShuffleWriter {
     );
   }
 
-  /** Shards that get no key are written to only with `toAll`, since each shuffle batch costs its shard a commit. */
+  /**
+   * A shuffle batch costs its shard a commit. So shards that get no key are written to only with `toAll`, or if most
+   * get keys, since the others then commit for another partition's keys anyway.
+   */
   async commit(delta: Delta, progress: PartitionWatermark, toAll: boolean): Promise<void> {
     const { partition, context } = this;
     const { names, entry, clock } = context;
     const batches = await shuffleBatchesOf(delta, partition, progress, entry.shards, new Yielder(clock));
-    for (const shard of toAll ? this.shardsWithout(progress) : []) {
+    for (const shard of toAll || batches.size * 2 > entry.shards ? this.shardsWithout(progress) : []) {
       if (!batches.has(shard)) batches.set(shard, { standing: progress, bundles: [] });
     }
     const pieces = new Map<number, Message[]>();
