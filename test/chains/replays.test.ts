@@ -246,6 +246,21 @@ test('a reader is not rebuilt from a now() in then, unless it makes no use of th
   expect((await world.runOnce(reading({ v: 'sum(v)' }))).rows('main')).toEqual([{ v: 1 }]);
 });
 
+test('a new reader of a now() in then is told that the rows so far get the time of the edit', async () => {
+  const world = new Scene();
+  const upstream = { ...events, key: 'k', actor: { dedupe: null }, then: [{ set: { hour: 'hour(now())' } }] };
+  const reader = (aggregate) => ({ from: { pipeline: 'upstream' }, aggregate });
+  const notices = () => world.logged.filter((line) => /now\(\) with which upstream emits/.test(line));
+  world.event('a', 0);
+  await world.runOnce({ upstream });
+  await world.tick(3 * hour);
+  const unconcerned = reader({ v: 'sum(v)' });
+  await world.runOnce({ upstream, unconcerned });
+  expect(notices()).toEqual([]);
+  const ran = await world.runOnce({ upstream, unconcerned, main: reader({ hour: 'max(hour)' }) });
+  expect([ran.rows('main'), notices().length]).toEqual([[{ hour: 3 }], 1]);
+});
+
 test('a ttl that is shortened applies to a key from its next row', async () => {
   const world = new Scene();
   for (const ttl of ['100d', '1h']) {

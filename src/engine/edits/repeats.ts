@@ -5,7 +5,7 @@ import { storedBarriers } from '../state/barriers.ts';
 import { type Checkpoint, checkpointOf } from '../state/checkpoint.ts';
 import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import { decisionsOf, keptDecisions } from '../state/decisions.ts';
-import { planReadsClock } from '../state/reads-clock.ts';
+import { planReadsClock, upstreamClockOf } from '../state/reads-clock.ts';
 import { hasSameAxis, isSameOrder } from './replay.ts';
 import { hasTtlRecord } from './stops.ts';
 
@@ -48,6 +48,16 @@ export function unrecordedSentences(plan: Pipeline, state: View, subject: string
       `${subject} gives now() a later time for the oldest records, since weir has no record of what it first gave.`,
   ];
   return said.filter((each) => typeof each === 'string');
+}
+
+/** For a reader that has not depended on an upstream's `now()` before, and so has no result that could differ. */
+export function historyClockSentences(reader: Pipeline, replayed: readonly Pipeline[]): string[] {
+  const name = upstreamClockOf(reader, (each) => replayed.some((upstream) => upstream.name === each));
+  if (!name) return [];
+  return [
+    `In the rows so far, the now() with which ${name} emits is the time of this edit. ` +
+      `For the time at which each record was read, set a column to now() in the steps of ${name}.`,
+  ];
 }
 
 /** The decisions that lose their meaning by the edit itself. */

@@ -7,7 +7,7 @@ import { positionOfInput } from '../state/inputs.ts';
 import { commitClockOf } from '../state/reads-clock.ts';
 import type { Adoption } from './apply.ts';
 import { needsReplay } from './history.ts';
-import { ttlRemedy, unrecordedSentences, whyTtlDiffers } from './repeats.ts';
+import { historyClockSentences, ttlRemedy, unrecordedSentences, whyTtlDiffers } from './repeats.ts';
 
 type Upstream = Pick<Adoption, 'action' | 'keepsState' | 'old'>;
 
@@ -77,7 +77,8 @@ export class ReplayChecks {
 
   /** What running the pipelines upstream again does not repeat. One that is rebuilt has said so itself. */
   sentencesOnHistory(plan: Pipeline): string[] {
-    return [...new Set(this.replayedAbove(plan))].flatMap((upstream) => {
+    const replayed = [...new Set(this.replayedAbove(plan))];
+    const unrecorded = replayed.flatMap((upstream) => {
       const { name } = upstream;
       const { action, old } = this.verdicts.get(name) as Upstream;
       if (action === 'rebuild') return [];
@@ -85,6 +86,7 @@ export class ReplayChecks {
       const state = viewOf(this.view, live);
       return unrecordedSentences(old?.plan ?? upstream, state, `Running ${name} again`, live.tracksSilence);
     });
+    return [...unrecorded, ...historyClockSentences(plan, replayed)];
   }
 
   private sourceOf({ name }: Pipeline): OpenSource {

@@ -17,8 +17,14 @@ export function planReadsClock({ steps, operator }: Pipeline): boolean {
 
 /** The pipeline whose commits call `now()` in a way that this one's state depends on, if it is among `replayed`. */
 export function commitClockOf(plan: Pipeline, isReplayed: (name: string) => boolean): string | undefined {
+  const { delivery, calls } = plan.operator;
+  if (delivery !== 'combined' && calls.flatMap(expressionsOfCall).some(readsClock)) return plan.name;
+  return upstreamClockOf(plan, isReplayed);
+}
+
+/** As `commitClockOf`, for the pipelines above this one. */
+export function upstreamClockOf(plan: Pipeline, isReplayed: (name: string) => boolean): string | undefined {
   const { steps, key, time, operator } = plan;
-  if (operator.delivery !== 'combined' && operator.calls.flatMap(expressionsOfCall).some(readsClock)) return plan.name;
   for (const input of inputsOf(plan)) {
     const marks = marksOfInput(input, isReplayed);
     if (!marks) continue;
