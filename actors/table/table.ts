@@ -60,6 +60,7 @@ export class Table implements Operator<number> {
           truncate = [info.partition, info.offset, info.recordMs, '', info.timeMs, info.watermarkMs];
         else versions.add(message, values, at, info, this.deletes !== null && values[at + width] === true);
       },
+      prefetch: (message: number): void => versions.prefetch(message),
       deliver: (context: OperatorContext, actor: Actor, message: number): DirtyRange[] => {
         if (truncated === undefined) {
           if (truncate) context.state.put(part.shared, truncate);

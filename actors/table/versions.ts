@@ -85,6 +85,10 @@ export class Versions {
     rows.setRow(index, values, at, width);
   }
 
+  prefetch(message: number): void {
+    this.rows.prefetch(message);
+  }
+
   of(message: number): Version[] {
     const { rows } = this;
     const versions: Version[] = [];

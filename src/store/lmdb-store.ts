@@ -213,7 +213,10 @@ class LmdbStore implements FolderStore {
   }
 
   write<Result>(work: (transaction: Transaction) => Result | Promise<Result>): Promise<Result> {
-    return this.enqueue(work, (writer, whole) => writer.transactionSync(whole));
+    // Beside a large commit the disk is busy, and even a small one's sync would hold up the API.
+    return this.enqueue(work, (writer, whole) =>
+      this.staging.size > 0 ? commitOffThread(writer, whole) : writer.transactionSync(whole),
+    );
   }
 
   async writeStaged<Result>(

@@ -9,6 +9,8 @@ const pageRows = 2 ** pageBits;
  */
 export class FlatRows {
   size = 0;
+  /** Of no use, but V8 would not read what nothing was done with. */
+  hasFetchedAlike = false;
   /** By page. For each row: its own numbers, then its values, with NaN in place of one that is no number. */
   private readonly numbers: Float64Array[] = [];
   /** By page, if it has any: the values that are no numbers. */
@@ -39,6 +41,15 @@ export class FlatRows {
 
   set(index: number, field: number, value: number): void {
     this.numbers[index >> pageBits][(index & (pageRows - 1)) * this.stride + field] = value;
+  }
+
+  /** Brings a row into the processor's cache. */
+  prefetch(index: number): void {
+    const numbers = this.numbers[index >> pageBits];
+    const start = (index & (pageRows - 1)) * this.stride;
+    const other = this.others[index >> pageBits]?.[(index & (pageRows - 1)) * this.maxWidth];
+    this.hasFetchedAlike =
+      numbers[start] + numbers[start + (this.stride >> 1)] === numbers[start + this.stride - 1] || other === null;
   }
 
   /** Copies `width` of `values`, from `at`. */

@@ -90,6 +90,10 @@ export class Arrivals implements Combiner<number>, Shuffling<number> {
     if (arrival.resume !== undefined) this.resumes.set(index, arrival.resume);
   }
 
+  prefetch(message: number): void {
+    if (this.ends[message] >= 0) this.rows.prefetch(this.ends[message]);
+  }
+
   /** A message's rows, as they were added. */
   of(message: number): RankedArrival[] {
     const { rows, resumes } = this;

@@ -1,5 +1,6 @@
 import { type Bytes, writeKey } from '../../values/key.ts';
 import type { Row, Type } from '../../values/value.ts';
+import { SlotSort, slotsAtOnce } from './slot-sort.ts';
 
 export const absent = -1;
 export const unfit = -2;
@@ -9,10 +10,6 @@ export const maxAddressBytes = 59;
 /** How many keys can be looked for together. */
 export const keysAtOnce = 32;
 const maxWidth = 16;
-/** More would hold up the API. */
-const slotsAtOnce = 2 ** 15;
-const smallRun = 12;
-const sortedAtOnce = 64;
 /** Chosen at each start, so that no input can be made to fill one run of slots. Order never depends on it. */
 const seed = (Math.random() * 2 ** 32) | 0;
 
@@ -92,7 +89,7 @@ export class KeyTable {
   /** Does in short steps the sorting that `drain` would begin with. That is the end of looking keys up. */
   *sortAhead(): Iterable<unknown> {
     const end = this.size * this.width;
-    yield* this.sort(Buffer.from(this.slots.buffer));
+    yield* this.sort();
     this.undrainedEnd = end;
   }
 
@@ -101,7 +98,7 @@ export class KeyTable {
     const { slots, width } = this;
     const bytes = Buffer.from(slots.buffer);
     let at = 0;
-    for (const sorted of this.sort(bytes)) {
+    for (const sorted of this.sort()) {
       for (let fetched = at; at < sorted; at += width) {
         if (prefetch && at === fetched) {
           for (const end = Math.min(sorted, at + keysAtOnce * width); fetched < end; fetched += width)
@@ -117,7 +114,7 @@ export class KeyTable {
     const { slots, width } = this;
     const bytes = Buffer.from(slots.buffer);
     let at = 0;
-    for (const sorted of this.sort(bytes)) {
+    for (const sorted of this.sort()) {
       const keys = (sorted - at) / width;
       for (; at < sorted; at += width)
         visit(bytes, at * 4 + 4, at * 4 + 4 + bytes[(at + width) * 4 - 1], slots[at] - 1);
@@ -126,7 +123,7 @@ export class KeyTable {
   }
 
   /** Sorts the slots a few at a time, so that no step takes long, and yields where the sorted ones end. */
-  private *sort(bytes: Buffer): Iterable<number> {
+  private *sort(): Iterable<number> {
     const { slots, width } = this;
     if (this.undrainedEnd > 0) yield this.undrainedEnd;
     this.undrainedEnd = 0;
@@ -139,64 +136,7 @@ export class KeyTable {
       this.copy(slots, slot * width, end);
       end += width;
     }
-    // The runs still to sort, the next one last: where each ends, and how many bytes of a slot are alike in it.
-    const runs = [end, 4];
-    for (let start = 0, told = 0; start < end; ) {
-      const alike = runs.pop() as number;
-      const stop = runs.pop() as number;
-      if (stop - start > smallRun * width) {
-        this.distribute(bytes, start, stop, alike, runs);
-        if (stop - start > slotsAtOnce * width) yield told;
-        continue;
-      }
-      for (; start < stop; start += width) {
-        for (let at = start + width; at < stop; at += width) {
-          const differing = this.firstDifference(bytes, at, start, alike, width * 4);
-          if (bytes[at * 4 + differing] < bytes[start * 4 + differing]) this.swap(at, start);
-        }
-      }
-      if (start === end || start - told >= sortedAtOnce * width) {
-        told = start;
-        yield start;
-      }
-    }
-  }
-
-  /** One pass of a radix sort in place, by the first byte in which the slots differ. It adds the new runs to `runs`. */
-  private distribute(bytes: Buffer, start: number, stop: number, alike: number, runs: number[]): void {
-    const { width } = this;
-    let byte = width * 4;
-    for (let at = start + width; at < stop && byte > alike; at += width) {
-      byte = this.firstDifference(bytes, at, start, alike, byte);
-    }
-    let least = 255;
-    let greatest = 0;
-    for (let at = start; at < stop; at += width) {
-      const digit = bytes[at * 4 + byte];
-      ends[digit] += width;
-      least = Math.min(least, digit);
-      greatest = Math.max(greatest, digit);
-    }
-    for (let digit = least, at = start; digit <= greatest; digit++) {
-      heads[digit] = at;
-      at = ends[digit] += at;
-    }
-    for (let digit = least; digit <= greatest; digit++) {
-      while (heads[digit] < ends[digit]) {
-        const found = bytes[heads[digit] * 4 + byte];
-        if (found !== digit) this.swap(heads[digit], heads[found]);
-        heads[found] += width;
-      }
-    }
-    for (let digit = greatest; digit >= least; digit--) {
-      if (digit === least || ends[digit] > ends[digit - 1]) runs.push(ends[digit], byte + 1);
-      ends[digit] = 0;
-    }
-  }
-
-  private firstDifference(bytes: Buffer, one: number, other: number, from: number, to: number): number {
-    while (from < to && bytes[one * 4 + from] === bytes[other * 4 + from]) from++;
-    return from;
+    yield* new SlotSort(slots, width).upTo(end);
   }
 
   private resize(mask: number, width: number): void {
@@ -236,20 +176,7 @@ export class KeyTable {
   private copy(from: Int32Array, fromAt: number, at: number): void {
     for (let word = 0; word < this.width; word++) this.slots[at + word] = from[fromAt + word];
   }
-
-  private swap(one: number, other: number): void {
-    const { slots } = this;
-    for (let word = 0; word < this.width; word++) {
-      const held = slots[one + word];
-      slots[one + word] = slots[other + word];
-      slots[other + word] = held;
-    }
-  }
 }
-
-/** By digit, within one pass of the sort: where its next slot goes, and where its slots end. */
-const heads = new Int32Array(256);
-const ends = new Int32Array(256);
 
 /** The keys that are being looked for, each as a slot. */
 const sought = new Int32Array(keysAtOnce * maxWidth);

@@ -10,9 +10,11 @@ import type { CompiledPipeline } from '../state/compiled-pipeline.ts';
 import { firstPartitionOf, inputOfPartition } from '../state/inputs.ts';
 import type { Added, ChunkRest, DeltaBuilder, OpenDeltaBuilder } from './delta-builder.ts';
 import { type EdgeChunk, isEdgeChunk } from './edge-source.ts';
-import { decisionsFor, type Repeated, type TimeDecisions } from './time-decisions.ts';
+import { decisionsFor, type RecordRun, type Repeated, type TimeDecisions } from './time-decisions.ts';
 import { WatermarkTracker } from './watermark.ts';
 
+/** Until the fold's code is optimised, a whole chunk would hold up the API. */
+const recordsPerSlice = 2048;
 /** Starting a thread costs about what folding this many records does. */
 const backlogForThreads = 500_000;
 
@@ -97,7 +99,7 @@ class Folding implements DeltaBuilder {
         delta.records += records.count;
         index = records.count;
       } else {
-        index = fold.add(delta, records, partition, time, index, to);
+        index = await this.foldInSlices(delta, { records, partition, from: index, time }, to);
       }
       progress.greatestMs = time.greatestMs;
     }
@@ -112,6 +114,17 @@ class Folding implements DeltaBuilder {
     else if (Number(progress.skipBelow) <= next) delete progress.skipBelow;
     if (fold.hasStopped) return { stoppedAt: delta.rejects.pop() };
     return isWhole ? {} : { rest: { ...chunk, from: index } };
+  }
+
+  /** Returns the index that it reached. */
+  private async foldInSlices(delta: Delta, { records, partition, from, time }: RecordRun, to: number): Promise<number> {
+    const yielder = new Yielder(this.compiled.clock);
+    for (let index = from; ; ) {
+      const sliceEnd = Math.min(to, index + recordsPerSlice);
+      index = (this.folds[0] as RecordFold).add(delta, records, partition, time, index, sliceEnd);
+      if (index < sliceEnd || index === to || delta.isFull) return index;
+      if (yielder.due(recordsPerSlice)) await yielder.yield();
+    }
   }
 
   private addRows(delta: Delta, chunk: EdgeChunk, committed: CommittedTimes): Added {
