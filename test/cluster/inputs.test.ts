@@ -2,6 +2,7 @@ import { rmSync } from 'node:fs';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
+import pg from 'pg';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { framed } from '../formats/decoding.ts';
 import { freshName, Outside } from '../kafka/outside.ts';
@@ -9,7 +10,7 @@ import { downloaded } from '../sinks/parquet-destinations.ts';
 import { duckdb } from '../sinks/readers.ts';
 import { eventually } from '../support/eventually.ts';
 import { s3Client, s3Endpoint, s3Keys, testBucket } from '../support/s3-server.ts';
-import { kafkaBrokers } from '../support/servers.ts';
+import { kafkaBrokers, postgresUrl } from '../support/servers.ts';
 import { Fleet, sessionMs } from './fleet.ts';
 
 const outside = new Outside(kafkaBrokers);
@@ -181,6 +182,39 @@ describe.skipIf(!kafkaBrokers)("a cluster's inputs", { timeout: 240_000 }, () =>
       [4, 'Bonn'],
     ]);
   });
+
+  test.skipIf(!s3Endpoint || !postgresUrl)(
+    'lookups in PostgreSQL and a bucket keep their versions for a rebuild',
+    async () => {
+      const [bucket, name, topic] = [s3Client(`${s3Endpoint}`), freshName(), await outside.create(2)];
+      const database = new pg.Client(postgresUrl);
+      await database.connect();
+      onTestFinished(() => database.query(`drop table "${name}"`).finally(() => database.end()));
+      await database.query(`create table "${name}" (id int, rate int); insert into "${name}" values (1, 0)`);
+      const steps = [
+        { lookup: { postgres: postgresUrl, table: name, fields: { id: 'int', rate: 'int' }, on: 'id' } },
+        { lookup: { file: `s3://${testBucket}/${name}.csv`, fields: { id: 'int', zone: 'string' }, on: 'id' } },
+      ];
+      const fares = { from: { topic }, fields: { id: 'int', km: 'int' }, steps, key: 'zone' };
+      const settings = { cluster, s3: { endpoint: s3Endpoint, ...s3Keys } };
+      const fleet = new Fleet(kafkaBrokers, { fares: { ...fares, aggregate: { km: 'sum(km)' } } }, settings);
+      for (const [zone, rate] of Object.entries({ north: 10, south: 100 })) {
+        await database.query(`update "${name}" set rate = ${rate}`);
+        await bucket.put(`${name}.csv`, `id,zone\n1,${zone}\n`);
+        await outside.send(
+          topic,
+          [0, 1].map((partition) => ({ partition, value: `{"id": 1, "km": ${partition + 1}}` })),
+        );
+        await fleet.project.ok('run --once');
+      }
+      fleet.edit({ fares: { ...fares, aggregate: { fare: 'sum(km * rate)' } } }, settings);
+      await fleet.project.ok('run --once --state heir');
+      expect(await fleet.storedRows('fares')).toEqual([
+        { zone: 'north', fare: 30 },
+        { zone: 'south', fare: 300 },
+      ]);
+    },
+  );
 
   test.skipIf(!s3Endpoint)('rows go from a bucket to a bucket once each, across a kill and a rebuild', async () => {
     const [client, prefix, topic] = [s3Client(`${s3Endpoint}`), freshName(), await outside.create(1)];

@@ -365,6 +365,39 @@ describe('a chain in a cluster', () => {
       expect(total((await trial.shardsOf('sums')).map(({ counts }) => counts.rejects.late ?? 0))).toBe(1);
     }));
 
+  test('a rebuild gives now() the time that it first gave each record', () =>
+    run(ChainTrial, 5, async (trial, world) => {
+      const steps = [{ set: { hour: 'hour(now())' } }];
+      const hourly = (aggregate) => ({ hourly: { from: { topic: 'a' }, fields, steps, key: 'hour', aggregate } });
+      trial.topology = await world.topology(hourly({ n: 'count(*)' }));
+      const expected = [];
+      for (const v of [1, 20]) {
+        for (const partition of world.topic('a').keys()) world.send('a', partition, { k: 'p', v });
+        expected.push({ hour: new Date(world.nowMs).getUTCHours(), v: v * world.topic('a').length });
+        await trial.runOnce(false);
+        await world.tick(3 * 3_600_000);
+      }
+      trial.topology = await world.topology(hourly({ v: 'sum(v)' }));
+      await trial.runOnce(false);
+      expect(sorted(await trial.rowsOf('hourly'))).toEqual(sorted(expected));
+    }));
+
+  test('under rejects: fail a reader stops at the row, and loses and repeats none once that is taken out', () =>
+    run(ChainTrial, 5, async (trial, world) => {
+      const passed = { from: { topic: 'a' }, fields };
+      const sums = { from: { pipeline: 'passed' }, key: 'k', time: { field: 't' }, aggregate: { v: 'sum(v)' } };
+      for (const v of [1, 20, 300]) world.send('a', 0, { k: 'p', v, t: v === 20 ? null : startMs });
+      trial.topology = await world.topology({ passed, sums: { ...sums, rejects: 'fail' } });
+      trial.add();
+      await world.reach('the failure', () => world.logged.some((line) => /sums.*event time t is missing/.test(line)));
+      await trial.stopAll();
+      expect(total((await trial.rowsOf('sums')).map(({ v }) => v))).toBeLessThanOrEqual(1);
+      trial.topology = await world.topology({ passed, sums });
+      await trial.runOnce(false);
+      expect(await trial.rowsOf('sums')).toEqual([{ k: 'p', v: 301 }]);
+      expect(total((await trial.shardsOf('sums')).map(({ counts }) => counts.rejects.missing ?? 0))).toBe(1);
+    }));
+
   test('steps alone settle in the order that their old readers needed', () =>
     run(ChainTrial, 5, async (trial, world) => {
       const clean = (where) => ({ from: { topic: 'a' }, fields, steps: [{ where }] });
