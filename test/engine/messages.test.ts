@@ -11,15 +11,16 @@ const makers = {
   boolean: (_random, n) => n % 2 === 0,
 };
 
-test('a large table keeps every key when it grows and sorts in steps', () => {
+// Each table but the first finds the slots of the one before it, which may be too few or more than it needs.
+test.each([100_000, 200_000, 70_000])('a table of %i keys keeps each when it grows and sorts in steps', (length) => {
   const messages = new Messages({ open: () => messages.size }, [{ kind: 'int' }]);
-  const keys = Array.from({ length: 100_000 }, (_, at) => (at * 7919) % 100_000);
+  const keys = Array.from({ length }, (_, at) => (at * 7919) % length);
   let steps = 0;
   for (const key of keys) {
     steps += [...messages.table.growAhead()].length;
     messages.of([key], 0);
   }
-  expect(steps).toBeGreaterThan(0);
+  if (length >= 100_000) expect(steps).toBeGreaterThan(0);
   expect(keys.every((key, at) => messages.of([key], 0) === at)).toBe(true);
   expect([...messages.table.sortAhead()].length).toBeGreaterThan(4);
   const drained = [...messages.drain()];

@@ -10,6 +10,7 @@ export const maxAddressBytes = 59;
 /** How many keys can be looked for together. */
 export const keysAtOnce = 32;
 const maxWidth = 16;
+const firstMask = 2 ** 6 - 1;
 /** Chosen at each start, so that no input can be made to fill one run of slots. Order never depends on it. */
 const seed = (Math.random() * 2 ** 32) | 0;
 
@@ -22,7 +23,7 @@ export class KeyTable {
   size = 0;
   /** Of a slot, in words. It grows to fit the longest address. */
   private width = 2;
-  private mask = 2 ** 6 - 1;
+  private mask = firstMask;
   private slots = new Int32Array((this.mask + 1) * this.width);
   /** After a key was not found: where it lies in `sought`, and where it belongs. */
   private absentAt = 0;
@@ -107,6 +108,7 @@ export class KeyTable {
         yield [bytes.toString('latin1', at * 4 + 4, at * 4 + 4 + bytes[(at + width) * 4 - 1]), slots[at] - 1];
       }
     }
+    this.release();
   }
 
   /** As `drain`, with no string for an address. After every few keys it yields how many they were. */
@@ -139,6 +141,13 @@ export class KeyTable {
     yield* new SlotSort(slots, width).upTo(end);
   }
 
+  private release(): void {
+    if (this.mask < slotsAtOnce) return;
+    spare = { slots: new WeakRef(this.slots), width: this.width };
+    this.mask = firstMask;
+    this.slots = new Int32Array((firstMask + 1) * this.width);
+  }
+
   private resize(mask: number, width: number): void {
     Array.from(this.resizing(mask, width));
   }
@@ -147,9 +156,9 @@ export class KeyTable {
     const { slots: old, width: oldWidth } = this;
     const entry = new Int32Array(width);
     const entryBytes = new Uint8Array(entry.buffer);
-    this.mask = mask;
+    this.slots = takeSpare(mask, width) ?? new Int32Array((mask + 1) * width);
+    this.mask = mask = this.slots.length / width - 1;
     this.width = width;
-    this.slots = new Int32Array((mask + 1) * width);
     for (let at = 0, slots = 1; at < old.length; at += oldWidth, slots++) {
       if (slots % slotsAtOnce === 0) yield;
       if (old[at] === 0) continue;
@@ -176,6 +185,16 @@ export class KeyTable {
   private copy(from: Int32Array, fromAt: number, at: number): void {
     for (let word = 0; word < this.width; word++) this.slots[at + word] = from[fromAt + word];
   }
+}
+
+/** The slots of the last large table that was drained. In a backlog the next needs as many, and would grow beside them. */
+let spare: { slots: WeakRef<Int32Array<ArrayBuffer>>; width: number } | undefined;
+
+function takeSpare(leastMask: number, width: number): Int32Array<ArrayBuffer> | undefined {
+  const slots = leastMask >= slotsAtOnce && spare?.width === width ? spare.slots.deref() : undefined;
+  if (!slots || slots.length <= leastMask * width) return undefined;
+  spare = undefined;
+  return slots.fill(0);
 }
 
 /** The keys that are being looked for, each as a slot. */
