@@ -64,7 +64,8 @@ export class AggregateSet {
       const part = this.addPart(aggregator, slots[index] + Number(changes));
       const inputs = call.arguments.map((argument) => this.inputFor(argument));
       const filterInput = call.filter && this.inputFor(call.filter);
-      if (aggregator === distinctCount) this.counted.push(changes ? part : { ...part, type: call.arguments[0].type });
+      if (aggregator === distinctCount)
+        this.counted.push({ ...part, type: call.arguments[0].type, isMultiset: changes });
       if (changes && isMultiset(call)) {
         this.multisets.push(new Multiset(call, { ...part, inputs, filterInput }));
         return '';

@@ -3,8 +3,8 @@ import { first, removeWithin, type Transaction, type View, within } from '../../
 import { afterPrefix, type Bytes, encodeKey, encodeNumber } from '../../src/values/key.ts';
 import type { Integer, Row, Type, Value } from '../../src/values/value.ts';
 import type { Cell } from './functions/aggregator.ts';
-import { compare, isNumeric } from './functions/extremes.ts';
-import { addNumbers, numbersOf } from './number-pages.ts';
+import { compare } from './functions/extremes.ts';
+import { addNumbers, hasPages, numbersOf } from './number-pages.ts';
 
 export interface Distinct {
   slot: number;
@@ -16,7 +16,7 @@ export interface Distinct {
 }
 
 /** A `count(distinct)` over either kind of input. */
-export type Counted = Pick<Distinct, 'slot' | 'cell'> & Partial<Pick<Distinct, 'type'>>;
+export type Counted = Pick<Distinct, 'slot' | 'cell' | 'type'> & { isMultiset?: boolean };
 
 /** A number, or any other value as it is encoded in a key. */
 export type Member = Integer | Bytes;
@@ -50,17 +50,17 @@ export function countMember(
 export function addMembers(state: Transaction, owner: Bytes, distinct: Distinct, values: Value[], cells: Cell[]): void {
   if (values.length === 0) return;
   const { type } = distinct;
-  if (typeof values[0] === 'bigint' && isNumeric(type)) values.sort(compare);
+  if (typeof values[0] === 'bigint' && hasPages(type)) values.sort(compare);
   // In order, they find their block open.
-  const members = isNumeric(type) ? values : values.map((value) => encodeKey([value], [type])).sort();
+  const members = hasPages(type) ? values : values.map((value) => encodeKey([value], [type])).sort();
   admit(state, owner, distinct, members as Member[], cells);
 }
 
-/** In order. Without a type, they are those of a multiset. */
+/** In order. */
 export function* membersOf(state: View, owner: Bytes, counted: Counted): Iterable<Member> {
   const prefix = prefixOf(owner, counted);
-  const { type } = counted;
-  if (type && isNumeric(type)) yield* numbersOf(state, { prefix, type });
+  const { type, isMultiset } = counted;
+  if (!isMultiset && hasPages(type)) yield* numbersOf(state, { prefix, type });
   else for (const key of state.keys(prefix, afterPrefix(prefix))) yield key.slice(prefix.length);
 }
 
@@ -73,15 +73,22 @@ function admit(state: Transaction, owner: Bytes, distinct: Distinct, members: Me
   const { type, cell } = distinct;
   const prefix = prefixOf(owner, distinct);
   const counts = cells as number[];
-  if (isNumeric(type)) {
+  if (hasPages(type)) {
     counts[cell] += addNumbers(state, { prefix, type }, counts[cell], members as Integer[]);
     return;
   }
-  for (const member of members) {
-    if (state.get(prefix + member) !== undefined) continue;
-    state.put(prefix + member, null);
-    counts[cell]++;
-  }
+  for (const member of members) counts[cell] += enter(state, prefix + member);
+}
+
+/** For a frame, which takes one row at a time, and would read and write a whole page for each. Returns 1 if it is new. */
+export function addMember(state: Transaction, owner: Bytes, distinct: Distinct, value: Value): number {
+  return enter(state, prefixOf(owner, distinct) + encodeKey([value], [distinct.type]));
+}
+
+function enter(state: Transaction, key: Bytes): number {
+  if (state.get(key) !== undefined) return 0;
+  state.put(key, null);
+  return 1;
 }
 
 export function removeMembers(state: Transaction, owner: Bytes): void {

@@ -11,7 +11,10 @@ const lastPage = '\xff';
 /** A longer page would make one new number dear, and might not share a block of the store. */
 const maxPageLength = 128;
 
-/** A stored set of ints, decimals, timestamps or doubles. */
+/** Which types have pages is part of the stored format. */
+export const hasPages = ({ kind }: Type): boolean =>
+  kind === 'int' || kind === 'decimal' || kind === 'timestamp' || kind === 'double';
+
 export interface NumberSet {
   prefix: Bytes;
   type: Type;
@@ -39,7 +42,7 @@ export function addNumbers(state: Transaction, set: NumberSet, size: number, num
 }
 
 function pageFor(
-  state: View,
+  state: Transaction,
   set: NumberSet,
   size: number,
   number: Integer,
@@ -50,7 +53,21 @@ function pageFor(
   if (whole?.length === size) return { key: lastKey, page: whole, isLast: true };
   const key = first(state.keys(keyOf(set, number), afterPrefix(set.prefix)));
   if (key === undefined) return { key: lastKey, page: [], isLast: true };
-  return { key, page: state.get<StoredPage>(key) ?? numberIn(set, key), isLast: key === lastKey };
+  const page = state.get<StoredPage>(key);
+  return page ? { key, page, isLast: key === lastKey } : { ...joinEntries(state, set, key), isLast: false };
+}
+
+/** Makes one page of the first format's entries, from `key` on. */
+function joinEntries(state: Transaction, set: NumberSet, key: Bytes): { key: Bytes; page: Integer[] } {
+  const page: Integer[] = [];
+  for (const entry of state.range<StoredPage>(key, afterPrefix(set.prefix))) {
+    if (entry.value !== null || page.length === maxPageLength) break;
+    key = entry.key;
+    page.push(...numberIn(set, key));
+    state.remove(key);
+  }
+  state.put(key, page);
+  return { key, page };
 }
 
 /** In as few pages as will do, of about equal length. The last of them keeps `key`. */

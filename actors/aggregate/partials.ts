@@ -25,7 +25,7 @@ export type PlainPartial = [cells: StoredCells, ...members: [slot: number, value
 /** The partial aggregates of one batch, side by side in flat arrays. They are numbered from 0. */
 export class Partials implements Sharing<number> {
   bytes = 0;
-  /** Of no use, but V8 would not read cells that nothing was done with. */
+  /** Written by `prefetch` and never read. V8 drops a load whose value is not used. */
   hasFetchedAlike = false;
   private readonly pages: Cell[][] = [[]];
   private readonly width: number;

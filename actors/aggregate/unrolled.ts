@@ -18,7 +18,9 @@ export function unrolled<Compiled>(parts: Part[], source: string, empty: readonl
   return new Function('empty', ...names, `return ${source};`)(empty, ...parts.map(({ aggregator }) => aggregator));
 }
 
-export function compileMerge(parts: Part[]): (cells: Cell[], from: readonly Cell[], fromAt: number) => Cell[] {
+export function compileMerge(
+  parts: Part[],
+): (cells: Cell[], from: readonly Cell[], fromAt: number, at?: number) => Cell[] {
   const calls = parts.map(({ cell }, index) => `a${index}.merge(cells, at + ${cell}, from, fromAt + ${cell});`);
   return unrolled(parts, `(cells, from, fromAt, at = 0) => { ${calls.join('\n')} return cells; }`);
 }
@@ -34,7 +36,7 @@ export function compileLoad(parts: Part[], empty: readonly Cell[]): (stored: Sto
   return unrolled(parts, `(stored) => { ${body} }`, empty);
 }
 
-export function compileStore(parts: Part[]): (cells: Cell[]) => StoredCells {
+export function compileStore(parts: Part[]): (cells: Cell[], at?: number) => StoredCells {
   // Lists that begin as nulls all have one layout. V8 would convert lists of doubles before it packed them.
   const nulls = (length: number): string => `[${Array.from({ length }, () => 'null')}]`;
   const copies = parts.map(({ aggregator: { empty }, slot, cell }) => {

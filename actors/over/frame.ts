@@ -3,7 +3,7 @@ import type { Bytes } from '../../src/values/key.ts';
 import type { Row, Value } from '../../src/values/value.ts';
 import type { AggregateSet } from '../aggregate/aggregate-set.ts';
 import type { Cell } from '../aggregate/functions/aggregator.ts';
-import { addMembers, memberOf } from '../aggregate/members.ts';
+import { addMember, memberOf } from '../aggregate/members.ts';
 
 /** One of the two is given. */
 export interface FrameBounds {
@@ -54,7 +54,7 @@ export class GrowingFrame implements Frame {
     const { state, address, aggregates } = this.context;
     for (const distinct of aggregates.distincts) {
       const member = memberOf(distinct, row[2], 0);
-      if (member !== null) addMembers(state, address, distinct, [member], this.cells);
+      if (member !== null) (this.cells[distinct.cell] as number) += addMember(state, address, distinct, member);
     }
     return addRow(aggregates, this.cells, row);
   }

@@ -74,13 +74,16 @@ export class Sessions implements Operator<number>, ClosableWindows, PaneKeeper {
     const moments = [...panes].sort((a, b) => a[0] - b[0]);
     const times = moments.map(([timeMs]) => timeMs);
     const ranges: DirtyRange[] = [];
+    const contents = partials.contents();
     for (let from = 0, to = 1; from < times.length; from = to++) {
       while (to < times.length && times[to] < times[to - 1] + this.gapMs) to++;
       const session: Session = { startMs: times[from], endMs: times[to - 1] + this.gapMs, id: times[from], stored: [] };
       const joined = this.overlapping(state, address, session);
       const cells = this.absorb(state, address, session, joined);
       const owner = ownerOf(address, session);
-      for (let at = from; at < to; at++) partials.mergeInto(cells, moments[at][1], state, owner);
+      // Together, so that the stored members are read and written once.
+      for (let at = from + 1; at < to; at++) partials.absorb(moments[from][1], moments[at][1], contents);
+      partials.mergeInto(cells, moments[from][1], state, owner);
       putSession(state, address, { ...session, stored: this.aggregates.store(cells) });
       actor.state = Number(actor.state) + 1 - joined.length;
       for (const { startMs, endMs } of [...joined, session]) ranges.push([startMs, endMs]);

@@ -213,7 +213,7 @@ class LmdbStore implements FolderStore {
   }
 
   write<Result>(work: (transaction: Transaction) => Result | Promise<Result>): Promise<Result> {
-    // Beside a large commit the disk is busy, and even a small one's sync would hold up the API.
+    // The API already waits for slices of staged work, so it is spared the sync, which a busy disk makes long.
     return this.enqueue(work, (writer, whole) =>
       this.staging.size > 0 ? commitOffThread(writer, whole) : writer.transactionSync(whole),
     );

@@ -9,7 +9,7 @@ const pageRows = 2 ** pageBits;
  */
 export class FlatRows {
   size = 0;
-  /** Of no use, but V8 would not read what nothing was done with. */
+  /** Written by `prefetch` and never read. V8 drops a load whose value is not used. */
   hasFetchedAlike = false;
   /** By page. For each row: its own numbers, then its values, with NaN in place of one that is no number. */
   private readonly numbers: Float64Array[] = [];

@@ -33,6 +33,6 @@ test.for([
     expect([...numbersOf(state, set)]).toEqual(rising(expected));
     const pages = Array.from(within(state, 'm'), ({ value }) => value?.length ?? 1);
     expect(Math.max(...pages)).toBeLessThanOrEqual(128);
-    expect(pages.length).toBeLessThan(older + expected.size / 50);
+    expect(pages.length).toBeLessThan(10 + expected.size / 50);
   });
 });

@@ -13,6 +13,14 @@ test('each group has the values that a Set would, also on another thread', () =>
     expected[group].add(value);
     if (seen.add(group, value) === 0 && isNew) throw new Error(`${value} in group ${group} takes no room`);
   }
+  // Too many for the recent ones, and each several times.
+  let taken = 0;
+  for (let step = 0; step < 200_000; step++) {
+    const value = random.below(20_000);
+    expected[7].add(value);
+    taken += Number(seen.add(7, value) > 0);
+  }
+  expect(taken).toBeLessThan(25_000);
   const cloned = structuredClone(seen);
   const listed = (values) => [...values].map(String).sort().join();
   expect(expected.map((_, group) => listed(valuesOf(cloned, group)))).toEqual(expected.map(listed));

@@ -4,7 +4,7 @@ import type { Aggregator, Cell, Order } from './aggregator.ts';
 /** Which end of an order is kept: -1 for the least, 1 for the greatest. */
 export type End = -1 | 1;
 
-export function isNumeric({ kind }: Type): boolean {
+function isNumeric({ kind }: Type): boolean {
   return kind === 'double' || kind === 'int' || kind === 'decimal' || kind === 'timestamp';
 }
 

@@ -52,7 +52,7 @@ export class KeyTable {
       bytes[last] = soughtLengths[index];
       soughtHashes[index] = this.hashOf(sought, index * maxWidth);
     }
-    // This only fetches their slots, all at once. A slot that nothing was done with would not be read at all.
+    // This only fetches their slots, all at once. The value is kept since V8 drops a load that is not used.
     for (let index = 0; index < count; index++)
       sought[index * maxWidth] = slots[(soughtHashes[index] & this.mask) * width];
   }
